@@ -1,0 +1,1 @@
+"""Values insurance liabilities by the multi-period cost-of-capital method."""

@@ -1,0 +1,1 @@
+"""Loss distributions, continuous or on weighted points, behind the one interface that rules use."""

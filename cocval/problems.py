@@ -1,0 +1,80 @@
+"""What cocval tells a user about their input: problems that stop a run, and notices that do not."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import TypeAlias
+
+Key: TypeAlias = tuple[str | int, ...]
+"""A path into the model file, such as ("model", "cohorts", 0, "age")."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input. The message says what is wrong and what to write.
+
+    A problem without a `file` is in the model file, and gets its file and line from its key on the way out.
+    """
+
+    message: str
+    key: Key = ()
+    file: str | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        return ": ".join(part for part in (place, ".".join(map(str, self.key)), self.message) if part)
+
+
+class InputError(Exception):
+    """The input cannot be valued. `problems` holds every fault that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def refusal(message: str, *key: str | int) -> InputError:
+    """The error for one problem at a key of the model file."""
+    return InputError(Problem(message, key))
+
+
+class Problems(list[Problem]):
+    """Gathers problems, so that a user hears of all of them at once."""
+
+    def add(self, message: str, *key: str | int) -> None:
+        self.append(Problem(message, key))
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Keeps the problems that the block raises, and carries on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems)
+
+    def raise_any(self) -> None:
+        if self:
+            raise InputError(*dict.fromkeys(self))
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in a result. Scripts may rely on `code`; the wording of `message` may change."""
+
+    code: str
+    message: str
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or else the list of them."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
+    if nearest:
+        return f"did you mean {by_lower_case[nearest[0]]}?"
+    return f"write one of {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}"

@@ -1,0 +1,1 @@
+"""From one period's loss distribution to required assets, capital and value."""
