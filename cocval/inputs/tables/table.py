@@ -34,6 +34,8 @@ class Table:
     figure_columns: Sequence[int]
     skipped: Sequence[Skipped]
     style: NumberStyle
+    filtered: tuple[int, ...] = ()
+    """The columns by which these rows were selected."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -135,9 +137,7 @@ class Table:
         if not text:
             return f"{place} is blank; write a number, or 0 if it is zero"
         if any(parse_number(text, mark) is not None for mark in ".,"):
-            return (
-                f'{place} holds {shown(text)}, but `decimal` is "{self.style.mark_used}" here; mend one of them'
-            )
+            return f'{place} holds {shown(text)}, but `decimal` is "{self.style.mark_used}" here; mend one of them'
         return f"{place} holds {shown(text)}, which is not a number; write a number"
 
     def take(self, rows: Sequence[int] | Indices) -> "Table":
@@ -155,7 +155,8 @@ class Table:
         members: dict[tuple[str, ...], list[int]] = {}
         for row, values in enumerate(zip(*map(self.texts, columns), strict=True)):
             members.setdefault(values, []).append(row)
-        return {values: self.take(rows) for values, rows in members.items()}
+        whole = replace(self, filtered=(*self.filtered, *columns))
+        return {values: whole.take(rows) for values, rows in members.items()}
 
     def where(self, wanted: Mapping[str, str | float] | None) -> "Table":
         """The rows that have all these values, as the user wrote them at the key `where`."""
@@ -173,9 +174,10 @@ class Table:
             if "" in present and "" not in matching:
                 self.warn(
                     "blank_filter_cells",
-                    f"`where` left out {texts.count(''):,} rows that are blank in column {self.name(column)}, the first "
+                    f"`where` left out {texts.count(''):,} rows blank in column {self.name(column)}, the first "
                     f"on line {table.lines[texts.index('')]}; fill the column in if they belong",
                 )
+            table = replace(table, filtered=(*table.filtered, column))
             table = table.take([row for row, text in enumerate(texts) if text in matching])
         return table
 
