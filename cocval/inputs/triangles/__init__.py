@@ -1,0 +1,42 @@
+"""Claims triangles from users' files: wide or long, cumulative or incremental, yearly to monthly.
+
+`read_triangle` reads one. To read many from one file, call `read_table` once, split it with `Table.groups`,
+and give each part to `triangle_from`.
+"""
+
+import datetime
+from collections.abc import Mapping, Sequence
+
+from cocval.inputs.files import DataFiles, Reading
+from cocval.inputs.tables import read_table
+from cocval.inputs.triangles.shaping import triangle_from
+from cocval.models.claims import Triangle
+
+__all__ = ["read_triangle", "triangle_from"]
+
+
+def read_triangle(
+    files: DataFiles,
+    file: str,
+    *,
+    sheet: str | None = None,
+    cumulative: bool = True,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, str | float] | None = None,
+    periods_per_year: int | None = None,
+    valuation_date: datetime.date | None = None,
+    decimal: str | None = None,
+) -> Triangle:
+    """The triangle in `file`. `periods_per_year` is None unless the user stated it."""
+    table = read_table(files, file, ("model",), sheet=sheet, decimal=decimal)
+    triangle, facts = triangle_from(
+        table.where(where),
+        cumulative=cumulative,
+        columns=columns,
+        periods_per_year=periods_per_year,
+        valuation_date=valuation_date,
+    )
+    if where:
+        facts |= {"where": dict(where), "rows_in_file": len(table)}
+    files.readings.append(Reading(file, "triangle", facts))
+    return triangle

@@ -1,0 +1,163 @@
+"""Puts the labels of origins and of development periods in order, and finds how long the periods are."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cocval.arrays import Indices
+from cocval.inputs.tables import capped, shown
+from cocval.inputs.triangles.entries import MAX_PERIODS, Entries
+from cocval.inputs.triangles.labels import Dated, month_text, read_count, read_dates, unit_named_in
+
+PERIOD_MONTHS = (12, 6, 3, 1)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Origins:
+    """`index` gives each entry's origin. `months` (in one origin) and `first_month` are None unless labels tell."""
+
+    index: Indices
+    labels: list[str]
+    months: int | None = None
+    first_month: int | None = None
+
+
+@dataclass(frozen=True)
+class Developments:
+    """`index` gives each entry's period, whose label is `first + index * step`. It is negative before the origin.
+
+    `first_age` is in months. `dates` has each entry's calendar date, where the file goes by those.
+    """
+
+    index: Indices
+    first: float
+    step: float
+    months: int | None = None
+    first_age: int | None = None
+    dates: list[Dated] | None = None
+
+    def label(self, index: int) -> str:
+        return f"{self.first + index * self.step:g}"
+
+
+def order_origins(entries: Entries, periods_stated: bool) -> Origins:
+    labels = _distinct(entries, entries.origins, "origins")
+    dates = dict(zip(labels, read_dates(labels), strict=True))
+    if 2 * sum(map(bool, dates.values())) > len(labels):
+        return _dated_origins(entries, _all_read(entries, entries.origins, dates, "origin"))
+    counts = {label: count if (count := read_count(label)) is not None and count % 1 == 0 else None for label in labels}
+    if entries.is_long or any(count is not None for count in counts.values()) or "" in labels:
+        numbers = _all_read(entries, entries.origins, counts, "origin")
+        first = min(numbers.values())
+        places = {label: int(number - first) for label, number in numbers.items()}
+        index, names = _placed(entries, places, lambda place: f"{first + place:g}")
+        return Origins(index, names, unit_named_in(entries.origin_header, labels[0]))
+    if not periods_stated and any(re.search(r"\d", label) for label in labels):
+        raise entries.table.refusal(
+            f"origins such as {shown(labels[0])} do not tell how long a period is; write them like 2020, 2020Q1 or "
+            "2020-01, or state `periods_per_year`",
+            0,
+        )
+    return Origins(*_placed(entries, {label: place for place, label in enumerate(labels)}, str))
+
+
+def _dated_origins(entries: Entries, dates: dict[str, Dated]) -> Origins:
+    months = _period_length(entries, dates, "origins")
+    first = min(dates.values(), key=lambda date: date.month)
+    places = {label: (date.month - first.month) // months for label, date in dates.items()}
+    is_years = first.length == 12
+
+    def name(place: int) -> str:
+        return month_text(first.month + place * months)[: 4 if is_years else None]
+
+    index, labels = _placed(entries, places, name)
+    if is_years:
+        labels = [label if re.search(r"[^\d,.' \xa0]", label) else name(place) for place, label in enumerate(labels)]
+    names_its_end = first.length is None and ((first.day or 1) >= 28 or (first.month + 1) % months == 0)
+    return Origins(index, labels, months, first.month - (months - 1) * names_its_end)
+
+
+def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]) -> tuple[Indices, list[str]]:
+    """Each entry's place, and a label for every place, also for one that the file leaves out."""
+    labels = {place: label for label, place in places.items()}
+    if max(labels) >= MAX_PERIODS:
+        raise entries.table.refusal(
+            f"from {shown(labels[0])} to {shown(labels[max(labels)])} there are more than the limit of {MAX_PERIODS} "
+            "origins; write them like 1, 2020, 2020Q1 or 2020-01"
+        )
+    index = np.array([places[label] for label in entries.origins], dtype=np.intp)
+    return index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)]
+
+
+def order_developments(entries: Entries, origins: Origins) -> Developments:
+    labels = _distinct(entries, entries.developments, "development periods")
+    dates = dict(zip(labels, read_dates(labels), strict=True))
+    if 2 * sum(map(bool, dates.values())) > len(labels):
+        return _calendar_periods(entries, origins, _all_read(entries, entries.developments, dates, "development"))
+    counts = {label: count if (count := read_count(label)) is not None and count >= 0 else None for label in labels}
+    lags = _all_read(entries, entries.developments, counts, "development")
+    first = min(lags.values())
+    step = math.gcd(*(round(100 * (lag - first)) for lag in lags.values())) / 100
+    if step not in (0.25, 0.5, *PERIOD_MONTHS) or max(lags.values()) - first >= MAX_PERIODS * step:
+        raise entries.table.refusal(
+            f"development runs from {first:g} to {max(lags.values()):g} in steps of {step:g}; write at most "
+            f"{MAX_PERIODS} lags (1, 2, 3), ages in months (12, 24, 36 or 3, 6, 9) or dates"
+        )
+    index = np.array([round((lags[label] - first) / step) for label in entries.developments], dtype=np.intp)
+    if step == 1:
+        return Developments(index, first, step, unit_named_in(entries.development_header or labels[0]))
+    in_months = 12 if step < 1 else 1
+    return Developments(index, first, step, round(step * in_months), round(first * in_months) or None)
+
+
+def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated]) -> Developments:
+    if origins.first_month is None or origins.months is None:
+        raise entries.table.refusal("development is by date but the origins are not; write both as dates, or use lags")
+    months = _period_length(entries, dates, "development dates")
+    by_entry = [dates[label] for label in entries.developments]
+    last_months = np.array([date.month + (date.length or 1) - 1 for date in by_entry])
+    index = (last_months - origins.first_month - origins.index * origins.months) // months
+    # Financial years, or dates on the day after a period, put every first cell one period late.
+    paid = index[np.nan_to_num(entries.amounts) != 0]
+    late = int(len(paid) > 0 and paid.min() > 0 and not (entries.is_long and (index == 0).any()))
+    if index.max() - late >= MAX_PERIODS:
+        raise entries.table.refusal(f"development goes beyond the limit of {MAX_PERIODS} periods; check the dates")
+    return Developments(index - late, 1, 1, months, dates=by_entry)
+
+
+def _period_length(entries: Entries, dates: dict[str, Dated], what: str) -> int:
+    first = next(iter(dates.values()))
+    months = first.length or math.gcd(*(date.month - first.month for date in dates.values()))
+    if months not in PERIOD_MONTHS or len({date.length for date in dates.values()}) > 1:
+        raise entries.table.refusal(f"the {what} are not all years, half-years, quarters or months; use one of these")
+    return months
+
+
+def _distinct(entries: Entries, labels: list[str], what: str) -> list[str]:
+    distinct = list(dict.fromkeys(labels))
+    if len(distinct) < 2:
+        raise entries.table.refusal(f"a triangle needs at least two {what}; check the file and its header")
+    if len(distinct) > 2 * MAX_PERIODS:
+        message = f"{len(distinct):,} {what} are beyond the limit of {MAX_PERIODS}; add the amounts up by period"
+        raise entries.table.refusal(message)
+    return distinct
+
+
+def _all_read(entries: Entries, labels: list[str], read: Mapping[str, T | None], role: str) -> dict[str, T]:
+    unread = [label for label, meaning in read.items() if meaning is None]
+    if unread:
+        raise capped(
+            entries.table.problem(
+                f"the {role} {f'{shown(label)} cannot be placed among the others' if label else 'is blank'}; "
+                "write every one in the same way, like 1, 2020, 2020Q1 or 2020-12-31",
+                entries.rows[labels.index(label)],
+            )
+            for label in unread
+        )
+    return {label: meaning for label, meaning in read.items() if meaning is not None}

@@ -1,0 +1,110 @@
+"""What the label of an origin or a development period says: 2020, 2020Q3, 31/12/2020, Dev 3, 24 months."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cocval.inputs.tables import plain_name
+
+
+class Dated(NamedTuple):
+    """`month` counts from January of year 0. `length` is in months, where the label itself tells it."""
+
+    month: int
+    length: int | None = None
+    day: int | None = None
+
+
+_YEAR = r"(?P<year>(?:19|20|21)\d\d)"
+_ANY_YEAR = r"(?P<year>(?:19|20|21)?\d\d)"
+_TIME = r"(?:[t ]\d\d?:[\d:.]+ ?(?:z|[ap]m)?)?"
+_MONTH_NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
+_PREFIX = re.compile(r"^(?:(?:[acdfpru][yq]|uwy?|aj|x|accident|origin|underwriting|calendar|year|quarter|month)[ _]*)+")
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}(?:[.,]0)?",
+        rf"{_YEAR}[-/ .]?(?P<part>[qh]) ?(?P<index>[1-4])",
+        rf"(?P<part>[qh])(?P<index>[1-4])[-/ .']*{_ANY_YEAR}",
+        rf"(?P<index>[1-4])\.? ?(?P<part>[qh])[-/ .']*{_ANY_YEAR}",
+        rf"{_YEAR}(?:[-/. ]|[- ]?m)?(?P<month>\d\d)",
+        rf"{_YEAR}[- ]?m(?P<month>\d)",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}(?P<gap>[-/.])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?){_TIME}",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?:(?P<day>\d\d?)\.?[- /]?)?{_MONTH_NAME}[- /']*{_ANY_YEAR}",
+        rf"{_MONTH_NAME} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_YEAR}[- ]{_MONTH_NAME}",
+    )
+]
+_DAY_AND_MONTH = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_ANY_YEAR}{_TIME}")
+_SPLIT_YEAR = re.compile(rf"{_YEAR}[-/]{_ANY_YEAR.replace('year', 'next')}")
+_MONTH_NAMES = ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez")
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_COUNT = re.compile(r"(\D{0,40}?)(?:\d{1,3} ?- ?)?([0-9]{1,6}(?:[.,][0-9]{1,4})?)(\D{0,40})")
+_UNITS = {1: r"months?|mths?|monate?n?|mois", 3: r"quarters?|qtrs?|quartale?|trimestres?"}
+
+
+def read_dates(labels: Sequence[str]) -> list[Dated | None]:
+    """Distinct labels as dates, all read in one way; None for a label that is no date or could be two."""
+    texts = [_PREFIX.sub("", label[:60].casefold()) for label in labels]
+    years = [_SPLIT_YEAR.fullmatch(text) for text in texts]
+    if all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) % 100 for match in years):
+        return [Dated(12 * int(text[:4]), 12) for text in texts]
+    day_first, month_first = ([_date(text, order) for text in texts] for order in (True, False))
+    # Periods fall in different months: 01/04/2020 and 01/07/2020 are not the 4th and 7th of January.
+    months = [len({date.month for date in dates if date}) for dates in (day_first, month_first)]
+    if months[0] != months[1]:
+        return day_first if months[0] > months[1] else month_first
+    return [one if one == other else None for one, other in zip(day_first, month_first, strict=True)]
+
+
+def _date(text: str, day_first: bool) -> Dated | None:
+    if match := _DAY_AND_MONTH.fullmatch(text):
+        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+        return _dated({"year": match["year"], "month": month, "day": day})
+    text = re.sub(r"^([12])[,. '\xa0\u202f](\d{3})(?:[.,]00)?$", r"\1\2", text)  # a year formatted as an amount
+    text = re.sub(r"^(\d{4})[.,]00$", r"\1", text)
+    return next((_dated(match.groupdict()) for form in _FORMS if (match := form.fullmatch(text))), None)
+
+
+def _dated(parts: dict[str, str]) -> Dated | None:
+    year = int(parts["year"])
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    if "part" in parts:
+        length = 3 if parts["part"] == "q" else 6
+        month = (int(parts["index"]) - 1) * length
+        return Dated(12 * year + month, length) if month < 12 else None
+    if "month" not in parts and "name" not in parts:
+        return Dated(12 * year, 12)
+    month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"][:3], 0)
+    day = int(parts["day"]) if parts.get("day") else None
+    return Dated(12 * year + month - 1, None, day) if 1 <= month <= 12 and (day or 1) <= 31 else None
+
+
+def read_count(label: str) -> float | None:
+    """The number in a label such as 3, `Dev 3` or `24 months`; of `12-24`, the second."""
+    match = _COUNT.fullmatch(label)
+    if match is None:
+        return None
+    return float(match[2].replace(",", ".")) * (-1 if match[1] == "-" else 1)
+
+
+def wording(label: str) -> str | None:
+    """The words round the number of a label, alike for `1st year` and `2 years`; None without a number."""
+    match = _COUNT.fullmatch(label)
+    return match and plain_name(match[1] + re.sub(r"^(?:st|nd|rd|th)\b|[se]$", "", match[3]))
+
+
+def unit_named_in(*texts: str) -> int | None:
+    """The months in a period, if a header or label speaks of months or of quarters."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", " ".join(texts)).casefold())
+    if words == ["q"]:
+        return 3
+    units = [months for months, names in _UNITS.items() if any(re.fullmatch(names, word) for word in words)]
+    return units[0] if len(units) == 1 else None
+
+
+def month_text(month: int) -> str:
+    return f"{month // 12}-{month % 12 + 1:02d}"

@@ -1,0 +1,116 @@
+"""Wide layout: a row for each origin, and a column for each development period."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from cocval.inputs.tables import Table, is_missing, plain_name, shown, text_of
+from cocval.inputs.tables.cells import is_figure, listed
+from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, read_amounts, refuse_repeats
+from cocval.inputs.triangles.labels import read_count, read_dates, wording
+from cocval.inputs.triangles.long import Columns, role_column
+
+_SUMMARY = re.compile(r"total|sum|gesamt|latest|ultimate|premium|exposure|reserve|ibnr")
+
+
+def development_columns(table: Table) -> list[int]:
+    """The columns that would be development periods in a wide table: those whose headers count alike."""
+    if not table.has_header:
+        return [column for column in table.columns if column in table.figure_columns or _is_empty(table, column)]
+    headers = [table.header(column) for column in table.columns]
+    kinds = ["(date)" if date else wording(header) for header, date in zip(headers, read_dates(headers), strict=True)]
+    usual = Counter(kind for kind in kinds if kind is not None).most_common(1)
+    return [column for column, kind in zip(table.columns, kinds, strict=True) if usual and kind == usual[0][0]]
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return all(map(is_missing, table.cells(column)))
+
+
+def wide_entries(table: Table, columns: Columns, periods: list[int]) -> Entries:
+    origin = _origin_column(table, columns, periods)
+    periods = [column for column in periods if column != origin]
+    if origin is not None:
+        table = _without_summary_rows(table, origin, periods)
+        labels = table.texts(origin)
+        refuse_repeats(table, labels, lambda row: f"origin {shown(labels[row])}", [origin, *periods])
+    if max(len(table), len(periods)) > MAX_PERIODS:
+        size = f"{len(table):,} origins and {len(periods):,} development periods"
+        raise table.refusal(f"{size} are beyond the limit of {MAX_PERIODS} each; use longer periods")
+    amounts = read_amounts(table, periods)
+    if origin is None:
+        labels = [str(row + 1) for row in range(len(table))]
+    headers = [table.header(column) if table.has_header else str(place) for place, column in enumerate(periods, 1)]
+    unused = [column for column in table.columns if column != origin and column not in periods]
+    _warn_of_unused(table, unused)
+    facts = {
+        "layout": "wide",
+        "columns": {"origin": None if origin is None else table.name(origin)},
+        "columns_not_used": [table.name(column) for column in unused],
+    }
+    down, across = [label for label in labels for _ in headers], headers * len(labels)
+    corner = "" if origin is None else table.header(origin)
+    above = " ".join(table.headers.spread[periods[0]][-2:]) if periods else ""
+    if origin is not None and all(read_dates(headers)) and all(_is_lag(label) for label in labels):
+        facts["layout"] = "wide, origins across"
+        down, across, corner, above = across, down, above, corner
+    rows = np.repeat(np.arange(len(labels)), len(headers))
+    return Entries(table, down, across, amounts.ravel(), rows, False, corner, above, facts)
+
+
+def _is_lag(label: str) -> bool:
+    count = read_count(label)
+    return count is not None and count < 1900 and read_dates([label]) == [None]
+
+
+def _origin_column(table: Table, columns: Columns, periods: list[int]) -> int | None:
+    named = role_column(table, columns, "origin")
+    if named is not None:
+        return named
+    before = [column for column in table.columns if column < periods[0] and column not in table.filtered]
+    for column in before:
+        if any(read_dates(list(dict.fromkeys(table.texts(column)))[:MAX_PERIODS])):
+            return column
+    if _counts_origins(table.texts(periods[0]), needs_years=table.has_header and bool(before)):
+        return periods[0]
+    return max(before, key=lambda column: len(set(table.cells(column))), default=None)
+
+
+def _counts_origins(texts: list[str], needs_years: bool) -> bool:
+    """Whether a first column that could be amounts is origins. A gap among them is refused later."""
+    labels = [text for text in texts[:MAX_PERIODS] if any(map(str.isdigit, text))]
+    months = [date.month for date in read_dates(labels) if date]
+    counts = [count for count in map(read_count, labels) if count is not None]
+    for values, usual in ((months, (1, 3, 6, 12)), ([] if needs_years else counts, (1,))):
+        steps = [abs(later - earlier) for earlier, later in pairwise(values)]
+        if len(values) == len(labels) and 2 * sum(step in usual for step in steps) >= max(len(steps), 1):
+            return True
+    return False
+
+
+def _without_summary_rows(table: Table, origin: int, periods: list[int]) -> Table:
+    """Leaves out the rows of factors or averages, and the unlabelled sums, that people keep below a triangle."""
+    labels = table.texts(origin)
+    numbered = [row for row, label in enumerate(labels) if any(map(str.isdigit, label))]
+    if len(numbered) < 2:
+        return table
+    below = range(numbered[-1] + 1, len(table))
+    named = [row for row in below if labels[row] and sum(map(is_figure, table.rows[row])) > 1]
+    if named:
+        table.warn("rows_not_used", f"these rows below the triangle are not read: {listed(labels[r] for r in named)}")
+        table = table.skip(named, "not an origin")
+    if not text_of(table.cells(origin)[-1]):
+        amounts = np.nan_to_num(read_amounts(table, periods))
+        if np.allclose(amounts[:-1].sum(axis=0), amounts[-1]):
+            return table.skip([len(table) - 1], "total")
+    return table
+
+
+def _warn_of_unused(table: Table, unused: list[int]) -> None:
+    with_figures = [c for c in unused if c not in table.filtered and any(map(is_figure, table.cells(c)))]
+    names = [table.name(column) for column in with_figures if not _SUMMARY.search(plain_name(table.header(column)))]
+    if names:
+        message = f"these columns hold numbers but are not headed like the development periods: {listed(names)}"
+        table.warn("columns_not_used", f"{message}; they are not read")
