@@ -1,0 +1,184 @@
+"""Spot rates from EIOPA's monthly workbook, or from a plain table of maturities and rates."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.inputs.files import DataFiles, Reading
+from cocval.inputs.tables import Grid, Table, find_table, plain_name, read_grid, shown, table_at, text_of
+from cocval.inputs.tables.cells import cell_at, is_date, is_missing, is_number, listed
+
+MAX_MATURITY = 1200
+LARGEST_BARE_RATE = 0.25
+"""A rate without a % sign that is larger than this is taken for a percentage that lost its sign."""
+
+_CURVE_ID = re.compile(r"[A-Z]{2,4}_(\d\d?)_(\d\d?)_(\d{4})_\w+_LLP_.*")
+_MATURITY_HEADER = re.compile(r"(?:maturity|term|tenor|duration|time|laufzeit|t)?(?:in)?(?:years?|jahren?|months?)?")
+_MATURITY = re.compile(r"(?:year )?(\d{1,4}(?:[.,]\d{1,20})?) ?(?:y|yrs?|years?|jahre?|(m|mo|months?))?", re.I | re.A)
+_NOT_SPOT = re.compile(r"forward|fwd|factor|price|continuous|^df$|^par(?:rate|yield)?$|bps?$|basispoint")
+_PERCENT_HEADER = re.compile(r"%|per ?cent|prozent|\bpct\b", re.I)
+
+
+def read_spot_rates(
+    files: DataFiles,
+    file: str,
+    *,
+    sheet: str | None = None,
+    column: str | Sequence[str] | None = None,
+    valuation_date: datetime.date | None = None,
+    decimal: str | None = None,
+) -> Array:
+    """Yearly compounded spot rates for maturities of 1, 2, ... years."""
+    grid = read_grid(files, file, ("discount",), sheet=sheet, decimal=decimal, usual_sheet="RFR_spot_no_VA")
+    eiopa = _eiopa_table(grid)
+    table = eiopa or find_table(grid)
+    maturity_column = _maturity_column(table)
+    rate_column = _rate_column(table, column, maturity_column)
+    table = _without_empty_ends(table, maturity_column, rate_column)
+    maturities, rates = _maturities(table, maturity_column), _rates(table, rate_column)
+    spot = _at_whole_years(table, maturities, rates)
+    facts: dict[str, Any] = {
+        **table.facts(),
+        "layout": "EIOPA" if eiopa else "plain",
+        "columns": {
+            "maturity": None if maturity_column is None else table.name(maturity_column),
+            "rate": table.name(rate_column),
+        },
+        "last_maturity": len(spot),
+        "first_rate": float(spot[0]),
+        "last_rate": float(spot[-1]),
+    }
+    for curve_id in filter(None, map(_CURVE_ID.fullmatch, table.headers.own[rate_column])):
+        facts["curve_id"] = shown(curve_id[0])
+        facts["columns"]["rate"] = shown(table.headers.own[rate_column][0])
+        _check_date(table, curve_id, valuation_date)
+    files.readings.append(Reading(file, "curve", facts))
+    return spot
+
+
+def _eiopa_table(grid: Grid) -> Table | None:
+    """EIOPA's sheets have a row of names, a row of ids and some of parameters above maturity 1."""
+    top = grid.rows[:30]
+    parameters = [(row, c) for row, cells in enumerate(top) for c, cell in enumerate(cells) if cell == "Coupon_freq"]
+    ids = [row for row, cells in enumerate(top) if any(_CURVE_ID.fullmatch(text_of(cell)) for cell in cells)]
+    if not parameters and not ids:
+        return None
+    row, maturities = parameters[0] if parameters else (ids[0] + 1, 0)
+    start = next((index for index in range(row, len(top)) if is_number(cell_at(top[index], maturities))), None)
+    return None if start is None or row < 2 else table_at(grid, [row - 2, row - 1], start)
+
+
+def _maturity_column(table: Table) -> int | None:
+    for column in table.columns:
+        if (name := plain_name(table.header(column))) and _MATURITY_HEADER.fullmatch(name):
+            return column
+    if len(table.columns) == 1:
+        return None
+    for column in table.columns:
+        labels = [label for label in map(text_of, table.cells(column)) if _MATURITY.fullmatch(label)]
+        if 2 * len(labels) > len(table) and any(not label.startswith("0") for label in labels):
+            return column
+    raise table.refusal("no column holds maturities; add one headed `maturity`, in years")
+
+
+def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: int | None) -> int:
+    if wanted is not None:
+        column = table.column(wanted, "column")
+    else:
+        found = [column for column in table.figure_columns if column != maturities]
+        found = [column for column in found if table.header(column)] or found
+        found = [c for c in found if not all(map(is_date, table.cells(c)))]
+        if len(found) != 1:
+            names = listed((table.headers.own[c][0] if table.has_header else "") or table.name(c) for c in found)
+            choice = f"write `column` with one of {names}" if found else "add a column of rates"
+            raise table.refusal(f"it is not clear which column holds the curve; {choice}", None, "column")
+        column = found[0]
+    if column == maturities or _NOT_SPOT.search(plain_name(table.header(column))):
+        message = f"by its header, column {table.name(column)} is not yearly compounded spot rates"
+        raise table.refusal(f"{message}; give those, under a header such as `spot`", None, "column")
+    return column
+
+
+def _without_empty_ends(table: Table, maturities: int | None, rates: int) -> Table:
+    """A curve may end before its neighbours do, and a row for maturity 0 discounts nothing."""
+    given = [row for row, cell in enumerate(table.cells(rates)) if not is_missing(cell)]
+    if not given:
+        raise table.refusal(f"column {table.name(rates)} is empty; name another", None, "column")
+    table = table.skip(range(given[-1] + 1, len(table)), "no rate")
+    return table.skip(np.flatnonzero(_maturities(table, maturities) == 0).tolist(), "maturity 0")
+
+
+def _maturities(table: Table, column: int | None) -> Array:
+    """In years."""
+    if column is None:
+        if any(later - earlier > 1 for earlier, later in pairwise(table.lines)):
+            raise table.refusal("there is a gap among the rates; fill it, or add a column of maturities")
+        return np.arange(1.0, len(table) + 1)
+    texts = table.texts(column)
+    in_months = "month" in plain_name(table.header(column))
+    matches = map(_MATURITY.fullmatch, texts)
+    years = np.array(
+        [float(m[1].replace(",", ".")) / (12 if m[2] or in_months else 1) if m else np.inf for m in matches]
+    )
+    table.refuse_rows(
+        years > MAX_MATURITY,
+        lambda row: f"the maturity is {shown(texts[row]) or 'blank'}; write years from now, up to {MAX_MATURITY:,}",
+    )
+    return years
+
+
+def _rates(table: Table, column: int) -> Array:
+    rates, signed, cells = table.numbers(column), table.has_percent_sign(column), table.cells(column)
+    is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
+    # Under a header such as `Rate (%)`, 0.2 may be 0.2% or 20%. A workbook keeps its own percentages as fractions.
+    is_doubtful = is_text & (signed.any() or bool(_PERCENT_HEADER.search(" ".join(table.headers.own[column]))))
+    table.refuse_rows(
+        ~signed & ((abs(rates) > LARGEST_BARE_RATE) | (is_doubtful & (rates != 0))),
+        lambda row: (
+            f"the rate {shown(cells[row])} looks like a percentage without its sign; "
+            f"write {rates[row] / 100:.10g} or {rates[row]:.10g}% (or {rates[row] * 100:.10g}% if that is meant)"
+        ),
+    )
+    table.refuse_rows(abs(rates) >= 1, lambda row: f"the rate is {shown(cells[row])}; write one within 100% of zero")
+    return rates
+
+
+def _at_whole_years(table: Table, maturities: Array, rates: Array) -> Array:
+    order = np.argsort(maturities, kind="stable")
+    repeated = np.zeros(len(table), dtype=bool)
+    repeated[order[1:]] = np.diff(maturities[order]) == 0
+    table.refuse_rows(repeated, lambda row: f"maturity {maturities[row]:g} occurs twice; keep one curve in the table")
+    if not len(table) or not 1 <= maturities.max() <= MAX_MATURITY:
+        raise table.refusal(f"the curve must end between 1 and {MAX_MATURITY:,} years; check its maturities")
+    maturities, rates = maturities[order], rates[order]
+    years = np.arange(1, int(maturities[-1]) + 1)
+    log_growth = np.interp(years, np.r_[0, maturities], np.r_[0, maturities * np.log1p(rates)])
+    spot: Array = np.expm1(log_growth / years)
+    given = np.isin(years, maturities)
+    spot[given] = rates[np.isin(maturities, years)]
+    if not given.all():
+        message = f"there is no rate for maturities {listed(map(str, years[~given]))}"
+        table.warn("curve_interpolated", f"{message}; discount factors are interpolated log-linearly")
+    if given.sum() < len(maturities):
+        table.warn(
+            "curve_whole_years", "only the rates at whole years are kept; discount factors between are log-linear"
+        )
+    return spot
+
+
+def _check_date(table: Table, curve_id: re.Match[str], valuation_date: datetime.date | None) -> None:
+    if valuation_date is None:
+        return
+    day, month, year = map(int, curve_id.groups())
+    # Opening balances on 1 January use the curve of 31 December; a month may end on a weekend.
+    closing = valuation_date - datetime.timedelta(days=valuation_date.day == 1 and valuation_date.year > 1)
+    if (year, month) != (closing.year, closing.month) or abs(day - closing.day) > 3:
+        raise table.refusal(
+            f"the curve {shown(curve_id[0])} is of {year}-{month:02d}-{day:02d}, but `valuation_date` is "
+            f"{valuation_date}; use the workbook for that date, or mend or remove `valuation_date`"
+        )
