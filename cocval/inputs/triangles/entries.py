@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cocval.arrays import Array, Indices
 from cocval.inputs.tables import Table, shown
 from cocval.inputs.tables.cells import listed
