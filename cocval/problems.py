@@ -1,10 +1,10 @@
-"""What cocval tells a user about their input: problems that stop a run, and notices that do not."""
+"""What a user is told of their input: problems that stop a run, notices that do not, and how files were read."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 Key: TypeAlias = tuple[str | int, ...]
 """A path into the model file, such as ("model", "cohorts", 0, "age")."""
@@ -68,6 +68,15 @@ class Notice:
 
     code: str
     message: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a data file was understood. `facts` maps snake_case names to JSON values: layout, rows read, totals."""
+
+    file: str
+    read_as: str
+    facts: dict[str, Any]
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

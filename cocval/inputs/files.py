@@ -3,20 +3,12 @@
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from cocval.problems import Key, Notice, refusal, suggestion
+from cocval.problems import Key, Notice, Reading, refusal, suggestion
+
+__all__ = ["DataFiles", "Reading", "read_bytes"]
 
 MAX_DATA_FILE_BYTES = 250_000_000
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How a data file was understood. `facts` maps snake_case names to JSON values: layout, rows read, totals."""
-
-    file: str
-    read_as: str
-    facts: dict[str, Any]
 
 
 @dataclass

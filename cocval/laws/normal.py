@@ -1,0 +1,66 @@
+"""The normal law, from the standard library: importing SciPy would double the time of a closed-form run."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.continuous import Continuous, Revision
+from cocval.laws.distribution import NOT_NEGATIVE, Requirement
+from cocval.laws.law import Law
+
+_erfc = np.vectorize(math.erfc, otypes=[float])
+_inverse_cdf = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+
+
+def normal_cdf(z: Array | float) -> Array:
+    return np.asarray(_erfc(-z / math.sqrt(2)) / 2)
+
+
+def normal_quantile(probability: Array | float) -> Array:
+    return np.asarray(_inverse_cdf(probability))
+
+
+def normal_density(z: Array) -> Array:
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Normal(Continuous):
+    mean: Array
+    sd: Array
+
+    requirements: ClassVar[dict[str, Requirement]] = {"sd": NOT_NEGATIVE}
+
+    def expectation(self) -> Array:
+        return self.mean
+
+    def cumulants(self) -> tuple[float, float, float]:
+        return float(self.sd**2), 0.0, 0.0
+
+    def revision(self, weight: float) -> Law:
+        # Dropping the mean first loses no digits where it dwarfs the spread.
+        return Continuous.revision(_STANDARD, weight * float(self.sd))
+
+    def lower_quantile(self, probability: Array) -> Array:
+        return self.from_normal(normal_quantile(probability))
+
+    def upper_quantile(self, probability: Array) -> Array:
+        return self.from_normal(-normal_quantile(probability))
+
+    def exceedance(self, threshold: Array) -> Array:
+        return normal_cdf((self.mean - threshold) / self.sd)
+
+    def excess(self, threshold: Array) -> Array:
+        z = (threshold - self.mean) / self.sd
+        return self.sd * (normal_density(z) - z * normal_cdf(-z))
+
+    def from_normal(self, normals: Array) -> Array:
+        return self.mean + self.sd * normals
+
+
+_STANDARD = Normal(np.zeros(()), np.ones(()))
+STANDARD_NORMAL: Law = Revision(_STANDARD, 1.0)

@@ -1,0 +1,130 @@
+"""Laws on weighted points."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+
+PROBABILITY_ROUNDING = 1e-12
+"""Summed probabilities this close to a level count as reaching it."""
+
+_AMOUNT_ROUNDING = 1e-13
+
+
+class Points:
+    """Exact discrete laws: `values` ascend along the last axis, and `weights` sum to 1 along it.
+
+    Each row of `weights` is a law. `values` has the same shape, or is one row that all the laws share.
+    """
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self.values = values
+        self.weights = weights
+
+    @classmethod
+    def sorting(cls, values: Array, weights: Array) -> "Points":
+        """The same from unsorted values, with one row of weights for all of them."""
+        order = np.argsort(values, axis=-1)
+        return cls(np.take_along_axis(values, order, -1), weights[order])
+
+    def moved_to(self, values: Array) -> "Points":
+        """The same weights on other ascending values, without summing them again."""
+        moved = type(self)(values, self.weights)
+        moved.tails = self.tails
+        return moved
+
+    def expect(self, amounts: Array, start: int = 0) -> Array:
+        """The weighted sum of an amount at each point, from point number `start` on."""
+        weights = self.weights[..., start:]
+        total: Array = weights @ amounts if amounts.ndim == 1 else np.einsum("...k,...k->...", weights, amounts)
+        return total
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.expect(self.values)
+
+    @cached_property
+    def sd(self) -> Array:
+        deviations = self.values - self.mean[..., None]
+        return np.sqrt(self.expect(deviations * deviations))
+
+    @cached_property
+    def tails(self) -> Array:
+        """The weight of each point and all above it. Summing from the top keeps small tails accurate."""
+        return np.cumsum(self.weights[..., ::-1], axis=-1)[..., ::-1]
+
+    def quantile(self, level: float) -> Array:
+        return self._pick(self.values, self._quantile_index(level))
+
+    def exceedance(self, threshold: Array) -> Array:
+        return self.expect_above(threshold, np.ones(self.values.shape[-1]))
+
+    def expect_above(self, threshold: Array, amounts: Array) -> Array:
+        """E[amount; Y > threshold], for one row of amounts."""
+        # Assets that equal a certain loss but for rounding are no default.
+        threshold = threshold + _AMOUNT_ROUNDING * np.abs(self.values[..., [0, -1]]).max(axis=-1)
+        start = self._first_above(threshold)
+        return self.expect((self.values[..., start:] > threshold[..., None]) * amounts[start:], start)
+
+    def excess(self, threshold: Array) -> Array:
+        start = self._first_above(threshold)
+        return self.expect(np.maximum(self.values[..., start:] - threshold[..., None], 0), start)
+
+    def surplus_moment(self, assets: Array, exponent: float) -> Array:
+        return self.expect(np.maximum(assets[..., None] - self.values, 0) ** exponent)
+
+    def quantile_weights(self, level: float) -> Array:
+        """How the quantile moves with each point's value."""
+        return self._marks(self._quantile_index(level))
+
+    def upper_weights(self, level: float) -> Array:
+        """Each point's share of the probability above `level`."""
+        return np.clip(self.weights - (self.tails - (1 - level)), 0, self.weights)
+
+    def _quantile_index(self, level: float) -> Indices:
+        index: Indices = np.count_nonzero(self.tails > 1 - level + PROBABILITY_ROUNDING, axis=-1) - 1
+        return np.maximum(index, 0)
+
+    def _first_above(self, threshold: Array) -> int:
+        """A number of leading points that no law has above its threshold, so that sums can skip them."""
+        return int(np.searchsorted(self.values, np.min(threshold), side="right")) if self.values.ndim == 1 else 0
+
+    def _marks(self, index: Indices) -> Array:
+        marks = np.zeros(self.weights.shape)
+        np.put_along_axis(marks, index[..., None], 1.0, axis=-1)
+        return marks
+
+    @staticmethod
+    def _pick(table: Array, index: Indices) -> Array:
+        picked: Any = table[index] if table.ndim == 1 else table[np.arange(len(table)), index]
+        return np.asarray(picked)
+
+
+class Sample(Points):
+    """Integration points that stand for a law which may be continuous.
+
+    Each point is taken to sit in the middle of its probability, and quantiles are interpolated between neighbours.
+    Their error then falls with the square of the spacing. Inside an atom, neighbours are equal and nothing changes.
+    """
+
+    def quantile(self, level: float) -> Array:
+        below, share = self._bracket(level)
+        low, high = self._pick(self.values, below), self._pick(self.values, below + 1)
+        return low + share * (high - low)
+
+    def quantile_weights(self, level: float) -> Array:
+        below, share = self._bracket(level)
+        marks = np.zeros(self.weights.shape)
+        np.put_along_axis(marks, np.stack([below, below + 1], -1), np.stack([1 - share, share], -1), axis=-1)
+        return marks
+
+    def _bracket(self, level: float) -> tuple[Indices, Array]:
+        def middle(index: Indices) -> Array:
+            return self._pick(self.tails, index) - self._pick(self.weights, index) / 2
+
+        index = self._quantile_index(level)
+        below = np.clip(index - (middle(index) < 1 - level), 0, self.weights.shape[-1] - 2)
+        upper, lower = middle(below), middle(below + 1)
+        return below, np.clip((upper - (1 - level)) / np.maximum(upper - lower, 1e-300), 0, 1)

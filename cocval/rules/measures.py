@@ -1,0 +1,89 @@
+"""Risk measures: the assets required against a loss. Each is positively homogeneous and adds constants."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.law import Law, upper_integral
+from cocval.laws.points import Points
+from cocval.problems import refusal
+
+
+class RiskMeasure(Protocol):
+    def required_assets(self, loss: Law) -> Array:
+        """In the units of the loss."""
+
+    def sensitivity(self, loss: Points) -> Array:
+        """The derivative of the required assets in each point's loss. It sums to 1 over the points."""
+
+    def describe(self) -> str: ...
+
+
+def percent(share: float) -> str:
+    """A rate or level as it would be typed."""
+    return f"{100 * share:.10g}%"
+
+
+@dataclass(frozen=True)
+class ValueAtRisk:
+    level: float
+
+    def required_assets(self, loss: Law) -> Array:
+        return loss.quantile(self.level)
+
+    def sensitivity(self, loss: Points) -> Array:
+        return loss.quantile_weights(self.level)
+
+    def describe(self) -> str:
+        return f"VaR {percent(self.level)}"
+
+
+@dataclass(frozen=True)
+class ExpectedShortfall:
+    level: float
+
+    def required_assets(self, loss: Law) -> Array:
+        return upper_integral(loss, self.level) / (1 - self.level)
+
+    def sensitivity(self, loss: Points) -> Array:
+        return loss.upper_weights(self.level) / (1 - self.level)
+
+    def describe(self) -> str:
+        return f"ES {percent(self.level)}"
+
+
+@dataclass(frozen=True)
+class StandardDeviation:
+    multiple: float
+
+    def required_assets(self, loss: Law) -> Array:
+        if np.any(np.isinf(loss.sd)):
+            raise refusal("the loss has no finite standard deviation; use type: var or type: es", "risk_measure")
+        return loss.mean + self.multiple * loss.sd
+
+    def sensitivity(self, loss: Points) -> Array:
+        deviations = loss.values - loss.mean[..., None]
+        # A spread that is only rounding has no direction.
+        sd = np.where(loss.sd > 1e-12 * np.abs(loss.mean), loss.sd, np.inf)
+        return loss.weights * (1 + self.multiple * deviations / sd[..., None])
+
+    def describe(self) -> str:
+        return f"mean + {self.multiple:.10g} standard deviations"
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A weighted average of measures. The weights sum to 1."""
+
+    parts: tuple[tuple[float, RiskMeasure], ...]
+
+    def required_assets(self, loss: Law) -> Array:
+        return np.asarray(sum(weight * part.required_assets(loss) for weight, part in self.parts))
+
+    def sensitivity(self, loss: Points) -> Array:
+        return np.asarray(sum(weight * part.sensitivity(loss) for weight, part in self.parts))
+
+    def describe(self) -> str:
+        return " + ".join(f"{weight:.10g} x ({part.describe()})" for weight, part in self.parts)

@@ -1,0 +1,73 @@
+"""The one-period rule (Engsner, Lindholm and Lindskog 2017, formula 3).
+
+R = risk measure of Y,    C = U((R - Y)+) / (1 + rate),    V = R - C
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.law import Law
+from cocval.laws.points import Points
+from cocval.rules.measures import RiskMeasure
+from cocval.rules.utilities import Utility
+
+
+class Charge(NamedTuple):
+    """What one review adds to the expected loss, and why. Amounts are in the units of the loss."""
+
+    capital: Array
+    capital_cost: Array
+    """The investor's return: the rate times the capital."""
+    default_relief: Array
+    """The expected deficit that limited liability spares the investor. It lowers the margin."""
+    risk_aversion: Array
+    """The expected surplus less its utility."""
+    default_probability: Array
+
+    @property
+    def margin(self) -> Array:
+        return self.capital_cost - self.default_relief + self.risk_aversion
+
+    def scaled(self, factor: Array | float) -> "Charge":
+        """The charge for `factor` times the loss, for a factor of 0 or more."""
+        capital, cost, relief, aversion, default_probability = self
+        return Charge(
+            factor * capital, factor * cost, factor * relief, factor * aversion, default_probability * (factor > 0)
+        )
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A risk measure, a utility and the cost-of-capital rate for the time until the next review."""
+
+    measure: RiskMeasure
+    utility: Utility
+    rate: float
+    limited_liability: bool
+
+    def assess(self, loss: Law) -> tuple[Array, Charge]:
+        """The required assets for a loss due at the next review, and the charge. Value = assets - capital."""
+        assets = self.measure.required_assets(loss)
+        return assets, self.charge(loss, assets)
+
+    def charge(self, loss: Law, assets: Array) -> Charge:
+        relief = loss.excess(assets) if self.limited_liability else np.zeros_like(assets)
+        expected_surplus = assets - loss.mean + relief
+        aversion = self.utility.discount(loss, assets, expected_surplus, self.limited_liability)
+        capital = (expected_surplus - aversion) / (1 + self.rate)
+        return Charge(capital, self.rate * capital, relief, aversion, loss.exceedance(assets))
+
+    def sensitivity(self, loss: Points, assets: Array) -> Array:
+        """The derivative of the value in each point's loss: the law under which the value is an expectation."""
+        through_surplus = self.utility.sensitivity(loss, assets) / (1 + self.rate)
+        if self.limited_liability:
+            through_surplus = through_surplus * (loss.values <= assets[..., None])
+        through_assets = 1 - through_surplus.sum(axis=-1, keepdims=True)
+        return np.asarray(through_surplus + through_assets * self.measure.sensitivity(loss))
+
+    def unlimited(self) -> "Rule | None":
+        """The same rule without the option to default, if the utility allows that."""
+        return replace(self, limited_liability=False) if self.utility.takes_losses else None

@@ -1,0 +1,86 @@
+"""The forms in which a model offers itself to solvers.
+
+Amounts in a view are present values at time 0, and positive means that the insurer pays. Periods count from 0.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from cocval.arrays import Array
+from cocval.laws.distribution import Distribution
+from cocval.problems import Key
+
+
+class Unavailable(Exception):
+    """A model has no such view, or a solver cannot work with it. `key` is the setting in the way, if there is one."""
+
+    def __init__(self, reason: str, *key: str | int) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.key: Key = key
+
+
+@dataclass(frozen=True)
+class GaussianView:
+    """Independent normal revisions of the expected total payment, one a period."""
+
+    payments: Array
+    """The expected payment of each period."""
+    variances: Array
+    """The variance of each period's revision."""
+    approximation: str | None = None
+    """What was assumed to get here; None if the model is exactly this."""
+    cumulants: Array | None = None
+    """Where the true revisions are not normal: their second, third and fourth cumulants, a row each."""
+
+
+@dataclass(frozen=True)
+class ChainView:
+    """Independent innovations Z: period t revises the expected total payment by weights[t] * (Z_t - E[Z_t])."""
+
+    payments: Array
+    weights: Array
+    innovations: Sequence[Distribution]
+
+
+@dataclass(frozen=True)
+class LatticeView:
+    """Independent lives of one kind. Each array has an entry a year."""
+
+    lives: int
+    death_rates: Array
+    on_death: Array
+    """The year's payment for a life that dies in it."""
+    on_survival: Array
+    """The year's payment for a life that survives it."""
+
+
+State: TypeAlias = Mapping[str, Array]
+
+
+def no_features(period: int, state: State) -> Sequence[Array]:
+    return ()
+
+
+@dataclass(frozen=True)
+class MarkovView:
+    """A state that moves by independent standard normal shocks. Other shocks are transforms of those."""
+
+    start: Mapping[str, float]
+    shocks: int
+    """How many a period."""
+    step: Callable[[int, State, Array], tuple[State, Array]]
+    """(period, opening state, shocks) -> (closing state, payment).
+
+    Each state variable is a column with a row for each path, and the shocks are indexed [shock, path, draw]. The
+    results broadcast to [path, draw].
+    """
+    features: Callable[[int, State], Sequence[Array]] = no_features
+    """(periods gone, state) -> quantities that the value is likely to follow closely."""
+    parameters: Mapping[str, Array] = field(default_factory=dict)
+    """Numbers by period that a user's basis formulas may name."""
+    payments: Array | None = None
+    """The expected payment of each period, where there is a closed form."""
+    has_variance: bool = True
+    approximation: str | None = None
