@@ -1,0 +1,67 @@
+"""A checked formula, evaluated on arrays."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array, Mask
+from cocval.formulas.operations import OPERATIONS
+from cocval.formulas.syntax import Call, FormulaError, Instruction, parse
+from cocval.problems import InputError, Key, Problems, refusal, suggestion
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    key: Key
+    """Where the model file has it."""
+    program: tuple[Instruction, ...]
+
+    @classmethod
+    def parse(cls, text: str, key: Key) -> "Formula":
+        try:
+            return cls(text.strip(), key, parse(text))
+        except FormulaError as error:
+            shown = text.strip() if len(text) < 200 else text[:60] + " ..."
+            raise refusal(f"cannot read the formula `{shown}`: {error}", *key) from None
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(item for item in self.program if isinstance(item, str)))
+
+    def require_names(self, known: Collection[str]) -> None:
+        problems = Problems()
+        for name in self.names:
+            if name not in known:
+                problems.add(
+                    f"`{self.text}` names {name}, which is not known here; {suggestion(name, known)}", *self.key
+                )
+        problems.raise_any()
+
+    def evaluate(self, variables: Mapping[str, Array], period: int) -> Array:
+        """The formula's values, all finite. `period` counts from 1, and is for the message if they are not."""
+        stack: list[Array] = []
+        with np.errstate(all="ignore"):
+            for item in self.program:
+                if isinstance(item, Call):
+                    stack[-item.arguments :] = [OPERATIONS[item.operation](*stack[-item.arguments :])]
+                else:
+                    stack.append(variables[item] if isinstance(item, str) else np.asarray(item))
+        values = np.asarray(stack[0], dtype=float)
+        if not np.isfinite(values).all():
+            if (undefined := np.isnan(values)).any():
+                remedy = "keep it in range with max() or where()"
+                raise self.failure("is not a number", remedy, undefined, variables, period)
+            remedy = "check for a division by zero, the log of zero, or growth without bound"
+            raise self.failure("overflows", remedy, np.isinf(values), variables, period)
+        return values
+
+    def failure(self, what: str, remedy: str, where: Mask, variables: Mapping[str, Array], period: int) -> InputError:
+        """An error that shows the inputs at one of the points where the formula fails."""
+        where, *inputs = np.broadcast_arrays(where, *(variables[name] for name in self.names))
+        point = np.argmax(where)
+        shown = ", ".join(f"{name} = {value.flat[point]:.6g}" for name, value in zip(self.names, inputs, strict=True))
+        return refusal(
+            f"`{self.text}` {what} in period {period}{f', at {shown}' if shown else ''}; {remedy}", *self.key
+        )
