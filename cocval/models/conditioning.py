@@ -1,0 +1,76 @@
+"""How jointly normal amounts are learnt over time, from a square root of their covariance."""
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.views import GaussianView, MarkovView, State
+
+_NOTHING_NEW = 1e-7
+"""An observation whose unexplained sd is under this share of its own sd repeats earlier ones.
+
+A covariance held to 16 digits fixes such a share to about 8.
+"""
+
+
+def scaled_to_unit(covariance: Array) -> tuple[Array, Array]:
+    """The standard deviations, and the correlation matrix, with zero rows for constants."""
+    sd = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(sd > 0, sd, np.inf)
+    return sd, covariance / divisor[:, None] / divisor
+
+
+def square_root(covariance: Array) -> Array:
+    """Loadings L on independent standard normals, with L L' = covariance and as few columns as its rank."""
+    # Rank is judged on correlations, so that a small series is not lost beside a large one.
+    sd, correlation = scaled_to_unit(covariance)
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    kept = eigenvalues > 4 * np.sqrt(len(sd)) * np.finfo(float).eps * max(eigenvalues[-1], 1)
+    return np.asarray(sd[:, None] * vectors[:, kept] * np.sqrt(eigenvalues[kept]))
+
+
+def learning_order(observations: Array, seen_in: Indices) -> tuple[Array, Indices]:
+    """What is new in each observation, as orthonormal rows, and the period of each.
+
+    Each row of `observations` holds loadings on the same independent normals, and `seen_in` is its period.
+    """
+    news = np.empty((min(observations.shape), observations.shape[1]))
+    periods: list[int] = []
+    for row in np.argsort(seen_in, kind="stable"):
+        size, known = np.linalg.norm(observations[row]), news[: len(periods)]
+        if size == 0 or len(known) == len(news):
+            continue
+        unexplained = observations[row] / size
+        # Gram-Schmidt loses orthogonality on nearly repeated rows unless it is run twice.
+        for _ in range(2):
+            unexplained = unexplained - (known @ unexplained) @ known
+        size = np.linalg.norm(unexplained)
+        if size > _NOTHING_NEW:
+            news[len(periods)] = unexplained / size
+            periods.append(seen_in[row])
+    return news[: len(periods)], np.array(periods, dtype=np.intp)
+
+
+def revision_variances(total: Array, observations: Array, seen_in: Indices, periods: int) -> Array:
+    """The variance of each period's revision of E[total], from loadings on the same independent normals."""
+    news, news_periods = learning_order(observations, seen_in)
+    return np.asarray(np.bincount(news_periods, (news @ total) ** 2, periods), dtype=float)
+
+
+def variances_from_payments(covariance: Array) -> Array:
+    """The revision variances when only the payments are seen, from the covariance of their present values."""
+    loadings = square_root(covariance)
+    return revision_variances(loadings.sum(axis=0), loadings, np.arange(len(loadings)), len(loadings))
+
+
+def as_markov(view: GaussianView) -> MarkovView:
+    """The same revisions as a random walk that is settled in the last period.
+
+    Every rule adds constants, so the value depends on when an amount becomes known and not on when it is paid.
+    """
+    sds, last = np.sqrt(view.variances), len(view.payments) - 1
+
+    def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+        revised = state["revised"] + sds[period] * shocks[0]
+        return {"revised": revised}, view.payments[period] + (period == last) * revised
+
+    return MarkovView({"revised": 0.0}, 1, step, payments=view.payments, approximation=view.approximation)

@@ -1,0 +1,88 @@
+"""A user's own model, written as formulas."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.formulas.formula import Formula
+from cocval.laws.distribution import Distribution, Requirement
+from cocval.models.model import Model, Observe, require_full_observation
+from cocval.timeline import Timeline
+from cocval.views import MarkovView, State
+
+
+@dataclass(frozen=True)
+class Shock:
+    """A distribution whose parameters are given by period, or are formulas of the opening state."""
+
+    family: Callable[..., Distribution]
+    requirements: Mapping[str, Requirement]
+    parameters: Mapping[str, Formula | Sequence[Array]]
+
+    def formulas(self) -> list[Formula]:
+        return [given for given in self.parameters.values() if isinstance(given, Formula)]
+
+    def distribution(self, variables: State, period: int) -> Distribution:
+        values = {}
+        for name, given in self.parameters.items():
+            if not isinstance(given, Formula):
+                values[name] = given[period]
+                continue
+            values[name] = given.evaluate(variables, period + 1)
+            if (requirement := self.requirements.get(name)) and not (holds := requirement.holds(values[name])).all():
+                remedy = f"the {name} must be {requirement.wording}"
+                raise given.failure("is out of range", remedy, ~holds, variables, period + 1)
+        return self.family(**values)
+
+
+@dataclass(frozen=True)
+class FormulaModel(Model):
+    """Each period draws the shocks from the opening state, runs the steps in order, and then makes the payment."""
+
+    horizon: int
+    parameters: Mapping[str, Array]
+    """By period."""
+    start: Mapping[str, float]
+    shocks: Mapping[str, Shock]
+    steps: Sequence[tuple[str, Formula]]
+    payment: Formula
+
+    @property
+    def periods(self) -> int:
+        return self.horizon
+
+    def describe(self) -> str:
+        return "formulas" + (f" of {', '.join(self.start)}" if 0 < len(self.start) <= 4 else "")
+
+    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        require_full_observation(observe)
+
+        def step(period: int, state: State, normals: Array) -> tuple[State, Array]:
+            variables = self._opening(period, state)
+            for (name, shock), draws in zip(self.shocks.items(), normals, strict=True):
+                variables[name] = shock.distribution(variables, period).from_normal(draws)
+            for name, formula in self.steps:
+                variables[name] = formula.evaluate(variables, period + 1)
+            return variables, timeline.payment_factors[period] * self.payment.evaluate(variables, period + 1)
+
+        return MarkovView(
+            self.start, len(self.shocks), step, parameters=self.parameters, has_variance=self._has_variance()
+        )
+
+    def _opening(self, period: int, state: State) -> dict[str, Array]:
+        known = {name: values[period] for name, values in self.parameters.items()}
+        return {**known, "t": np.asarray(period + 1.0), **state}
+
+    def _has_variance(self) -> bool:
+        """As far as can be told without simulating: parameters that follow the state are judged at the start."""
+        start = {name: np.asarray(value) for name, value in self.start.items()}
+        return all(
+            shock.distribution(self._opening(period, start), period).has_variance()
+            for shock in self.shocks.values()
+            for period in range(1 if self._follows_state(shock) else self.horizon)
+        )
+
+    def _follows_state(self, shock: Shock) -> bool:
+        return any(name in self.start for formula in shock.formulas() for name in formula.names)

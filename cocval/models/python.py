@@ -1,0 +1,96 @@
+"""A user's own model, written in Python."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cocval.arrays import Array
+from cocval.models.model import Model, Observe, require_full_observation
+from cocval.problems import refusal
+from cocval.timeline import Timeline
+from cocval.views import MarkovView, State
+
+
+@runtime_checkable
+class MarkovModel(Protocol):
+    """A state that moves by independent standard normal shocks, and a payment each period.
+
+    Arrays are one-dimensional, with an entry for each simulated point. Methods are called from several threads at
+    once, and must depend on their arguments alone. Three more members are optional: `periods_per_year`;
+    `features(period, state)`, a list of arrays that the value after `period` is likely to follow; and
+    `expected_payments()`, the undiscounted expectation for each period.
+    """
+
+    @property
+    def horizon(self) -> int:
+        """The number of periods."""
+
+    @property
+    def start(self) -> Mapping[str, float]:
+        """The state at time 0."""
+
+    @property
+    def shocks(self) -> int:
+        """The number of shocks in each period."""
+
+    def step(self, period: int, state: Mapping[str, Array], shocks: Array) -> tuple[Mapping[str, ArrayLike], ArrayLike]:
+        """The state at the end of `period` (from 1), and its undiscounted payment: positive if the insurer pays.
+
+        `state` is the opening one, and `shocks` has a row for each shock.
+        """
+
+
+@dataclass(frozen=True)
+class PythonModel(Model):
+    """Holds a `MarkovModel` to its protocol."""
+
+    source: MarkovModel
+
+    @property
+    def periods(self) -> int:
+        return int(self.source.horizon)
+
+    def describe(self) -> str:
+        return f"Python class {type(self.source).__name__}"
+
+    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        require_full_observation(observe)
+        source, start = self.source, {name: float(value) for name, value in self.source.start.items()}
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            shape = shocks.shape[1:]
+            points = shape[0] * shape[1]
+            # Copies, so that a step which works in place spoils nothing.
+            opening = {name: np.broadcast_to(values, shape).flatten() for name, values in state.items()}
+            closing, payment = source.step(period + 1, opening, shocks.reshape(len(shocks), points).copy())
+            if set(closing) != set(start):
+                raise refusal(f"step returns the state {sorted(closing)}; return {sorted(start)}, as in start", "model")
+            moved = {name: _checked(closing[name], points, name, period + 1).reshape(shape) for name in start}
+            paid = _checked(payment, points, "the payment", period + 1).reshape(shape)
+            return moved, timeline.payment_factors[period] * paid
+
+        def features(period: int, state: State) -> Sequence[Array]:
+            if not (start and hasattr(source, "features")):
+                return []
+            points = len(next(iter(state.values())))
+            offered = source.features(period, {name: values.copy() for name, values in state.items()})
+            return [_checked(feature, points, "a feature", period) for feature in offered]
+
+        payments = None
+        if hasattr(source, "expected_payments"):
+            payments = timeline.payment_factors * _checked(
+                source.expected_payments(), self.periods, "expected_payments"
+            )
+        return MarkovView(start, int(source.shocks), step, features, payments=payments)
+
+
+def _checked(values: Any, count: int, what: str, period: int | None = None) -> Array:
+    array, when = np.asarray(values, dtype=float), f" in period {period}" if period else ""
+    if array.shape not in ((), (count,)):
+        raise refusal(f"{what} has the shape {array.shape}{when}; return a number or {count} of them", "model")
+    if not np.isfinite(array).all():
+        raise refusal(f"{what} is not finite{when}; keep it in range for every shock", "model")
+    return np.broadcast_to(array, count)

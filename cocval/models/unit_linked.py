@@ -1,0 +1,115 @@
+"""Unit-linked policies with guarantees, net of the assets held for them (Engsner 2022, section 4.1.2).
+
+A death pays max(death guarantee, fund) at the year's end, and a survivor gets max(maturity guarantee, fund) at the
+horizon. Either way, the policy's share of the insurer's assets is sold.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws import special
+from cocval.laws.counts import binomial_from_normal
+from cocval.models.life import survivor_names
+from cocval.models.model import Model, Observe, require_full_observation
+from cocval.timeline import Timeline
+from cocval.views import MarkovView, State
+
+
+@dataclass(frozen=True)
+class Index:
+    """A geometric Brownian motion, whose expectation grows by exp(drift) a year."""
+
+    start: float
+    drift: float
+    volatility: float
+
+    def grow(self, level: Array, shock: Array) -> Array:
+        return level * np.exp(self.volatility * shock + (self.drift - self.volatility**2 / 2))
+
+    def floored(self, level: Array, floor: float, years: float) -> tuple[Array, Array]:
+        """E[max(floor, index)] some years on, and the part of it that moves with the index."""
+        expected, spread = level * np.exp(self.drift * years), max(self.volatility * years**0.5, 1e-12)
+        d = np.log(expected / max(floor, 1e-300)) / spread + spread / 2
+        exposed = expected * special.ndtr(d)
+        return exposed + floor * special.ndtr(spread - d), exposed
+
+
+@dataclass(frozen=True)
+class UnitLinkedModel(Model):
+    lives: Array
+    death_rates: Array
+    """Indexed [cohort, year]."""
+    fund: Index
+    assets: Index
+    correlation: float
+    death_guarantee: float
+    maturity_guarantee: float
+    assets_per_policy: float
+
+    @property
+    def periods(self) -> int:
+        return int(self.death_rates.shape[1])
+
+    def describe(self) -> str:
+        return f"unit-linked policies on {self.lives.sum():,.0f} lives"
+
+    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        require_full_observation(observe)
+        names, factors = self._names, timeline.payment_factors
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            assets = self.assets.grow(state["assets"], shocks[0])
+            own = np.sqrt(1 - self.correlation**2)
+            fund = self.fund.grow(state["fund"], self.correlation * shocks[0] + own * shocks[1])
+            closing, deaths = {"fund": fund, "assets": assets}, np.zeros(fund.shape)
+            for name, rate, shock in zip(names, self.death_rates[:, period], shocks[2:], strict=True):
+                died = binomial_from_normal(state[name], rate, shock)
+                closing[name] = state[name] - died
+                deaths += died
+            sold = self.assets_per_policy * assets
+            payment = deaths * (np.maximum(fund, self.death_guarantee) - sold)
+            if period == self.periods - 1:
+                payment += (sum(state[name] for name in names) - deaths) * (
+                    np.maximum(fund, self.maturity_guarantee) - sold
+                )
+            return closing, factors[period] * payment
+
+        start = {
+            "fund": self.fund.start,
+            "assets": self.assets.start,
+            **dict(zip(names, self.lives.tolist(), strict=True)),
+        }
+        return MarkovView(start, 2 + len(names), step, self._features, payments=factors * self._expected_payments())
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return survivor_names(len(self.lives))
+
+    def _expected_payments(self) -> Array:
+        def net(floor: float, years: int) -> Array:
+            sold = self.assets_per_policy * self.assets.start * np.exp(self.assets.drift * years)
+            return np.asarray(self.fund.floored(np.asarray(self.fund.start), floor, years)[0] - sold)
+
+        alive = np.append(self.lives.sum(), self.lives @ np.cumprod(1 - self.death_rates, axis=1))
+        payments = -np.diff(alive) * [net(self.death_guarantee, year + 1) for year in range(self.periods)]
+        payments[-1] += alive[-1] * net(self.maturity_guarantee, self.periods)
+        return np.asarray(payments)
+
+    def _features(self, period: int, state: State) -> Sequence[Array]:
+        """Rough parts of the best estimate, with all deaths at mid-term, and the sd of its coming revision."""
+        left = self.periods - period
+        alive = np.array([state[name] for name in self._names])
+        surviving = np.prod(1 - self.death_rates[:, period:], axis=1) @ alive
+        dying = alive.sum(axis=0) - surviving
+        maturity, maturity_exposed = self.fund.floored(state["fund"], self.maturity_guarantee, left)
+        death, death_exposed = self.fund.floored(state["fund"], self.death_guarantee, (left + 1) / 2)
+        growth = np.exp(self.assets.drift * np.array([left, (left + 1) / 2]))
+        sold = self.assets_per_policy * state["assets"] * (growth[0] * surviving + growth[1] * dying)
+        long = self.fund.volatility * (surviving * maturity_exposed + dying * death_exposed)
+        short = self.assets.volatility * sold
+        risk = np.sqrt((long - self.correlation * short) ** 2 + (1 - self.correlation**2) * short**2)
+        return [surviving * maturity, dying * death, sold, long, risk]
