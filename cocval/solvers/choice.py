@@ -1,0 +1,78 @@
+"""Which solver values a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+
+from cocval.models.model import Model, Observe
+from cocval.problems import refusal
+from cocval.solvers.solution import Solution, Task
+from cocval.views import Unavailable
+
+
+@dataclass(frozen=True)
+class _Solver:
+    module: str
+    """Has `solve(view, task)`, and `check(view, task)` if it has limits. It is imported only when it is tried."""
+    view: str
+    title: str
+
+
+SOLVERS = {
+    "lattice": _Solver("lattice", "lattice_view", "binomial lattice"),
+    "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
+    "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
+    "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
+}
+"""In the order in which `auto` tries them."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    solve: Callable[[], Solution]
+    passed_over: dict[str, Unavailable]
+    """Solvers that suit the kind of model and come first, but cannot take this one."""
+
+
+def prepare(name: str, model: Model, observe: Observe, task: Task) -> Callable[[], Solution]:
+    """The named solver, ready to run. Raises `Unavailable` if it cannot."""
+    solver = SOLVERS[name]
+    view = getattr(model, solver.view)(task.timeline, observe)
+    module = import_module(f"cocval.solvers.{solver.module}")
+    if hasattr(module, "check"):
+        module.check(view, task)
+    return partial(module.solve, view, task)
+
+
+def applicable(model: Model, observe: Observe, task: Task) -> list[str]:
+    """The solvers that can value the model as stated."""
+    names = []
+    for name in SOLVERS:
+        try:
+            prepare(name, model, observe, task)
+        except Unavailable:
+            continue
+        names.append(name)
+    return names
+
+
+def choose(wanted: str, model: Model, observe: Observe, task: Task) -> Choice:
+    """The wanted solver, or for `auto` the first that applies. Otherwise a refusal that names those that can."""
+    refused: dict[str, Unavailable] = {}
+    for name in [name for name in SOLVERS if _suits(name, model)] if wanted == "auto" else [wanted]:
+        try:
+            return Choice(name, prepare(name, model, observe, task), refused)
+        except Unavailable as reason:
+            refused[name] = reason
+    reasons = "; ".join(f"{name} cannot value this model: {reason.reason}" for name, reason in refused.items())
+    others = applicable(model, observe, task)
+    remedy = f"use the solver {' or '.join(others)}" if others else "no solver can, so change this setting"
+    key = next((reason.key for reason in refused.values() if reason.key), ("solver", "type"))
+    raise refusal(f"{reasons}; {remedy}", *key)
+
+
+def _suits(name: str, model: Model) -> bool:
+    view = SOLVERS[name].view
+    return getattr(type(model), view) is not getattr(Model, view)

@@ -1,0 +1,81 @@
+"""The Gaussian closed form: margin = sum of w_t s_t (Engler and Lindskog 2023, formula 20).
+
+s_t is the sd of the revision during review t, and w_t is the rule's value of a standard normal loss.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.normal import STANDARD_NORMAL, normal_density
+from cocval.laws.points import Sample
+from cocval.problems import Notice
+from cocval.rules.rule import Charge, Rule
+from cocval.solvers.solution import Solution, Task, any_of, by_review
+from cocval.views import GaussianView
+
+_TOLERATED_ERROR = 0.02
+POOR_APPROXIMATION = "poor_gaussian_approximation"
+
+
+@lru_cache(maxsize=4096)
+def normal_charge(rule: Rule) -> Charge:
+    """The rule's charge for a standard normal loss."""
+    return rule.assess(STANDARD_NORMAL)[1]
+
+
+def solve(view: GaussianView, task: Task) -> Solution:
+    sds = np.sqrt(task.timeline.sum_known(view.variances))
+    # Where all is known already, rounding can leave a trace of variance, which must not count as a chance of default.
+    sds[sds < 1e-13 * sds.max()] = 0
+    charges = by_review([normal_charge(rule) for rule in task.rules]).scaled(sds)
+    option = None
+    if all(unlimited := [rule.unlimited() for rule in task.rules]):
+        option = float(sds @ [normal_charge(rule).margin for rule in unlimited if rule] - charges.margin.sum())
+    return Solution(
+        payments=task.timeline.sum_paid(view.payments),
+        charges=charges,
+        revision_sds=sds,
+        total_sd=float(np.linalg.norm(sds)),
+        default_probability=any_of(charges.default_probability),
+        default_option=option if task.rules[0].limited_liability else 0.0,
+        approximation=view.approximation,
+        normal_total=view.approximation is None,
+        notices=_shape_notices(view, task, sds),
+    )
+
+
+def _shape_notices(view: GaussianView, task: Task, sds: Array) -> list[Notice]:
+    """Warns where the true revisions are far enough from normal to move the margin."""
+    if view.cumulants is None or not sds.any():
+        return []
+    second, third, fourth = (task.timeline.sum_known(row) for row in view.cumulants)
+    scale = np.sqrt(np.where(second > 0, second, 1))
+    skewness, kurtosis = third / scale**3, fourth / scale**4
+    # The expansion below means nothing for wilder shapes.
+    wild = ~((np.abs(skewness) <= 2) & (kurtosis <= 8))
+    normal = sds @ [normal_charge(rule).margin for rule in task.rules]
+    if sds[wild].sum() > _TOLERATED_ERROR * sds.sum():
+        finding = "the revisions are so skewed or heavy-tailed that the margin may be far out"
+    else:
+        shaped = sds @ _shaped_margins(task.rules, np.where(wild, 0, skewness), np.where(wild, 0, kurtosis))
+        if abs(shaped - normal) <= _TOLERATED_ERROR * abs(shaped) + 1e-6 * sds.sum():
+            return []
+        direction = "understates" if shaped > normal else "overstates"
+        error = abs(shaped - normal) / max(abs(shaped), abs(normal))
+        finding = f"judged by the revisions' skewness and kurtosis, it {direction} the margin by about {error:.0%}"
+    return [Notice(POOR_APPROXIMATION, f"The Gaussian approximation is poor here: {finding}.")]
+
+
+def _shaped_margins(rules: Sequence[Rule], skewness: Array, kurtosis: Array) -> list[Array]:
+    """Each rule's margin for a unit loss of the given shape, by the Cornish-Fisher expansion."""
+    z = np.linspace(-6, 6, 1201)
+    weights = normal_density(z) / normal_density(z).sum()
+    margins = []
+    for rule, g, k in zip(rules, skewness, kurtosis, strict=True):
+        values = z + g * (z**2 - 1) / 6 + k * (z**3 - 3 * z) / 24 - g * g * (2 * z**3 - 5 * z) / 36
+        loss = Sample.sorting(values, weights)
+        margins.append(rule.assess(loss)[1].margin / loss.sd)
+    return margins

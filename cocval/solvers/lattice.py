@@ -1,0 +1,140 @@
+"""The binomial lattice: the recursion state by state (Engsner, Lindholm and Lindskog 2017, appendix A.1).
+
+It works with the margin M_t(n) = V_t(n) - n B_t, where B_t is one life's best estimate. With m of n lives surviving,
+
+    loss - expected loss of the best estimate = a_t (n p_t - m) + M_{t+1}(m),
+
+a_t being the sum at risk. Up to a constant this depends on m alone, so a block of states shares one row of losses.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.laws.counts import binomial_probabilities, reach
+from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.points import Points
+from cocval.rules.rule import Charge, Rule
+from cocval.solvers.gaussian import normal_charge
+from cocval.solvers.solution import Solution, Task, by_review
+from cocval.solvers.threads import thread_pool
+from cocval.views import LatticeView, Unavailable
+
+MAX_TRANSITIONS = 1e10
+_BLOCK = 128
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """What is left from one date on, for each number of survivors in its band."""
+
+    survivors: Indices
+    margin: Array
+    unlimited_margin: Array
+    default_probability: Array
+
+    def at(self, values: Array, survivors: Indices) -> Array:
+        """Beyond the band, which all but no weight reaches, the edge's value stands in."""
+        return np.asarray(values[np.clip(survivors - self.survivors[0], 0, len(values) - 1)])
+
+
+def check(view: LatticeView, task: Task) -> None:
+    if task.timeline.ahead:
+        raise Unavailable("it learns each year's deaths in that year", "filtration", "ahead")
+    transitions = sum(
+        len(band) * (2 * reach(band[-1] * q * (1 - q)) + _BLOCK)
+        for band, q in zip(_bands(view, task), view.death_rates, strict=True)
+    )
+    if transitions > MAX_TRANSITIONS:
+        raise Unavailable(f"it would need {transitions:.0e} transitions, over its limit of {MAX_TRANSITIONS:.0e}")
+
+
+def solve(view: LatticeView, task: Task) -> Solution:
+    q, in_force, years = view.death_rates, _in_force(view), len(view.death_rates)
+    expected = q * view.on_death + (1 - q) * view.on_survival
+    layer = _Layer(np.zeros(1, np.intp), *np.zeros((3, 1)))
+    charges, revision_sds, reserve, variance = [], np.zeros(years), 0.0, 0.0
+    with thread_pool(task.threads) as pool:
+        for year, band in reversed(list(enumerate(_bands(view, task)))):
+            at_risk = view.on_death[year] - view.on_survival[year] - reserve
+            states = np.arange(band.start, band.stop)
+            blocks = np.split(states, range(_BLOCK, len(states), _BLOCK))
+            step = partial(_step, later=layer, survival=1 - q[year], at_risk=at_risk, rule=task.rules[year])
+            rows = np.concatenate(list(pool.map(step, blocks)), axis=1)
+            layer = _Layer(states, *rows[:3])
+
+            survivors, (weights,) = binomial_probabilities(np.array([view.lives]), in_force[year])
+            charges.append(Charge(*(weights @ layer.at(row, survivors) for row in rows[3:])))
+            revision_sds[year] = abs(at_risk) * weights @ np.sqrt(survivors * q[year] * (1 - q[year]))
+            variance += at_risk**2 * view.lives * in_force[year] * q[year] * (1 - q[year])
+            reserve = expected[year] + (1 - q[year]) * reserve
+            task.progress("Lattice", years - year, years)
+    option = float(layer.unlimited_margin[0] - layer.margin[0])
+    return Solution(
+        payments=view.lives * in_force * expected,
+        charges=by_review(charges[::-1]),
+        revision_sds=revision_sds,
+        total_sd=float(np.sqrt(variance)),
+        default_probability=float(layer.default_probability[0]),
+        default_option=option if task.rules[0].unlimited() else None,
+    )
+
+
+def _step(states: Indices, later: _Layer, survival: float, at_risk: float, rule: Rule) -> Array:
+    """For a block of states: the three figures of a layer, then the charge, a row each."""
+    survivors, weights = binomial_probabilities(states, survival)
+    centre = survivors[len(survivors) // 2]
+    constant = at_risk * (states * survival - centre)
+    revision = at_risk * (centre - survivors)
+
+    losses = revision + later.at(later.margin, survivors)
+    order = _ascending(losses)
+    loss = Points(losses[order], weights[:, order])
+    assets, charge = rule.assess(loss)
+    margin = unlimited_margin = assets - charge.capital + constant
+    later_default = later.at(later.default_probability, survivors)[order]
+    default = loss.expect(later_default) + loss.expect_above(assets, 1 - later_default)
+
+    if rule.limited_liability and (unlimited := rule.unlimited()):
+        losses = revision + later.at(later.unlimited_margin, survivors)
+        if np.all(np.diff(losses[order]) >= 0):
+            loss = loss.moved_to(losses[order])
+        else:
+            order = _ascending(losses)
+            loss = Points(losses[order], weights[:, order])
+        assets = unlimited.measure.required_assets(loss)
+        unlimited_margin = assets - unlimited.charge(loss, assets).capital + constant
+    return np.array([margin, unlimited_margin, default, *charge])
+
+
+def _ascending(losses: Array) -> slice | Indices:
+    """An index that sorts the losses. They usually run one way already, and a slice then saves copying the weights."""
+    steps = np.diff(losses)
+    if np.all(steps >= 0):
+        return slice(None)
+    return slice(None, None, -1) if np.all(steps <= 0) else np.argsort(losses, kind="stable")
+
+
+def _in_force(view: LatticeView) -> Array:
+    return np.cumprod(np.append(1, 1 - view.death_rates[:-1]))
+
+
+def _bands(view: LatticeView, task: Task) -> list[range]:
+    """The numbers of survivors that matter as each year starts.
+
+    The value weighs bad years more than their probability does. So the band allows for a drift each year of four times
+    the rule's margin on a normal loss, or of the whole required assets if that is less.
+    """
+    bands, drift = [], 0.0
+    for share, q, rule in zip(_in_force(view), view.death_rates, task.rules, strict=True):
+        mean = view.lives * share
+        width = reach(mean * (1 - share)) + drift + 15
+        bands.append(range(max(int(mean - width), 0), min(int(mean + width), view.lives) + 1))
+        tilt = min(
+            4 * abs(float(normal_charge(rule).margin)), abs(float(rule.measure.required_assets(STANDARD_NORMAL)))
+        )
+        drift = (1 - q) * drift + tilt * float(np.sqrt(mean * q * (1 - q)))
+    bands[0] = range(view.lives, view.lives + 1)
+    return bands

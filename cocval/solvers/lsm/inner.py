@@ -1,0 +1,121 @@
+"""One review's loss distribution from given states: the inner integration."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.points import Sample
+from cocval.rules.rule import Rule
+from cocval.solvers.lsm.points import Design, Tails
+from cocval.solvers.lsm.process import Process
+
+VALUE, BEST_ESTIMATE, CAPITAL = range(3)
+"""The rows of an estimate."""
+
+
+class Estimator(Protocol):
+    def __call__(self, states: Array) -> Array:
+        """The estimate of what is left, from states [variable, point]."""
+
+
+def nothing_left(states: Array) -> Array:
+    return np.zeros((3, states.shape[1]))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Where each path may be at the next review. Arrays end in [path, draw]."""
+
+    states: Array
+    payments: Array
+    """For each period."""
+    estimates: Array
+    weights: Array
+    order: Indices
+    """The draws in order of loss."""
+    loss: Sample
+
+    def expect(self, amounts: Array) -> Array:
+        return np.asarray(np.einsum("...pn,pn->...p", amounts, self.weights))
+
+    def total_estimates(self) -> Array:
+        """The payment plus the best estimate after it."""
+        return np.asarray(self.states[-1] + self.estimates[BEST_ESTIMATE])
+
+    def halves(self) -> Sample:
+        """The loss from the even draws alone for each path, and then from the odd ones."""
+        odd = (self.order & 1).astype(bool).ravel()
+        split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(self.order), -1)
+        weights = self.loss.weights.take(split)
+        return Sample(self.loss.values.take(split), weights / weights.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Review:
+    """One step of the recursion, given an estimate of what is left after it."""
+
+    process: Process
+    number: int
+    rule: Rule
+    later: Estimator
+    tails: Tails = Tails.ONE_SIDE
+
+    def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
+        reach = float(np.clip(self.rule.measure.required_assets(STANDARD_NORMAL), 1, 5))
+        shocks, weights = Design(draws, self.tails, reach).draw(self._adverse(states, reach), random)
+        closing, payments, estimates = self._simulate(states, shocks)
+        losses = closing[-1] + estimates[VALUE]
+        order = np.argsort(losses, axis=1)
+        flat = order + draws * np.arange(len(order))[:, None]
+        return Outcomes(closing, payments, estimates, weights, order, Sample(losses.take(flat), weights.take(flat)))
+
+    def with_best_tails(self, states: Array, draws: int, random: np.random.Generator) -> "Review":
+        """The review with whichever placing of points gives the steadiest margin at these states."""
+
+        def noise(review: Review) -> float:
+            loss = review.outcomes(np.tile(states, 2), draws, random).loss
+            first, second = np.split(self.rule.assess(loss)[1].margin, 2)
+            return float(np.abs(first - second).sum())
+
+        options = [replace(self, tails=tails) for tails in Tails][: 2 if self.process.shocks(self.number) == 1 else 3]
+        # A handicap on the wider placings keeps chance from picking them.
+        return options[int(np.argmin([noise(option) * 1.2**rank for rank, option in enumerate(options)]))]
+
+    def _simulate(self, states: Array, shocks: Array) -> tuple[Array, Array, Array]:
+        closing, payments = self.process.advance(self.number, states, shocks)
+        return closing, payments, self.later(closing.reshape(len(closing), -1)).reshape(-1, *shocks.shape[1:])
+
+    def _adverse(self, states: Array, reach: float) -> Array:
+        """For each state, the unit direction of shocks in which the loss rises most, from long finite differences."""
+        count = self.process.shocks(self.number)
+        if self.tails is not Tails.ONE_SIDE and count == 1:
+            return np.ones((1, states.shape[1]))
+        up, down, centre = self._probe(states, np.zeros((count, states.shape[1])), reach)
+        # An axis on which the loss rises both ways counts by its rise, though it has no slope.
+        rise = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
+        direction = _unit(np.where(up >= down, rise, -rise), np.full(rise.shape, count**-0.5))
+        if count == 1:
+            return direction
+        up, down, _ = self._probe(states, reach * direction, 1.0)
+        return _unit(direction + 4 * _unit(up - down, direction), direction)
+
+    def _probe(self, states: Array, centres: Array, step: float) -> tuple[Array, Array, Array]:
+        """The losses [shock, path] a step up and down each axis, and at the centre."""
+        count = len(centres)
+        offsets = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
+        batch = max(self.process.block_points // offsets.shape[1], 1)
+        losses = []
+        for first in range(0, states.shape[1], batch):
+            paths = slice(first, first + batch)
+            closing, _, estimates = self._simulate(states[:, paths], centres[:, paths, None] + offsets[:, None])
+            losses.append(closing[-1] + estimates[VALUE])
+        by_probe = np.concatenate(losses).T
+        return by_probe[:count], by_probe[count:-1], by_probe[-1]
+
+
+def _unit(vectors: Array, otherwise: Array) -> Array:
+    lengths = np.linalg.norm(vectors, axis=0)
+    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), otherwise)

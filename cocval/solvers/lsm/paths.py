@@ -1,0 +1,144 @@
+"""The forward pass: one independent replication of the whole recursion.
+
+To first order, an error e in the fitted value at the next review moves today's value by E_Q[e], where Q is the rule's
+sensitivity to each outcome: the real-world law P, with extra weight on the outcomes that set the capital. So
+
+    V_0 = rule(first review) + sum over later reviews of E_Q[rule applied afresh - fitted value],
+
+and the same holds for the best estimate under P. Each path is drawn from the even mixture of P and Q, and carries its
+weight under both. Their errors then largely cancel in the margin.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.rules.rule import Charge
+from cocval.solvers.gaussian import normal_charge
+from cocval.solvers.lsm.fitting import Fit
+from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE, Outcomes, Review
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@dataclass
+class Replication:
+    """Present values. Arrays are expectations under P."""
+
+    payments: Array
+    """By period."""
+    charges: Array
+    """Indexed [field of Charge, review]."""
+    revisions: Array
+    """The sd and the variance of the best estimate's revision, by review."""
+    value: float = 0.0
+    best_estimate: float = 0.0
+    correction: float = 0.0
+    """The part of the value that the fitted functions missed."""
+    default_probability: float = 0.0
+    default_option: float = 0.0
+    regression_bias: float = 0.0
+    """An estimate of the second-order error that the correction leaves."""
+    inner_bias: float = 0.0
+    """How far the margin moves when the inner points are halved."""
+    unsteadiness: float = 0.0
+    """How far the two halves' margins are apart, state by state."""
+    visited: list[Array] = field(default_factory=list)
+
+
+@dataclass
+class _Paths:
+    states: Array
+    estimates: Array
+    real: Array
+    """Weights under P, which sum to about 1."""
+    tilted: Array
+    """Weights under Q."""
+    solvent: Array
+    """The chance of no default so far."""
+    risk: Array
+    """The sd of the loss that led here."""
+
+
+def replicate(fit: Fit, count: int, draws: int, random: np.random.Generator, keep_states: bool = False) -> Replication:
+    """Walks `count` paths, with `draws` inner points at each state."""
+    process = fit.reviews[0].process
+    reviews = process.timeline.reviews
+    result = Replication(np.zeros(len(process.timeline.period_ends)), np.zeros((5, reviews)), np.zeros((2, reviews)))
+    paths = _Paths(process.start, np.zeros((3, 1)), np.ones(1), np.ones(1), np.ones(1), np.zeros(1))
+    for review in fit.reviews:
+        if keep_states:
+            result.visited.append(np.repeat(paths.states, count // len(paths.real), axis=1))
+        # All paths start from one state, which can therefore have the points of many.
+        size = draws if review.number else max(1 << (count * draws // 2).bit_length() - 1, draws)
+        outcomes = review.outcomes(paths.states, size, random)
+        assets, charge = review.rule.assess(outcomes.loss)
+        _record_value(result, review, paths, outcomes, assets, charge)
+        _record_run_off(result, review, paths, outcomes, charge)
+        paths.solvent = paths.solvent * (1 - charge.default_probability)
+        result.default_probability = 1 - float(np.average(paths.solvent, weights=paths.real))
+        if review is not fit.reviews[-1]:
+            paths = _move(paths, outcomes, review.rule.sensitivity(outcomes.loss, assets), count, random)
+    return result
+
+
+def _record_value(
+    result: Replication, review: Review, paths: _Paths, outcomes: Outcomes, assets: Array, charge: Charge
+) -> None:
+    missed = assets - charge.capital - paths.estimates[VALUE]
+    result.value += float(paths.tilted @ missed)
+    if review.number:
+        result.correction += float(paths.tilted @ missed)
+        # What the fit misses is risk that the review before did not see; it adds to that review's sd in quadrature.
+        unseen = np.hypot(paths.risk, missed - np.average(missed, weights=np.abs(paths.tilted))) - paths.risk
+        result.regression_bias -= float(normal_charge(review.rule).margin * (paths.tilted @ unseen))
+    even, odd = np.split(review.rule.assess(outcomes.halves())[1].margin, 2)
+    result.inner_bias += float(paths.tilted @ ((even + odd) / 2 - charge.margin))
+    result.unsteadiness += float(paths.real @ np.abs(even - odd))
+    if review.rule.limited_liability and (unlimited := review.rule.unlimited()):
+        result.default_option += float(
+            paths.tilted @ (charge.capital - unlimited.charge(outcomes.loss, assets).capital)
+        )
+
+
+def _record_run_off(result: Replication, review: Review, paths: _Paths, outcomes: Outcomes, charge: Charge) -> None:
+    totals = outcomes.total_estimates()
+    best_estimate = outcomes.expect(totals)
+    result.best_estimate += float(paths.real @ (best_estimate - paths.estimates[BEST_ESTIMATE]))
+    weights = paths.real / paths.real.sum()
+    variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
+    result.charges[:, review.number] = np.array(charge) @ weights
+    result.revisions[:, review.number] = np.array([np.sqrt(variance), variance]) @ weights
+    result.payments[review.process.timeline.periods_known_in(review.number)] = (
+        outcomes.expect(outcomes.payments) @ weights
+    )
+
+
+def _move(paths: _Paths, outcomes: Outcomes, sensitivity: Array, count: int, random: np.random.Generator) -> _Paths:
+    """Takes each path to one of its inner points; from the start, takes the one path to `count` of them."""
+    real, tilted = paths.real[:, None] * outcomes.loss.weights, paths.tilted[:, None] * sensitivity
+    odds = real + np.abs(tilted)
+    cumulative = np.cumsum(odds, axis=1)
+    totals = cumulative[:, -1]
+    parents: Indices
+    if len(odds) < count:
+        parents = np.zeros(count, np.intp)
+        ranks = np.searchsorted(cumulative[0], (np.arange(count) + random.random()) / count * totals[0])
+        totals = totals / count
+    else:
+        # Paths of similar value get evenly spread draws, which steadies every average over them.
+        parents = np.arange(count)
+        levels = np.empty(count)
+        levels[np.argsort(paths.estimates[VALUE])] = (parents * _GOLDEN_RATIO + random.random()) % 1
+        ranks = np.count_nonzero(cumulative < (levels * totals)[:, None], axis=1)
+    scale = totals[parents] / odds[parents, ranks]
+    draws = outcomes.order[parents, ranks]
+    return _Paths(
+        outcomes.states[:, parents, draws],
+        outcomes.estimates[:, parents, draws],
+        scale * real[parents, ranks],
+        scale * tilted[parents, ranks],
+        paths.solvent[parents],
+        outcomes.loss.sd[parents],
+    )

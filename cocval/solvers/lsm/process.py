@@ -1,0 +1,87 @@
+"""A Markov view, stepped from review to review."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.problems import refusal
+from cocval.timeline import Timeline
+from cocval.views import MarkovView, State
+
+_BLOCK_POINTS = 32_768
+"""Large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
+_BLOCK_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Process:
+    """States are arrays with a row for each of the model's variables, and then one for the latest payment.
+
+    That payment is there for the regression: it often sums up the state in just the way that matters.
+    """
+
+    view: MarkovView
+    timeline: Timeline
+
+    @cached_property
+    def reviews(self) -> int:
+        """The reviews at which something is still unknown."""
+        return int(self.timeline.known_in[-1]) + 1
+
+    @cached_property
+    def start(self) -> Array:
+        return np.array([*self.view.start.values(), 0.0])[:, None]
+
+    def shocks(self, review: int) -> int:
+        return max(self.view.shocks * len(self.timeline.periods_known_in(review)), 1)
+
+    @cached_property
+    def width(self) -> int:
+        """The numbers held for each simulated point."""
+        return self.shocks(0) + len(self.start) + len(self.timeline.periods_known_in(0))
+
+    @cached_property
+    def block_points(self) -> int:
+        """How many points to simulate at once: a power of two that depends on the model alone."""
+        return min(_BLOCK_POINTS, 1 << (_BLOCK_CELLS // self.width).bit_length() - 1)
+
+    def named(self, states: Array) -> State:
+        return dict(zip(self.view.start, states, strict=False))
+
+    def periods_gone(self, review: int) -> int:
+        return self.timeline.periods_known_in(review).start
+
+    def advance(self, review: int, states: Array, shocks: Array) -> tuple[Array, Array]:
+        """From states [variable, path] and shocks [shock, path, draw], the closing states and each period's payment."""
+        periods, count = self.timeline.periods_known_in(review), self.view.shocks
+        shape = shocks.shape[1:]
+        payments, closing = np.empty((len(periods), *shape)), np.empty((len(states), *shape))
+        state = self.named(states[:, :, None])
+        for index, period in enumerate(periods):
+            own = shocks[index * count : (index + 1) * count]
+            if index:
+                # After the first period every draw has its own state, and so becomes a path.
+                state = self.named(closing.reshape(len(closing), -1, 1).copy())
+                own = own.reshape(count, shocks[0].size, 1)
+            moved, payment = self.view.step(period, state, own)
+            for row, name in zip(closing, self.view.start, strict=False):
+                row.reshape(own.shape[1:])[...] = moved[name]
+            payments[index].reshape(own.shape[1:])[...] = payment
+        payments.sum(axis=0, out=closing[-1])
+        if not np.isfinite(closing.sum()):
+            message = (
+                f"the simulation overflows in period {periods[-1] + 1}; check the parameters that drive its growth"
+            )
+            raise refusal(message, "model")
+        return closing, payments
+
+
+def random_stream(seed: int, *purpose: int) -> np.random.Generator:
+    """An independent stream for each purpose, so that no digit depends on the order in which threads run."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+
+
+OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION = range(7)
+"""The purposes."""

@@ -1,0 +1,151 @@
+"""The simulation's solution, with what should be said about its accuracy."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.problems import Notice, Problems
+from cocval.rules.rule import Charge
+from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, UNSTEADY, Run, run
+from cocval.solvers.lsm.process import TOTALS, Process, random_stream
+from cocval.solvers.solution import Simulated, Solution, Task
+from cocval.solvers.threads import thread_pool
+from cocval.views import MarkovView, Unavailable
+
+MAX_SHOCKS_A_REVIEW = 400
+_MEMORY = 600e6
+_PLAIN_PATHS = 32_768
+
+
+def check(view: MarkovView, task: Task) -> None:
+    shocks = Process(view, task.timeline).shocks(0)
+    if shocks > MAX_SHOCKS_A_REVIEW:
+        raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW}")
+
+
+@contextmanager
+def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
+    """The finished run, with its threads still at hand."""
+    problems = Problems()
+    for formula in task.simulation.basis or ():
+        with problems.gathering():
+            formula.require_names([*view.start, *view.parameters, "t"])
+    problems.raise_any()
+    process = Process(view, task.timeline)
+    points = max(process.block_points, 2 * (task.simulation.inner or 0))
+    bytes_a_thread = 8 * points * (4 * process.width + 40 + 2 * len(task.simulation.basis or ()))
+    with thread_pool(max(min(task.threads, int(_MEMORY / bytes_a_thread)), 1)) as pool:
+        yield run(process, task, pool), pool
+
+
+def solve(view: MarkovView, task: Task) -> Solution:
+    with simulating(view, task) as (result, pool):
+        tally, mean = result.tally, result.tally.mean()
+        payments = view.payments
+        if payments is None:
+            payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
+        confidence = _confidence(result.fit.reviews[0].process, float(payments.sum()) + tally.margin, task, pool)
+    # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
+    charges = Charge(*mean.charges)
+    parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
+    cost, relief, aversion = _reconciling(parts, tally.margin)
+    sds, variances = mean.revisions if view.has_variance else np.where(mean.revisions > 0, np.inf, 0)
+    return Solution(
+        payments=task.timeline.sum_paid(payments),
+        charges=Charge(*(mean.charges * [cost, cost, relief, aversion, np.ones_like(cost)])),
+        revision_sds=sds,
+        total_sd=float(np.sqrt(variances.sum())),
+        default_probability=float(mean.default_probability),
+        default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
+        approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
+        confidence=(confidence, "simulated"),
+        simulated=summary(result, view),
+        notices=accuracy_notices(result, view, task),
+    )
+
+
+def summary(result: Run, view: MarkovView) -> Simulated:
+    tally, mean = result.tally, result.tally.mean()
+    return Simulated(
+        standard_error=tally.standard_error,
+        estimated_bias=float(mean.regression_bias + mean.inner_bias),
+        best_estimate_error=tally.best_estimate_error if view.payments is None else 0.0,
+        effort={
+            "replications": tally.count,
+            "outer": tally.count * result.paths,
+            "inner": result.draws,
+            "regression_states": result.fit.size.states,
+            "basis_functions": result.fit.terms,
+            "regression_correction": float(mean.correction),
+            "regression_bias": float(mean.regression_bias),
+            "inner_bias": float(mean.inner_bias),
+        },
+    )
+
+
+def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
+    """What keeps the margin from its tolerance, each with the setting to change."""
+    settings, tally, mean = task.simulation, result.tally, result.tally.mean()
+    allowed = settings.tolerance * result.scale
+    notices = []
+
+    def share(amount: float) -> str:
+        return f"{abs(amount) / result.scale:.2%} of the margin, against a tolerance of {settings.tolerance:.2%}"
+
+    if 2 * tally.standard_error > allowed:
+        paths = math.ceil(tally.count * result.paths * (ERRORS_IN_TOLERANCE * tally.standard_error / allowed) ** 2)
+        message = f"The standard error is {share(tally.standard_error)}. Set solver.outer to about {paths:.2g}."
+        notices.append(Notice("simulation_error", message))
+    if abs(mean.regression_bias) + abs(mean.inner_bias) > allowed + 2 * tally.inner_bias_error:
+        if abs(mean.inner_bias) > abs(mean.regression_bias):
+            remedy = f"Set solver.inner above {result.draws:,}."
+        elif settings.basis is None:
+            remedy = "The automatic basis does not follow the value: give formulas for it in solver.basis."
+        else:
+            remedy = "Add formulas to solver.basis, or leave it out for the automatic one."
+        bias = abs(mean.regression_bias) + abs(mean.inner_bias)
+        notices.append(Notice("simulation_bias", f"The estimated bias is up to {share(bias)}. {remedy}"))
+    if mean.unsteadiness > UNSTEADY * result.scale:
+        message = (
+            "The required assets jump with the inner points, so the margin may be far out. Either the level falls on a "
+            "step of the loss, where an exact solver or type: es is safer, or solver.inner is too small."
+        )
+        notices.append(Notice("unsteady_quantile", message))
+    if not view.has_variance:
+        message = "A shock has no finite variance. Unless the payments are capped, the standard error is too small."
+        notices.append(Notice("heavy_tailed_shock", message))
+    elif view.payments is not None:
+        gap = abs(view.payments.sum() - mean.best_estimate)
+        if gap > 6 * tally.best_estimate_error + 0.01 * np.sqrt(mean.revisions[1].sum()) + 1e-9 * abs(mean.value):
+            message = (
+                f"The model's expected payments add up to {view.payments.sum():,.6g}, but its simulated ones to "
+                f"{mean.best_estimate:,.6g}. Either its formula is wrong or the simulation misses a rare large payment."
+            )
+            notices.append(Notice("best_estimate_mismatch", message))
+    return notices
+
+
+def _reconciling(parts: Array, total: float) -> Array:
+    """Factors that bring the parts to a total, moving each in proportion to its size."""
+    size = np.abs(parts).sum()
+    return np.asarray(1 + np.sign(parts) * ((total - parts.sum()) / size if size else 0))
+
+
+def _confidence(process: Process, value: float, task: Task, pool: Executor) -> float:
+    """The share of plain paths whose total payment stays within the value."""
+    paths = process.block_points // 2
+
+    def within(block: int) -> float:
+        random = random_stream(task.simulation.seed, 0, TOTALS, block)
+        states, total = np.repeat(process.start, paths, axis=1), np.zeros(paths)
+        for review in range(process.reviews):
+            shocks = random.standard_normal((process.shocks(review), paths // 2, 1))
+            states = process.advance(review, states, np.concatenate([shocks, -shocks], axis=1))[0][:, :, 0]
+            total += states[-1]
+        return float(np.mean(total <= value + 1e-9 * abs(value)))
+
+    return float(np.mean(list(pool.map(within, range(_PLAIN_PATHS // paths)))))
