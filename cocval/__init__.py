@@ -1,1 +1,33 @@
-"""Values insurance liabilities by the multi-period cost-of-capital method."""
+"""Values insurance liabilities by the multi-period cost-of-capital method.
+
+The names in `__all__` are the public API. The modules behind them may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cocval.version import __version__
+
+if TYPE_CHECKING:
+    from cocval.api import load, value
+    from cocval.models.python import MarkovModel
+    from cocval.problems import InputError
+    from cocval.result import Result
+    from cocval.specification import Specification
+
+__all__ = ["InputError", "MarkovModel", "Result", "Specification", "__version__", "load", "value"]
+
+_HOMES = {
+    "InputError": "problems",
+    "MarkovModel": "models.python",
+    "Result": "result",
+    "Specification": "specification",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # Importing on first use lets `cocval --help` answer without NumPy.
+        if name not in __all__:
+            raise AttributeError(f"module 'cocval' has no attribute {name!r}")
+        return getattr(import_module(f"cocval.{_HOMES.get(name, 'api')}"), name)

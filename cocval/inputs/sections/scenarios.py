@@ -1,0 +1,30 @@
+"""The model `scenarios`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cocval.inputs.sections.base import Context, DecimalMark, PeriodicSection, Text
+from cocval.models.model import Model
+from cocval.models.scenarios import ScenarioModel
+from cocval.problems import refusal
+
+
+class ScenariosSection(PeriodicSection):
+    type: Literal["scenarios"]
+    file: Annotated[Text, Field(description="a simulated run-off in each row, and a period in each column")]
+    sheet: Text | None = None
+    decimal: DecimalMark | None = None
+
+    def build(self, context: Context) -> Model:
+        from cocval.inputs.scenario_file import read_scenarios
+
+        payments = read_scenarios(context.files, self.file, sheet=self.sheet, decimal=self.decimal)
+        count, periods = payments.shape
+        if count < periods + 2:
+            message = (
+                f"{count} scenarios cannot show how {periods} periods are related; give at least {periods + 2}, and "
+                "check that each row is one run-off"
+            )
+            raise refusal(message, "model", "file")
+        return ScenarioModel(payments)

@@ -1,0 +1,100 @@
+"""The one result type. Amounts are present values at time 0, and positive means that the insurer pays."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from cocval.problems import Notice
+from cocval.version import __version__
+
+SCHEMA_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Period:
+    """One review: expectations as seen today, of the position at its date and of the time until the next review."""
+
+    time: float
+    """In years."""
+    discount_factor: float
+    payment: float
+    """Until the next review."""
+    best_estimate: float
+    """Of the payments that are left."""
+    margin: float
+    value: float
+    required_assets: float
+    capital: float
+    """Required assets less value: what the investor puts up."""
+    default_probability: float
+    """The chance that the assets fall short at the next review."""
+    revision_sd: float | None
+    """Of the best estimate until the next review, payments included. None if it is infinite."""
+    rate: float | None
+    """The yearly cost-of-capital rate."""
+    margin_release: float
+    """The fall in the margin until the next review: capital_cost - default_relief + risk_aversion."""
+    capital_cost: float
+    default_relief: float
+    risk_aversion: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """A valuation. What is not defined is None."""
+
+    name: str
+    valuation_date: str | None
+    currency: str | None
+    solver: str
+    exact: bool
+    """Whether the solver is exact for the model as stated. If not, `approximation` says why."""
+    approximation: str | None
+    best_estimate: float
+    margin: float
+    value: float
+    margin_ratio: float | None
+    """The margin over the best estimate, if that is positive."""
+    standard_error: float | None
+    """Of a simulated margin."""
+    estimated_bias: float | None
+    """The simulated margin less the true one."""
+    total_sd: float | None
+    confidence_level: float | None
+    """The chance that the total payment stays within the value."""
+    confidence_method: Literal["exact", "normal", "simulated"] | None
+    default_probability: float
+    """At any review."""
+    default_option: float | None
+    """What limited liability takes off the value."""
+    periods: tuple[Period, ...]
+    totals: dict[str, float]
+    """The periods' payments, and the parts of their margin releases, added up."""
+    basis: dict[str, str]
+    """The assumptions in words."""
+    simulation: dict[str, Any] | None
+    details: dict[str, Any]
+    warnings: tuple[Notice, ...]
+    inputs: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `cocval value --format json` prints."""
+        return document(asdict(self))
+
+
+def document(content: dict[str, Any]) -> dict[str, Any]:
+    """A command's JSON: the versions, then the content in plain lists and numbers."""
+    return {"schema_version": SCHEMA_VERSION, "version": __version__, **_plain(content)}
+
+
+def finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(value) for value in item]
+    # Adding zero turns -0.0 into 0.0.
+    return finite(item + 0.0) if isinstance(item, float) else item
