@@ -3,7 +3,6 @@
 import datetime
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -116,8 +115,6 @@ def _without_empty_ends(table: Table, maturities: int | None, rates: int) -> Tab
 def _maturities(table: Table, column: int | None) -> Array:
     """In years."""
     if column is None:
-        if any(later - earlier > 1 for earlier, later in pairwise(table.lines)):
-            raise table.refusal("there is a gap among the rates; fill it, or add a column of maturities")
         return np.arange(1.0, len(table) + 1)
     texts = table.texts(column)
     in_months = "month" in plain_name(table.header(column))

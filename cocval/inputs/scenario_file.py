@@ -8,17 +8,18 @@ from cocval.arrays import Array
 from cocval.inputs.files import DataFiles, Reading
 from cocval.inputs.tables import Table, is_missing, plain_name, read_table, table_at, text_of
 from cocval.inputs.tables.cells import listed
-from cocval.inputs.tables.layout import counts_periods
+from cocval.inputs.tables.top import counts_periods
 from cocval.problems import InputError
 
 MAX_PERIODS = 1200
 
+_SHAPE = "write a row for each run-off and a column for each period"
 _LABEL = re.compile(
     r"(?:s[cz]enario|scen|simulation|sim|run|runoff|path|trial|iteration|iter|sample|draw|row|index|seed|label|name|)"
     r"(?:id|no|nr|num|number)?|unnamed0"
 )
 _SUMMARY = re.compile(r"(?:grand|row)?total|sum|summe|gesamt")
-_NOT_A_PAYMENT = re.compile(r"weights?|prob(?:ability)?")
+_NOT_A_PAYMENT = re.compile(r"weights?|prob(?:ability)?|year|period|time|t")
 
 
 def read_scenarios(files: DataFiles, file: str, *, sheet: str | None = None, decimal: str | None = None) -> Array:
@@ -27,6 +28,7 @@ def read_scenarios(files: DataFiles, file: str, *, sheet: str | None = None, dec
     if len(table.columns) > MAX_PERIODS + 10:
         raise _too_long(table)
     labels = _label_columns(table)
+    _check_first_row(table, labels)
     periods = _period_columns(table, labels)
     if len(periods) > MAX_PERIODS:
         raise _too_long(table)
@@ -58,10 +60,19 @@ def _too_long(table: Table) -> InputError:
 def _below_period_header(table: Table) -> Table:
     """Years or period numbers are a header also where words stand above them."""
     first, second = ([text_of(cell) for cell in row if text_of(cell)] for row in [*table.rows[:2], []][:2])
-    if len(first) < 3 or first[1:] == second[1:] or not (counts_periods(first) or counts_periods(first[1:])):
+    numbered = sum(any(map(str.isdigit, table.header(column))) for column in table.figure_columns)
+    if 2 * numbered >= len(table.figure_columns) or first[1:] == second[1:] != []:
+        return table
+    counts = counts_periods(first) or (len(first) > 3 and counts_periods(first[1:]))
+    if not counts and not (_are_years(first) and not _are_years(second) and not table.has_header):
         return table
     header = table.grid.lines.index(table.lines[0])
     return table_at(table.grid, [header], header + 1)
+
+
+def _are_years(texts: list[str]) -> bool:
+    years = [int(text) for text in texts if re.fullmatch(r"20[0-9][0-9]", text)]
+    return len(set(years)) == len(years) >= (len(texts) - 1 if len(texts) > 2 else max(1, len(texts)))
 
 
 def _label_columns(table: Table) -> list[int]:
@@ -76,6 +87,14 @@ def _label_columns(table: Table) -> list[int]:
             break
         labels.append(column)
     return labels
+
+
+def _check_first_row(table: Table, labels: list[int]) -> None:
+    """A first row 1, 2, 3 above rows numbered 2, 3, ... may be a header or a run-off."""
+    first = table.columns[0]
+    if table.header(first) == "1" and first not in labels and table.texts(first)[:3] in (["2", "3"], ["2", "3", "4"]):
+        message = "this row may be a header or the first run-off; write a header such as scenario,1,2,3"
+        raise table.grid.source.refusal(message, table.headers.line)
 
 
 def _others_have_headers(table: Table, column: int) -> bool:
@@ -98,19 +117,21 @@ def _period_columns(table: Table, labels: list[int]) -> list[int]:
     while periods and _is_aside(table, periods[-1]):
         periods.pop()
     if not periods:
-        raise table.refusal("no column holds payments; put each run-off in a row, with a column for each period")
+        raise table.refusal(f"no column holds payments; {_SHAPE}")
     headers = [plain_name(table.header(column)) for column in periods]
     for column, header in zip(periods, headers, strict=True):
         if _NOT_A_PAYMENT.fullmatch(header) or _SUMMARY.fullmatch(header):
-            raise table.refusal(f"column {table.name(column)} is not a period, and run-offs count equally; delete it")
+            raise table.refusal(f"column {table.name(column)} is not payments; {_SHAPE}, all equally likely")
     _check_headers(table, periods)
     return periods
 
 
 def _is_aside(table: Table, column: int) -> bool:
-    """Whether a last column is row totals or remarks."""
+    """Whether a last column is row totals, labels or remarks."""
     header = plain_name(table.header(column))
-    return bool(_SUMMARY.fullmatch(header)) or (column not in table.figure_columns and not re.search(r"\d", header))
+    return bool(_SUMMARY.fullmatch(header) or (header and _LABEL.fullmatch(header))) or (
+        column not in table.figure_columns and not re.search(r"\d", header)
+    )
 
 
 def _check_headers(table: Table, periods: list[int]) -> None:
@@ -148,7 +169,7 @@ def _without_summary_rows(table: Table, labels: list[int]) -> Table:
 
 def _check_payments(table: Table, periods: list[int], payments: Array) -> None:
     if len(payments) < 2:
-        raise table.refusal("there are fewer than two run-offs; put each in a row, with a column for each period")
+        raise table.refusal(f"there are fewer than two run-offs; {_SHAPE}")
     table.refuse_rows(abs(payments).max(axis=1) > 1e30, lambda _: "a payment is beyond 1e30; write it in larger units")
     if len(payments) > 3 and payments[-1].any() and np.allclose(payments[:-1].sum(axis=0), payments[-1], rtol=1e-4):
         raise table.refusal("this row is the sum of those above; label it Total, or delete it", len(payments) - 1)

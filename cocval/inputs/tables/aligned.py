@@ -4,10 +4,13 @@ import re
 from bisect import bisect_right
 
 from cocval.inputs.tables.cells import Row, is_figure, is_missing
-from cocval.inputs.tables.grid import Source
+from cocval.inputs.tables.grid import MAX_CELLS, MAX_COLUMNS, Source
+from cocval.inputs.tables.top import counts_periods
 
 Span = tuple[int, int]
 
+_MAX_PLACED_CELLS = 5_000_000
+_PLAIN_LINE = re.compile(r" *\d+(?:\.\d+)? +\d+(?:\.\d+)? +\d+(?:\.\d+)?(?: |$)")
 _TOKEN = re.compile(r'"[^"]{0,200}"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _RULE = re.compile(r"[-=_+| ]*[-=_]{3}[-=_+| ]*")
@@ -19,11 +22,24 @@ def aligned_rows(lines: list[str], source: Source) -> list[Row]:
     data = [index for index, line in enumerate(lines) if _is_data(line)]
     if not data:
         return [[line] for line in lines]
+    if len(data) > 1 and _is_period_header(lines[data[0]]):
+        del data[0]
+    header = next((index for index in reversed(range(data[0])) if lines[index].strip()), None)
+    widths = {len(lines[index].split(maxsplit=MAX_COLUMNS)) for index in data}
+    source.check_size(len(data), max(widths), MAX_CELLS)
+    if header is not None and widths == {len(lines[header].split())} and not any('"' in line for line in lines):
+        # As many cells as headers in every row: there are no gaps to place.
+        return [line.split() if header <= index <= data[-1] else [line] for index, line in enumerate(lines)]
+    source.check_size(len(data), max(widths), _MAX_PLACED_CELLS)
+    return _placed_rows(lines, data, header)
+
+
+def _placed_rows(lines: list[str], data: list[int], header: int | None) -> list[Row]:
     token = _PHRASE if _has_spaces_within_cells([lines[index] for index in data]) else _TOKEN
     spans = {index: [match.span() for match in token.finditer(lines[index])] for index in data}
     columns = _merged({span for row in spans.values() for span in row})
-    lined_up = len(columns) <= max(map(len, spans.values())) + 1 and _one_in_each(spans, columns)
-    header = next((index for index in reversed(range(data[0])) if lines[index].strip()), None)
+    headers = 0 if header is None else len(lines[header].split())
+    lined_up = len(columns) <= max(headers, *map(len, spans.values())) and _one_in_each(spans, columns)
     rows: list[Row] = []
     for index, line in enumerate(lines):
         if index in spans or index == header or (data[0] < index < data[-1] and len(line.split()) > 1):
@@ -32,14 +48,20 @@ def aligned_rows(lines: list[str], source: Source) -> list[Row]:
             rows.append([line])
     if header is not None and len(in_order := _by_order(lines[header], _TOKEN, False)) == len(columns):
         rows[header] = in_order
-    source.check_size(len(rows), len(columns), 10_000_000)
     return rows
 
 
 def _is_data(line: str) -> bool:
+    if _PLAIN_LINE.match(line):
+        return True
     tokens = line.split(maxsplit=6)[:6]
     figures = sum(map(is_figure, tokens))
     return figures > 0 and 2 * (figures + sum(map(is_missing, tokens))) >= len(tokens)
+
+
+def _is_period_header(line: str) -> bool:
+    figures = [token for token in line.split(maxsplit=20)[:20] if is_figure(token)]
+    return len(figures) > 2 and counts_periods(figures)
 
 
 def _has_spaces_within_cells(lines: list[str]) -> bool:

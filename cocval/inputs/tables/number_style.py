@@ -2,17 +2,25 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.inputs.tables.cells import Cell, Row, is_missing, shown, text_of
+from cocval.inputs.tables.cells import Cell, Row, is_missing, is_number, shown, text_of
 from cocval.inputs.tables.grid import Grid
-from cocval.inputs.tables.number_text import mark_shown_by, parse_number
+from cocval.inputs.tables.number_text import CURRENCY, mark_shown_by, parse_number
 
+_SIGN_OF = {"EUR": "€", "GBP": "£", "USD": "$"}
 _ENOUGH_CELLS = 10_000
-_NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\- {mark}]") for mark in ".,"}
+# Two short cuts for long columns: plain numbers, and numbers with nothing but thousands separators.
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-. \n]")
+_GROUPED = {
+    mark: re.compile(rf"(?:-?(?:[1-9][0-9]{{0,2}}(?:[{gap}][0-9]{{3}})++|[0-9]*+)(?:[{mark}][0-9]++)?\n)*+")
+    for mark, gap in (".,", ",.")
+}
 
 
 class NumberStyle:
@@ -51,18 +59,32 @@ class NumberStyle:
 
     def parse(self, cells: Sequence[Cell], lines: Sequence[int]) -> Array:
         """The cells as numbers: NaN where one is missing, and infinite where it is anything else."""
-        texts = "".join([cell for cell in cells if isinstance(cell, str)])
+        try:
+            texts, all_text = "\n".join(cast(Sequence[str], cells)), True
+        except TypeError:
+            texts, all_text = "\n".join([cell for cell in cells if isinstance(cell, str)]), False
         mark = "."
         if "." in texts or "," in texts:
             mark = self.mark_used = self._decimal or self._refuse_if_ambiguous(cells, lines)
-        if not _NOT_PLAIN[mark].search(texts):
-            plain = cells if mark == "." else [c.replace(",", ".") if isinstance(c, str) else c for c in cells]
-            try:
-                return np.array([float(cell) if cell != "" else np.nan for cell in plain])
-            except ValueError:
-                pass  # a dash or a date among the numbers
+        with suppress(ValueError):  # a dash or a date among the numbers
+            if mark == "." and not _NOT_PLAIN.search(texts):
+                return _floats(cells)
+            if all_text and texts.count("\n") == len(cells) - 1 and _GROUPED[mark].fullmatch(texts + "\n"):
+                return _floats(texts.replace("," if mark == "." else ".", "").replace(",", ".").split("\n"))
+        self._refuse_mixed_currencies(texts, cells, lines)
         known = {cell: _parse_cell(cell, mark) for cell in set(cells)}
         return np.array([known[cell] for cell in cells])
+
+    def _refuse_mixed_currencies(self, texts: str, cells: Sequence[Cell], lines: Sequence[int]) -> None:
+        signs = {_SIGN_OF.get(sign, sign[-1:] if "$" in sign else sign) for sign in set(re.findall(CURRENCY, texts))}
+        if len(signs) > 1:
+            first_lines: dict[str, int] = {}
+            for cell, line in zip(cells, lines, strict=True):
+                if isinstance(cell, str) and (sign := re.search(CURRENCY, cell)) and is_number(cell):
+                    first_lines.setdefault(sign[0], line)
+            if len(first_lines) > 1:
+                message = f"one column holds amounts in {' and '.join(first_lines)}; convert them to one currency"
+                raise self._grid.source.refusal(message, max(first_lines.values()))
 
     def _refuse_if_ambiguous(self, cells: Sequence[Cell], lines: Sequence[int]) -> str:
         for cell, line in zip(cells, lines, strict=True):
@@ -74,6 +96,11 @@ class NumberStyle:
                 )
                 raise self._grid.source.refusal(message, line, ("decimal",))
         return "."
+
+
+def _floats(cells: Sequence[Cell]) -> Array:
+    filled = [cell if cell != "" else np.nan for cell in cells] if "" in cells else cells
+    return np.fromiter(map(float, filled), np.float64, len(cells))
 
 
 def _parse_cell(cell: Cell, mark: str) -> float:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +100,10 @@ class Table:
         return self.grid.source.refusal(message, self.headers.line, tuple(key))
 
     def cells(self, column: int) -> list[Cell]:
-        return [row[column] if column < len(row) else "" for row in self.rows]
+        try:
+            return list(map(itemgetter(column), self.rows))
+        except IndexError:
+            return [row[column] if column < len(row) else "" for row in self.rows]
 
     def texts(self, column: int) -> list[str]:
         """The column as text, for labels such as a sex or `110+`. Excel errors are refused."""

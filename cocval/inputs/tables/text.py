@@ -4,6 +4,7 @@ import codecs
 import csv
 import gc
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -61,8 +62,20 @@ def _find_separator(text: str, decimal: str | None) -> str | None:
     if _is_one_column(lines, decimal):
         return None
     scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
+    if any(scores[separator] and _parts_header_and_rows(lines, separator) for separator in _SEPARATORS[:-1]):
+        del scores[" "]  # spaces are then within cells, as in 31 March 2024
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] and scores[best] >= _score(lines, "\0") / 2 else None
+
+
+def _parts_header_and_rows(lines: list[str], separator: str) -> bool:
+    """Whether most lines have one number of cells, and the first of them is not cut within a number."""
+    rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    alike = [row for row in rows if len(row) == usual]
+    if usual < 2 or 2 * len(alike) <= len(rows):
+        return False
+    return separator != "," or not re.search(r"\d,\d", ",".join(alike[0][:2]))
 
 
 def _is_one_column(lines: list[str], decimal: str | None) -> bool:
@@ -104,7 +117,7 @@ def _delimited_rows(lines: list[str], separator: str, source: Source) -> tuple[l
     line = 1
     try:
         for row in reader:
-            rows.append(row)
+            rows.append(tuple(row))  # smaller than a list, and soon dropped from the collector's rounds
             numbers.append(line)
             last = reader.line_num
             if last > line:

@@ -91,6 +91,11 @@ def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]
             f"from {shown(labels[0])} to {shown(labels[max(labels)])} there are more than the limit of {MAX_PERIODS} "
             "origins; write them like 1, 2020, 2020Q1 or 2020-01"
         )
+    if max(labels) >= 2 * len(labels):
+        raise entries.table.refusal(
+            f"most origins from {shown(labels[0])} to {shown(labels[max(labels)])} have no row; check their labels, "
+            "and write rows of 0 for those without payments"
+        )
     index = np.array([places[label] for label in entries.origins], dtype=np.intp)
     return index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)]
 

@@ -1,5 +1,6 @@
 """What the label of an origin or a development period says: 2020, 2020Q3, 31/12/2020, Dev 3, 24 months."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -63,9 +64,18 @@ def _date(text: str, day_first: bool) -> Dated | None:
     if match := _DAY_AND_MONTH.fullmatch(text):
         day, month = (match[1], match[2]) if day_first else (match[2], match[1])
         return _dated({"year": match["year"], "month": month, "day": day})
+    if re.fullmatch(r"[2-6][0-9]{4}", text):
+        return _excel_date(int(text))
     text = re.sub(r"^([12])[,. '\xa0\u202f](\d{3})(?:[.,]00)?$", r"\1\2", text)  # a year formatted as an amount
     text = re.sub(r"^(\d{4})[.,]00$", r"\1", text)
     return next((_dated(match.groupdict()) for form in _FORMS if (match := form.fullmatch(text))), None)
+
+
+def _excel_date(serial: int) -> Dated | None:
+    """A date that lost its format. Only the first or last day of a month is likely to be one."""
+    date = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
+    is_boundary = 1 in (date.day, (date + datetime.timedelta(1)).day)
+    return Dated(12 * date.year + date.month - 1, None, date.day) if is_boundary else None
 
 
 def _dated(parts: dict[str, str]) -> Dated | None:

@@ -71,7 +71,8 @@ def _origin_column(table: Table, columns: Columns, periods: list[int]) -> int | 
         return named
     before = [column for column in table.columns if column < periods[0] and column not in table.filtered]
     for column in before:
-        if any(read_dates(list(dict.fromkeys(table.texts(column)))[:MAX_PERIODS])):
+        dates = read_dates(list(dict.fromkeys(table.texts(column)))[:MAX_PERIODS])
+        if len(dates) > 1 and 2 * sum(map(bool, dates)) > len(dates):
             return column
     if _counts_origins(table.texts(periods[0]), needs_years=table.has_header and bool(before)):
         return periods[0]
