@@ -1,0 +1,140 @@
+"""Curves and scenarios, as their makers write them."""
+
+import datetime
+from pathlib import Path
+
+import pytest
+import xlsxwriter
+
+from cocval.inputs.curve_file import read_spot_rates
+from cocval.inputs.files import DataFiles
+from cocval.inputs.scenario_file import read_scenarios
+from cocval.problems import InputError
+
+SPOT = [-0.002, 0.0125, 0.02]
+RUN_OFFS = [[100.5, 80, 30], [110, 85, -2], [95, 70, 45]]
+BODY = ["100.5,80,30", "110,85,-2", "95,70,45"]
+
+
+def saved(folder: Path, content: str) -> DataFiles:
+    (folder / "data.csv").write_text(content, encoding="utf-8")
+    return DataFiles(folder)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "maturity,spot\n1,-0.002\n2,0.0125\n3,0.02\n",
+        "1,-0.002\n2,0.0125\n3,0.02\n",
+        "rate\n-0.002\n0.0125\n0.02\n",
+        "spot,year\n0.02,3\n0,0\n-0.002,1\n0.0125,2\n",
+        "Laufzeit;Zins\n1;-0,2 %\n2;1,25 %\n3;2 %\n4;\n",
+        "Tenor,Rate (%)\n1Y,(0.2%)\n2Y,1.25%\n3Y,2%\n",
+        "months,spot\n12,-0.002\n24,0.0125\n36,0.02\n",
+    ],
+)
+def test_plain_curves(tmp_path: Path, content: str) -> None:
+    files = saved(tmp_path, content)
+    assert read_spot_rates(files, "data.csv").tolist() == SPOT
+    assert files.notices == []
+
+
+def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
+    files = saved(tmp_path, "maturity,spot\n1,0.01\n3,0.03\n")
+    spot = read_spot_rates(files, "data.csv")
+    assert (1 + spot[1]) ** -2 == pytest.approx((1.01**-1 * 1.03**-3) ** 0.5, rel=1e-14)
+    assert [notice.code for notice in files.notices] == ["curve_interpolated"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("maturity,spot\n1,2.5\n2,2.6\n", r"data.csv:2: .*2.5%"),
+        ("maturity,spot (%)\n1,0.1\n2,0.2\n", "without its sign"),
+        ("maturity,spot\n1,0.1%\n2,0.2\n", "data.csv:3: .*without its sign"),
+        ("maturity,spot\n1,0.01\n2,\n3,0.02\n", "blank"),
+        ("maturity,spot\n1,0.01\n1,0.02\n", "twice"),
+        ("maturity,EUR,USD\n1,0.01,0.02\n2,0.01,0.02\n", "discount.column: .*EUR, USD"),
+        ("maturity,forward rate\n1,0.01\n2,0.02\n", "not yearly compounded spot"),
+        ("year,spot\n2027,0.01\n2028,0.02\n", "years from now"),
+        ("rate\n0.01\n\n0.02\n", "blank"),
+        ("rate\n0.01\n0.02\nNA\n0.03\n", "NA"),
+    ],
+)
+def test_faulty_curves(tmp_path: Path, content: str, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        read_spot_rates(saved(tmp_path, content), "data.csv")
+
+
+def test_a_workbook_laid_out_like_eiopas(tmp_path: Path) -> None:
+    ids = [f"{code}_30_06_2031_SWP_LLP_20_EXT_40_UFR_3.30" for code in ("AT", "EUR")]
+    with xlsxwriter.Workbook(tmp_path / "rfr.xlsx") as book:
+        for name, extra in (("RFR_spot_with_VA", 0.25), ("RFR_spot_no_VA", 0)):
+            rows = [["Main menu", "Austria", "Euro"], ["", *ids], ["Coupon_freq", 1, 1], ["LLP", 20, 20], ["VA", 9, 9]]
+            sheet = book.add_worksheet(name)
+            for row, cells in enumerate(rows + [[year, 0.05, rate + extra] for year, rate in enumerate(SPOT, 1)], 1):
+                sheet.write_row(row, 1, cells)
+    files = DataFiles(tmp_path)
+    assert read_spot_rates(files, "rfr.xlsx", column="euro", valuation_date=datetime.date(2031, 6, 30)).tolist() == SPOT
+    assert files.readings[0].facts["curve_id"] == ids[1]
+    with pytest.raises(InputError, match="2031-06-30"):
+        read_spot_rates(files, "rfr.xlsx", column="Euro", valuation_date=datetime.date(2031, 12, 31))
+
+
+def scenarios(header: str, labels: tuple[str, ...] = ("", "", ""), after: tuple[str, ...] = ("", "", "")) -> str:
+    return "\n".join([header, *map("".join, zip(labels, BODY, after, strict=True))]) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "unused"),
+    [
+        (scenarios(""), []),
+        (scenarios("2027,2028,2029"), []),
+        (scenarios("1,2,3"), []),
+        (scenarios("Motor, gross, EUR\n1,2,3"), []),
+        (scenarios("V1,V2,V3"), []),
+        (scenarios("2027-12-31,2028-12-31,2029-12-31"), []),
+        (scenarios("", ("1,", "2,", "3,")), ["A"]),
+        (scenarios(",0,1,2", ("0,", "1,", "2,")), ["A"]),
+        (scenarios("sim,2027,2028,2029", ("17,", "4,", "90,")), ["sim"]),
+        (scenarios("case,2027,2028,2029", ("low,", "mid,", "high,")), ["case"]),
+        (scenarios("run,1,2,3", ("1,", "2,", "3,")) + "Mean,101.8,78.3,24.3\n", ["run"]),
+        (scenarios("Y1,Y2,Y3,Total", after=(",210.5", ",193", ",210")), ["Total"]),
+    ],
+)
+def test_scenarios_with_headers_and_labels(tmp_path: Path, content: str, unused: list[str]) -> None:
+    files = saved(tmp_path, content)
+    assert read_scenarios(files, "data.csv").tolist() == RUN_OFFS
+    assert files.readings[0].facts["columns_not_used"] == unused
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (scenarios("Y1,Y2,Y3").replace("85", ""), "data.csv:3: .*blank"),
+        (scenarios("Y1,Y2,Y4"), "do not follow"),
+        (scenarios("2027,2028,2030"), "do not follow"),
+        ("1,2,3\n2,5,7\n3,4,9\n", "header or the first run-off"),
+        (scenarios("Y1,Y2,weight"), "weight"),
+        (scenarios("") + "305.5,235,73\n", "sum of those above"),
+        (scenarios("", after=(",210.5", ",193", ",210")), "sum of the others"),
+        ("scenario,year,payment\n1,1,50\n1,2,40\n2,1,55\n2,2,35\n", "a column for each period"),
+        (("5.5," * 1200 + "5\n") * 2, "limit of 1,200"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_faulty_scenarios(tmp_path: Path, content: str, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        read_scenarios(saved(tmp_path, content), "data.csv")
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("scenario,1,2\n1,2,3\n2,5,7\n", [[2, 3], [5, 7]]),
+        ("Simulated, net\n1,2\n10.5,20\n11,21\n", [[10.5, 20], [11, 21]]),
+        ("2027\n5.5\n6.5\n", [[5.5], [6.5]]),
+    ],
+)
+def test_short_headers_are_told_from_small_payments(tmp_path: Path, content: str, expected: list[list[float]]) -> None:
+    assert read_scenarios(saved(tmp_path, content), "data.csv").tolist() == expected

@@ -1,0 +1,130 @@
+"""Whatever the bytes, a reader gives a sound result or an InputError."""
+
+import contextlib
+import datetime
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import xlsxwriter
+import xlwt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cocval.inputs.curve_file import read_spot_rates
+from cocval.inputs.files import DataFiles
+from cocval.inputs.scenario_file import read_scenarios
+from cocval.inputs.tables.number_text import parse_number
+from cocval.inputs.triangles import read_triangle
+from cocval.problems import InputError, Key
+
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+TEXTS = [
+    b"origin,1,2,3\n2021,10,15,16\n2022,11,17,\n2023,12,,\n",
+    b"origin;dev;paid\n2023Q1;2023-03-31;1,5\n2023Q1;2023-06-30;2\n2023Q2;2023-06-30;3\n",
+    b"maturity   spot\n       1   0.01\n       2   2.0%\n       5   0.03\n",
+    b"10,15,16\n11,17,NA\n12,NA,NA\n",
+]
+PIECES = [
+    b"",
+    b",",
+    b";",
+    b"\n",
+    b'"',
+    b" ",
+    b"\t",
+    b"0",
+    b"-",
+    b".",
+    b"e99",
+    b"2024",
+    b"Total",
+    b"#N/A",
+    b"\xff",
+    b"%",
+]
+EDITS = st.lists(st.tuples(st.integers(0, 10_000), st.integers(0, 6), st.sampled_from(PIECES)), max_size=4)
+
+
+class InMemory(DataFiles):
+    content = b""
+
+    def read(self, name: str, key: Key) -> bytes:
+        return self.content
+
+
+def check_all_readers(content: bytes) -> None:
+    files = InMemory(Path())
+    files.content = content
+    for cumulative in (True, False):
+        with contextlib.suppress(InputError):
+            triangle = read_triangle(files, "f", cumulative=cumulative, valuation_date=datetime.date(2023, 6, 30))
+            observed = np.isfinite(triangle.cumulative).astype(int)
+            assert observed.shape == (len(triangle.origins), len(triangle.developments))
+            assert observed[:, 0].all() and observed[0].all()
+            assert (np.diff(observed, axis=0) <= 0).all() and (np.diff(observed, axis=1) <= 0).all()
+    with contextlib.suppress(InputError):
+        assert (abs(read_spot_rates(files, "f")) < 1).all()
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read_scenarios(files, "f")).all()
+    json.dumps([reading.facts for reading in files.readings], allow_nan=False)
+
+
+def edited(content: bytes, edits: list[tuple[int, int, bytes]]) -> bytes:
+    for place, length, piece in edits:
+        place %= len(content) + 1
+        content = content[:place] + piece + content[place + length :]
+    return content
+
+
+def workbooks() -> tuple[bytes, bytes]:
+    new, old, old_book = io.BytesIO(), io.BytesIO(), xlwt.Workbook()
+    with xlsxwriter.Workbook(new, {"in_memory": True}) as book:
+        for sheet in (book.add_worksheet(), old_book.add_sheet("Data")):
+            for row, cells in enumerate([["origin", 1, 2], [2022, 10, 15], [2023, 11]]):
+                for column, cell in enumerate(cells):
+                    sheet.write(row, column, cell)
+    old_book.save(old)
+    return new.getvalue(), old.getvalue()
+
+
+XLSX, XLS = workbooks()
+
+
+def with_edited_sheet(edits: list[tuple[int, int, bytes]]) -> bytes:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(XLSX)) as original, zipfile.ZipFile(copy, "w") as archive:
+        for name in original.namelist():
+            archive.writestr(name, edited(original.read(name), edits if "sheet1" in name else []))
+    return copy.getvalue()
+
+
+@SEEDED
+@given(st.binary(max_size=200) | st.lists(st.sampled_from(PIECES), max_size=40).map(b"".join))
+def test_any_bytes(content: bytes) -> None:
+    check_all_readers(content)
+
+
+@settings(SEEDED, max_examples=300)
+@given(st.sampled_from(TEXTS), EDITS)
+def test_damaged_text(content: bytes, edits: list[tuple[int, int, bytes]]) -> None:
+    check_all_readers(edited(content, edits))
+
+
+@settings(SEEDED, max_examples=50)
+@given(EDITS)
+def test_damaged_workbooks(edits: list[tuple[int, int, bytes]]) -> None:
+    check_all_readers(with_edited_sheet(edits))
+    check_all_readers(edited(XLS, [(place, len(piece), piece) for place, _, piece in edits]))
+
+
+@SEEDED
+@given(st.integers(-(10**14), 10**14), st.sampled_from(["{}", "€ {}", "{} EUR"]), st.booleans())
+def test_formatted_amounts_read_back(cents: int, form: str, brackets: bool) -> None:
+    text = form.format(f"{abs(cents) / 100:,.2f}")
+    if cents < 0:
+        text = f"({text})" if brackets else f"-{text}"
+    assert parse_number(text, ".") == cents / 100
+    assert parse_number(text.translate(str.maketrans(",.", ".,")), ",") == cents / 100

@@ -1,0 +1,213 @@
+"""One triangle in many layouts, and the faults that must not pass for one."""
+
+import datetime
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+
+from cocval.inputs.files import DataFiles
+from cocval.inputs.triangles import read_triangle
+from cocval.models.claims import Triangle
+from cocval.problems import InputError
+
+Read = Callable[..., tuple[Triangle, DataFiles]]
+
+PAID = [[200, 320, 350, 360], [210, 300, 345], [190, 310], [230]]
+STEPS = [np.diff(row, prepend=0).tolist() for row in PAID]
+YEARS = ["2020", "2021", "2022", "2023"]
+ENDS = ["31/03/2023", "30/06/2023", "30/09/2023", "31/12/2023"]
+
+
+@pytest.fixture
+def read(tmp_path: Path) -> Read:
+    def read(content: str, **options: Any) -> tuple[Triangle, DataFiles]:
+        (tmp_path / "paid.csv").write_text(content, encoding="utf-8")
+        files = DataFiles(tmp_path)
+        return read_triangle(files, "paid.csv", **options), files
+
+    return read
+
+
+def wide(header: str = "origin,1,2,3,4", origins: Any = YEARS, rows: Any = PAID, pad: str = "") -> str:
+    width = max(map(len, rows))
+    lines = [[*origins[i : i + 1], *map(str, row), *[pad] * (width - len(row))] for i, row in enumerate(rows)]
+    return "\n".join([header, *map(",".join, lines)]) + "\n"
+
+
+def long(development: Callable[[int, int], object], origins: Any = YEARS, rows: Any = PAID) -> str:
+    lines = [f"{origins[i]},{development(i, j)},{cell}" for i, row in enumerate(rows) for j, cell in enumerate(row)]
+    return "\n".join(["origin,development,paid", *reversed(lines)]) + "\n"
+
+
+def square(rows: Any) -> list[list[float]]:
+    return [row + [np.nan] * (len(rows[0]) - len(row)) for row in rows]
+
+
+def codes(files: DataFiles) -> list[str]:
+    return [notice.code for notice in files.notices]
+
+
+LAYOUTS = {
+    "wide": (wide(), 1),
+    "no header": (wide(""), 1),
+    "no origins": (wide("1,2,3,4", []), 1),
+    "neither": (wide("", [], pad="NA"), 1),
+    "numbered, no header": (wide("", ["1", "2", "3", "4"]), 1),
+    "blank corner": (wide(",0,1,2,3"), 1),
+    "worded labels": (wide("Year,Dev 1,Dev 2,Dev 3,Dev 4", [f"AY {year}" for year in YEARS]), 1),
+    "worded origins": (wide("AY,12,24,36,48", [f"AY{year}" for year in YEARS]), 1),
+    "split years": (wide(origins=["2009/10", "2010/11", "2011/12", "2012/13"]), 1),
+    "stacked header": (wide("Accident year,Development year,,,\n,1,2,3,4"), 1),
+    "padded with zeros": (wide(pad="0"), 1),
+    "spare columns": (wide("origin,1,2,3,4,5,6"), 1),
+    "newest first": (wide(origins=YEARS[::-1], rows=PAID[::-1]), 1),
+    "unlabelled totals": (wide() + ",830,930,695,360\n", 1),
+    "latest column": (wide("origin,1,2,3,4,Latest").replace("360", "360,360"), 1),
+    "calendar columns": (wide("origin," + ",".join(YEARS), rows=[[""] * i + row for i, row in enumerate(PAID)]), 1),
+    "origins across": ("lag,2020,2021,2022,2023\n1,200,210,190,230\n2,320,300,310\n3,350,345\n4,360\n", 1),
+    "aligned": (wide().replace(",", "   "), 1),
+    "quarters": (wide(origins=["2022Q3", "2022Q4", "2023Q1", "2023Q2"]), 4),
+    "ages of three months": (wide("origin,3,6,9,12", ["1", "2", "3", "4"]), 4),
+    "quarters by header": (wide("Accident quarter,1,2,3,4", ["1", "2", "3", "4"]), 4),
+    "months": (wide(origins=["Nov-22", "Dec-22", "Jan-23", "Feb-23"]), 12),
+    "long lags": (long(lambda i, j: j), 1),
+    "long ages": (long(lambda i, j: 12 * j + 12), 1),
+    "long calendar years": (long(lambda i, j: 2020 + i + j), 1),
+    "long financial years": (long(lambda i, j: f"{2021 + i + j}-03-31"), 1),
+    "long dates": (long(lambda i, j: ENDS[i + j], ["01/01/2023", "01/04/2023", "01/07/2023", "01/10/2023"]), 4),
+    "long quarter ends": (long(lambda i, j: ENDS[i + j], ENDS), 4),
+    "long month names": (long(lambda i, j: f"31 December {2020 + i + j}", [f"1 Jan {year}" for year in YEARS]), 1),
+    "unformatted dates": (long(lambda i, j: j, [44927, 45017, 45108, 45200]), 4),
+    "long months": (long(lambda i, j: 202301 + i + j, [202301, 202302, 202303, 202304]), 12),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_triangle(read: Read, layout: str) -> None:
+    content, periods_per_year = LAYOUTS[layout]
+    triangle, files = read(content)
+    np.testing.assert_equal(triangle.cumulative, square(PAID))
+    assert triangle.periods_per_year == periods_per_year
+    assert files.readings[0].facts["latest_total"] == 1245
+    assert codes(files) == []
+
+
+def test_labels_are_the_users_own(read: Read) -> None:
+    triangle, _ = read(long(lambda i, j: 12 * j + 12))
+    assert (triangle.origins, triangle.developments) == (tuple(YEARS), ("12", "24", "36", "48"))
+
+
+@pytest.mark.parametrize("content", [wide(rows=STEPS), wide(rows=STEPS, pad="0"), long(lambda i, j: j, rows=STEPS)])
+def test_increments_are_added_up(read: Read, content: str) -> None:
+    np.testing.assert_equal(read(content, cumulative=False)[0].cumulative, square(PAID))
+    assert codes(read(content)[1]) == ["looks_incremental"]
+
+
+def test_cumulative_amounts_declared_incremental_are_warned_of(read: Read) -> None:
+    assert codes(read(wide(), cumulative=False)[1]) == ["looks_cumulative"]
+
+
+def test_absent_increments_are_zero_up_to_the_oldest_age(read: Read) -> None:
+    triangle, files = read("origin,lag,paid\n2020,1,9\n2020,2,3\n2022,1,8\n2022,2,\n2023,1,7\n", cumulative=False)
+    np.testing.assert_equal(triangle.cumulative, square([[9, 12, 12, 12], [0, 0, 0], [8, 8], [7]]))
+    assert "origin 2020, development 3" in files.notices[0].message
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[0, 0, 0, 0], [0, 0, 0], [0, 0], [0]],
+        [[5, 6, 0, 0], [5, 6, 0], [4, 0], [0]],
+        [[5, 6], [5, 7], [4, 6], [3]],
+        [[5, 6, 7, 8, 9], [5, 7, 8, 9], [4, 6, 7], [3, 4]],
+    ],
+)
+def test_real_zeros_and_other_shapes_are_kept(read: Read, rows: list[list[int]]) -> None:
+    np.testing.assert_equal(read(long(lambda i, j: j + 1, rows=rows))[0].cumulative, square(rows))
+
+
+@pytest.mark.parametrize("cumulative", [True, False])
+@pytest.mark.parametrize(
+    "development",
+    [lambda i, j: j + 1, lambda i, j: 3 * j + 3, lambda i, j: f"{2020 + i + j // 4}Q{j % 4 + 1}"],
+)
+def test_yearly_origins_with_quarterly_development(read: Read, development: Any, cumulative: bool) -> None:
+    rows = [list(range(10, 10 + length)) for length in (14, 10, 6, 2)]
+    triangle, files = read(long(development, rows=rows), cumulative=cumulative)
+    np.testing.assert_equal(triangle.cumulative, square(rows) if cumulative else np.cumsum(square(rows), axis=1))
+    assert (triangle.periods_per_year, files.readings[0].facts["latest_diagonal"]) == (4, "2023-06")
+
+
+def test_undated_periods_take_the_stated_length(read: Read) -> None:
+    assert read(wide(origins=["1", "2", "3", "4"]), periods_per_year=4)[0].periods_per_year == 4
+
+
+def test_rows_of_factors_below_are_left_out_with_a_warning(read: Read) -> None:
+    triangle, files = read(wide() + "Factor,1.55,1.12,1.03,\n")
+    assert (triangle.origins, codes(files)) == (tuple(YEARS), ["rows_not_used"])
+
+
+def test_valuation_date_is_checked(read: Read) -> None:
+    dated = long(lambda i, j: 2020 + i + j)
+    assert codes(read(dated, valuation_date=datetime.date(2023, 12, 31))[1]) == []
+    assert codes(read(wide(), valuation_date=datetime.date(2024, 12, 31))[1]) == ["triangle_date"]
+    with pytest.raises(InputError, match="ends in 2023-12"):
+        read(dated, valuation_date=datetime.date(2024, 12, 31))
+
+
+TWO_LINES = "line,origin,lag,paid\n" + "".join(
+    f"{line},{2020 + i},{j},{cell * scale}\n"
+    for line, scale in (("fire", 2), ("motor", 1))
+    for i, row in enumerate(PAID)
+    for j, cell in enumerate(row)
+)
+INCREMENTS = long(lambda i, j: j + 1, rows=STEPS)
+REFUSED: dict[str, tuple[str, dict[str, Any], str]] = {
+    "hole": (wide().replace("300", ""), {}, "paid.csv:3: .*origin 2021, development 2 .*hole"),
+    "short": (wide().replace("345", ""), {}, "origin 2021, development 3 .*stops short"),
+    "short among zeros": (wide(pad="0").replace("345", "0"), {}, "origin 2021, development 3 .*stops short"),
+    "future origin of zeros": (wide(pad="0") + "2024,0,0,0,0\n", {}, "stops short"),
+    "past": (wide().replace("310,", "310,333"), {}, "origin 2022, development 3 lies past"),
+    "past among increments": (INCREMENTS + "2022,3,5\n", {"cumulative": False}, "origin 2022, development 3 lies past"),
+    "far past": (INCREMENTS + "2023,4,5\n", {"cumulative": False}, "origin 2023, development 4 lies past"),
+    "projected square": (wide(pad="400"), {}, "origin 2021, development 4 lies past"),
+    "origin left out": (wide(origins=["2019", "2021", "2022", "2023"]), {}, "origin 2020"),
+    "origin twice": (wide(origins=["2020", "2021", "2021", "2023"]), {}, "origin 2021 is also on line 3"),
+    "origin unreadable": (wide(origins=["2020", "2021", "2022", "2O23"]), {}, "2O23"),
+    "prior years": (wide().replace("2020", "Prior,1000,1100,1200,1300\n2020"), {}, "Prior"),
+    "small prior years": (wide().replace("2020", "Prior,5,8,9,11\n2020"), {}, "Prior"),
+    "column twice": (wide("origin,1,2,2,3"), {}, "more than once"),
+    "several triangles": (TWO_LINES, {}, "model.where: .*told apart by line"),
+    "two amounts": ("origin,lag,paid,incurred\n1,1,5,9\n1,2,6,9\n2,1,5,8\n", {}, "columns.value: .*paid, incurred"),
+    "before the origin": (long(lambda i, j: 2020 + i + j) + "2023,2022,5\n", {}, "before it began"),
+    "years called quarters": (wide(), {"periods_per_year": 4}, "model.periods_per_year"),
+    "quarters called years": (LAYOUTS["quarters"][0], {"periods_per_year": 1}, "model.periods_per_year"),
+    "steep and undated": (wide("", [], [list(range(100, 100 + n)) for n in (9, 5, 1)]), {}, "periods_per_year"),
+    "unknown period labels": (wide(origins=["2022.3", "2022.4", "2023.1", "2023.2"]), {}, "periods_per_year"),
+    "loss ratios": (wide().replace("230", "23%"), {}, "percentage"),
+    "too many origins": ("origin,1,2\n" + "".join(f"{i},50,60\n" for i in range(1, 602)), {}, "limit of 600"),
+}
+
+
+@pytest.mark.parametrize("fault", REFUSED)
+def test_faults_are_refused_by_name(read: Read, fault: str) -> None:
+    content, options, message = REFUSED[fault]
+    with pytest.raises(InputError, match=message):
+        read(content, **options)
+
+
+def test_where_picks_one_triangle(read: Read) -> None:
+    np.testing.assert_equal(read(TWO_LINES, where={"line": "motor"})[0].cumulative, square(PAID))
+
+
+def test_ten_years_of_months(read: Read) -> None:
+    months = [f"{2010 + month // 12}-{month % 12 + 1:02d}" for month in range(120)]
+    rows = [list(range(500 + origin, 620)) for origin in range(120)]
+    header = ",".join(["origin", *map(str, range(1, 121))])
+    for content in (wide(header, months, rows), long(lambda i, j: months[i + j], months, rows)):
+        triangle, _ = read(content)
+        np.testing.assert_equal(triangle.cumulative, square(rows))
+        assert triangle.periods_per_year == 12
