@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Specification:
     basis: dict[str, str] = field(repr=False)
     """The assumptions in words."""
     inputs: dict[str, Any] = field(repr=False)
+    paths: Sequence[Path] = field(repr=False)
+    """The files that were read."""
     readings: Sequence[Reading] = field(repr=False)
     notices: Sequence[Notice] = field(repr=False)
     locate: Callable[[Problem], Problem] = field(repr=False)

@@ -1,8 +1,8 @@
 """The data files behind one model file: found, read once, hashed, and described for `cocval check`."""
 
 import hashlib
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
 
 from cocval.problems import Key, Notice, Reading, refusal, suggestion
 
@@ -23,13 +23,29 @@ class DataFiles:
     def read(self, name: str, key: Key) -> bytes:
         """The bytes of the file that the model file names at `key`."""
         if name not in self._contents:
-            # A model file written on Windows should also run elsewhere.
-            self._contents[name] = read_bytes(self.folder / name.replace("\\", "/"), key, MAX_DATA_FILE_BYTES)
+            self._contents[name] = read_bytes(self._path(name), key, MAX_DATA_FILE_BYTES)
         return self._contents[name]
+
+    def beside(self, name: str) -> "DataFiles":
+        """The files of another model file, which this one names. `adopt` them once they are read."""
+        return DataFiles(self._path(name).parent)
+
+    def adopt(self, other: "DataFiles", name: str) -> None:
+        """Counts the files of the model file `name` among these, by their paths from this folder."""
+        folder = PurePosixPath(name.replace("\\", "/")).parent
+        self._contents |= {str(folder / file): content for file, content in other._contents.items()}
+        self.readings += [replace(reading, file=str(folder / reading.file)) for reading in other.readings]
+
+    def paths(self) -> list[Path]:
+        return [self._path(name) for name in self._contents]
 
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each file read, by its name in the model file."""
         return {name: hashlib.sha256(content).hexdigest() for name, content in self._contents.items()}
+
+    def _path(self, name: str) -> Path:
+        # A model file written on Windows should also run elsewhere.
+        return self.folder / name.replace("\\", "/")
 
 
 def read_bytes(path: Path, key: Key, limit: int) -> bytes:

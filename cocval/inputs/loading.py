@@ -1,6 +1,5 @@
 """From a model file's content to a specification, telling of all its problems at once."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,32 +15,24 @@ from cocval.timeline import Timeline
 _MOST_PROBLEMS = 50
 
 
-@dataclass(frozen=True)
-class SolverFlags:
-    """The command line's choices, which win over the file's."""
-
-    type: str | None = None
-    seed: int | None = None
-
-
-def specify(source: Source, flags: SolverFlags | None = None) -> Specification:
+def specify(source: Source) -> Specification:
     problems = Problems(source.problems)
     with problems.gathering():
         sections = check_sections(source.content, problems)
-        if spec := _build(source, sections, flags or SolverFlags(), problems):
+        if spec := _build(source, sections, problems):
             return spec
     raise InputError(*_in_order([source.locate(problem) for problem in problems], source))
 
 
-def _build(source: Source, sections: dict[str, Any], flags: SolverFlags, problems: Problems) -> Specification | None:
+def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Specification | None:
     """Goes as far as the sound sections allow. A section with faults has its default here, to check the others by."""
     given = ModelFile.model_construct(**sections)
-    files, discount, model, curve = DataFiles(source.folder), given.discount, None, None
+    files, discount, model, curve = source.data_files(), given.discount, None, None
     with problems.gathering():
         curve = discount.curve(files, given.valuation_date)
     with problems.gathering():
         given.solver.require_honoured()
-    solver = given.solver.model_copy(update={key: flag for key, flag in vars(flags).items() if flag is not None})
+    solver = given.solver.model_copy(update=source.solver)
     with problems.gathering():
         simulation = solver.settings()
     with problems.gathering():
@@ -80,6 +71,7 @@ def _build(source: Source, sections: dict[str, Any], flags: SolverFlags, problem
         currency=given.currency,
         basis=_basis(given, model.describe(), periods_per_year, files),
         inputs=_inputs(given, files),
+        paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=files.readings,
         notices=[*files.notices, *model.notices()],
         locate=source.locate,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cocval.inputs import yaml_text
-from cocval.inputs.files import read_bytes
+from cocval.inputs.files import DataFiles, read_bytes
 from cocval.problems import InputError, Key, Problem, Problems
 
 MAX_MODEL_FILE_BYTES = 10_000_000
@@ -25,7 +25,9 @@ class Source:
     lines: yaml_text.Node | None = None
     problems: tuple[Problem, ...] = ()
     """Found in the text, and held back to be told with the rest."""
-    replaced: tuple[Key, ...] = field(default=())
+    replaced: tuple[Key, ...] = ()
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    """The command line's choices of solver and seed. They apply once the file's own have been checked."""
 
     @classmethod
     def from_file(cls, path: Path) -> "Source":
@@ -48,9 +50,17 @@ class Source:
                 source = replace(source, problems=source.problems + error.problems)
         return source
 
+    def with_solver(self, name: str | None, seed: int | None) -> "Source":
+        return replace(self, solver={key: flag for key, flag in (("type", name), ("seed", seed)) if flag is not None})
+
+    def data_files(self) -> DataFiles:
+        return DataFiles(self.folder)
+
     def locate(self, problem: Problem) -> Problem:
         if problem.file:
             return problem
+        if problem.key == ("solver", "type") and "type" in self.solver:
+            return Problem(problem.message, ("--solver",), self.file)
         if any(problem.key[: len(key)] == key or self._created(problem.key, key) for key in self.replaced):
             return replace(problem, file=SETTING)
         return replace(problem, file=self.file, line=self.lines.line_of(problem.key) if self.lines else None)

@@ -6,7 +6,7 @@ from functools import partial
 from importlib import import_module
 
 from cocval.models.model import Model, Observe
-from cocval.problems import refusal
+from cocval.problems import InputError, refusal
 from cocval.solvers.solution import Solution, Task
 from cocval.views import Unavailable
 
@@ -52,7 +52,7 @@ def applicable(model: Model, observe: Observe, task: Task) -> list[str]:
     for name in SOLVERS:
         try:
             prepare(name, model, observe, task)
-        except Unavailable:
+        except (Unavailable, InputError):
             continue
         names.append(name)
     return names

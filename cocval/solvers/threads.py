@@ -22,4 +22,4 @@ def thread_pool(threads: int) -> Iterator[Executor]:
         with threadpool_limits(1):
             yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

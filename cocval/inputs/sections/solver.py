@@ -25,7 +25,7 @@ class SolverSection(Section):
         Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None, Field(description="lsm: the number of paths")
     ] = None
     inner: Annotated[
-        Annotated[int, Field(ge=16, le=131_072), WHOLE] | None,
+        Annotated[int, Field(ge=16, le=65_536), WHOLE] | None,
         Field(description="lsm: points at each state, rounded up to a power of two"),
     ] = None
     basis: Annotated[

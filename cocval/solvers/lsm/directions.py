@@ -62,8 +62,8 @@ def _spline(positions: Array) -> tuple[Array, Array]:
     """Rounded kinks at some quantiles, and their slopes."""
     knots = np.sort(positions)[(np.linspace(0.05, 0.95, 7) * len(positions)).astype(int)]
     distances = positions - knots[:, None]
-    bends: Array = np.sqrt(distances**2 + (0.15 * (knots[-1] - knots[0]) + 1e-6) ** 2)
-    return bends, distances / bends
+    bends = np.sqrt(distances**2 + (0.15 * (knots[-1] - knots[0]) + 1e-6) ** 2)
+    return np.asarray(bends, dtype=float), np.asarray(distances / bends)
 
 
 def _regress(rows: Array, target: Array, root: Array) -> tuple[Array, Array]:

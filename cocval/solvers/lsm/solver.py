@@ -25,16 +25,18 @@ def check(view: MarkovView, task: Task) -> None:
     shocks = Process(view, task.timeline).shocks(0)
     if shocks > MAX_SHOCKS_A_REVIEW:
         raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW}")
+    problems, most_inner = Problems(), 2 * Process(view, task.timeline).block_points
+    if (task.simulation.inner or 0) > most_inner:
+        problems.add(f"memory allows this model {most_inner:,} inner points; raise outer instead", "solver", "inner")
+    for formula in task.simulation.basis or ():
+        with problems.gathering():
+            formula.require_names([*view.start, *view.parameters, "t"])
+    problems.raise_any()
 
 
 @contextmanager
 def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
     """The finished run, with its threads still at hand."""
-    problems = Problems()
-    for formula in task.simulation.basis or ():
-        with problems.gathering():
-            formula.require_names([*view.start, *view.parameters, "t"])
-    problems.raise_any()
     process = Process(view, task.timeline)
     points = max(process.block_points, 2 * (task.simulation.inner or 0))
     bytes_a_thread = 8 * points * (4 * process.width + 40 + 2 * len(task.simulation.basis or ()))

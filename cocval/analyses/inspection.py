@@ -1,0 +1,28 @@
+"""What a model file says, without valuing it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cocval.problems import Notice, Reading
+from cocval.solvers.choice import choose
+from cocval.specification import Specification
+
+
+@dataclass(frozen=True)
+class Inspection:
+    file: str
+    name: str
+    solver: str
+    periods: int
+    basis: dict[str, str]
+    readings: Sequence[Reading]
+    warnings: Sequence[Notice]
+    inputs: dict[str, Any]
+
+
+def inspect(spec: Specification, file: str) -> Inspection:
+    """Raises `InputError` if no solver would take the model."""
+    with spec.calculating():
+        solver = choose(spec.solver, spec.model, spec.observe, spec.task()).name
+    return Inspection(file, spec.name, solver, spec.model.periods, spec.basis, spec.readings, spec.notices, spec.inputs)

@@ -1,0 +1,68 @@
+"""The options that commands share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cocval.cli.output import Output
+from cocval.problems import Problems
+
+if TYPE_CHECKING:
+    from cocval.inputs.source import Source
+    from cocval.specification import Specification
+
+MODEL_FILE = click.Path(path_type=Path, readable=False)
+
+
+@dataclass(frozen=True)
+class Common:
+    settings: tuple[str, ...]
+    solver: str | None
+    seed: int | None
+    jobs: int | None
+    output: Output
+
+    def source(self, path: Path) -> "Source":
+        """A model file with the settings applied."""
+        from cocval.inputs.source import Source, parse_setting
+
+        problems, settings = Problems(), []
+        for text in self.settings:
+            with problems.gathering():
+                settings.append(parse_setting(text))
+        with problems.gathering():
+            source = Source.from_file(path)
+        problems.raise_any()
+        for key, value in settings:
+            source = source.with_settings({key: value})
+        return source.with_solver(self.solver, self.seed)
+
+    def load(self, path: Path) -> "Specification":
+        from cocval.inputs.loading import specify
+
+        spec = specify(self.source(path))
+        self.output.protect(spec.paths)
+        return spec
+
+
+def common_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the shared options, and hands them to the command as `common`."""
+
+    @click.option("--format", "style", type=click.Choice(["table", "json", "csv", "markdown"]), help="[default: table]")
+    @click.option("--output", type=click.Path(path_type=Path, readable=False), metavar="FILE", help=Output.HELP)
+    @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Replace a value: discount.rate=3%.")
+    @click.option(
+        "--solver", type=click.Choice(["auto", "gaussian", "lattice", "ar1", "lsm"]), help="Replace the solver."
+    )
+    @click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="The simulation's seed.")
+    @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]")
+    @wraps(command)
+    def with_common(style: str | None, output: Path | None, settings: tuple[str, ...], **rest: Any) -> None:
+        common = Common(settings, rest.pop("solver"), rest.pop("seed"), rest.pop("jobs"), Output(style, output))
+        command(common=common, **rest)
+
+    return with_common

@@ -1,0 +1,55 @@
+"""Where a report goes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import click
+
+from cocval.cli.terminal import say
+from cocval.problems import InputError, Problem
+from cocval.reports import text
+from cocval.reports.formats import SUFFIXES, TEXT_FORMATS, as_bytes
+from cocval.reports.report import Report
+from cocval.writing import write_whole
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file takes its format from its suffix. Standard output is then used only for another `--format`."""
+
+    style: str | None
+    path: Path | None
+
+    HELP = f"Write to a file, in the format of its suffix: {', '.join(SUFFIXES)}."
+
+    def __post_init__(self) -> None:
+        # Better told now than after a long run.
+        if self.path and not (self.style or self.path.suffix.lower() in SUFFIXES):
+            raise self._refusal(f"has no known suffix; use one of {', '.join(SUFFIXES)}, or add --format")
+        if self.path and (self.path.is_dir() or not self.path.parent.is_dir()):
+            raise self._refusal("is not a file in a folder that exists; check the path")
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        if self.path and self.path.exists() and any(self.path.samefile(path) for path in inputs):
+            raise self._refusal("is one of the inputs; write to another file")
+
+    def deliver(self, report: Report) -> None:
+        written = self._file_format()
+        if self.path and written:
+            write_whole(self.path, as_bytes(report, written))
+        if (style := self.style or written or "table") != written:
+            render = partial(text.render, emphasise=partial(click.style, bold=True))
+            click.echo(render(report) if style == "table" else TEXT_FORMATS[style](report), nl=False)
+        for warning in report.warnings:
+            say(f"Warning: {warning.message}")
+
+    def _file_format(self) -> str | None:
+        if self.path is None:
+            return None
+        suffix = self.path.suffix.lower()
+        return self.style or "table" if suffix == ".txt" else SUFFIXES.get(suffix, self.style)
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(Problem(f"{self.path} {what}", file="--output"))

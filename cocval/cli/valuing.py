@@ -1,0 +1,54 @@
+"""The commands that work on one model file at a time."""
+
+from pathlib import Path
+
+import click
+
+from cocval.cli.options import MODEL_FILE, Common, common_options
+from cocval.cli.terminal import progress_bar
+from cocval.problems import Problems
+
+
+@click.command()
+@click.argument("file", type=MODEL_FILE)
+@common_options
+def value(file: Path, common: Common) -> None:
+    """Print the valuation, margin and capital tables."""
+    from cocval.analyses import valuation
+    from cocval.reports.valuation import valuation_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        result = valuation.value(spec, common.jobs, progress)
+    common.output.deliver(valuation_report(result))
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=MODEL_FILE)
+@common_options
+def check(files: tuple[Path, ...], common: Common) -> None:
+    """Check model files, and show how their data was understood."""
+    from cocval.analyses.inspection import inspect
+    from cocval.reports.inspection import inspection_report
+
+    problems, inspections = Problems(), []
+    for file in files:
+        with problems.gathering():
+            inspections.append(inspect(common.load(file), str(file)))
+    if inspections and not (problems and common.output.path):
+        common.output.deliver(inspection_report(inspections))
+    problems.raise_any()
+
+
+@click.command()
+@click.argument("file", type=MODEL_FILE)
+@common_options
+def diagnose(file: Path, common: Common) -> None:
+    """Validate a simulated valuation out of sample."""
+    from cocval.analyses import diagnosis
+    from cocval.reports.diagnosis import diagnosis_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        found = diagnosis.diagnose(spec, common.jobs, progress)
+    common.output.deliver(diagnosis_report(found))

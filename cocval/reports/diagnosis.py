@@ -1,0 +1,69 @@
+"""The report of `diagnose`."""
+
+from dataclasses import asdict
+from typing import Any
+
+from cocval.analyses.diagnosis import Diagnosis
+from cocval.reports.report import Amounts, Cell, Report, Table, percentage, years
+from cocval.reports.valuation import facts_table
+from cocval.result import document
+
+
+def diagnosis_report(diagnosis: Diagnosis) -> Report:
+    data = document(asdict(diagnosis))
+    amount = Amounts.suiting(diagnosis.margin / 100, digits=13)
+    margin: list[list[Cell]] = [
+        ["Margin", amount(diagnosis.margin)],
+        ["Standard error", amount(diagnosis.standard_error)],
+        ["Estimated bias", amount(diagnosis.estimated_bias)],
+    ]
+    tables = [
+        Table(amount.titled("Simulation"), [], margin),
+        facts_table("Basis", diagnosis.basis | {"seed": diagnosis.seed}),
+        *(_validation_tables(diagnosis) if diagnosis.periods else []),
+        Table("Verdict", [], [], diagnosis.verdict),
+    ]
+    return Report(f"{diagnosis.name}: diagnosis", tables, data, list(map(_flat, data["periods"])), diagnosis.warnings)
+
+
+def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
+    periods = diagnosis.periods
+    amount = Amounts.suiting(max(period.rmse_required_assets for period in periods))
+    errors: list[list[Cell]] = []
+    outcomes: list[list[Cell]] = []
+    for time, p in zip(years([period.time for period in periods]), periods, strict=True):
+        absolute = map(amount, (p.rmse_value, p.validation_noise, p.rmse_required_assets, p.rmse_surplus))
+        relative = (percentage(share, 4) for share in (p.nrmse_value, p.nrmse_required_assets, p.nrmse_surplus))
+        errors.append([time, *absolute, *relative])
+        defaults = (percentage(share, 3) for share in p.default_probability_range)
+        outcomes.append([time, *defaults, *map(percentage, p.return_on_capital_range or (None, None))])
+    return [
+        Table(
+            amount.titled("Out-of-sample error of the fit"),
+            [
+                "Time",
+                "RMSE value",
+                "Own noise",
+                "RMSE assets",
+                "RMSE surplus",
+                "NRMSE value",
+                "NRMSE assets",
+                "NRMSE surplus",
+            ],
+            errors,
+            "The margin is corrected for these errors, and only their squares remain in it.",
+        ),
+        Table(
+            "With the fitted assets and capital",
+            ["Time", "Default chance from", "to", "Return on capital from", "to"],
+            outcomes,
+            "The middle 95% of states. A perfect fit gives the rule's own default probability and rate.",
+        ),
+    ]
+
+
+def _flat(period: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in period.items() if not key.endswith("_range")}
+    for name in ("default_probability", "return_on_capital"):
+        flat[f"{name}_low"], flat[f"{name}_high"] = period[f"{name}_range"] or (None, None)
+    return flat

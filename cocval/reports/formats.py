@@ -1,0 +1,73 @@
+"""The formats of a report."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from cocval.reports import text
+from cocval.reports.report import Cell, Figure, Report, printable, right_aligned
+
+
+def as_json(report: Report) -> str:
+    return json.dumps(report.data, indent=2, allow_nan=False) + "\n"
+
+
+def as_csv(report: Report) -> str:
+    output = io.StringIO()
+    keys = list(dict.fromkeys(key for record in report.records for key in record))
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(map(_csv_cell, keys))
+    writer.writerows([_csv_cell(record.get(key)) for key in keys] for record in report.records)
+    return output.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value)
+    # A spreadsheet would run text that starts like a formula, unless an apostrophe comes first.
+    if isinstance(value, str):
+        return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
+    return value
+
+
+def as_markdown(report: Report) -> str:
+    lines = [f"# {_escaped(report.title)}"]
+    for table in report.tables:
+        lines += ["", f"## {_escaped(table.title)}"]
+        if table.rows:
+            right = right_aligned(table)
+            rule = "|" + "|".join("---:" if flag else "---" for flag in right) + "|"
+            lines += ["", _row(table.headings or [""] * len(right)), rule, *map(_row, table.rows)]
+            lines += [_row(table.total)] if table.total else []
+        lines += ["", _escaped(table.note)] if table.note else []
+    if report.warnings:
+        lines += ["", "## Warnings", "", *(f"- {_escaped(warning.message)}" for warning in report.warnings)]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: Sequence[Cell]) -> str:
+    return "| " + " | ".join(str(cell) if isinstance(cell, Figure) else _escaped(cell) for cell in cells) + " |"
+
+
+def _escaped(words: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~#$]", r"\\\g<0>", printable(words))
+
+
+TEXT_FORMATS: dict[str, Callable[[Report], str]] = {
+    "table": text.render,
+    "json": as_json,
+    "csv": as_csv,
+    "markdown": as_markdown,
+}
+SUFFIXES = {".txt": "table", ".json": "json", ".csv": "csv", ".md": "markdown"}
+
+
+def as_bytes(report: Report, file_format: str) -> bytes:
+    """The content of a file. Unlike a terminal, a file has no standard error, so it carries the warnings itself."""
+    content = TEXT_FORMATS[file_format](report)
+    if file_format == "table":
+        content += "".join(f"\n{text.wrapped(f'Warning: {warning.message}')}\n" for warning in report.warnings)
+    return content.encode()

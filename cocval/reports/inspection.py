@@ -1,0 +1,31 @@
+"""The report of `check`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from cocval.analyses.inspection import Inspection
+from cocval.problems import Notice
+from cocval.reports.details import fact_rows
+from cocval.reports.report import Report, Table
+from cocval.reports.valuation import facts_table
+from cocval.result import document
+
+
+def inspection_report(inspections: Sequence[Inspection]) -> Report:
+    tables, warnings = [], []
+    for item in inspections:
+        facts = item.basis | {"periods": item.periods, "solver": item.solver}
+        tables.append(facts_table(f"{item.file}: no problems", facts))
+        tables += [Table(f"{r.file}, read as {r.read_as}", [], fact_rows(r.facts)) for r in item.readings]
+        warnings += [Notice(notice.code, f"{item.file}: {notice.message}") for notice in item.warnings]
+    records = [
+        {
+            "file": item.file,
+            "name": item.name,
+            "solver": item.solver,
+            "periods": item.periods,
+            "warnings": len(item.warnings),
+        }
+        for item in inspections
+    ]
+    return Report("Check", tables, document({"files": [asdict(item) for item in inspections]}), records, warnings)

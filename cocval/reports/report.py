@@ -1,0 +1,122 @@
+"""A report before it has a format: titled tables and facts for people, and plain data for programs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from cocval.problems import Notice
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number and how to show it. Formats that hold numbers, such as a workbook, keep all its digits."""
+
+    number: float | None
+    decimals: int = 0
+    percent: bool = False
+    unit: float = 1
+    """1,000 to show it in thousands."""
+
+    def __str__(self) -> str:
+        if self.number is None:
+            return "n/a"
+        shown = self.number * 100 if self.percent else self.number / self.unit
+        if abs(shown) >= 1e15:
+            return f"{shown:.4e}"
+        return f"{shown:z,.{self.decimals}f}{'%' * self.percent}"
+
+
+Cell: TypeAlias = Figure | str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns that hold a figure are aligned right. A table without headings is a list of labelled lines."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    total: Sequence[Cell] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Amounts by label, for the formats that can draw.
+
+    `lines` joins each series across the labels, and `bars` sets them side by side. A `waterfall` has one series: an
+    opening amount, the steps, and the closing amount.
+    """
+
+    title: str
+    kind: Literal["lines", "bars", "waterfall"]
+    labels: Sequence[str]
+    series: Mapping[str, Sequence[float | None]]
+    axis: str = ""
+    """What the labels are."""
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    tables: Sequence[Table]
+    data: Mapping[str, Any]
+    """The JSON."""
+    records: Sequence[Mapping[str, Any]]
+    """The rows of the CSV."""
+    warnings: Sequence[Notice] = ()
+    charts: Sequence[Chart] = ()
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """One rounding for the amounts of a table."""
+
+    decimals: int
+    unit: float = 1
+
+    @classmethod
+    def suiting(cls, key_figure: float, others: Iterable[float | None] = (), digits: int = 8) -> "Amounts":
+        """Shows four digits of the key figure, as far as the largest amount then fits in `digits`."""
+        largest = max(abs(amount) for amount in (key_figure, *others) if amount is not None)
+        if largest == 0:
+            return cls(2)
+        unit = next((unit for unit in _UNITS if _whole_digits(largest / unit) <= digits), 1e12)
+        wanted = 4 - _whole_digits(abs(key_figure or largest) / unit)
+        return cls(min(max(min(wanted, digits - _whole_digits(largest / unit)), 0), 12), unit)
+
+    def __call__(self, amount: float | None) -> Figure:
+        return Figure(amount, self.decimals, unit=self.unit)
+
+    def titled(self, title: str) -> str:
+        return title + _UNITS[self.unit]
+
+
+_UNITS = {1: "", 1e3: ", in thousands", 1e6: ", in millions", 1e9: ", in billions", 1e12: ", in trillions"}
+
+
+def _whole_digits(amount: float) -> int:
+    return math.floor(math.log10(amount)) + 1
+
+
+def percentage(share: float | None, decimals: int = 2) -> Figure:
+    return Figure(share, decimals, percent=True)
+
+
+def years(times: Sequence[float]) -> list[Figure]:
+    decimals = next(places for places in range(5) if places == 4 or all(round(t, places) == t for t in times))
+    return [Figure(time, decimals) for time in times]
+
+
+def label(key: str) -> str:
+    return key.replace("_", " ").capitalize()
+
+
+def printable(text: object) -> str:
+    """Users' text on one line, with control characters spelt out so that no terminal acts on them."""
+    return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in str(text))
+
+
+def right_aligned(table: Table) -> list[bool]:
+    return [any(isinstance(cell, Figure) for cell in column) for column in zip(*table.rows, strict=True)]
