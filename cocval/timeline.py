@@ -7,7 +7,8 @@ import numpy as np
 
 from cocval.arrays import Array, Indices
 
-_SAME_TIME = 1e-9
+SAME_TIME = 1e-9
+"""In years."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Curve:
         beyond = np.maximum(times - maturities[-1], 0) * np.log1p(self.spot[-1])
         return np.asarray(np.exp(-np.interp(times, maturities, logs) - beyond))
 
+    def durations(self, times: Array) -> Array:
+        """The modified duration of a payment at each time, for a parallel shift of the spot rates."""
+        maturities = np.arange(len(self.spot) + 1.0)
+        beyond = np.maximum(times - maturities[-1], 0) / (1 + self.spot[-1])
+        return np.asarray(np.interp(times, maturities, maturities / (1 + np.append(0, self.spot))) + beyond)
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -32,18 +39,18 @@ class Timeline:
     """In years."""
     review_times: Array
     """In years, starting with 0."""
+    review_lengths: Array
+    """The years for which each review charges capital. A last part-step is charged as a whole one."""
     curve: Curve
     mid_period: bool = False
     ahead: int = 0
     """From the first review after time 0, everything is known this many periods early."""
+    continuous: bool = False
+    """Whether capital is reviewed at every instant. The reviews are then only the years by which results are shown."""
 
-    @classmethod
-    def yearly(
-        cls, periods: int, periods_per_year: int, curve: Curve, mid_period: bool = False, ahead: int = 0
-    ) -> "Timeline":
-        """Equal periods with a review each year. A last part-year has a review of its own."""
-        years = -(-periods // periods_per_year)
-        return cls(np.arange(1, periods + 1) / periods_per_year, np.arange(float(years)), curve, mid_period, ahead)
+    @property
+    def is_yearly(self) -> bool:
+        return not self.continuous and bool(np.all(self.review_lengths == 1))
 
     @property
     def reviews(self) -> int:
@@ -54,14 +61,23 @@ class Timeline:
         return np.append(0, self.period_ends[:-1])
 
     @cached_property
+    def payment_times(self) -> Array:
+        middle = self.mid_period or self.continuous
+        return (self.period_starts + self.period_ends) / 2 if middle else self.period_ends
+
+    @cached_property
     def payment_factors(self) -> Array:
-        """The discount factor of each period's payment."""
-        return self.curve.factors((self.period_starts + self.period_ends) / 2 if self.mid_period else self.period_ends)
+        """The discount factor of each period's payment: in continuous time, its average over the period."""
+        factors = self.curve.factors(self.payment_times)
+        if not self.continuous:
+            return factors
+        half = np.log(self.curve.factors(self.period_starts) / factors)
+        return np.asarray(factors * np.where(half == 0, 1, np.sinh(half) / np.where(half == 0, 1, half)))
 
     @cached_property
     def paid_in(self) -> Indices:
         """For each period, the review that covers its payment."""
-        return np.searchsorted(self.review_times, self.period_ends - _SAME_TIME) - 1
+        return np.searchsorted(self.review_times, self.period_ends - SAME_TIME) - 1
 
     @cached_property
     def known_in(self) -> Indices:

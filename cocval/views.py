@@ -22,6 +22,17 @@ class Unavailable(Exception):
 
 
 @dataclass(frozen=True)
+class SegmentsView:
+    """The parts of a portfolio. Arrays are indexed [segment, period]."""
+
+    names: Sequence[str]
+    payments: Array
+    variances: Array
+    covariances: Array
+    """Of each segment's revision with the portfolio's."""
+
+
+@dataclass(frozen=True)
 class GaussianView:
     """Independent normal revisions of the expected total payment, one a period."""
 
@@ -33,6 +44,9 @@ class GaussianView:
     """What was assumed to get here; None if the model is exactly this."""
     cumulants: Array | None = None
     """Where the true revisions are not normal: their second, third and fourth cumulants, a row each."""
+    exposures: Array | None = None
+    """Indexed [period, shock]: the revisions as loadings on the model's own shocks, where it names any."""
+    segments: SegmentsView | None = None
 
 
 @dataclass(frozen=True)
@@ -83,4 +97,6 @@ class MarkovView:
     payments: Array | None = None
     """The expected payment of each period, where there is a closed form."""
     has_variance: bool = True
+    is_normal: Sequence[bool] | None = None
+    """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
     approximation: str | None = None

@@ -37,14 +37,15 @@ class Continuous(Distribution):
 
 @dataclass(frozen=True)
 class Revision:
-    """The law of weight * (Z - E[Z]) for a continuous Z."""
+    """The law of shift + weight * (Z - E[Z]) for a continuous Z."""
 
     base: Continuous
     weight: float
+    shift: float = 0.0
 
     @property
     def mean(self) -> Array:
-        return np.zeros(())
+        return np.asarray(self.shift)
 
     @property
     def sd(self) -> Array:
@@ -60,7 +61,7 @@ class Revision:
     def excess(self, threshold: Array) -> Array:
         upper = abs(self.weight) * self.base.excess(self._unweighted(threshold))
         # Turned over, the excess is the base's shortfall: E[(z - Z)+] = E[(Z - z)+] + z - E[Z].
-        return upper if self.weight > 0 else np.maximum(upper - threshold, 0)
+        return upper if self.weight > 0 else np.maximum(upper - threshold + self.shift, 0)
 
     def surplus_moment(self, assets: Array, exponent: float) -> Array:
         solvent = 1 - self.exceedance(assets)
@@ -71,10 +72,10 @@ class Revision:
 
     def _quantiles(self, levels: Array) -> Array:
         quantile = self.base.lower_quantile if self.weight > 0 else self.base.upper_quantile
-        return self.weight * (quantile(levels) - self.base.expectation())
+        return self.shift + self.weight * (quantile(levels) - self.base.expectation())
 
     def _unweighted(self, amount: Array) -> Array:
-        return amount / self.weight + self.base.expectation()
+        return (amount - self.shift) / self.weight + self.base.expectation()
 
 
 @cache

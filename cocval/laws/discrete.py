@@ -31,7 +31,7 @@ class Discrete(Distribution):
         return Points.sorting(weight * (values - self.expectation()), weights)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Empirical(Discrete):
     """Listed outcomes, with `weights` that sum to 1."""
 
@@ -50,7 +50,7 @@ class Empirical(Discrete):
         return np.asarray(law.values[np.searchsorted(thresholds, normals)])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Poisson(Discrete):
     mean: Array
 
@@ -71,7 +71,7 @@ class Poisson(Discrete):
         return poisson_from_normal(self.mean, normals)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Binomial(Discrete):
     trials: Array
     probability: Array

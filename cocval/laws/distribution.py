@@ -1,7 +1,7 @@
 """What all named distributions have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,6 +37,10 @@ class Distribution(ABC):
     @abstractmethod
     def revision(self, weight: float) -> Law:
         """The law of weight * (Z - E[Z]). A negative weight makes the lower tail of Z the risky one."""
+
+    def refinements(self, weight: float) -> Iterator[Law]:
+        """Ever finer approximations of the revision, for a law that has no closed form; else just the revision."""
+        yield self.revision(weight)
 
     @abstractmethod
     def from_normal(self, normals: Array) -> Array:

@@ -15,7 +15,7 @@ from cocval.laws.distribution import ABOVE_ONE, NOT_NEGATIVE, POSITIVE, Requirem
 from cocval.laws.normal import normal_cdf, normal_quantile
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lognormal(Continuous):
     """`mean` and `sd` are those of the amount, not of its logarithm."""
 
@@ -56,7 +56,7 @@ class Lognormal(Continuous):
         return np.log(np.maximum(amount / self.mean, 1e-300)) / self._sigma + self._sigma / 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gamma(Continuous):
     mean: Array
     sd: Array
@@ -94,7 +94,7 @@ class Gamma(Continuous):
         return np.maximum(amount, 0) * self._shape / self.mean
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StudentT(Continuous):
     """mean + scale * T, for a standard T with `df` degrees of freedom."""
 
@@ -135,7 +135,7 @@ class StudentT(Continuous):
         return self.mean + self.scale * np.sinh(_tabulated(_arcsinh_student, self.df, normals))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pareto(Continuous):
     """P(Z > z) = (scale / z) ** shape, from z = scale up."""
 

@@ -28,7 +28,7 @@ def normal_density(z: Array) -> Array:
     return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Normal(Continuous):
     mean: Array
     sd: Array
@@ -64,3 +64,12 @@ class Normal(Continuous):
 
 _STANDARD = Normal(np.zeros(()), np.ones(()))
 STANDARD_NORMAL: Law = Revision(_STANDARD, 1.0)
+
+
+def shifted_normal(mean: float) -> Law:
+    """With a sd of 1."""
+    return Revision(_STANDARD, 1.0, mean)
+
+
+def centred_normal(sd: float) -> Law:
+    return _STANDARD.revision(sd)

@@ -1,7 +1,7 @@
 """Laws on weighted points."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,10 +24,10 @@ class Points:
         self.weights = weights
 
     @classmethod
-    def sorting(cls, values: Array, weights: Array) -> "Points":
-        """The same from unsorted values, with one row of weights for all of them."""
+    def sorting(cls, values: Array, weights: Array) -> Self:
+        """The same from unsorted values, with weights of the same shape."""
         order = np.argsort(values, axis=-1)
-        return cls(np.take_along_axis(values, order, -1), weights[order])
+        return cls(np.take_along_axis(values, order, -1), np.take_along_axis(weights, order, -1))
 
     def moved_to(self, values: Array) -> "Points":
         """The same weights on other ascending values, without summing them again."""
@@ -126,5 +126,6 @@ class Sample(Points):
 
         index = self._quantile_index(level)
         below = np.clip(index - (middle(index) < 1 - level), 0, self.weights.shape[-1] - 2)
-        upper, lower = middle(below), middle(below + 1)
-        return below, np.clip((upper - (1 - level)) / np.maximum(upper - lower, 1e-300), 0, 1)
+        # A tail falls off about exponentially, so its logarithm is the straighter line.
+        upper, lower = (np.log(np.maximum(middle(point), 1e-300)) for point in (below, below + 1))
+        return below, np.clip((upper - np.log(1 - level)) / np.maximum(upper - lower, 1e-300), 0, 1)

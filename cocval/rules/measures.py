@@ -18,6 +18,9 @@ class RiskMeasure(Protocol):
     def sensitivity(self, loss: Points) -> Array:
         """The derivative of the required assets in each point's loss. It sums to 1 over the points."""
 
+    def over(self, years: float) -> "RiskMeasure":
+        """The measure for a step of so many years: a yearly level p becomes p ** years."""
+
     def describe(self) -> str: ...
 
 
@@ -36,6 +39,9 @@ class ValueAtRisk:
     def sensitivity(self, loss: Points) -> Array:
         return loss.quantile_weights(self.level)
 
+    def over(self, years: float) -> RiskMeasure:
+        return ValueAtRisk(self.level**years)
+
     def describe(self) -> str:
         return f"VaR {percent(self.level)}"
 
@@ -49,6 +55,9 @@ class ExpectedShortfall:
 
     def sensitivity(self, loss: Points) -> Array:
         return loss.upper_weights(self.level) / (1 - self.level)
+
+    def over(self, years: float) -> RiskMeasure:
+        return ExpectedShortfall(self.level**years)
 
     def describe(self) -> str:
         return f"ES {percent(self.level)}"
@@ -69,6 +78,9 @@ class StandardDeviation:
         sd = np.where(loss.sd > 1e-12 * np.abs(loss.mean), loss.sd, np.inf)
         return loss.weights * (1 + self.multiple * deviations / sd[..., None])
 
+    def over(self, years: float) -> RiskMeasure:
+        return self
+
     def describe(self) -> str:
         return f"mean + {self.multiple:.10g} standard deviations"
 
@@ -84,6 +96,9 @@ class Mixture:
 
     def sensitivity(self, loss: Points) -> Array:
         return np.asarray(sum(weight * part.sensitivity(loss) for weight, part in self.parts))
+
+    def over(self, years: float) -> RiskMeasure:
+        return Mixture(tuple((weight, part.over(years)) for weight, part in self.parts))
 
     def describe(self) -> str:
         return " + ".join(f"{weight:.10g} x ({part.describe()})" for weight, part in self.parts)

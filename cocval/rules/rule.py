@@ -40,33 +40,59 @@ class Charge(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Terms:
+    """What the investor's return depends on beside the loss, where a fixed rate does not say it all."""
+
+    rate: Array | None = None
+    """For the time until the next review, in each state."""
+    pricing: Law | None = None
+    """The same loss under a pricing measure Q, which takes the place of the rate: C = E_Q[(R - Y)+]."""
+
+
+FIXED_RATE = Terms()
+
+
+@dataclass(frozen=True)
 class Rule:
-    """A risk measure, a utility and the cost-of-capital rate for the time until the next review."""
+    """A risk measure, a utility and the cost-of-capital rate, each for the time until the next review."""
 
     measure: RiskMeasure
     utility: Utility
     rate: float
     limited_liability: bool
 
-    def assess(self, loss: Law) -> tuple[Array, Charge]:
+    def assess(self, loss: Law, terms: Terms = FIXED_RATE) -> tuple[Array, Charge]:
         """The required assets for a loss due at the next review, and the charge. Value = assets - capital."""
         assets = self.measure.required_assets(loss)
-        return assets, self.charge(loss, assets)
+        return assets, self.charge(loss, assets, terms)
 
-    def charge(self, loss: Law, assets: Array) -> Charge:
-        relief = loss.excess(assets) if self.limited_liability else np.zeros_like(assets)
+    def charge(self, loss: Law, assets: Array, terms: Terms = FIXED_RATE) -> Charge:
+        relief = self._relief(loss, assets)
         expected_surplus = assets - loss.mean + relief
         aversion = self.utility.discount(loss, assets, expected_surplus, self.limited_liability)
-        capital = (expected_surplus - aversion) / (1 + self.rate)
-        return Charge(capital, self.rate * capital, relief, aversion, loss.exceedance(assets))
+        if terms.pricing is None:
+            rate = self.rate if terms.rate is None else terms.rate
+            capital = (expected_surplus - aversion) / (1 + rate)
+            cost = rate * capital
+        else:
+            capital = assets - terms.pricing.mean + self._relief(terms.pricing, assets)
+            cost = expected_surplus - capital
+        return Charge(capital, cost, relief, aversion, loss.exceedance(assets))
 
-    def sensitivity(self, loss: Points, assets: Array) -> Array:
+    def sensitivity(self, loss: Points, assets: Array, terms: Terms = FIXED_RATE) -> Array:
         """The derivative of the value in each point's loss: the law under which the value is an expectation."""
-        through_surplus = self.utility.sensitivity(loss, assets) / (1 + self.rate)
+        if isinstance(terms.pricing, Points):
+            through_surplus = terms.pricing.weights
+        else:
+            rate = self.rate if terms.rate is None else terms.rate[..., None]
+            through_surplus = self.utility.sensitivity(loss, assets) / (1 + rate)
         if self.limited_liability:
             through_surplus = through_surplus * (loss.values <= assets[..., None])
         through_assets = 1 - through_surplus.sum(axis=-1, keepdims=True)
         return np.asarray(through_surplus + through_assets * self.measure.sensitivity(loss))
+
+    def _relief(self, loss: Law, assets: Array) -> Array:
+        return loss.excess(assets) if self.limited_liability else np.zeros_like(assets)
 
     def unlimited(self) -> "Rule | None":
         """The same rule without the option to default, if the utility allows that."""

@@ -9,12 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.laws.normal import STANDARD_NORMAL, normal_density
+from cocval.laws.normal import STANDARD_NORMAL, centred_normal, normal_density, shifted_normal
 from cocval.laws.points import Sample
 from cocval.problems import Notice
-from cocval.rules.rule import Charge, Rule
-from cocval.solvers.solution import Solution, Task, any_of, by_review
-from cocval.views import GaussianView
+from cocval.rules.pricing import KEY as PRICE_KEY
+from cocval.rules.rule import Charge, Rule, Terms
+from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
+from cocval.views import GaussianView, Unavailable
 
 _TOLERATED_ERROR = 0.02
 POOR_APPROXIMATION = "poor_gaussian_approximation"
@@ -26,25 +27,49 @@ def normal_charge(rule: Rule) -> Charge:
     return rule.assess(STANDARD_NORMAL)[1]
 
 
+def check(view: GaussianView, task: Task) -> None:
+    task.require_no_rate_formula()
+    if task.prices and view.exposures is None:
+        raise Unavailable("a price of risk needs a model with named shocks, such as loadings, all observed", *PRICE_KEY)
+    _pricing_shifts(view, task)
+
+
 def solve(view: GaussianView, task: Task) -> Solution:
     sds = np.sqrt(task.timeline.sum_known(view.variances))
     # Where all is known already, rounding can leave a trace of variance, which must not count as a chance of default.
     sds[sds < 1e-13 * sds.max()] = 0
-    charges = by_review([normal_charge(rule) for rule in task.rules]).scaled(sds)
-    option = None
-    if all(unlimited := [rule.unlimited() for rule in task.rules]):
-        option = float(sds @ [normal_charge(rule).margin for rule in unlimited if rule] - charges.margin.sum())
+    shifts = _pricing_shifts(view, task)
+
+    def charged(rules: Sequence[Rule]) -> Charge:
+        if shifts is None:
+            return by_review([normal_charge(rule) for rule in rules]).scaled(sds * (not task.timeline.continuous))
+        # Engsner, Lindensjo and Lindskog (2020), Theorem 3.2.
+        laws = [shifted_normal(shift / sd if sd else 0) for shift, sd in zip(shifts, sds, strict=True)]
+        pairs = zip(rules, laws, strict=True)
+        return by_review([rule.assess(STANDARD_NORMAL, Terms(pricing=law))[1] for rule, law in pairs]).scaled(sds)
+
+    charges, total_sd = charged(task.rules), float(np.linalg.norm(sds))
     return Solution(
-        payments=task.timeline.sum_paid(view.payments),
+        payments=view.payments,
         charges=charges,
         revision_sds=sds,
-        total_sd=float(np.linalg.norm(sds)),
+        revision_risks=np.outer([measure.required_assets(STANDARD_NORMAL) for measure in task.measures], sds),
+        total_sd=total_sd,
         default_probability=any_of(charges.default_probability),
-        default_option=option if task.rules[0].limited_liability else 0.0,
+        default_option=default_option(task.rules, charges, charged),
         approximation=view.approximation,
-        normal_total=view.approximation is None,
+        total=None if view.approximation else (centred_normal(total_sd), "exact"),
+        segments=view.segments,
         notices=_shape_notices(view, task, sds),
     )
+
+
+def _pricing_shifts(view: GaussianView, task: Task) -> Array | None:
+    """The mean of each review's revision under the pricing measure."""
+    if task.prices is None or view.exposures is None:
+        return None
+    periods, shocks = view.exposures.shape
+    return task.timeline.sum_known((view.exposures * task.prices.by_period(periods, [True] * shocks)).sum(axis=1))
 
 
 def _shape_notices(view: GaussianView, task: Task, sds: Array) -> list[Notice]:

@@ -7,6 +7,7 @@ It works with the margin M_t(n) = V_t(n) - n B_t, where B_t is one life's best e
 a_t being the sum at risk. Up to a constant this depends on m alone, so a block of states shares one row of losses.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +17,7 @@ from cocval.arrays import Array, Indices
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Points
+from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.solution import Solution, Task, by_review
@@ -41,6 +43,9 @@ class _Layer:
 
 
 def check(view: LatticeView, task: Task) -> None:
+    task.require_fixed_rate()
+    if task.timeline.reviews != len(view.death_rates):
+        raise Unavailable("it reviews capital every year", "filtration")
     if task.timeline.ahead:
         raise Unavailable("it learns each year's deaths in that year", "filtration", "ahead")
     transitions = sum(
@@ -56,17 +61,22 @@ def solve(view: LatticeView, task: Task) -> Solution:
     expected = q * view.on_death + (1 - q) * view.on_survival
     layer = _Layer(np.zeros(1, np.intp), *np.zeros((3, 1)))
     charges, revision_sds, reserve, variance = [], np.zeros(years), 0.0, 0.0
+    risks = np.zeros((len(task.measures), years))
     with thread_pool(task.threads) as pool:
         for year, band in reversed(list(enumerate(_bands(view, task)))):
             at_risk = view.on_death[year] - view.on_survival[year] - reserve
             states = np.arange(band.start, band.stop)
             blocks = np.split(states, range(_BLOCK, len(states), _BLOCK))
-            step = partial(_step, later=layer, survival=1 - q[year], at_risk=at_risk, rule=task.rules[year])
+            step = partial(
+                _step, later=layer, survival=1 - q[year], at_risk=at_risk, rule=task.rules[year], measures=task.measures
+            )
             rows = np.concatenate(list(pool.map(step, blocks)), axis=1)
             layer = _Layer(states, *rows[:3])
 
             survivors, (weights,) = binomial_probabilities(np.array([view.lives]), in_force[year])
-            charges.append(Charge(*(weights @ layer.at(row, survivors) for row in rows[3:])))
+            expectations = [weights @ layer.at(row, survivors) for row in rows[3:]]
+            charges.append(Charge(*expectations[: len(Charge._fields)]))
+            risks[:, year] = expectations[len(Charge._fields) :]
             revision_sds[year] = abs(at_risk) * weights @ np.sqrt(survivors * q[year] * (1 - q[year]))
             variance += at_risk**2 * view.lives * in_force[year] * q[year] * (1 - q[year])
             reserve = expected[year] + (1 - q[year]) * reserve
@@ -76,14 +86,17 @@ def solve(view: LatticeView, task: Task) -> Solution:
         payments=view.lives * in_force * expected,
         charges=by_review(charges[::-1]),
         revision_sds=revision_sds,
+        revision_risks=risks,
         total_sd=float(np.sqrt(variance)),
         default_probability=float(layer.default_probability[0]),
         default_option=option if task.rules[0].unlimited() else None,
     )
 
 
-def _step(states: Indices, later: _Layer, survival: float, at_risk: float, rule: Rule) -> Array:
-    """For a block of states: the three figures of a layer, then the charge, a row each."""
+def _step(
+    states: Indices, later: _Layer, survival: float, at_risk: float, rule: Rule, measures: Sequence[RiskMeasure]
+) -> Array:
+    """For a block of states: the three figures of a layer, the charge, and the risks of the revision, a row each."""
     survivors, weights = binomial_probabilities(states, survival)
     centre = survivors[len(survivors) // 2]
     constant = at_risk * (states * survival - centre)
@@ -106,7 +119,10 @@ def _step(states: Indices, later: _Layer, survival: float, at_risk: float, rule:
             loss = Points(losses[order], weights[:, order])
         assets = unlimited.measure.required_assets(loss)
         unlimited_margin = assets - unlimited.charge(loss, assets).capital + constant
-    return np.array([margin, unlimited_margin, default, *charge])
+    order = _ascending(revision)
+    unloaded = Points(revision[order], weights[:, order])
+    risks = [measure.required_assets(unloaded) + constant for measure in measures]
+    return np.array([margin, unlimited_margin, default, *charge, *risks])
 
 
 def _ascending(losses: Array) -> slice | Indices:

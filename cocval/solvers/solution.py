@@ -3,15 +3,20 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
+from cocval.laws.law import Law
 from cocval.problems import Notice
+from cocval.rules.measures import RiskMeasure
+from cocval.rules.pricing import KEY as PRICE_KEY
+from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.rule import Charge, Rule
 from cocval.timeline import Timeline
+from cocval.views import SegmentsView, Unavailable
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Hears (stage, steps done, steps in all)."""
@@ -43,8 +48,25 @@ class Task:
     rules: Sequence[Rule]
     """One for each review."""
     simulation: SimulationSettings
+    prices: PricesOfRisk | None = None
+    """Takes the place of the rules' rates."""
+    rate_formula: Formula | None = None
+    """A yearly rate that follows the state, in place of the rules' rates."""
+    measures: Sequence[RiskMeasure] = ()
+    """To apply to each revision of the best estimate, for the regulators' formulas."""
+    wants_percentile: bool = False
+    """Whether the law of the total payment will give a margin, and so needs more care."""
     threads: int = field(default_factory=available_cores)
     progress: Progress = no_progress
+
+    def require_fixed_rate(self) -> None:
+        if self.prices:
+            raise Unavailable("it takes a rate, not a price of risk", *PRICE_KEY)
+        self.require_no_rate_formula()
+
+    def require_no_rate_formula(self) -> None:
+        if self.rate_formula:
+            raise Unavailable("its rate cannot be a formula", *self.rate_formula.key)
 
 
 @dataclass(frozen=True)
@@ -62,18 +84,22 @@ class Solution:
     """Expectations as seen today, as present values at time 0. Arrays have an entry for each review."""
 
     payments: Array
+    """Unlike the rest, by period."""
     charges: Charge
     revision_sds: Array
+    revision_risks: Array
+    """Indexed [measure of the task, review]: the expected risk of the best estimate's revision."""
     total_sd: float
     default_probability: float
     """Of a default at any review."""
     default_option: float | None
     """What limited liability takes off the value; None where unlimited liability has no meaning."""
     approximation: str | None = None
-    normal_total: bool = False
-    """Whether the total payment is exactly normal."""
-    confidence: tuple[float, str] | None = None
-    """The chance that the total payment stays within the value, and the method, if better than a normal law's."""
+    total: tuple[Law, Literal["exact", "simulated"]] | None = None
+    """The law of the total payment less the best estimate, where more is known of it than its sd."""
+    discretisation_error: float | None = None
+    """Of the margin, where a law was put on a grid."""
+    segments: SegmentsView | None = None
     simulated: Simulated | None = None
     notices: Sequence[Notice] = ()
 
@@ -86,3 +112,11 @@ def by_review(charges: Sequence[Charge]) -> Charge:
 def any_of(probabilities: Array) -> float:
     """The chance of at least one of these independent events."""
     return float(1 - np.prod(1 - probabilities))
+
+
+def default_option(rules: Sequence[Rule], charges: Charge, charged: Callable[[Sequence[Rule]], Charge]) -> float | None:
+    """The value of limited liability, where `charged` gives independent reviews' charges under any rules."""
+    if not rules[0].limited_liability:
+        return 0.0
+    unlimited = [other for rule in rules if (other := rule.unlimited())]
+    return float(charged(unlimited).margin.sum() - charges.margin.sum()) if unlimited else None

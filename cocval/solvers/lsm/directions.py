@@ -61,9 +61,9 @@ def _refine(direction: Array, x: Array, design: Array, target: Array, root: Arra
 def _spline(positions: Array) -> tuple[Array, Array]:
     """Rounded kinks at some quantiles, and their slopes."""
     knots = np.sort(positions)[(np.linspace(0.05, 0.95, 7) * len(positions)).astype(int)]
-    distances = positions - knots[:, None]
-    bends = np.sqrt(distances**2 + (0.15 * (knots[-1] - knots[0]) + 1e-6) ** 2)
-    return np.asarray(bends, dtype=float), np.asarray(distances / bends)
+    distances: Array = positions - knots[:, None]
+    bends: Array = np.sqrt(distances**2 + (0.15 * (knots[-1] - knots[0]) + 1e-6) ** 2)
+    return bends, distances / bends
 
 
 def _regress(rows: Array, target: Array, root: Array) -> tuple[Array, Array]:
@@ -72,4 +72,4 @@ def _regress(rows: Array, target: Array, root: Array) -> tuple[Array, Array]:
     gram = weighted @ weighted.T
     gram[np.diag_indices_from(gram)] = gram.diagonal() * (1 + 1e-10) + 1e-300
     coefficients = np.linalg.solve(gram, weighted @ (target * root))
-    return coefficients, target * root - coefficients @ weighted
+    return np.asarray(coefficients, dtype=float), target * root - coefficients @ weighted

@@ -17,8 +17,11 @@ from cocval.solvers.solution import Task
 MIN_REPLICATIONS = 16
 MAX_INNER = 16_384
 ERRORS_IN_TOLERANCE = 4
-"""The standard error aims at a quarter of the tolerance, and each of the two biases at the same."""
-UNSTEADY = 0.3
+"""The standard error aims at a quarter of the tolerance."""
+_BIASES_IN_TOLERANCE = 3
+"""Each of the two biases aims at a third. Both estimates lean to the high side."""
+_FIRST_DRAWS = 128
+_UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
 _REFITS = 2
 _WORK_LIMIT = 6e9
@@ -40,31 +43,42 @@ class Run:
         """The size of the margin, or of the rounding in the value if that is more."""
         return max(abs(self.tally.margin), 1e-9 * abs(float(self.tally.mean().value)))
 
+    @property
+    def unsteady(self) -> bool:
+        """Judged against the parts of the margin, which may cancel."""
+        mean = self.tally.mean()
+        return bool(mean.unsteadiness > _UNSTEADY * max(self.scale, np.abs(mean.charges[1:4]).sum()))
+
 
 def run(process: Process, task: Task, pool: Executor) -> Run:
     settings = task.simulation
-    size = _first_size(process, task)
-    current, visited = _pilot(fit(process, task, size, pool), size.draws, task, pool)
+    current, visited = _pilot(
+        fit(process, task, _first_size(process, task), pool), settings.inner or _FIRST_DRAWS, task, pool
+    )
     refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
+    most_draws = settings.inner or min(MAX_INNER, process.block_points)
     while True:
-        mean, target = current.tally.mean(), settings.tolerance * current.scale / ERRORS_IN_TOLERANCE
-        inner_bias = abs(mean.inner_bias) - 2 * current.tally.inner_bias_error
-        coarse = inner_bias > target or mean.unsteadiness > UNSTEADY * current.scale
-        if coarse and settings.inner is None and current.draws < min(MAX_INNER, process.block_points):
-            draws = min(4 * current.draws, MAX_INNER, process.block_points)
-            current, visited = _pilot(current.fit, draws, task, pool)
-        elif abs(mean.regression_bias) > target and refits:
+        allowed, tally = settings.tolerance * current.scale, current.tally
+        coarse = abs(tally.mean().inner_bias) - 2 * tally.inner_bias_error > allowed / _BIASES_IN_TOLERANCE
+        if (coarse or current.unsteady) and current.draws < most_draws:
+            current, visited = _pilot(current.fit, min(4 * current.draws, most_draws), task, pool)
+        elif abs(tally.mean().regression_bias) > allowed / _BIASES_IN_TOLERANCE and refits:
             refits -= 1
-            states = _storable(process, 3 * size.states if settings.outer is None else size.states + 4)
-            size = FitSize(states, min(current.draws, 4 * size.draws), 2 * size.terms)
-            typical = [states_seen[:, : states // 2] for states_seen in visited]
-            current, visited = _pilot(fit(process, task, size, pool, typical), current.draws, task, pool)
+            current, visited = _pilot(_refit(current, visited, task, pool), current.draws, task, pool)
+        elif (wanted := _replications_wanted(current, task)) > tally.count:
+            # In stages, since a bias that the noise hid may show, and make further paths of this kind a waste.
+            for replication in _replications(current, range(tally.count, min(wanted, 4 * tally.count)), task, pool):
+                tally.add(replication)
         else:
-            break
-    while (wanted := _replications_wanted(current, task)) > current.tally.count:
-        for replication in _replications(current, range(current.tally.count, wanted), task, pool):
-            current.tally.add(replication)
-    return current
+            return current
+
+
+def _refit(current: Run, visited: list[Array], task: Task, pool: Executor) -> Fit:
+    """With more of everything, and at the states that turned out to matter."""
+    process, size = current.fit.reviews[0].process, current.fit.size
+    states = size.states if task.simulation.outer else _storable(process, 3 * size.states)
+    larger = FitSize(states, min(current.draws, 4 * size.draws), 2 * size.terms)
+    return fit(process, task, larger, pool, [seen[:, : states // 2] for seen in visited])
 
 
 def _first_size(process: Process, task: Task) -> FitSize:
@@ -72,7 +86,7 @@ def _first_size(process: Process, task: Task) -> FitSize:
     states = 1024 if len(process.start) <= 8 else 2048
     if settings.outer is not None:
         states = min(max(settings.outer, 128), 8192)
-    return FitSize(_storable(process, states), settings.inner or 128, 50)
+    return FitSize(_storable(process, states), min(settings.inner or _FIRST_DRAWS, 1024), 50)
 
 
 def _storable(process: Process, states: int) -> int:
@@ -102,9 +116,9 @@ def _replications(current: Run, numbers: range, task: Task, pool: Executor) -> I
     remembered = _storable(current.fit.reviews[0].process, 8192) // 2
 
     def one(number: int) -> Replication:
-        random = random_stream(task.simulation.seed, current.fit.size.states, PATHS, current.draws, number)
+        random = random_stream(task.simulation.seed, current.fit.size.terms, PATHS, current.draws, number)
         keep = number < MIN_REPLICATIONS and number * current.paths < remembered
-        return replicate(current.fit, current.paths, current.draws, random, keep)
+        return replicate(current.fit, current.paths, current.draws, random, task.measures, keep)
 
     for first in range(0, len(numbers), _QUEUE):
         queued = numbers[first : first + _QUEUE]
@@ -117,8 +131,11 @@ def _replications_wanted(current: Run, task: Task) -> int:
     settings, tally = task.simulation, current.tally
     if settings.outer is not None:
         return math.ceil(settings.outer / current.paths)
-    target = settings.tolerance * current.scale / ERRORS_IN_TOLERANCE
-    if tally.standard_error <= target:
+    # Paths cannot make up for a bias, so they need not outdo it.
+    mean = tally.mean()
+    bias = abs(mean.regression_bias) + max(abs(mean.inner_bias) - 2 * tally.inner_bias_error, 0)
+    target = max(settings.tolerance * current.scale, bias / 2) / ERRORS_IN_TOLERANCE
+    if tally.standard_error <= target or current.unsteady:
         return tally.count
     process = current.fit.reviews[0].process
     work = current.paths * current.draws * process.reviews * (process.width + current.fit.terms / 4 + 10)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.solvers.lsm.inner import Estimator, Review, nothing_left
+from cocval.solvers.lsm.inner import VALUE, Estimator, Review, nothing_left
 from cocval.solvers.lsm.outer import covering_states
 from cocval.solvers.lsm.process import BASIS, DESIGN, FITTING, OUTER, Process, random_stream
 from cocval.solvers.lsm.regression import Observations
@@ -34,7 +34,7 @@ class Fit:
 
 def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Sequence[Array] | None = None) -> Fit:
     settings = task.simulation
-    stream = partial(random_stream, settings.seed, size.states)
+    stream = partial(random_stream, settings.seed, size.terms)
     states, cover = covering_states(process, size.states, stream(OUTER), visited)
     batch = max(min(process.block_points // size.draws, size.states // 4), 1)
     later: Estimator = nothing_left
@@ -51,7 +51,8 @@ def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Se
         weights, typical_risk = _weights(cover, risk)
         observations = Observations(process, number, states[number], np.array(estimates), weights)
         if settings.basis is None:
-            good_enough = (settings.tolerance / 2 * typical_risk) ** 2
+            rounding = 1e-12 * float(np.abs(estimates[VALUE]) @ weights)
+            good_enough = max(settings.tolerance / 2 * typical_risk, rounding) ** 2
             later, terms = observations.on_automatic_basis(size.terms, good_enough, stream(BASIS, number))
         else:
             later, terms = observations.on_formulas(settings.basis)
@@ -63,7 +64,7 @@ def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Se
 def _observe(review: Review, draws: int, states: Array, random: np.random.Generator) -> Array:
     """The rows of an estimate at these states, and then the sd of their loss."""
     outcomes = review.outcomes(states, draws, random)
-    assets, charge = review.rule.assess(outcomes.loss)
+    assets, charge = review.assess(outcomes)
     best_estimate = outcomes.expect(outcomes.total_estimates())
     return np.array([assets - charge.capital, best_estimate, charge.capital, outcomes.loss.sd])
 

@@ -1,14 +1,15 @@
 """One review's loss distribution from given states: the inner integration."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
-from cocval.rules.rule import Rule
+from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.lsm.points import Design, Tails
 from cocval.solvers.lsm.process import Process
 
@@ -37,6 +38,7 @@ class Outcomes:
     order: Indices
     """The draws in order of loss."""
     loss: Sample
+    terms: Terms
 
     def expect(self, amounts: Array) -> Array:
         return np.asarray(np.einsum("...pn,pn->...p", amounts, self.weights))
@@ -45,12 +47,20 @@ class Outcomes:
         """The payment plus the best estimate after it."""
         return np.asarray(self.states[-1] + self.estimates[BEST_ESTIMATE])
 
-    def halves(self) -> Sample:
+    def halves(self) -> tuple[Sample, Terms]:
         """The loss from the even draws alone for each path, and then from the odd ones."""
         odd = (self.order & 1).astype(bool).ravel()
         split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(self.order), -1)
-        weights = self.loss.weights.take(split)
-        return Sample(self.loss.values.take(split), weights / weights.sum(axis=1, keepdims=True))
+        values = self.loss.values.take(split)
+
+        def halved(law: Sample) -> Sample:
+            return Sample(values, _normalised(law.weights.take(split)))
+
+        rate, pricing = self.terms.rate, self.terms.pricing
+        terms = Terms(
+            None if rate is None else np.tile(rate, 2), halved(pricing) if isinstance(pricing, Sample) else None
+        )
+        return halved(self.loss), terms
 
 
 @dataclass(frozen=True)
@@ -70,14 +80,27 @@ class Review:
         losses = closing[-1] + estimates[VALUE]
         order = np.argsort(losses, axis=1)
         flat = order + draws * np.arange(len(order))[:, None]
-        return Outcomes(closing, payments, estimates, weights, order, Sample(losses.take(flat), weights.take(flat)))
+        loss, pricing = Sample(losses.take(flat), weights.take(flat)), None
+        if (prices := self.process.review_prices(self.number)) is not None:
+            pricing = Sample(loss.values, _normalised(weights * np.exp(np.tensordot(prices, shocks, 1))).take(flat))
+        terms = Terms(self.process.rates(self.number, states), pricing)
+        return Outcomes(closing, payments, estimates, weights, order, loss, terms)
+
+    def assess(self, outcomes: Outcomes) -> tuple[Array, Charge]:
+        return self.rule.assess(outcomes.loss, outcomes.terms)
+
+    @cached_property
+    def unit_margin(self) -> float:
+        """About what the rule charges for a loss with a sd of 1."""
+        prices, rates = self.process.review_prices(self.number), self.process.rates(self.number, self.process.start)
+        terms = Terms(rates, None if prices is None else shifted_normal(float(np.linalg.norm(prices))))
+        return float(np.sum(self.rule.assess(STANDARD_NORMAL, terms)[1].margin))
 
     def with_best_tails(self, states: Array, draws: int, random: np.random.Generator) -> "Review":
         """The review with whichever placing of points gives the steadiest margin at these states."""
 
         def noise(review: Review) -> float:
-            loss = review.outcomes(np.tile(states, 2), draws, random).loss
-            first, second = np.split(self.rule.assess(loss)[1].margin, 2)
+            first, second = np.split(self.assess(review.outcomes(np.tile(states, 2), draws, random))[1].margin, 2)
             return float(np.abs(first - second).sum())
 
         options = [replace(self, tails=tails) for tails in Tails][: 2 if self.process.shocks(self.number) == 1 else 3]
@@ -114,6 +137,10 @@ class Review:
             losses.append(closing[-1] + estimates[VALUE])
         by_probe = np.concatenate(losses).T
         return by_probe[:count], by_probe[count:-1], by_probe[-1]
+
+
+def _normalised(weights: Array) -> Array:
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _unit(vectors: Array, otherwise: Array) -> Array:

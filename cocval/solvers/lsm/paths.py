@@ -9,13 +9,15 @@ and the same holds for the best estimate under P. Each path is drawn from the ev
 weight under both. Their errors then largely cancel in the margin.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.laws.points import Sample
+from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge
-from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.lsm.fitting import Fit
 from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE, Outcomes, Review
 
@@ -31,7 +33,7 @@ class Replication:
     charges: Array
     """Indexed [field of Charge, review]."""
     revisions: Array
-    """The sd and the variance of the best estimate's revision, by review."""
+    """The sd and the variance of the best estimate's revision and then its risk by each measure, by review."""
     value: float = 0.0
     best_estimate: float = 0.0
     correction: float = 0.0
@@ -61,11 +63,15 @@ class _Paths:
     """The sd of the loss that led here."""
 
 
-def replicate(fit: Fit, count: int, draws: int, random: np.random.Generator, keep_states: bool = False) -> Replication:
+def replicate(
+    fit: Fit, count: int, draws: int, random: np.random.Generator, measures: Sequence[RiskMeasure], keep_states: bool
+) -> Replication:
     """Walks `count` paths, with `draws` inner points at each state."""
     process = fit.reviews[0].process
     reviews = process.timeline.reviews
-    result = Replication(np.zeros(len(process.timeline.period_ends)), np.zeros((5, reviews)), np.zeros((2, reviews)))
+    result = Replication(
+        np.zeros(len(process.timeline.period_ends)), np.zeros((5, reviews)), np.zeros((2 + len(measures), reviews))
+    )
     paths = _Paths(process.start, np.zeros((3, 1)), np.ones(1), np.ones(1), np.ones(1), np.zeros(1))
     for review in fit.reviews:
         if keep_states:
@@ -73,13 +79,15 @@ def replicate(fit: Fit, count: int, draws: int, random: np.random.Generator, kee
         # All paths start from one state, which can therefore have the points of many.
         size = draws if review.number else max(1 << (count * draws // 2).bit_length() - 1, draws)
         outcomes = review.outcomes(paths.states, size, random)
-        assets, charge = review.rule.assess(outcomes.loss)
+        assets, charge = review.assess(outcomes)
         _record_value(result, review, paths, outcomes, assets, charge)
-        _record_run_off(result, review, paths, outcomes, charge)
+        _record_run_off(result, review, paths, outcomes, charge, measures)
         paths.solvent = paths.solvent * (1 - charge.default_probability)
         result.default_probability = 1 - float(np.average(paths.solvent, weights=paths.real))
         if review is not fit.reviews[-1]:
-            paths = _move(paths, outcomes, review.rule.sensitivity(outcomes.loss, assets), count, random)
+            paths = _move(
+                paths, outcomes, review.rule.sensitivity(outcomes.loss, assets, outcomes.terms), count, random
+            )
     return result
 
 
@@ -92,24 +100,33 @@ def _record_value(
         result.correction += float(paths.tilted @ missed)
         # What the fit misses is risk that the review before did not see; it adds to that review's sd in quadrature.
         unseen = np.hypot(paths.risk, missed - np.average(missed, weights=np.abs(paths.tilted))) - paths.risk
-        result.regression_bias -= float(normal_charge(review.rule).margin * (paths.tilted @ unseen))
-    even, odd = np.split(review.rule.assess(outcomes.halves())[1].margin, 2)
+        result.regression_bias -= review.unit_margin * float(paths.tilted @ unseen)
+    even, odd = np.split(review.rule.assess(*outcomes.halves())[1].margin, 2)
     result.inner_bias += float(paths.tilted @ ((even + odd) / 2 - charge.margin))
     result.unsteadiness += float(paths.real @ np.abs(even - odd))
     if review.rule.limited_liability and (unlimited := review.rule.unlimited()):
         result.default_option += float(
-            paths.tilted @ (charge.capital - unlimited.charge(outcomes.loss, assets).capital)
+            paths.tilted @ (charge.capital - unlimited.charge(outcomes.loss, assets, outcomes.terms).capital)
         )
 
 
-def _record_run_off(result: Replication, review: Review, paths: _Paths, outcomes: Outcomes, charge: Charge) -> None:
+def _record_run_off(
+    result: Replication,
+    review: Review,
+    paths: _Paths,
+    outcomes: Outcomes,
+    charge: Charge,
+    measures: Sequence[RiskMeasure],
+) -> None:
     totals = outcomes.total_estimates()
     best_estimate = outcomes.expect(totals)
     result.best_estimate += float(paths.real @ (best_estimate - paths.estimates[BEST_ESTIMATE]))
     weights = paths.real / paths.real.sum()
     variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
     result.charges[:, review.number] = np.array(charge) @ weights
-    result.revisions[:, review.number] = np.array([np.sqrt(variance), variance]) @ weights
+    revision = Sample.sorting(totals - best_estimate[:, None], outcomes.weights) if measures else outcomes.loss
+    risks = [measure.required_assets(revision) for measure in measures]
+    result.revisions[:, review.number] = np.array([np.sqrt(variance), variance, *risks]) @ weights
     result.payments[review.process.timeline.periods_known_in(review.number)] = (
         outcomes.expect(outcomes.payments) @ weights
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.formulas.formula import Formula
 from cocval.problems import refusal
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
@@ -24,6 +25,9 @@ class Process:
 
     view: MarkovView
     timeline: Timeline
+    prices: Array | None = None
+    """Of risk, indexed [period, shock]."""
+    rate_formula: Formula | None = None
 
     @cached_property
     def reviews(self) -> int:
@@ -52,6 +56,28 @@ class Process:
 
     def periods_gone(self, review: int) -> int:
         return self.timeline.periods_known_in(review).start
+
+    def variables(self, period: int, states: Array) -> State:
+        """What a formula may name in a period (from 0)."""
+        known = {name: values[period] for name, values in self.view.parameters.items()}
+        return {**known, "t": np.asarray(period + 1.0), **self.named(states)}
+
+    def rates(self, review: int, states: Array) -> Array | None:
+        """For the time until the next review, where the rate is a formula of the opening state."""
+        if self.rate_formula is None:
+            return None
+        period = int(np.searchsorted(self.timeline.paid_in, review))
+        variables = self.variables(period, states)
+        yearly = np.broadcast_to(self.rate_formula.evaluate(variables, period + 1), states.shape[1])
+        if np.any(yearly <= -1):
+            raise self.rate_formula.failure(
+                "is -100% or less", "keep it up with max()", yearly <= -1, variables, period + 1
+            )
+        return np.asarray((1 + yearly) ** self.timeline.review_lengths[review] - 1)
+
+    def review_prices(self, review: int) -> Array | None:
+        """The price of each of the review's shocks."""
+        return None if self.prices is None else self.prices[self.timeline.periods_known_in(review)].ravel()
 
     def advance(self, review: int, states: Array, shocks: Array) -> tuple[Array, Array]:
         """From states [variable, path] and shocks [shock, path, draw], the closing states and each period's payment."""
@@ -83,5 +109,5 @@ def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION = range(7)
+OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE = range(8)
 """The purposes."""

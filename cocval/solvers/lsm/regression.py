@@ -56,10 +56,9 @@ class Observations:
     def on_formulas(self, basis: Sequence[Formula]) -> tuple[Estimator, int]:
         """The same on the user's formulas and a constant."""
         process, periods = self.process, self.process.periods_gone(self.review)
-        known = {name: values[periods - 1] for name, values in process.view.parameters.items()}
 
         def terms(states: Array) -> Array:
-            variables = {**known, "t": np.asarray(float(periods)), **process.named(states)}
+            variables = process.variables(periods - 1, states)
             rows = (np.broadcast_to(formula.evaluate(variables, periods), states.shape[1]) for formula in basis)
             return np.vstack([np.ones(states.shape[1]), *rows])
 

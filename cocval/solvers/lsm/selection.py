@@ -13,7 +13,11 @@ _WIDTHS = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35])
 _CHANCE_GAIN = 12
 """The best of some hundred useless terms takes about this many points' worth off the squared error."""
 _MAX_LEVERAGE = 0.4
-_COLLINEAR = 1e-10
+_NOVELTY = {Shape.LINE: 1e-10, Shape.BEND: 1e-7, Shape.STEP: 1e-3}
+"""The least share of a term's square that earlier terms must leave unexplained.
+
+Two sharp terms that all but agree on the sample can differ wildly between its points.
+"""
 
 
 def least_squares(rows: Array, targets: Array, weights: Array) -> Array:
@@ -74,6 +78,8 @@ class Selection:
         spans = (random.choice(_WIDTHS, count) * points).astype(int)
         above, below = (self._sorted[axes, np.clip(ranks + side * spans, 5, points - 6)] for side in (1, -1))
         widths = (above - below) / 2 + 1e-9
+        # A sharp step belongs between two points, not on one.
+        knots = np.where(shapes == Shape.STEP, (knots + self._sorted[axes, np.maximum(ranks - 1, 0)]) / 2, knots)
         signs = random.choice([-1.0, 1.0], count)
         knots = np.where(shapes == Shape.LINE, 0, knots) * signs
         open_terms = [index for index, term in enumerate(self.terms) if term.degree < MAX_DEGREE]
@@ -106,9 +112,10 @@ class Selection:
         overlaps = weighted @ self._orthonormal.T
         novelty = sizes - np.einsum("ck,ck->c", overlaps, overlaps)
         fits = weighted @ self._residuals.T
+        least = sizes * [_NOVELTY[term.shape] for term in candidates]
         chosen: list[int] = []
         for _ in range(4 * picks):
-            usable = novelty > _COLLINEAR * sizes
+            usable = novelty > least
             gains = np.where(usable, (fits**2).sum(axis=1) / np.where(usable, novelty, 1), 0)
             best, error = int(np.argmax(gains)), self._error()
             if len(chosen) == picks or error <= good_enough or gains[best] <= chance * error / len(self._root):

@@ -8,9 +8,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.laws.points import Points
 from cocval.problems import Notice, Problems
+from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
-from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, UNSTEADY, Run, run
+from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
 from cocval.solvers.lsm.process import TOTALS, Process, random_stream
 from cocval.solvers.solution import Simulated, Solution, Task
 from cocval.solvers.threads import thread_pool
@@ -18,7 +20,7 @@ from cocval.views import MarkovView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 400
 _MEMORY = 600e6
-_PLAIN_PATHS = 32_768
+_PLAIN_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
 
 
 def check(view: MarkovView, task: Task) -> None:
@@ -28,7 +30,11 @@ def check(view: MarkovView, task: Task) -> None:
     problems, most_inner = Problems(), 2 * Process(view, task.timeline).block_points
     if (task.simulation.inner or 0) > most_inner:
         problems.add(f"memory allows this model {most_inner:,} inner points; raise outer instead", "solver", "inner")
-    for formula in task.simulation.basis or ():
+    if task.prices and view.is_normal is None:
+        raise Unavailable("a price of risk needs a model with normal shocks, all observed", *PRICE_KEY)
+    with problems.gathering():
+        _process(view, task)
+    for formula in filter(None, [*(task.simulation.basis or ()), task.rate_formula]):
         with problems.gathering():
             formula.require_names([*view.start, *view.parameters, "t"])
     problems.raise_any()
@@ -37,11 +43,16 @@ def check(view: MarkovView, task: Task) -> None:
 @contextmanager
 def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
     """The finished run, with its threads still at hand."""
-    process = Process(view, task.timeline)
+    process = _process(view, task)
     points = max(process.block_points, 2 * (task.simulation.inner or 0))
     bytes_a_thread = 8 * points * (4 * process.width + 40 + 2 * len(task.simulation.basis or ()))
     with thread_pool(max(min(task.threads, int(_MEMORY / bytes_a_thread)), 1)) as pool:
         yield run(process, task, pool), pool
+
+
+def _process(view: MarkovView, task: Task) -> Process:
+    prices = task.prices.by_period(len(task.timeline.period_ends), view.is_normal or ()) if task.prices else None
+    return Process(view, task.timeline, prices, task.rate_formula)
 
 
 def solve(view: MarkovView, task: Task) -> Solution:
@@ -50,21 +61,22 @@ def solve(view: MarkovView, task: Task) -> Solution:
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
-        confidence = _confidence(result.fit.reviews[0].process, float(payments.sum()) + tally.margin, task, pool)
+        totals = _plain_totals(result.fit.reviews[0].process, task, pool) - payments.sum()
     # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
     charges = Charge(*mean.charges)
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
     cost, relief, aversion = _reconciling(parts, tally.margin)
-    sds, variances = mean.revisions if view.has_variance else np.where(mean.revisions > 0, np.inf, 0)
+    sds, variances = mean.revisions[:2] if view.has_variance else np.where(mean.revisions[:2] > 0, np.inf, 0)
     return Solution(
-        payments=task.timeline.sum_paid(payments),
+        payments=payments,
         charges=Charge(*(mean.charges * [cost, cost, relief, aversion, np.ones_like(cost)])),
         revision_sds=sds,
+        revision_risks=mean.revisions[2:],
         total_sd=float(np.sqrt(variances.sum())),
         default_probability=float(mean.default_probability),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
-        confidence=(confidence, "simulated"),
+        total=(Points(np.sort(totals), np.full(len(totals), 1 / len(totals))), "simulated"),
         simulated=summary(result, view),
         notices=accuracy_notices(result, view, task),
     )
@@ -111,7 +123,7 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
             remedy = "Add formulas to solver.basis, or leave it out for the automatic one."
         bias = abs(mean.regression_bias) + abs(mean.inner_bias)
         notices.append(Notice("simulation_bias", f"The estimated bias is up to {share(bias)}. {remedy}"))
-    if mean.unsteadiness > UNSTEADY * result.scale:
+    if result.unsteady:
         message = (
             "The required assets jump with the inner points, so the margin may be far out. Either the level falls on a "
             "step of the loss, where an exact solver or type: es is safer, or solver.inner is too small."
@@ -137,17 +149,18 @@ def _reconciling(parts: Array, total: float) -> Array:
     return np.asarray(1 + np.sign(parts) * ((total - parts.sum()) / size if size else 0))
 
 
-def _confidence(process: Process, value: float, task: Task, pool: Executor) -> float:
-    """The share of plain paths whose total payment stays within the value."""
+def _plain_totals(process: Process, task: Task, pool: Executor) -> Array:
+    """The total payment along paths of the model's own law."""
     paths = process.block_points // 2
 
-    def within(block: int) -> float:
+    def totals(block: int) -> Array:
         random = random_stream(task.simulation.seed, 0, TOTALS, block)
         states, total = np.repeat(process.start, paths, axis=1), np.zeros(paths)
         for review in range(process.reviews):
             shocks = random.standard_normal((process.shocks(review), paths // 2, 1))
             states = process.advance(review, states, np.concatenate([shocks, -shocks], axis=1))[0][:, :, 0]
             total += states[-1]
-        return float(np.mean(total <= value + 1e-9 * abs(value)))
+        return total
 
-    return float(np.mean(list(pool.map(within, range(_PLAIN_PATHS // paths)))))
+    blocks = (_PERCENTILE_PATHS if task.wants_percentile else _PLAIN_PATHS) // paths
+    return np.concatenate(list(pool.map(totals, range(blocks))))

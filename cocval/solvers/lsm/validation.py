@@ -69,8 +69,8 @@ def validate(fit: Fit, task: Task, pool: Executor) -> list[Validation]:
 def _compare(review: Review, fitted: Estimator, draws: int, states: Array, random: np.random.Generator) -> Array:
     """Value, required assets and surplus; the same as fitted; default probability, return, noise and the loss's sd."""
     outcomes = review.outcomes(states, draws, random)
-    assets, charge = review.rule.assess(outcomes.loss)
-    half_assets, half_charge = review.rule.assess(outcomes.halves())
+    assets, charge = review.assess(outcomes)
+    half_assets, half_charge = review.rule.assess(*outcomes.halves())
     even, odd = np.split(half_assets - half_charge.capital, 2)
     value, capital = fitted(states)[[VALUE, CAPITAL]]
     surplus = charge.capital + charge.capital_cost

@@ -1,0 +1,44 @@
+"""Market prices of risk, which take the place of a cost-of-capital rate (Engsner, Lindensjo and Lindskog 2020)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.problems import refusal
+
+KEY = ("cost_of_capital", "price_of_risk")
+
+
+@dataclass(frozen=True)
+class PricesOfRisk:
+    """Under the pricing measure, each standard normal shock has its price of risk as its mean."""
+
+    given: float | Sequence[float] | Sequence[Sequence[float]]
+
+    def by_period(self, periods: int, is_normal: Sequence[bool]) -> Array:
+        """Indexed [period, shock]. Shocks that are not normal have no price, and may be left out or given 0."""
+        normal = np.array(is_normal, dtype=bool)
+        if not normal.any():
+            raise refusal("only normal shocks can have a price of risk, and this model has none; give a rate", *KEY)
+        rows = self._rows(periods, int(normal.sum()), len(normal))
+        if rows.shape[1] == len(normal) and not rows[:, ~normal].any():
+            return rows
+        if rows.shape[1] != normal.sum():
+            raise refusal(f"give a number for each of the {normal.sum()} normal shocks; others have no price", *KEY)
+        prices = np.zeros((periods, len(normal)))
+        prices[:, normal] = rows
+        return prices
+
+    def _rows(self, periods: int, normal: int, shocks: int) -> Array:
+        given = self.given
+        if not isinstance(given, Sequence):
+            return np.full((periods, normal), given)
+        if isinstance(given[0], Sequence):
+            if len(given) != periods or len({np.size(row) for row in given}) > 1:
+                raise refusal(f"give {periods} lists, one for each period, each with a number for each shock", *KEY)
+            return np.array(given, dtype=float)
+        if normal == 1 and len(given) == periods and len(given) != shocks:
+            return np.array(given, dtype=float)[:, None]
+        return np.tile(np.array(given, dtype=float), (periods, 1))
