@@ -2,48 +2,96 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from cocval.formulas.formula import Formula
 from cocval.models.model import Model, Observe
 from cocval.problems import InputError, Notice, Problem, Reading
+from cocval.rules.pricing import PricesOfRisk
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
 from cocval.rules.rule import Rule
 from cocval.solvers.solution import Progress, SimulationSettings, Task, available_cores, no_progress
 from cocval.timeline import Timeline
 
+Criterion: TypeAlias = Literal["cash_flow", "squared_cash_flow", "terminal_value", "total_capital", "peak_capital"]
+CAPITAL_CRITERIA = ("total_capital", "peak_capital")
+
 
 @dataclass(frozen=True)
+class Replication:
+    instruments: Sequence[str]
+    formulas: Sequence[Formula]
+    """Each instrument's cash flow, for a model in formulas."""
+    criterion: Criterion
+    under_pricing: bool
+    """Whether cash flows are matched under the pricing measure, and not the real-world one."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Review dates, and the rule at each."""
+
+    timeline: Timeline
+    rules: Sequence[Rule]
+
+
+@dataclass(frozen=True, repr=False)
 class Specification:
     """Comes from `cocval.load`. Only `name` is public: treat the rest as opaque."""
 
     name: str
-    model: Model = field(repr=False)
-    timeline: Timeline = field(repr=False)
-    rules: Sequence[Rule] = field(repr=False)
-    observe: Observe = field(repr=False)
-    share: float = field(repr=False)
-    solver: str = field(repr=False)
-    simulation: SimulationSettings = field(repr=False)
-    simulation_keys: Sequence[str] = field(repr=False)
+    model: Model
+    schedule: Schedule
+    yearly_schedule: Schedule
+    """With a review each year, as the regulators' formulas have it."""
+    prices: PricesOfRisk | None
+    rate_formula: Formula | None
+    observe: Observe
+    share: float
+    solver: str
+    simulation: SimulationSettings
+    simulation_keys: Sequence[str]
     """The simulation settings that the user gave."""
-    valuation_date: date | None = field(repr=False)
-    currency: str | None = field(repr=False)
-    basis: dict[str, str] = field(repr=False)
+    regimes: Sequence[Regime]
+    replication: Replication | None
+    valuation_date: date | None
+    currency: str | None
+    basis: dict[str, str]
     """The assumptions in words."""
-    inputs: dict[str, Any] = field(repr=False)
-    paths: Sequence[Path] = field(repr=False)
+    inputs: dict[str, Any]
+    paths: Sequence[Path]
     """The files that were read."""
-    readings: Sequence[Reading] = field(repr=False)
-    notices: Sequence[Notice] = field(repr=False)
-    locate: Callable[[Problem], Problem] = field(repr=False)
+    readings: Sequence[Reading]
+    notices: Sequence[Notice]
+    locate: Callable[[Problem], Problem]
     """Adds the model file's name and line to a problem."""
 
+    def __repr__(self) -> str:
+        return f"<Specification {self.name!r}>"
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.schedule.timeline
+
     def task(self, threads: int | None = None, progress: Progress = no_progress) -> Task:
-        return Task(self.timeline, self.rules, self.simulation, threads or available_cores(), progress)
+        """What the solver needs. Where reviews are yearly, it also measures what the regimes need."""
+        measures = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
+        return Task(
+            self.timeline,
+            self.schedule.rules,
+            self.simulation,
+            self.prices,
+            self.rate_formula,
+            list(dict.fromkeys(measures)) if self.timeline.is_yearly else (),
+            any(isinstance(regime, PercentileRegime) for regime in self.regimes),
+            threads or available_cores(),
+            progress,
+        )
 
     @contextmanager
     def calculating(self) -> Iterator[None]:

@@ -85,7 +85,8 @@ def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping
         return (_missing if kind == "missing" else _unknown)(last, (*key, *steps), sections[id(content)])
     key = (*key, *steps) if last is None or _is_tag(last) else (*key, *steps, last)
     if kind == "unknown_kind":
-        return _unknown_kind(found, context["key"], context["kinds"].split(), key)
+        name, *kinds = fault["msg"].split()
+        return _unknown_kind(found, name, kinds, key)
     if kind == "value_error":
         return Problem(str(context["error"]), key)
     if kind == "literal_error":

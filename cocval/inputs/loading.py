@@ -1,16 +1,23 @@
 """From a model file's content to a specification, telling of all its problems at once."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cocval.inputs.checking import check_sections
 from cocval.inputs.files import DataFiles
-from cocval.inputs.sections.base import Context
+from cocval.inputs.sections.base import Context, Section
+from cocval.inputs.sections.filtration import FiltrationSection, observed
+from cocval.inputs.sections.markov import MarkovSection
 from cocval.inputs.sections.model_file import ModelFile
+from cocval.inputs.sections.python import PythonSection
+from cocval.inputs.sections.regimes import build_regimes
 from cocval.inputs.source import Source
 from cocval.problems import InputError, Problem, Problems
-from cocval.specification import Specification
-from cocval.timeline import Timeline
+from cocval.specification import Schedule, Specification
+from cocval.timeline import Curve
 
 _MOST_PROBLEMS = 50
 
@@ -26,31 +33,43 @@ def specify(source: Source) -> Specification:
 
 def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Specification | None:
     """Goes as far as the sound sections allow. A section with faults has its default here, to check the others by."""
-    given = ModelFile.model_construct(**sections)
-    files, discount, model, curve = source.data_files(), given.discount, None, None
+    given, files = ModelFile.model_construct(**sections), source.data_files()
+    cost, discount, curve, model = given.cost_of_capital, given.discount, None, None
+    solver, mid_period = given.solver.model_copy(update=source.solver), discount.timing == "middle"
     with problems.gathering():
         curve = discount.curve(files, given.valuation_date)
     with problems.gathering():
         given.solver.require_honoured()
-    solver = given.solver.model_copy(update=source.solver)
     with problems.gathering():
         simulation = solver.settings()
     with problems.gathering():
-        if "model" in sections:
-            discounted = curve is None or bool(curve.spot.any())
-            model = given.model.build(Context(files, given.valuation_date, discounted, discount.timing == "middle"))
+        regimes = build_regimes(given.regimes)
+    if "model" not in sections:
+        return None
+    with problems.gathering():
+        rate_formula = cost.rate_formula(takes_formulas=isinstance(given.model, MarkovSection | PythonSection))
+    with problems.gathering():
+        discounted = curve is None or bool(curve.spot.any())
+        formulas = f"{cost.rate} {solver.basis} {given.replication and given.replication.instruments}"
+        model = given.model.build(Context(files, given.valuation_date, discounted, mid_period, sections, formulas))
     if model is None:
         return None
+
     periods_per_year = given.model.periods_a_year(model)
-    years = -(-model.periods // periods_per_year)
+
+    def schedule(filtration: FiltrationSection) -> Schedule:
+        timeline = filtration.timeline(model, periods_per_year, curve or Curve(np.zeros(1)), mid_period)
+        return Schedule(timeline, cost.rules(given.risk_measure.build(), timeline))
+
     with problems.gathering():
-        rules = given.cost_of_capital.rules(given.risk_measure.build(), years)
-    with problems.gathering():
-        observe = given.filtration.observed(model)
-    with problems.gathering():
+        own = schedule(given.filtration)
+        yearly = own if own.timeline.is_yearly else schedule(given.filtration.yearly())
         if curve:
-            discount.require_length(curve, years)
-    if problems or curve is None:
+            discount.require_length(curve, yearly.timeline.reviews)
+    with problems.gathering():
+        observe = observed(given.filtration.observe, model, ("filtration", "observe"))
+        replication = given.replication.build(model, observe, cost.prices() is not None) if given.replication else None
+    if problems:
         return None
 
     name = given.name or (Path(source.file).stem if source.file else "model")
@@ -58,22 +77,24 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     return Specification(
         name=name,
         model=model,
-        timeline=Timeline.yearly(
-            model.periods, periods_per_year, curve, discount.timing == "middle", given.filtration.ahead
-        ),
-        rules=rules,
+        schedule=own,
+        yearly_schedule=yearly,
+        prices=cost.prices(),
+        rate_formula=rate_formula,
         observe=observe,
         share=given.model.share,
         solver=solver.type,
         simulation=simulation,
         simulation_keys=solver.simulation_keys(),
+        regimes=regimes,
+        replication=replication,
         valuation_date=given.valuation_date,
         currency=given.currency,
         basis=_basis(given, model.describe(), periods_per_year, files),
         inputs=_inputs(given, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
-        readings=files.readings,
-        notices=[*files.notices, *model.notices()],
+        readings=list({repr(reading): reading for reading in files.readings}.values()),
+        notices=list(dict.fromkeys([*files.notices, *model.notices()])),
         locate=source.locate,
     )
 
@@ -94,14 +115,16 @@ def _basis(given: ModelFile, model: str, periods_per_year: int, files: DataFiles
 
 def _inputs(given: ModelFile, files: DataFiles) -> dict[str, Any]:
     """The model file with its defaults filled in, and the hash of each data file."""
-    inputs = {
-        key: section.model_dump(mode="json", exclude_none=True) if hasattr(section, "model_dump") else section
-        for key in ModelFile.model_fields
-        for section in [getattr(given, key)]
-    }
-    inputs["valuation_date"] = given.valuation_date and given.valuation_date.isoformat()
-    inputs["discount"] = given.discount.filled_in() | inputs["discount"]
+    inputs = {key: _as_json(getattr(given, key)) for key in ModelFile.model_fields}
     return inputs | {"files": [{"path": path, "sha256": digest} for path, digest in files.hashes().items()]}
+
+
+def _as_json(section: Any) -> Any:
+    if isinstance(section, Section):
+        return section.filled_in() | section.model_dump(mode="json", exclude_none=True)
+    if isinstance(section, list):
+        return [_as_json(item) for item in section]
+    return section.isoformat() if isinstance(section, date) else section
 
 
 def _in_order(problems: list[Problem], source: Source) -> list[Problem]:

@@ -49,8 +49,9 @@ class Ar1Model(Model):
         chain = self.chain_view(timeline, observe)
         scales = chain.weights ** np.array([[2], [3], [4]])
         cumulants = scales * np.where(scales == 0, 0, np.array([law.cumulants() for law in self.innovations]).T)
-        if all(isinstance(law, Normal) for law in self.innovations):
-            return GaussianView(chain.payments, cumulants[0])
+        if self._is_normal():
+            sds = np.sqrt([law.cumulants()[0] for law in self.innovations])
+            return GaussianView(chain.payments, cumulants[0], exposures=(chain.weights * sds)[:, None])
         return GaussianView(chain.payments, cumulants[0], "the innovations are taken as normal", cumulants)
 
     def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
@@ -59,12 +60,20 @@ class Ar1Model(Model):
             return {"payment": payment}, timeline.payment_factors[period] * payment
 
         return MarkovView(
-            {"payment": self.start}, 1, step, payments=self._payments(timeline), has_variance=self._has_variance()
+            {"payment": self.start},
+            1,
+            step,
+            payments=self._payments(timeline),
+            has_variance=self._has_variance(),
+            is_normal=[self._is_normal()],
         )
 
     def _payments(self, timeline: Timeline) -> Array:
         drifts = np.array([law.expectation() for law in self.innovations])
         return timeline.payment_factors * expected_path(self.start, self.coefficients, drifts)
+
+    def _is_normal(self) -> bool:
+        return all(isinstance(law, Normal) for law in self.innovations)
 
     def _has_variance(self) -> bool:
         return all(law.has_variance() for law in self.innovations)

@@ -65,4 +65,11 @@ class ArGarchModel(Model):
                 return []
             return [np.sqrt(sum(state[name] ** 2 for name in column)) for column in zip(*names, strict=True)]
 
-        return MarkovView(start, len(names), step, features, payments=timeline.payment_factors * expected)
+        return MarkovView(
+            start,
+            len(names),
+            step,
+            features,
+            payments=timeline.payment_factors * expected,
+            is_normal=[True] * len(names),
+        )

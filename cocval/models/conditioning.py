@@ -50,16 +50,11 @@ def learning_order(observations: Array, seen_in: Indices) -> tuple[Array, Indice
     return news[: len(periods)], np.array(periods, dtype=np.intp)
 
 
-def revision_variances(total: Array, observations: Array, seen_in: Indices, periods: int) -> Array:
-    """The variance of each period's revision of E[total], from loadings on the same independent normals."""
-    news, news_periods = learning_order(observations, seen_in)
-    return np.asarray(np.bincount(news_periods, (news @ total) ** 2, periods), dtype=float)
-
-
 def variances_from_payments(covariance: Array) -> Array:
     """The revision variances when only the payments are seen, from the covariance of their present values."""
     loadings = square_root(covariance)
-    return revision_variances(loadings.sum(axis=0), loadings, np.arange(len(loadings)), len(loadings))
+    news, periods = learning_order(loadings, np.arange(len(loadings)))
+    return np.asarray(np.bincount(periods, (news @ loadings.sum(axis=0)) ** 2, len(loadings)), dtype=float)
 
 
 def as_markov(view: GaussianView) -> MarkovView:
@@ -67,10 +62,14 @@ def as_markov(view: GaussianView) -> MarkovView:
 
     Every rule adds constants, so the value depends on when an amount becomes known and not on when it is paid.
     """
-    sds, last = np.sqrt(view.variances), len(view.payments) - 1
+    exposures = np.sqrt(view.variances)[:, None] if view.exposures is None else view.exposures
+    last, count = len(exposures) - 1, exposures.shape[1]
 
     def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
-        revised = state["revised"] + sds[period] * shocks[0]
+        revised = state["revised"] + np.tensordot(exposures[period], shocks, 1)
         return {"revised": revised}, view.payments[period] + (period == last) * revised
 
-    return MarkovView({"revised": 0.0}, 1, step, payments=view.payments, approximation=view.approximation)
+    priced = None if view.exposures is None else [True] * count
+    return MarkovView(
+        {"revised": 0.0}, count, step, payments=view.payments, approximation=view.approximation, is_normal=priced
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.laws.distribution import Distribution, Requirement
+from cocval.laws.normal import Normal
 from cocval.models.model import Model, Observe, require_full_observation
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
@@ -60,16 +61,35 @@ class FormulaModel(Model):
         require_full_observation(observe)
 
         def step(period: int, state: State, normals: Array) -> tuple[State, Array]:
-            variables = self._opening(period, state)
-            for (name, shock), draws in zip(self.shocks.items(), normals, strict=True):
-                variables[name] = shock.distribution(variables, period).from_normal(draws)
-            for name, formula in self.steps:
-                variables[name] = formula.evaluate(variables, period + 1)
+            variables = self.run(period, state, normals)
             return variables, timeline.payment_factors[period] * self.payment.evaluate(variables, period + 1)
 
         return MarkovView(
-            self.start, len(self.shocks), step, parameters=self.parameters, has_variance=self._has_variance()
+            self.start,
+            len(self.shocks),
+            step,
+            parameters=self.parameters,
+            has_variance=self._has_variance(),
+            is_normal=self.is_normal,
         )
+
+    @property
+    def is_normal(self) -> list[bool]:
+        return [shock.family is Normal for shock in self.shocks.values()]
+
+    @property
+    def names(self) -> list[str]:
+        """All that the payment may name."""
+        return ["t", *self.parameters, *self.start, *self.shocks, *(name for name, _ in self.steps)]
+
+    def run(self, period: int, state: State, normals: Array) -> State:
+        """Every name's value at the end of a period."""
+        variables = self._opening(period, state)
+        for (name, shock), draws in zip(self.shocks.items(), normals, strict=True):
+            variables[name] = shock.distribution(variables, period).from_normal(draws)
+        for name, formula in self.steps:
+            variables[name] = formula.evaluate(variables, period + 1)
+        return variables
 
     def _opening(self, period: int, state: State) -> dict[str, Array]:
         known = {name: values[period] for name, values in self.parameters.items()}

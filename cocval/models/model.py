@@ -3,6 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
+from cocval.arrays import Array
 from cocval.problems import Notice
 from cocval.timeline import Timeline
 from cocval.views import ChainView, GaussianView, LatticeView, MarkovView, Unavailable
@@ -21,6 +24,38 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> str:
         """A few words for the head of a report."""
+
+    @property
+    def divisible_horizon(self) -> float | None:
+        """In years, for a model in continuous time, which takes the steps between reviews as its periods."""
+        return None
+
+    def holds_market_risk(self) -> bool:
+        return False
+
+    def discounts_apart(self, timeline: Timeline) -> bool:
+        """Whether some of its parts have a curve other than the timeline's."""
+        return False
+
+    def own_capital(self, timeline: Timeline) -> Array | None:
+        """The present value of the SCR at each year's start, where the user has projected it."""
+        return None
+
+    def opening_payments(self, timeline: Timeline) -> Array:
+        """The present value of the part of each period's expected payment that falls at its start."""
+        return np.zeros(len(timeline.period_ends))
+
+    def stress_capital(self, timeline: Timeline) -> float | None:
+        """The rise in the best estimate under the standard mortality stress, for a model that has one."""
+        return None
+
+    def rate_sensitivity(self, timeline: Timeline, payments: Array) -> float:
+        """The fall in the best estimate for each unit rise in all spot rates, given the payments' present values."""
+        opening, curve = self.opening_payments(timeline), timeline.curve
+        closing = payments - opening
+        return float(
+            opening @ curve.durations(timeline.period_starts) + closing @ curve.durations(timeline.payment_times)
+        )
 
     def liability_name(self) -> str:
         return "payments"

@@ -84,7 +84,9 @@ class PythonModel(Model):
             payments = timeline.payment_factors * _checked(
                 source.expected_payments(), self.periods, "expected_payments"
             )
-        return MarkovView(start, int(source.shocks), step, features, payments=payments)
+        return MarkovView(
+            start, int(source.shocks), step, features, payments=payments, is_normal=[True] * int(source.shocks)
+        )
 
 
 def _checked(values: Any, count: int, what: str, period: int | None = None) -> Array:

@@ -57,6 +57,9 @@ class UnitLinkedModel(Model):
     def describe(self) -> str:
         return f"unit-linked policies on {self.lives.sum():,.0f} lives"
 
+    def holds_market_risk(self) -> bool:
+        return True
+
     def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
         names, factors = self._names, timeline.payment_factors
@@ -83,7 +86,10 @@ class UnitLinkedModel(Model):
             "assets": self.assets.start,
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
-        return MarkovView(start, 2 + len(names), step, self._features, payments=factors * self._expected_payments())
+        normal = [True, True] + [False] * len(names)
+        return MarkovView(
+            start, 2 + len(names), step, self._features, payments=factors * self._expected_payments(), is_normal=normal
+        )
 
     @cached_property
     def _names(self) -> list[str]:

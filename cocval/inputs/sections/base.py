@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
@@ -40,6 +40,10 @@ class Section(BaseModel):
     """Strict: no unknown key, and no value of another kind. A field's description is shown when it is missing."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    def filled_in(self) -> dict[str, Any]:
+        """Defaults that depend on other keys, for the record of inputs."""
+        return {}
 
     @model_validator(mode="before")
     @classmethod
@@ -133,6 +137,20 @@ ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
 BY_SHAPE = Discriminator(lambda value: LIST.tag if isinstance(value, list) else ONE.tag)
 OneOrList: TypeAlias = Annotated[Annotated[T, ONE] | Annotated[Items[T], LIST], BY_SHAPE]
 LIST_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else LIST.tag)
+FORMULA = Tag("<formula>")
+
+
+def _number_list_or_formula(value: Any) -> str:
+    if isinstance(value, str) and not is_percentage(value):
+        return FORMULA.tag
+    return LIST.tag if isinstance(value, list) else ONE.tag
+
+
+NUMBER_OR_FORMULA = Discriminator(_number_list_or_formula)
+
+
+def is_list_of_lists(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
 
 
 def one_of(key: str, kinds: Mapping[str, Any], default: str | None = None) -> Any:
@@ -148,10 +166,8 @@ def one_of(key: str, kinds: Mapping[str, Any], default: str | None = None) -> An
         parts: Any = (kind, Tag(f"<{name}>"))
         choice: Any = Annotated[parts]
         union = choice if union is None else union | choice
-    context: dict[str, int | str | float] = {"key": key, "kinds": " ".join(kinds)}
-    discriminator = Discriminator(
-        tag, custom_error_type="unknown_kind", custom_error_message="unknown kind", custom_error_context=context
-    )
+    # The message carries the key and its choices to where the error is put in words.
+    discriminator = Discriminator(tag, custom_error_type="unknown_kind", custom_error_message=" ".join([key, *kinds]))
     return Annotated[union, discriminator]
 
 
@@ -170,6 +186,10 @@ class Context:
     valuation_date: date | None
     discounted: bool
     mid_period: bool
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """The file's sound sections, by key."""
+    other_formulas: str = ""
+    """The text of formulas outside the model that may name its variables."""
 
 
 class ModelSection(Section):

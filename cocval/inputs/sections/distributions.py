@@ -4,19 +4,21 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import (
+    FORMULA,
     LIST,
+    NUMBER_OR_FORMULA,
     ONE,
     Items,
     NotNegative,
     Number,
     Section,
-    is_percentage,
+    is_list_of_lists,
     one_of,
     per_period,
 )
@@ -27,16 +29,9 @@ from cocval.laws.normal import Normal
 from cocval.models.markov import Shock
 from cocval.problems import Key, Notice, Problems, refusal
 
-
-def _shape(value: Any) -> str:
-    if isinstance(value, str) and not is_percentage(value):
-        return "<formula>"
-    return LIST.tag if isinstance(value, list) else ONE.tag
-
-
 Parameter: TypeAlias = Annotated[
-    Annotated[Number, ONE] | Annotated[Items[Number], LIST] | Annotated[str, Tag("<formula>")],
-    Discriminator(_shape),
+    Annotated[Number, ONE] | Annotated[Items[Number], LIST] | Annotated[str, FORMULA],
+    NUMBER_OR_FORMULA,
     Field(description="a number, or a list with one for each period"),
 ]
 
@@ -122,8 +117,7 @@ class BinomialSection(_DistributionSection):
     probability: Parameter
 
 
-def _nested(value: Any) -> str:
-    return LIST.tag if isinstance(value, list) and value and isinstance(value[0], list) else ONE.tag
+_BY_DEPTH = Discriminator(lambda value: LIST.tag if is_list_of_lists(value) else ONE.tag)
 
 
 class EmpiricalSection(_DistributionSection):
@@ -131,14 +125,11 @@ class EmpiricalSection(_DistributionSection):
     distribution: Literal["empirical"]
     values: Annotated[
         Annotated[Items[Number], ONE] | Annotated[Items[Items[Number]], LIST],
-        Discriminator(_nested),
+        _BY_DEPTH,
         Field(description="a list of outcomes, or such a list for each period"),
     ]
     weights: (
-        Annotated[
-            Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], Discriminator(_nested)
-        ]
-        | None
+        Annotated[Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], _BY_DEPTH] | None
     ) = None
 
     def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Discriminator, Field
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array
 from cocval.inputs.sections.base import (
     LIST,
     LIST_OR_MAPPING,
@@ -67,7 +67,7 @@ class GaussianSection(PeriodicSection):
         if self.correlation is not None and self.sd is None:
             raise refusal(f"a correlation goes with sd, not with {given[0]}; remove it", "model", "correlation")
         if self.loadings is not None:
-            return GaussianModel(series, mean, *_stacked(self.loadings, *mean.shape))
+            return GaussianModel(series, mean, _stacked(self.loadings, *mean.shape), on_own_shocks=True)
         if self.covariance is not None:
             root = square_root(covariance_matrix(self.covariance, mean.size, ("model", "covariance")))
         else:
@@ -100,8 +100,8 @@ class GaussianSection(PeriodicSection):
         return np.concatenate([per_period(self.sd[name], periods, ("model", "sd", name)) for name in series])
 
 
-def _stacked(loadings: list[list[list[list[float]]]], series: int, periods: int) -> tuple[Array, Indices]:
-    """The loadings [series, period, shock] on the shocks of all periods in a row, and each shock's period."""
+def _stacked(loadings: list[list[list[list[float]]]], series: int, periods: int) -> Array:
+    """The loadings [series, period, shock] on the shocks of all periods in a row."""
     key, shocks = ("model", "loadings"), len(loadings[0][0][0])
     if len(loadings) != periods:
         raise refusal(f"there are {len(loadings)} entries for {periods} periods; give one for each", *key)
@@ -116,4 +116,4 @@ def _stacked(loadings: list[list[list[list[float]]]], series: int, periods: int)
     stacked = np.zeros((series, periods, periods * shocks))
     for t, matrices in enumerate(loadings):
         stacked[:, t, : (t + 1) * shocks] = np.hstack(matrices)
-    return stacked, np.repeat(np.arange(periods), shocks)
+    return stacked

@@ -48,9 +48,9 @@ class MarkovSection(PeriodicSection):
             payment.require_names(known)
         problems.raise_any()
         used = _names_in([payment, *(formula for _, formula in steps)], shocks.values())
+        used |= set(re.findall(NAME, context.other_formulas))
         if unused := [name for name in dict.fromkeys(known[1:]) if name not in used]:
             context.files.notices.append(Notice("unused_name", f"No formula uses {', '.join(unused)}."))
-        shocks = {name: shock for name, shock in shocks.items() if name in used}
         return FormulaModel(self.horizon, parameters, self.state, shocks, steps, payment)
 
     def _check_names(self, problems: Problems) -> None:

@@ -4,29 +4,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
-from cocval.inputs.sections.autoregressive import Ar1Section, ArGarchSection
 from cocval.inputs.sections.base import Date, ModelSection, Section, Text, one_of
-from cocval.inputs.sections.gaussian import GaussianSection
-from cocval.inputs.sections.life import LifeSection
-from cocval.inputs.sections.markov import MarkovSection
-from cocval.inputs.sections.rule import CostOfCapitalSection, MeasureSection, VarSection
-from cocval.inputs.sections.scenarios import ScenariosSection
+from cocval.inputs.sections.cost_of_capital import CostOfCapitalSection
+from cocval.inputs.sections.discount import DiscountSection
+from cocval.inputs.sections.filtration import FiltrationSection
+from cocval.inputs.sections.portfolio import PortfolioSection
+from cocval.inputs.sections.regimes import RegimeSection
+from cocval.inputs.sections.replication import ReplicationSection
+from cocval.inputs.sections.risk_measure import MeasureSection, VarSection
+from cocval.inputs.sections.single_models import SINGLE_MODELS
 from cocval.inputs.sections.solver import SolverSection
-from cocval.inputs.sections.timing import DiscountSection, FiltrationSection
-from cocval.inputs.sections.triangle import TriangleSection
-from cocval.inputs.sections.unit_linked import UnitLinkedSection
 
 FORMAT = 1
-MODELS: dict[str, type[ModelSection]] = {
-    "gaussian": GaussianSection,
-    "ar1": Ar1Section,
-    "life": LifeSection,
-    "triangle": TriangleSection,
-    "scenarios": ScenariosSection,
-    "ar_garch": ArGarchSection,
-    "unit_linked": UnitLinkedSection,
-    "markov": MarkovSection,
-}
+MODELS = SINGLE_MODELS | {"portfolio": PortfolioSection}
 
 if TYPE_CHECKING:
     AnyModel: TypeAlias = ModelSection
@@ -52,4 +42,6 @@ class ModelFile(Section):
     cost_of_capital: CostOfCapitalSection = Field(default_factory=CostOfCapitalSection)
     filtration: FiltrationSection = Field(default_factory=FiltrationSection)
     discount: DiscountSection = Field(default_factory=DiscountSection)
+    regimes: Annotated[list[RegimeSection], Field(max_length=50, description="regulators' formulas to report")] = []
+    replication: ReplicationSection | None = None
     solver: SolverSection = Field(default_factory=SolverSection)

@@ -1,0 +1,74 @@
+"""The section `discount`."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cocval.inputs.files import DataFiles
+from cocval.inputs.sections.base import DecimalMark, Items, OneOrList, Rate, Section, Text
+from cocval.problems import refusal
+from cocval.rules.measures import percent
+from cocval.timeline import Curve
+
+
+class DiscountSection(Section):
+    rate: Annotated[Rate | None, Field(description="one yearly rate for all maturities; 0 if nothing is given")] = None
+    spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
+    file: Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")] = None
+    sheet: Text | None = None
+    column: OneOrList[Text] | None = None
+    decimal: DecimalMark | None = None
+    timing: Literal["end", "middle"] = "end"
+    shift: Annotated[Rate, Field(description="added to every rate")] = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "DiscountSection":
+        given = [key for key in ("rate", "spot", "file") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} are both given; keep one")
+        if self.file is None and (spare := [k for k in ("sheet", "column", "decimal") if getattr(self, k) is not None]):
+            raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
+        return self
+
+    @property
+    def is_flat(self) -> bool:
+        return self.spot is None and self.file is None
+
+    def filled_in(self) -> dict[str, Any]:
+        return {"rate": self.rate or 0.0} if self.is_flat else {}
+
+    def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
+        spot = np.array(self.spot or [self.rate or 0.0])
+        if self.file is not None:
+            from cocval.inputs.curve_file import read_spot_rates
+
+            spot = read_spot_rates(
+                files,
+                self.file,
+                sheet=self.sheet,
+                column=self.column,
+                valuation_date=valuation_date,
+                decimal=self.decimal,
+            )
+        if np.any(spot + self.shift <= -1):
+            raise refusal("this takes a rate to -100% or below; write a smaller shift", "discount", "shift")
+        return Curve(spot + self.shift)
+
+    def require_length(self, curve: Curve, years: int) -> None:
+        if not self.is_flat and len(curve.spot) < years:
+            message = (
+                f"the curve ends after {len(curve.spot)} years and the run-off after {years}; give rates to {years}"
+            )
+            raise refusal(message, "discount", "spot" if self.spot else "file")
+
+    def describe(self, files: DataFiles) -> str:
+        if self.is_flat and not (self.rate or self.shift):
+            return "none"
+        source = "listed spot rates" if self.spot else f"{percent(self.rate or 0)} a year"
+        if self.file is not None:
+            ids = [reading.facts.get("curve_id") for reading in files.readings if reading.file == self.file]
+            source = self.file + "".join(f" ({curve_id})" for curve_id in ids if curve_id)
+        shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""
+        return f"{source}{shift}, payments at the {self.timing} of each period"

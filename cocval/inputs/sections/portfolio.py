@@ -1,0 +1,60 @@
+"""The model `portfolio`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+
+from pydantic import Field, model_validator
+
+from cocval.inputs.sections.base import Context, Items, ModelSection, Section, Text, one_of
+from cocval.inputs.sections.discount import DiscountSection
+from cocval.inputs.sections.filtration import Observed
+from cocval.inputs.sections.matrices import Correlations, correlation_matrix
+from cocval.inputs.sections.single_models import SINGLE_MODELS
+from cocval.models.model import Model
+from cocval.models.portfolio import PortfolioModel
+from cocval.problems import Problems
+
+MAX_SEGMENTS = 1000
+
+if TYPE_CHECKING:
+    SingleModel: TypeAlias = ModelSection
+else:
+    SingleModel = one_of("type", SINGLE_MODELS)
+
+
+class SegmentSection(Section):
+    name: Text
+    model: SingleModel | None = None
+    file: Annotated[Text | None, Field(description="a model file, in place of model")] = None
+    discount: DiscountSection | None = None
+    observe: Observed | None = None
+
+    @model_validator(mode="after")
+    def _one_model(self) -> "SegmentSection":
+        if (self.model is None) == (self.file is None):
+            raise ValueError("a segment has either a model or the file of one; give one of the two")
+        return self
+
+
+class PortfolioSection(ModelSection):
+    type: Literal["portfolio"]
+    segments: Annotated[
+        Items[SegmentSection],
+        Field(max_length=MAX_SEGMENTS, description="a list, each with a name and a model or file"),
+    ]
+    correlation: Annotated[Correlations, Field(description="of same-year revisions: a matrix, or one number")] = 0.0
+
+    def build(self, context: Context) -> Model:
+        # A segment's file is checked like any model file, which in turn needs this section.
+        from cocval.inputs.segments import build_segment
+
+        problems, segments = Problems(), []
+        for index, section in enumerate(self.segments):
+            key = ("model", "segments", index)
+            if any(section.name == other.name for other in self.segments[:index]):
+                problems.add(f"{section.name} names an earlier segment too; choose another name", *key, "name")
+            with problems.gathering():
+                segments.append(build_segment(section, context, key))
+        with problems.gathering():
+            correlation = correlation_matrix(self.correlation, len(self.segments), ("model", "correlation"))
+        problems.raise_any()
+        return PortfolioModel(segments, correlation)
