@@ -31,12 +31,64 @@ class Period:
     revision_sd: float | None
     """Of the best estimate until the next review, payments included. None if it is infinite."""
     rate: float | None
-    """The yearly cost-of-capital rate."""
+    """The yearly cost-of-capital rate, given or implied. None if it is implied and there is no capital."""
     margin_release: float
-    """The fall in the margin until the next review: capital_cost - default_relief + risk_aversion."""
+    """The fall in the margin until the next review: capital_cost - default_relief + risk_aversion + hedge_cost."""
     capital_cost: float
     default_relief: float
     risk_aversion: float
+    hedge_cost: float
+    """With a replicating portfolio: the part of its price, beyond its expected cash flow, that this review uses up."""
+
+
+@dataclass(frozen=True)
+class RegimeTerm:
+    """One year of a regulator's formula: cost = rate * weight * scr * discount_factor."""
+
+    time: float
+    scr: float
+    """In money of that time."""
+    weight: float
+    """max(taper ** time, floor)."""
+    discount_factor: float
+    """At the year's end."""
+    cost: float
+
+
+@dataclass(frozen=True)
+class RegimeMargin:
+    """A margin by a formula. One by percentile has no rate, taper, floor or terms."""
+
+    name: str
+    margin: float | None
+    opening_capital: float | None = None
+    rate: float | None = None
+    taper: float | None = None
+    floor: float | None = None
+    percentile: float | None = None
+    method: str | None = None
+    """Where the SCR or the percentile comes from."""
+    source: str | None = None
+    """Of the parameters, with how sure they are."""
+    reason: str | None = None
+    """Why there is no margin."""
+    terms: tuple[RegimeTerm, ...] = ()
+
+
+@dataclass(frozen=True)
+class SegmentShare:
+    """A segment's margin on its own, and its Euler share of the portfolio's."""
+
+    name: str
+    standalone_margin: float | None
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class Segment(SegmentShare):
+    best_estimate: float
+    regimes: tuple[SegmentShare, ...]
+    """The same for each regime, by the regime's name."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +119,15 @@ class Result:
     """At any review."""
     default_option: float | None
     """What limited liability takes off the value."""
+    discretisation_error: float | None
+    """Of the margin, where a law was put on a grid."""
     periods: tuple[Period, ...]
+    regimes: tuple[RegimeMargin, ...]
+    segments: tuple[Segment, ...]
+    diversification: float | None
+    """The segments' stand-alone margins less the portfolio's."""
     totals: dict[str, float]
-    """The periods' payments, and the parts of their margin releases, added up."""
+    """Sums of the periods' payments and the parts of their releases, and of the segments' stand-alone margins."""
     basis: dict[str, str]
     """The assumptions in words."""
     simulation: dict[str, Any] | None

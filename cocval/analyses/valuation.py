@@ -1,47 +1,69 @@
 """From a specification to a result."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from cocval.analyses.allocation import allocate
+from cocval.analyses.notices import valuation_notices
+from cocval.analyses.regimes import regime_margin, total_law
 from cocval.arrays import Array
-from cocval.laws.normal import normal_cdf
-from cocval.problems import Notice, refusal
+from cocval.problems import refusal
 from cocval.result import Period, Result, finite
-from cocval.solvers.choice import SOLVERS, Choice, applicable, choose
-from cocval.solvers.gaussian import POOR_APPROXIMATION
+from cocval.solvers.choice import SOLVERS, Choice, choose
 from cocval.solvers.solution import Progress, Solution, no_progress
 from cocval.specification import Specification
+
+_SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_cost", "margin_release")
+
+
+@dataclass(frozen=True)
+class Solved:
+    spec: Specification
+    choice: Choice
+    solution: Solution
 
 
 def value(spec: Specification, threads: int | None = None, progress: Progress = no_progress) -> Result:
     with spec.calculating():
-        choice = choose(spec.solver, spec.model, spec.observe, spec.task(threads, progress))
-        return _result(spec, choice, choice.solve())
+        solved = solve(spec, threads, progress)
+        return result_of(solved, with_yearly_reviews(solved, threads, progress) if spec.regimes else solved)
 
 
-def _result(spec: Specification, choice: Choice, solution: Solution) -> Result:
+def solve(spec: Specification, threads: int | None, progress: Progress) -> Solved:
+    choice = choose(spec.solver, spec.model, spec.observe, spec.task(threads, progress))
+    solution = choice.solve()
     if not (np.isfinite(solution.payments).all() and np.isfinite(solution.charges).all()):
         raise refusal(
             "the amounts overflow; check the parameters that drive their growth, or use larger units", "model"
         )
+    return Solved(spec, choice, solution)
+
+
+def with_yearly_reviews(solved: Solved, threads: int | None, progress: Progress) -> Solved:
+    """The same valuation as the regulators' formulas see it."""
+    spec = solved.spec
+    return solved if spec.timeline.is_yearly else solve(replace(spec, schedule=spec.yearly_schedule), threads, progress)
+
+
+def result_of(solved: Solved, yearly: Solved, hedge_costs: Array | None = None) -> Result:
+    """`hedge_costs` are by review, before any share, for a liability that is held with a replicating portfolio."""
+    spec, solution = solved.spec, solved.solution
     share, simulated = spec.share, solution.simulated
-    periods = _periods(spec, solution)
-    opening = periods[0]
-    confidence, method = _confidence(solution)
-    summed = ("payment", "capital_cost", "default_relief", "risk_aversion", "margin_release")
-    simulation = None
-    if simulated:
-        effort = {key: share * size if isinstance(size, float) else size for key, size in simulated.effort.items()}
-        settings = {"seed": spec.simulation.seed, "tolerance": spec.simulation.tolerance}
-        simulation = settings | effort | {"best_estimate_standard_error": share * simulated.best_estimate_error}
+    periods = _periods(spec, solution, np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs)
+    opening, total = periods[0], total_law(solution)
+    totals = {key: sum(getattr(period, key) for period in periods) for key in _SUMMED}
+    segments = allocate(spec, solution.segments) if solution.segments else ()
+    if segments:
+        totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
+    # A certain total stays within its value, but for rounding.
+    allowed = solution.charges.margin.sum() + 1e-12 * np.abs(solution.payments).sum() * (simulated is not None)
     return Result(
         name=spec.name,
         valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,
         currency=spec.currency,
-        solver=choice.name,
+        solver=solved.choice.name,
         exact=solution.approximation is None,
         approximation=solution.approximation,
         best_estimate=opening.best_estimate,
@@ -51,87 +73,69 @@ def _result(spec: Specification, choice: Choice, solution: Solution) -> Result:
         standard_error=share * simulated.standard_error if simulated else None,
         estimated_bias=share * simulated.estimated_bias if simulated else None,
         total_sd=finite(share * solution.total_sd),
-        confidence_level=confidence,
-        confidence_method=method,
+        confidence_level=1 - float(total[0].exceedance(np.asarray(allowed))) if total else None,
+        confidence_method=total[1] if total else None,
         default_probability=solution.default_probability,
-        default_option=None if solution.default_option is None else share * solution.default_option,
+        default_option=_shared(solution.default_option, share),
+        discretisation_error=_shared(solution.discretisation_error, share),
         periods=periods,
-        totals={key: sum(getattr(period, key) for period in periods) for key in summed},
-        basis=spec.basis | {"solver": SOLVERS[choice.name].title},
-        simulation=simulation,
+        regimes=tuple(regime_margin(regime, yearly.spec, yearly.solution) for regime in spec.regimes),
+        segments=segments,
+        diversification=totals["standalone_margin"] - opening.margin if segments else None,
+        totals=totals,
+        basis=spec.basis | {"solver": SOLVERS[solved.choice.name].title},
+        simulation=_simulation(spec, solution),
         details=spec.model.details(),
-        warnings=(*spec.notices, *_solver_notices(spec, choice, solution), *_surprises(solution)),
+        warnings=valuation_notices(spec, solved.choice, solution),
         inputs=spec.inputs,
     )
 
 
-def _periods(spec: Specification, solution: Solution) -> tuple[Period, ...]:
-    def left(amounts: Array) -> Array:
-        return np.cumsum(amounts[::-1])[::-1]
+def _shared(amount: float | None, share: float) -> float | None:
+    return None if amount is None else share * amount
 
+
+def _simulation(spec: Specification, solution: Solution) -> dict[str, Any] | None:
+    if not (simulated := solution.simulated):
+        return None
+    effort = simulated.effort | {"best_estimate_standard_error": simulated.best_estimate_error}
+    shared = {key: spec.share * size if isinstance(size, float) else size for key, size in effort.items()}
+    return {"seed": spec.simulation.seed, "tolerance": spec.simulation.tolerance} | shared
+
+
+def remaining(amounts: Array) -> Array:
+    """The sum of each amount and all later ones."""
+    return np.cumsum(amounts[::-1])[::-1]
+
+
+def _periods(spec: Specification, solution: Solution, hedge_costs: Array) -> tuple[Period, ...]:
     timeline = spec.timeline
-    payments, charges = spec.share * solution.payments, solution.charges.scaled(spec.share)
-    values = left(payments) + left(charges.margin)
+    payments, charges = spec.share * timeline.sum_paid(solution.payments), solution.charges.scaled(spec.share)
+    releases = charges.margin + spec.share * hedge_costs
+    values = remaining(payments) + remaining(releases)
+    rates, lengths = step_rates(spec, solution), timeline.review_lengths
     columns = {
         "time": timeline.review_times,
         "discount_factor": timeline.curve.factors(timeline.review_times),
         "payment": payments,
-        "best_estimate": left(payments),
-        "margin": left(charges.margin),
+        "best_estimate": remaining(payments),
+        "margin": remaining(releases),
         "value": values,
         "required_assets": values + charges.capital,
         "revision_sd": spec.share * solution.revision_sds,
-        "rate": np.array([rule.rate for rule in spec.rules]),
-        "margin_release": charges.margin,
+        # Fourteen digits undo the rounding of going to a step's rate and back.
+        "rate": np.where(lengths == 1, rates, np.round(np.expm1(np.log1p(rates) / lengths), 14)),
+        "margin_release": releases,
+        "hedge_cost": spec.share * hedge_costs,
         **charges._asdict(),
     }
-    rows: list[dict[str, Any]] = [
-        {key: finite(column[review]) for key, column in columns.items()} for review in range(timeline.reviews)
-    ]
-    return tuple(Period(**row) for row in rows)
+    rows: Any = zip(*(map(finite, column.tolist()) for column in columns.values()), strict=True)
+    return tuple(Period(**dict(zip(columns, row, strict=True))) for row in rows)
 
 
-def _confidence(solution: Solution) -> tuple[float | None, Any]:
-    if solution.confidence:
-        return solution.confidence
-    if np.isinf(solution.total_sd):
-        return None, None
-    if solution.total_sd == 0:
-        return 1.0, "exact"
-    level = float(normal_cdf(solution.charges.margin.sum() / solution.total_sd))
-    return level, "exact" if solution.normal_total else "normal"
-
-
-def _solver_notices(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
-    for name, reason in choice.passed_over.items():
-        # Many cohorts are the Gaussian solver's ordinary work; anything else that costs exactness is news.
-        if solution.approximation and reason.key[:2] != ("model", "cohorts"):
-            yield Notice("solver_passed_over", f"The solver {name} cannot value this model: {reason.reason}.")
-    if spec.simulation_keys and not solution.simulated:
-        keys = ", ".join(f"solver.{key}" for key in spec.simulation_keys)
-        yield Notice("unused_setting", f"The solver {choice.name} does not simulate, so it has no use for {keys}.")
-    for notice in solution.notices:
-        if notice.code == POOR_APPROXIMATION:
-            better = [name for name in applicable(spec.model, spec.observe, spec.task()) if name != choice.name]
-            remedy = f"Use --solver {better[0]}." if better else "No other solver takes this model as it stands."
-            notice = replace(notice, message=f"{notice.message} {remedy}")
-        yield notice
-
-
-def _surprises(solution: Solution) -> Iterator[Notice]:
-    """Right answers that look wrong."""
+def step_rates(spec: Specification, solution: Solution) -> Array:
+    """Each review's rate, given or implied. An implied one is NaN where there is no capital."""
+    if not (spec.prices or spec.rate_formula):
+        return np.array([rule.rate for rule in spec.schedule.rules])
     charges = solution.charges
-    if charges.margin.sum() < -1e-12 * np.abs(solution.payments).sum():
-        cause = (
-            "Losses beyond the required assets are left unpaid under limited liability, and that outweighs the cost of "
-            "capital"
-            if charges.default_relief.sum() > 0
-            else "The required assets are below the expected loss, or the utility prefers risk"
-        )
-        remedy = (
-            "It happens with rare large losses, as in a very small portfolio, or a very low rate; ES sees such losses."
-        )
-        yield Notice("negative_margin", f"The margin is negative, and that is no error. {cause}. {remedy}")
-    if np.isinf(solution.total_sd) and not solution.simulated:
-        message = "The payments have no finite variance, so no standard deviation is given. The value stands."
-        yield Notice("infinite_variance", message)
+    return np.where(charges.capital != 0, charges.capital_cost / charges.capital, np.nan)

@@ -52,3 +52,31 @@ def diagnose(file: Path, common: Common) -> None:
     with progress_bar() as progress:
         found = diagnosis.diagnose(spec, common.jobs, progress)
     common.output.deliver(diagnosis_report(found))
+
+
+@click.command()
+@click.argument("file", type=MODEL_FILE)
+@common_options
+def compare(file: Path, common: Common) -> None:
+    """Set the solvers, the bounds and the regulators' formulas side by side."""
+    from cocval.analyses import comparison
+    from cocval.reports.comparison import comparison_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        found = comparison.compare(spec, common.jobs, progress)
+    common.output.deliver(comparison_report(found))
+
+
+@click.command()
+@click.argument("file", type=MODEL_FILE)
+@common_options
+def replicate(file: Path, common: Common) -> None:
+    """Find the replicating portfolio, and the value with it."""
+    from cocval.analyses.replication import replicate as replication
+    from cocval.reports.replication import replication_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        found = replication.replicate(spec, common.jobs, progress)
+    common.output.deliver(replication_report(found))

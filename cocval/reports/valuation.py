@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cocval.reports.details import detail_tables
-from cocval.reports.report import Amounts, Cell, Report, Table, label, percentage, years
+from cocval.reports.regimes import regime_tables, segment_tables
+from cocval.reports.report import Amounts, Cell, Chart, Figure, Report, Table, label, percentage, years
 from cocval.result import Result
 
 _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
@@ -13,7 +14,22 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
     tables = [valuation_table(result), basis_table(result), margin_table(result), capital_table(result)]
-    return Report(heading(result), tables + detail_tables(result.details), data, data["periods"], result.warnings)
+    tables += [*segment_tables(result), *regime_tables(result), *detail_tables(result.details)]
+    return Report(heading(result), tables, data, data["periods"], result.warnings, _charts(result))
+
+
+def _charts(result: Result) -> list[Chart]:
+    times = [str(time) for time in years([period.time for period in result.periods])]
+    charts = [
+        Chart(
+            f"Run-off of the {name.lower()}", "lines", times, {name: [getattr(p, key) for p in result.periods]}, "Year"
+        )
+        for key, name in (("best_estimate", "Best estimate"), ("margin", "Margin"), ("capital", "Capital"))
+    ]
+    if result.regimes:
+        margins = {"recursion": result.margin} | {regime.name: regime.margin for regime in result.regimes}
+        charts.append(Chart("Margins compared", "bars", list(margins), {"Margin": list(margins.values())}))
+    return charts
 
 
 def heading(result: Result) -> str:
@@ -45,6 +61,14 @@ def valuation_table(result: Result) -> Table:
         fine = Amounts(amount.decimals + 2, amount.unit)
         rows.append(["Standard error", fine(result.standard_error), "of the simulated margin"])
         rows.append(["Estimated bias", fine(result.estimated_bias), "of the simulated margin"])
+    if result.discretisation_error:
+        rows.append(
+            [
+                "Grid error",
+                Figure(result.discretisation_error / amount.unit, amount.decimals + 3),
+                "of the margin, estimated",
+            ]
+        )
     return Table(amount.titled("Valuation"), [], rows)
 
 
@@ -72,6 +96,9 @@ def margin_table(result: Result) -> Table:
     if result.totals["risk_aversion"]:
         parts["risk_aversion"] = "Plus risk aversion"
         note += ", plus what the investor's utility asks for bearing the risk"
+    if result.totals["hedge_cost"]:
+        parts["hedge_cost"] = "Plus hedge cost"
+        note += ", plus what the portfolio costs beyond its expected cash flow"
     parts["margin_release"] = "Released"
     amount = Amounts.suiting(max(abs(period.margin) for period in periods), [result.totals[key] for key in parts])
     rows: list[list[Cell]] = [

@@ -1,0 +1,46 @@
+"""The way from the Solvency II risk margin to the recursion's, in steps that add up.
+
+At each review, margin = (rate * (R - E[Y]) - default relief + risk aversion) / (1 + rate). Solvency II has the first
+term alone, with the best estimate's risk in place of R - E[Y], undivided, and paid a year later.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.analyses.regimes import cost_weights, modelled_capital, solvency_capital
+from cocval.analyses.valuation import Solved, step_rates
+from cocval.rules.regimes import SOLVENCY_2
+
+
+@dataclass(frozen=True)
+class BridgeStep:
+    name: str
+    description: str
+    change: float
+    margin: float
+    """After the step."""
+
+
+def bridge(solved: Solved, yearly: Solved) -> list[BridgeStep]:
+    """The first step is the Solvency II margin itself, so the changes add up to the recursion's margin."""
+    spec, solution = yearly.spec, yearly.solution
+    charges, rates = solution.charges.scaled(spec.share), np.nan_to_num(step_rates(spec, solution))
+    weights = cost_weights(SOLVENCY_2, spec.timeline)
+    costs = rates * modelled_capital(spec, solution, spec.schedule.rules[0].measure)
+    absorbed = costs @ (1 / (1 + rates))
+    relieved = absorbed - charges.default_relief @ (1 / (1 + rates))
+    stages = [
+        ("solvency2", "Solvency II risk margin", weights @ solvency_capital(spec, solution, SOLVENCY_2.measure)),
+        ("rate_and_measure", "The rate and risk measure chosen", costs @ weights / SOLVENCY_2.rate),
+        ("timing", "The cost is paid at the start of the year", costs.sum()),
+        ("loss_absorption", "The margin itself absorbs losses", absorbed),
+        ("limited_liability", "Limited liability", relieved),
+    ]
+    if charges.risk_aversion.any():
+        stages.append(("utility", "The investor's utility", relieved + charges.risk_aversion @ (1 / (1 + rates))))
+    stages.append(("remainder", "A non-normal law, and the risk in future margins", charges.margin.sum()))
+    if solved is not yearly:
+        stages.append(("reviews", "Reviews other than yearly", spec.share * solved.solution.charges.margin.sum()))
+    changes = np.diff([margin for _, _, margin in stages], prepend=0)
+    return [BridgeStep(name, text, float(c), float(m)) for (name, text, m), c in zip(stages, changes, strict=True)]

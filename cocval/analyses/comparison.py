@@ -1,0 +1,81 @@
+"""Every way to a margin, side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from cocval.analyses.bounds import bounds
+from cocval.analyses.bridge import BridgeStep, bridge
+from cocval.analyses.methods import Method
+from cocval.analyses.simplifications import simplifications
+from cocval.analyses.valuation import Solved, result_of, solve, with_yearly_reviews
+from cocval.problems import InputError, Notice
+from cocval.result import Result
+from cocval.rules.regimes import NAMED_REGIMES, CostOfCapitalRegime
+from cocval.solvers.choice import applicable
+from cocval.solvers.solution import Progress, no_progress
+from cocval.specification import Specification
+
+_BRIDGE = "the rule's own measure"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    result: Result
+    """By the model file's solver, with every regime. The bounds, regimes and bridge rest on it."""
+    reference: str
+    """The solver that gaps are measured from: the first exact one, or else the file's."""
+    methods: Sequence[Method]
+    bridge: Sequence[BridgeStep]
+    warnings: Sequence[Notice]
+
+
+def compare(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Comparison:
+    regimes = [*NAMED_REGIMES.values(), *(regime for regime in given.regimes if regime.name not in NAMED_REGIMES)]
+    # The bridge needs the best estimate's risk by the file's own measure, which a regime of that measure brings about.
+    own = CostOfCapitalRegime(_BRIDGE, 0.0, measure=given.yearly_schedule.rules[0].measure)
+    spec = replace(given, regimes=[*regimes, own], simulation_keys=())
+    with spec.calculating():
+        solved = solve(spec, threads, progress)
+        yearly = with_yearly_reviews(solved, threads, progress)
+        result = result_of(replace(solved, spec=replace(spec, regimes=regimes)), yearly)
+        solvers, doubts = _solvers(solved, threads, progress)
+        methods = [
+            *solvers,
+            *bounds(solved),
+            *(Method(regime.name, "regime", regime.margin, regime.reason) for regime in result.regimes),
+            *simplifications(yearly),
+        ]
+        steps = bridge(solved, yearly)
+    reference = next((m for m in solvers if m.exact), None) or next(m for m in solvers if m.name == result.solver)
+    return Comparison(
+        result, reference.name, [_with_gap(m, reference) for m in methods], steps, [*result.warnings, *doubts]
+    )
+
+
+def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[list[Method], list[Notice]]:
+    """A row for each solver that applies, and any doubts about a simulation that only this comparison ran."""
+    spec, methods, doubts = solved.spec, [], []
+    for name in applicable(spec.model, spec.observe, spec.task()):
+        try:
+            other = (
+                solved
+                if name == solved.choice.name
+                else solve(replace(spec, solver=name, regimes=()), threads, progress)
+            )
+        except InputError as error:
+            methods.append(Method(name, "solver", None, error.problems[0].message))
+            continue
+        solution = other.solution
+        error_size = spec.share * solution.simulated.standard_error if solution.simulated else None
+        margin = spec.share * float(solution.charges.margin.sum())
+        methods.append(Method(name, "solver", margin, exact=solution.approximation is None, standard_error=error_size))
+        if solution.simulated and other is not solved:
+            doubts += [replace(notice, message=f"{name}: {notice.message}") for notice in solution.notices]
+    return methods, doubts
+
+
+def _with_gap(method: Method, reference: Method) -> Method:
+    if method.margin is None or reference.margin is None:
+        return method
+    gap = method.margin - reference.margin
+    return replace(method, gap=gap, relative_gap=gap / abs(reference.margin) if reference.margin else None)

@@ -1,0 +1,19 @@
+"""One row of a comparison."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    kind: Literal["solver", "bound", "regime", "simplification"]
+    margin: float | None
+    """A present value; None where the method does not apply, and `reason` then says why."""
+    reason: str | None = None
+    exact: bool | None = None
+    """For a solver."""
+    standard_error: float | None = None
+    gap: float | None = None
+    """The margin less that of the reference solver."""
+    relative_gap: float | None = None

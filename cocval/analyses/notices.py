@@ -1,0 +1,70 @@
+"""The warnings of a valuation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cocval.problems import Notice
+from cocval.rules.regimes import CostOfCapitalRegime
+from cocval.solvers.choice import Choice, applicable
+from cocval.solvers.gaussian import POOR_APPROXIMATION
+from cocval.solvers.solution import Solution
+from cocval.specification import Specification
+
+_ORDINARY = (("model", "cohorts"), ("model", "count"), ("model", "mortality_volatility"))
+"""Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
+
+
+def valuation_notices(spec: Specification, choice: Choice, solution: Solution) -> tuple[Notice, ...]:
+    return (*spec.notices, *_of_solver(spec, choice, solution), *_surprises(solution), *_of_settings(spec, choice))
+
+
+def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
+    for name, reason in choice.passed_over.items():
+        if solution.approximation and reason.key[:2] not in _ORDINARY:
+            yield Notice("solver_passed_over", f"The solver {name} cannot value this model: {reason.reason}.")
+    for notice in solution.notices:
+        if notice.code == POOR_APPROXIMATION:
+            better = [name for name in applicable(spec.model, spec.observe, spec.task()) if name != choice.name]
+            remedy = f"Use --solver {better[0]}." if better else "No other solver takes this model as it stands."
+            notice = replace(notice, message=f"{notice.message} {remedy}")
+        yield notice
+
+
+def _surprises(solution: Solution) -> Iterator[Notice]:
+    """Right answers that look wrong."""
+    charges = solution.charges
+    if charges.margin.sum() < -1e-12 * np.abs(solution.payments).sum():
+        if charges.capital_cost.sum() < 0:
+            cause = "The investor's expected return is negative, as a price of risk in the insurer's favour makes it."
+        elif charges.default_relief.sum() > 0:
+            cause = (
+                "Losses beyond the required assets are left unpaid under limited liability, and that outweighs the "
+                "cost of capital. It happens with a very low rate, or with rare large losses that VaR does not see, "
+                "as in a very small portfolio."
+            )
+        else:
+            cause = "The utility weighs good outcomes more than bad ones."
+        yield Notice("negative_margin", f"The margin is negative, and that is no error. {cause}")
+    if np.isinf(solution.total_sd) and not solution.simulated:
+        message = "The payments have no finite variance, so no standard deviation is given. The value stands."
+        yield Notice("infinite_variance", message)
+
+
+def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
+    if spec.simulation_keys and choice.name != "lsm":
+        keys = ", ".join(f"solver.{key}" for key in spec.simulation_keys)
+        yield Notice("unused_setting", f"The solver {choice.name} does not simulate, so it has no use for {keys}.")
+    if spec.replication:
+        yield Notice("unused_setting", "This is the value without replication; `cocval replicate` gives it with.")
+    formulas = any(isinstance(regime, CostOfCapitalRegime) for regime in spec.regimes)
+    if spec.regimes and (spec.prices or spec.model.holds_market_risk()):
+        message = (
+            "The model holds market risk. Solvency II and IFRS 17 leave hedgeable market risk out of the margin, so "
+            "the regimes' margins here overstate what would be filed."
+        )
+        yield Notice("market_risk", message)
+    if formulas and spec.model.discounts_apart(spec.timeline):
+        message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."
+        yield Notice("regime_discount", message)

@@ -1,0 +1,77 @@
+"""The regulators' margins, from a solution with yearly reviews."""
+
+from typing import Literal
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.law import Law
+from cocval.laws.normal import centred_normal
+from cocval.result import RegimeMargin, RegimeTerm
+from cocval.rules.measures import RiskMeasure
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
+from cocval.solvers.solution import Solution
+from cocval.specification import Specification
+from cocval.timeline import Timeline
+
+_PERCENTILE_METHODS = {
+    "exact": "the exact law of the total payment",
+    "normal": "a normal law with the total payment's sd",
+    "simulated": "simulated total payments",
+}
+
+
+def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simulated"]] | None:
+    """The law of the total payment less the best estimate, before any share, and how it was found."""
+    if solution.total:
+        return solution.total
+    if np.isinf(solution.total_sd):
+        return None
+    return centred_normal(solution.total_sd), "normal" if solution.total_sd else "exact"
+
+
+def modelled_capital(spec: Specification, solution: Solution, measure: RiskMeasure) -> Array:
+    """Present values of the expected one-year risk of the best estimate, with no margin inside it."""
+    return np.asarray(spec.share * solution.revision_risks[spec.task().measures.index(measure)])
+
+
+def solvency_capital(spec: Specification, solution: Solution, measure: RiskMeasure) -> Array:
+    """Present values of the SCR at each year's start: the user's own, or else the model's."""
+    own = spec.model.own_capital(spec.timeline)
+    return modelled_capital(spec, solution, measure) if own is None else spec.share * own
+
+
+def cost_weights(regime: CostOfCapitalRegime, timeline: Timeline) -> Array:
+    """What the regime charges for each unit of a year's SCR at present value."""
+    years = timeline.review_times
+    one_year = timeline.curve.factors(years + 1) / timeline.curve.factors(years)
+    return np.asarray(regime.rate * np.maximum(regime.taper**years, regime.floor) * one_year)
+
+
+def regime_margin(regime: Regime, spec: Specification, solution: Solution) -> RegimeMargin:
+    if isinstance(regime, PercentileRegime):
+        if (total := total_law(solution)) is None:
+            reason = "the total payment has no finite variance; --solver lsm simulates its percentile"
+            return RegimeMargin(regime.name, None, percentile=regime.percentile, reason=reason)
+        margin = spec.share * float(total[0].quantile(regime.percentile))
+        return RegimeMargin(regime.name, margin, percentile=regime.percentile, method=_PERCENTILE_METHODS[total[1]])
+    capital, years, curve = (
+        solvency_capital(spec, solution, regime.measure),
+        spec.timeline.review_times,
+        spec.timeline.curve,
+    )
+    costs = cost_weights(regime, spec.timeline) * capital
+    weights = np.maximum(regime.taper**years, regime.floor)
+    columns = np.array([years, capital / curve.factors(years), weights, curve.factors(years + 1), costs])
+    own = spec.model.own_capital(spec.timeline) is not None
+    return RegimeMargin(
+        name=regime.name,
+        margin=float(costs.sum()),
+        opening_capital=float(capital[0]),
+        rate=regime.rate,
+        taper=regime.taper,
+        floor=regime.floor,
+        method="the SCR as given" if own else f"{regime.measure.describe()} of the best estimate's one-year revision",
+        source=regime.source,
+        terms=tuple(RegimeTerm(*row) for row in columns.T.tolist()),
+    )

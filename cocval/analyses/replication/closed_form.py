@@ -1,0 +1,60 @@
+"""The replicating portfolio of a Gaussian model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cocval.analyses.replication.hedge import Hedge, matching
+from cocval.analyses.replication.weights import Objective, best_weights
+from cocval.arrays import Array
+from cocval.laws.normal import STANDARD_NORMAL
+from cocval.models.gaussian import GaussianModel
+from cocval.solvers.gaussian import normal_charge
+from cocval.specification import CAPITAL_CRITERIA, Replication, Specification
+
+
+def gaussian_hedge(spec: Specification, model: GaussianModel, replication: Replication) -> Hedge:
+    timeline, series = spec.timeline, [0, *map(model.series.index, replication.instruments)]
+    exposures = model.exposures(timeline, spec.observe, series)
+    prices = spec.prices.by_period(model.periods, [True] * exposures.shape[2]) if spec.prices else 0 * exposures[0]
+    shifts = np.array([timeline.sum_known(by_period) for by_period in (exposures * prices).sum(axis=2)])
+    if replication.criterion in CAPITAL_CRITERIA:
+        objective = _capital(spec, exposures, shifts, largest=replication.criterion == "peak_capital")
+    else:
+        means, loadings = model.mean[series], model.loadings[series]
+        if replication.under_pricing:
+            means = means + loadings @ prices.ravel()
+        # The second moments of a period's cash flows are those of its mean and its loadings, side by side.
+        roots = np.concatenate([means[:, :, None], loadings], axis=2).transpose(1, 2, 0)
+        roots = roots * timeline.payment_factors[:, None, None]
+        objective = matching(replication.criterion, roots, roots.sum(axis=0))
+    weights, unique = best_weights(objective)
+    cash_flows = timeline.payment_factors * (weights @ model.mean[series[1:]])
+    return Hedge(weights, unique, _rest(model, series, weights), cash_flows, weights @ shifts[1:])
+
+
+def _capital(spec: Specification, exposures: Array, shifts: Array, largest: bool) -> Objective:
+    timeline, rules = spec.timeline, spec.schedule.rules
+    by_review = [
+        exposures[:, timeline.periods_known_in(review)].reshape(len(exposures), -1).T for review in range(len(rules))
+    ]
+    rows = max(map(len, by_review))
+    factors = np.array([np.pad(factor, ((0, rows - len(factor)), (0, 0))) for factor in by_review])
+    if spec.prices is None:
+        # With a rate, capital is a fixed multiple of the revision's sd.
+        multiples = np.abs([normal_charge(rule).capital for rule in rules])
+        return Objective(multiples[:, None, None] * factors, largest=largest)
+    assets = np.array([rule.measure.required_assets(STANDARD_NORMAL) for rule in rules])
+    return Objective(factors, largest=largest, shifts=shifts.T, assets=assets, limited=rules[0].limited_liability)
+
+
+def _rest(model: GaussianModel, series: list[int], weights: Array) -> GaussianModel:
+    """The rest takes the liability's place. The instruments are seen, so what is known stays the same."""
+
+    def hedged(values: Array) -> Array:
+        rest = values[0] - np.tensordot(weights, values[series[1:]], 1)
+        # What a perfect hedge leaves is rounding.
+        perfect = np.linalg.norm(rest) <= 1e-10 * np.linalg.norm(values[0])
+        return np.concatenate([0 * rest[None] if perfect else rest[None], values[1:]])
+
+    return replace(model, mean=hedged(model.mean), loadings=hedged(model.loadings))

@@ -1,0 +1,80 @@
+"""The value of a liability with its replicating portfolio: the portfolio's price plus the value of the rest."""
+
+import math
+from dataclasses import dataclass, replace
+
+from cocval.analyses.replication.closed_form import gaussian_hedge
+from cocval.analyses.replication.hedge import Hedge
+from cocval.analyses.replication.simulated import simulated_hedge
+from cocval.analyses.valuation import Solved, result_of, solve, value, with_yearly_reviews
+from cocval.models.gaussian import GaussianModel
+from cocval.models.markov import FormulaModel
+from cocval.problems import Notice, refusal
+from cocval.result import Result
+from cocval.solvers.solution import Progress, no_progress
+from cocval.specification import Specification
+
+
+@dataclass(frozen=True)
+class Replicated:
+    """The best estimate is the liability's own both before and after, so the two margins compare."""
+
+    before: Result
+    after: Result
+    weights: dict[str, float]
+    """Units of each instrument."""
+    portfolio_price: float
+    portfolio_price_error: float | None
+    value_of_rest: float
+
+
+def replicate(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Replicated:
+    spec, replication, model = replace(given, replication=None), given.replication, given.model
+    with spec.calculating():
+        if replication is None:
+            raise refusal("this section is missing; add {instruments: [...], criterion: terminal_value}", "replication")
+        before = value(spec, threads, progress)
+        if isinstance(model, GaussianModel):
+            hedge = gaussian_hedge(spec, model, replication)
+        else:
+            assert isinstance(model, FormulaModel)
+            hedge = simulated_hedge(spec, model, replication)
+        rest = solve(replace(spec, model=hedge.rest), threads, progress)
+        yearly = with_yearly_reviews(rest, threads, progress) if spec.regimes else rest
+        after = result_of(_with_portfolio(rest, hedge), yearly, hedge.costs)
+    measure = "pricing" if replication.under_pricing else "real-world"
+    basis = after.basis | {"replication": f"{replication.criterion}, under the {measure} measure"}
+    after = replace(after, basis=basis, warnings=(*_relevant(after), *_notices(spec, hedge)))
+    price = spec.share * float(hedge.cash_flows.sum() + hedge.costs.sum())
+    weights = dict(zip(replication.instruments, (spec.share * hedge.weights).tolist(), strict=True))
+    return Replicated(before, after, weights, price, spec.share * hedge.price_error or None, after.value - price)
+
+
+def _with_portfolio(rest: Solved, hedge: Hedge) -> Solved:
+    solution = replace(rest.solution, payments=rest.solution.payments + hedge.cash_flows)
+    if simulated := solution.simulated:
+        errors = {
+            "standard_error": math.hypot(simulated.standard_error, hedge.cost_error),
+            "best_estimate_error": math.hypot(simulated.best_estimate_error, hedge.price_error),
+        }
+        solution = replace(solution, simulated=replace(simulated, **errors))  # type: ignore[arg-type]
+    return replace(rest, solution=solution)
+
+
+def _relevant(after: Result) -> list[Notice]:
+    """The rest alone may have a negative margin where the whole has none."""
+    return [notice for notice in after.warnings if notice.code != "negative_margin" or after.margin < 0]
+
+
+def _notices(spec: Specification, hedge: Hedge) -> list[Notice]:
+    notices = []
+    if not hedge.unique:
+        message = (
+            "The optimum is not unique: some instruments are redundant or risk-free for this criterion. These are the "
+            "smallest weights that reach it."
+        )
+        notices.append(Notice("weights_not_unique", message))
+    if spec.prices is None:
+        message = "Without a price of risk, each instrument is priced at its real-world expectation."
+        notices.append(Notice("unpriced_instruments", message))
+    return notices

@@ -1,0 +1,70 @@
+"""The report of `compare`."""
+
+from dataclasses import asdict
+
+from cocval.analyses.comparison import Comparison
+from cocval.analyses.methods import Method
+from cocval.reports.regimes import regime_tables
+from cocval.reports.report import Amounts, Cell, Chart, Report, Table, percentage
+from cocval.reports.valuation import basis_table, heading
+from cocval.result import document
+
+_FROM_RESULT = (
+    "name",
+    "valuation_date",
+    "currency",
+    "solver",
+    "best_estimate",
+    "regimes",
+    "basis",
+    "simulation",
+    "inputs",
+)
+
+
+def comparison_report(comparison: Comparison) -> Report:
+    result, methods, steps = comparison.result, comparison.methods, comparison.bridge
+    whole = result.to_dict()
+    own = {
+        "reference": comparison.reference,
+        "methods": [asdict(method) for method in methods],
+        "bridge": [asdict(step) for step in steps],
+        "warnings": [asdict(warning) for warning in comparison.warnings],
+    }
+    data = document({key: whole[key] for key in _FROM_RESULT} | own)
+    amount = Amounts.suiting(result.margin, [method.margin for method in methods], digits=10)
+    rows: list[list[Cell]] = [
+        [m.name, amount(m.margin), amount(m.gap), percentage(m.relative_gap, 1), _remark(m, amount)] for m in methods
+    ]
+    bridge: list[list[Cell]] = [[step.description, amount(step.change), amount(step.margin)] for step in steps]
+    bridge[0][1] = ""
+    tables = [
+        Table(
+            amount.titled("Margins"),
+            ["Method", "Margin", "Gap", "Relative", "Kind"],
+            rows,
+            f"Gaps are to {comparison.reference}.",
+        ),
+        Table(amount.titled(f"From Solvency II to {result.solver}"), ["Step", "Change", "Margin"], bridge),
+        basis_table(result),
+        *regime_tables(result),
+    ]
+    shown = [method for method in methods if method.margin is not None]
+    charts = [
+        Chart("Methods compared", "bars", [m.name for m in shown], {"Margin": [m.margin for m in shown]}),
+        Chart(
+            "From Solvency II to the recursion",
+            "waterfall",
+            [*(step.description for step in steps), "Recursion"],
+            {"Margin": [*(step.change for step in steps), result.margin]},
+        ),
+    ]
+    return Report(f"{heading(result)}: methods compared", tables, data, data["methods"], comparison.warnings, charts)
+
+
+def _remark(method: Method, amount: Amounts) -> str:
+    if method.reason:
+        return method.reason
+    if method.standard_error is not None:
+        return f"simulated, standard error {Amounts(amount.decimals + 1, amount.unit)(method.standard_error)}"
+    return {True: "solver, exact", False: "solver, approximate", None: method.kind}[method.exact]
