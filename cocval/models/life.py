@@ -1,142 +1,145 @@
-"""Cohorts of independent lives. Benefits fall at the end of the year."""
+"""Cohorts of lives that are independent given a common mortality factor.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+Premiums and expenses fall at a year's start and count in that year's payment. Benefits and lapses fall at its end.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
-from cocval.laws.counts import binomial_from_normal
+from cocval.arrays import Array
 from cocval.models.conditioning import variances_from_payments
+from cocval.models.life_book import Book
+from cocval.models.life_moments import Moments, higher_cumulants, moments, payment_covariance, stress_costs
+from cocval.models.life_projection import Projection
 from cocval.models.model import Model, Observe, require_full_observation
+from cocval.models.mortality import RateTable
+from cocval.problems import Notice
 from cocval.timeline import Timeline
-from cocval.views import GaussianView, LatticeView, MarkovView, State, Unavailable
+from cocval.views import GaussianView, LatticeView, MarkovView, Unavailable
 
 MAX_SIMULATED_COHORTS = 50
+_STANDARD_STRESSES = (1.15, 0.8)
+_SMALL_BOOK = 1000
+_TRIAL_VOLATILITY = 0.01
+_TRIAL_RATE = 0.03
+_TELLING_RISE = 1.5
 
 
 @dataclass(frozen=True)
 class LifeModel(Model):
-    """Each array has an entry, or a row, for each cohort. Amounts are per life."""
-
-    lives: Array
-    terms: Indices
-    death_rates: Array
-    """Indexed [cohort, year]."""
-    death_benefits: Array
-    annuities: Array
-    maturity_benefits: Array
+    book: Book
+    mortality_volatility: float = 0.0
+    control_totals: Mapping[str, Any] = field(default_factory=dict)
+    discounted: bool = True
+    """Only for judging whether to warn, which is done before the curve is known."""
+    _moments_by_curve: dict[bytes, Moments] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def periods(self) -> int:
-        return int(self.terms.max())
+        return self.book.years
 
     def describe(self) -> str:
-        cohorts, lives = len(self.lives), self.lives.sum()
-        return f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + (
-            f" in {cohorts:,} cohorts" if cohorts > 1 else ""
-        )
+        cohorts, lives = len(self.book), self.book.lives.sum()
+        text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
+        if tables := self._tables():
+            text += f"; {', '.join(dict.fromkeys(table.describe() for table in tables))}"
+        if self.mortality_volatility:
+            text += f"; mortality volatility {100 * self.mortality_volatility:.10g}%"
+        return text
 
     def details(self) -> dict[str, Any]:
-        return {
-            "cohorts": len(self.lives),
-            "lives": float(self.lives.sum()),
-            "death_benefit": float(self.lives @ self.death_benefits),
-            "annuity": float(self.lives @ self.annuities),
-            "maturity_benefit": float(self.lives @ self.maturity_benefits),
-        }
+        details = dict(self.control_totals)
+        if tables := self._tables():
+            details["mortality_tables"] = list(dict.fromkeys(table.describe() for table in tables))
+        if select_by := {table.select.by for table in tables if table.select}:
+            details["select_by"] = ", ".join(sorted(select_by))
+        return details
+
+    def notices(self) -> list[Notice]:
+        if self.mortality_volatility or self.book.lives.sum() <= _SMALL_BOOK:
+            return []
+        trial = moments(self.book.sample, (1 + _TRIAL_RATE * self.discounted) ** -np.arange(self.periods + 1.0))
+        without, with_factor = (np.sqrt(trial.variances(volatility)).sum() for volatility in (0, _TRIAL_VOLATILITY))
+        if with_factor <= _TELLING_RISE * without or not without:
+            return []
+        message = (
+            "Random deaths diversify away in a book this large, so the margin misses most of its mortality risk. "
+            f"A mortality_volatility of just {_TRIAL_VOLATILITY:.0%} would make it roughly "
+            f"{with_factor / without:,.1f} times as large. Set model.mortality_volatility."
+        )
+        return [Notice("no_mortality_volatility", message)]
+
+    def stress_capital(self, timeline: Timeline) -> float:
+        """The rise in today's best estimate when the force of mortality is 15% up or 20% down, whichever costs more.
+
+        Each stress is applied only to the cohorts that it makes dearer. A present value, before any `share`.
+        """
+        return max(stress_costs(self.book, _factors(timeline), _STANDARD_STRESSES))
+
+    def opening_payments(self, timeline: Timeline) -> Array:
+        """By year, the present value of the expected expenses less premiums, which fall at the year's start."""
+        return self._moments(timeline).opening_payments
 
     def lattice_view(self, timeline: Timeline, observe: Observe) -> LatticeView:
-        if len(self.lives) > 1:
+        if len(self.book) > 1:
             raise Unavailable("it takes one cohort", "model", "cohorts")
-        self._require_countable(observe)
-        on_death, on_survival = self._benefits(timeline)
-        return LatticeView(int(self.lives[0]), self._rates[0], on_death[0], on_survival[0])
+        if self.mortality_volatility:
+            raise Unavailable("it has no mortality factor", "model", "mortality_volatility")
+        one = Projection(self.book, _factors(timeline))
+        if one.lapsing.any():
+            raise Unavailable("it has no lapses", "model", "cohorts")
+        self._require_countable(one, observe)
+        return LatticeView(int(self.book.lives[0]), one.death_rates[0], one.on_death[0], one.on_survival[0])
 
     def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        q = self._rates
-        on_death, on_survival = self._benefits(timeline)
-        # Each death beyond the expected number revises the total by the sum at risk.
-        at_risk = on_death - on_survival - self._reserves(timeline)[:, 1:]
-        spread = self.lives[:, None] * self._in_force * q * (1 - q)
-        shapes = (np.ones_like(q), 1 - 2 * q, 1 - 6 * q * (1 - q))
-        cumulants = np.array([(spread * shape * at_risk ** (2 + k)).sum(axis=0) for k, shape in enumerate(shapes)])
-        variances = cumulants[0] if observe == "all" else variances_from_payments(self._covariance(timeline))
-        return GaussianView(self._payments(timeline), variances, "the numbers of deaths are taken as normal", cumulants)
+        book, factors, volatility = self.book, _factors(timeline), self.mortality_volatility
+        found = self._moments(timeline)
+        variances = found.variances(volatility)
+        cumulants = np.vstack([variances, higher_cumulants(book.sample, factors, volatility)])
+        if observe != "all" and variances.any():
+            variances = variances_from_payments(payment_covariance(book.condensed, factors, volatility))
+        lapses = " and lapses" if book.lapses.any() or book.schedules.any() else ""
+        approximation = f"the numbers of deaths{lapses} are taken as normal"
+        if volatility:
+            approximation += ", and payments as linear in the mortality factor, so the best estimate leaves it out"
+        return GaussianView(found.payments, variances, approximation, cumulants)
 
     def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        if len(self.lives) > MAX_SIMULATED_COHORTS:
+        if len(self.book) > MAX_SIMULATED_COHORTS:
             raise Unavailable(f"it takes up to {MAX_SIMULATED_COHORTS} cohorts", "model", "cohorts")
-        self._require_countable(observe)
-        names = survivor_names(len(self.lives))
-        on_death, on_survival = self._benefits(timeline)
-        reserves = self._reserves(timeline)
+        from cocval.models.life_simulation import Simulation
 
-        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
-            closing, payment = {}, np.zeros(shocks.shape[1:])
-            for cohort, name in enumerate(names):
-                deaths = binomial_from_normal(state[name], self._rates[cohort, period], shocks[cohort])
-                closing[name] = state[name] - deaths
-                payment += on_death[cohort, period] * deaths + on_survival[cohort, period] * closing[name]
-            return closing, payment
+        projection = Projection(self.book, _factors(timeline))
+        self._require_countable(projection, observe)
+        return Simulation(projection, self.mortality_volatility, survivor_names(len(self.book))).view()
 
-        def features(period: int, state: State) -> Sequence[Array]:
-            return [np.asarray(sum(reserves[cohort, period] * state[name] for cohort, name in enumerate(names)))]
+    def _moments(self, timeline: Timeline) -> Moments:
+        factors = _factors(timeline)
+        if (curve := factors.tobytes()) not in self._moments_by_curve:
+            self._moments_by_curve[curve] = moments(self.book.condensed, factors)
+        return self._moments_by_curve[curve]
 
-        start = dict(zip(names, self.lives.tolist(), strict=True))
-        return MarkovView(start, len(names), step, features, payments=self._payments(timeline))
+    def _tables(self) -> list[RateTable]:
+        used = (self.book.bases[basis] for basis in np.flatnonzero(np.bincount(self.book.basis_of)).tolist())
+        return [basis for basis in used if isinstance(basis, RateTable) and basis.name]
 
-    @cached_property
-    def _rates(self) -> Array:
-        """Death rates, and none after the term."""
-        return np.where(np.arange(self.periods) < self.terms[:, None], self.death_rates, 0)
-
-    @cached_property
-    def _in_force(self) -> Array:
-        """The chance of being alive as each year starts."""
-        return np.asarray(np.cumprod(np.insert(1 - self._rates[:, :-1], 0, 1, axis=1), axis=1))
-
-    def _benefits(self, timeline: Timeline) -> tuple[Array, Array]:
-        """Present values of each year's payment for a life that dies in it, and for one that survives it."""
-        years_left = self.terms[:, None] - np.arange(self.periods)
-        factors = timeline.payment_factors * (years_left > 0)
-        on_survival = self.annuities[:, None] + self.maturity_benefits[:, None] * (years_left == 1)
-        return factors * self.death_benefits[:, None], factors * on_survival
-
-    def _expected(self, timeline: Timeline) -> Array:
-        """Each year's expected payment for a life that starts it."""
-        on_death, on_survival = self._benefits(timeline)
-        return self._rates * on_death + (1 - self._rates) * on_survival
-
-    def _payments(self, timeline: Timeline) -> Array:
-        return np.asarray(self.lives @ (self._in_force * self._expected(timeline)))
-
-    def _reserves(self, timeline: Timeline) -> Array:
-        """The best estimate for a life alive at times 0 to the horizon."""
-        expected = self._expected(timeline)
-        reserves = np.zeros((len(self.lives), self.periods + 1))
-        for year in reversed(range(self.periods)):
-            reserves[:, year] = expected[:, year] + (1 - self._rates[:, year]) * reserves[:, year + 1]
-        return reserves
-
-    def _covariance(self, timeline: Timeline) -> Array:
-        """Of the payments by year. A life that is paid in a later year was paid as a survivor in each earlier one."""
-        on_death, on_survival = self._benefits(timeline)
-        means = self._in_force * self._expected(timeline)
-        squares = self._in_force * (self._rates * on_death**2 + (1 - self._rates) * on_survival**2)
-        later = np.triu((self.lives[:, None] * (on_survival - means)).T @ means, 1)
-        return np.asarray(later + later.T + np.diag(self.lives @ (squares - means**2)))
-
-    def _require_countable(self, observe: Observe) -> None:
-        if np.any(self.lives % 1):
+    def _require_countable(self, projection: Projection, observe: Observe) -> None:
+        if np.any(self.book.lives % 1):
             raise Unavailable("it needs whole numbers of lives", "model", "cohorts")
         # One cohort's payment gives its deaths away, unless a death and a survival are paid the same.
-        if len(self.lives) > 1 or self.death_benefits[0] == self.annuities[0]:
+        hidden_deaths = np.any(projection.on_death[:, :-1] == projection.on_survival[:, :-1])
+        if len(self.book) > 1 or hidden_deaths or projection.lapsing.any() or self.mortality_volatility:
             require_full_observation(observe)
 
 
+def _factors(timeline: Timeline) -> Array:
+    """Discount factors at times 0, 1, ... to the horizon."""
+    return np.append(1, timeline.payment_factors)
+
+
 def survivor_names(cohorts: int) -> list[str]:
-    """What basis formulas call each cohort's survivors."""
+    """What basis formulas call each cohort's lives in force."""
     return ["alive"] if cohorts == 1 else [f"alive_{cohort + 1}" for cohort in range(cohorts)]

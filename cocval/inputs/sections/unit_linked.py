@@ -17,10 +17,12 @@ from cocval.inputs.sections.base import (
     Rate,
     Section,
 )
-from cocval.inputs.sections.life import MAX_LIVES, Age, death_rates
-from cocval.inputs.sections.mortality import MAX_AGE, MortalitySection
+from cocval.inputs.sections.life import Age, listed_cohorts
+from cocval.inputs.sections.mortality import Bases, MortalitySection
 from cocval.models.life import MAX_SIMULATED_COHORTS
+from cocval.models.life_cohorts import MAX_LIVES
 from cocval.models.model import Model
+from cocval.models.mortality import MAX_AGE
 from cocval.models.unit_linked import Index, UnitLinkedModel
 
 
@@ -48,10 +50,13 @@ class UnitLinkedSection(ModelSection):
     assets_per_policy: Annotated[NotNegative, Field(description="units of the assets held for each policy")]
 
     def build(self, context: Context) -> Model:
-        ages = np.array([cohort.age for cohort in self.cohorts])
+        bases = Bases(context.files)
+        basis = bases.built[bases.add(self.mortality, ("model", "mortality"))]
+        cohorts = listed_cohorts([dict(cohort) | {"term": self.horizon} for cohort in self.cohorts])
+        cover = bases.cover(cohorts, np.zeros(len(cohorts), dtype=np.intp))
         return UnitLinkedModel(
-            lives=np.array([cohort.lives for cohort in self.cohorts], dtype=float),
-            death_rates=death_rates(self.mortality, ages, [self.horizon] * len(ages), context),
+            lives=cohorts["lives"],
+            death_rates=basis.death_rates(cohorts["age"], cover.durations, self.horizon),
             fund=Index(**dict(self.fund)),
             assets=Index(**dict(self.assets)),
             correlation=self.correlation,

@@ -1,0 +1,57 @@
+"""Cohorts as the user gave them, from a list or from a file of model points."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cocval.arrays import Array, Mask
+from cocval.problems import InputError, Problem
+
+MAX_LIVES = 1e10
+AMOUNTS = ("death_benefit", "annuity", "maturity_benefit", "premium", "expense")
+DEFAULTS = {"lives": 1.0, "age": np.nan, "term": np.nan, "duration": np.nan, "lapse": 0.0} | dict.fromkeys(AMOUNTS, 0.0)
+"""What an absent key means. No term is whole life, and no duration is ultimate rates."""
+_MOST_PROBLEMS = 20
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    columns: Mapping[str, Array]
+    """For each key of `DEFAULTS`, an entry a cohort."""
+    problem: Callable[[int, str, str], Problem]
+    """(cohort, key, message) -> the problem, placed where the user wrote it."""
+    place: Callable[[int], str]
+    """Where a cohort is, for a warning."""
+
+    def __len__(self) -> int:
+        return len(self["age"])
+
+    def __getitem__(self, key: str) -> Array:
+        return self.columns[key]
+
+    @property
+    def whole_life(self) -> Mask:
+        return np.isnan(self["term"])
+
+    def refuse(self, faulty: Mask, key: str, message: Callable[[int], str]) -> None:
+        """Refuses the cohorts where `faulty` holds, if there are any."""
+        rows = np.flatnonzero(faulty)
+        problems = [self.problem(row, key, message(row)) for row in rows[:_MOST_PROBLEMS].tolist()]
+        if len(rows) > _MOST_PROBLEMS:
+            problems.append(Problem(f"and {len(rows) - _MOST_PROBLEMS:,} more", problems[0].key, problems[0].file))
+        if problems:
+            raise InputError(*problems)
+
+    def which(self, chosen: Mask) -> str:
+        """Names the first of the chosen cohorts, and counts the rest."""
+        others = int(chosen.sum()) - 1
+        return self.place(int(chosen.argmax())) + f" and {others:,} more" * bool(others)
+
+    def control_totals(self) -> dict[str, Any]:
+        """Each amount is multiplied by its lives."""
+        lives = self["lives"]
+        counts = {"cohorts": len(self), "whole_life_cohorts": int(self.whole_life.sum()), "lives": float(lives.sum())}
+        mean_age = float(lives @ self["age"] / lives.sum()) if lives.any() else None
+        return counts | {"mean_age": mean_age} | {key: float(lives @ self[key]) for key in AMOUNTS}

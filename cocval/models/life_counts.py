@@ -1,0 +1,64 @@
+"""Exact binomial quantiles where every draw has a law of its own, so that a table for each law would not pay."""
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, Mask
+from cocval.laws import special
+
+_Z_LIMIT = 7.0
+"""Beyond it, summed probabilities cannot be told from 1."""
+_SMALL_MEAN = 40.0
+
+
+def binomial_by_draw(trials: Array, probability: Array, normals: Array) -> Array:
+    """Binomial quantiles at the levels of standard normals. The arguments broadcast together."""
+    shape = np.broadcast_shapes(np.shape(trials), np.shape(probability), normals.shape)
+    n, p, z = (np.broadcast_to(values, shape).ravel() for values in (trials, probability, normals))
+    # Counting the rarer outcome keeps the search short.
+    flipped = p > 0.5
+    p, z = np.where(flipped, 1 - p, p), np.clip(np.where(flipped, -z, z), -_Z_LIMIT, _Z_LIMIT)
+    counts, small = np.empty(len(z)), n * p <= _SMALL_MEAN
+    for rows, method in ((small, _by_counting), (~small, _by_expansion)):
+        if rows.any():
+            counts[rows] = method(n[rows], p[rows], z[rows])
+    return np.where(flipped, n - counts, counts).reshape(shape)
+
+
+def _by_counting(n: Array, p: Array, z: Array) -> Array:
+    """Uses up each level with the probabilities of 0, 1, 2, ..."""
+    counts, rows, odds = np.zeros(len(z)), np.arange(len(z)), p / (1 - p)
+    mass = np.exp(n * np.log1p(-p))
+    left, steps = special.ndtr(z) - mass, np.zeros(len(z), dtype=np.uint8)
+    for count in range(1, np.iinfo(np.uint8).max):
+        going = left > 0
+        if 3 * np.count_nonzero(going) < len(rows):
+            counts[rows] = steps
+            rows, n, odds, mass, left, steps, going = (v[going] for v in (rows, n, odds, mass, left, steps, going))
+            if not len(rows):
+                break
+        steps += going
+        mass *= (n - (count - 1)) * odds * (1 / count)
+        left -= mass
+    counts[rows] = steps
+    return np.asarray(counts)
+
+
+def _by_expansion(n: Array, p: Array, z: Array) -> Array:
+    """Cornish-Fisher to second order; where that is close to a step, the distribution function decides."""
+    spread, square = p * (1 - p), z * z
+    sd = np.sqrt(n * spread)
+    second = z * (2 * spread - 2 - square * (1 + 2 * spread)) / (72 * sd)
+    smooth = n * p + sd * z + (1 - 2 * p) * (square - 1) / 6 + second
+    counts = np.clip(np.rint(smooth), 0, n)
+    rows = np.flatnonzero(np.abs(smooth - counts) > 0.5 - (1 + square * square) / (20 * sd * sd))
+
+    def reaches(rows: Indices, k: Array) -> Mask:
+        below = special.betainc(np.maximum(n[rows] - k, 1e-300), np.maximum(k + 1, 1e-300), 1 - p[rows])
+        return np.asarray(below >= special.ndtr(z[rows]))
+
+    low = rows
+    while len(low := low[~reaches(low, counts[low]) & (counts[low] < n[low])]):
+        counts[low] += 1
+    while len(rows := rows[reaches(rows, counts[rows] - 1) & (counts[rows] > 0)]):
+        counts[rows] -= 1
+    return np.asarray(counts)
