@@ -33,6 +33,18 @@ def read_spot_rates(
     decimal: str | None = None,
 ) -> Array:
     """Yearly compounded spot rates for maturities of 1, 2, ... years."""
+    options = (sheet, column, valuation_date, decimal)
+    return files.parsed(file, ("discount", "file"), ("curve", *options), lambda own: _spot_rates(own, file, *options))
+
+
+def _spot_rates(
+    files: DataFiles,
+    file: str,
+    sheet: str | None,
+    column: str | Sequence[str] | None,
+    valuation_date: datetime.date | None,
+    decimal: str | None,
+) -> Array:
     grid = read_grid(files, file, ("discount",), sheet=sheet, decimal=decimal, usual_sheet="RFR_spot_no_VA")
     eiopa = _eiopa_table(grid)
     table = eiopa or find_table(grid)

@@ -1,14 +1,57 @@
 """The data files behind one model file: found, read once, hashed, and described for `cocval check`."""
 
+import copy
 import hashlib
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple, TypeVar
 
-from cocval.problems import Key, Notice, Reading, refusal, suggestion
+from cocval.problems import InputError, Key, Notice, Reading, refusal, suggestion
 
-__all__ = ["DataFiles", "Reading", "read_bytes"]
+__all__ = ["DataFiles", "File", "FileStore", "Reading", "path_from", "read_bytes"]
 
 MAX_DATA_FILE_BYTES = 250_000_000
+_MODEL_FILES_KEPT = 8
+
+T = TypeVar("T")
+
+
+class File(NamedTuple):
+    content: bytes
+    sha256: str
+
+
+class FileStore:
+    """Files, and what was parsed from them, kept for the next valuation that needs them."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[int, Any]] = {}
+        self._model_file: str | None = None
+        self._turn = 0
+
+    def file(self, path: Path, key: Key = (), limit: int = MAX_DATA_FILE_BYTES) -> File:
+        def read() -> File:
+            content = read_bytes(path, key, limit)
+            return File(content, hashlib.sha256(content).hexdigest())
+
+        return self.once((path, limit), read)
+
+    def once(self, what: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gave when it was first asked for under this name. It is shared, so nobody may change it."""
+        made: T = self._kept[what][1] if what in self._kept else make()
+        self._kept[what] = self._turn, made
+        return made
+
+    def turn_to(self, model_file: str) -> None:
+        """Forgets what the last few model files did not use, so that a long batch runs in flat memory."""
+        if model_file != self._model_file:
+            self._model_file, self._turn = model_file, self._turn + 1
+            self._kept = {what: kept for what, kept in self._kept.items() if kept[0] >= self._turn - _MODEL_FILES_KEPT}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process parses a file sooner than it would unpickle the cells.
+        return vars(self) | {"_kept": {what: kept for what, kept in self._kept.items() if isinstance(kept[1], File)}}
 
 
 @dataclass
@@ -18,34 +61,60 @@ class DataFiles:
     folder: Path
     readings: list[Reading] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
-    _contents: dict[str, bytes] = field(default_factory=dict)
+    store: FileStore = field(default_factory=FileStore)
+    _hashes: dict[str, str] = field(default_factory=dict)
 
     def read(self, name: str, key: Key) -> bytes:
         """The bytes of the file that the model file names at `key`."""
-        if name not in self._contents:
-            self._contents[name] = read_bytes(self._path(name), key, MAX_DATA_FILE_BYTES)
-        return self._contents[name]
+        content, self._hashes[name] = self.store.file(self._path(name), key)
+        return content
+
+    def parsed(self, name: str, key: Key, options: tuple[object, ...], parse: Callable[["DataFiles"], T]) -> T:
+        """What `parse` makes of this one file, worked out once for all the valuations that share the store.
+
+        `options` must name the parser and all else that it depends on. Its readings, notices and problems are
+        repeated each time.
+        """
+
+        def attempt() -> tuple[T | InputError, list[Reading], list[Notice]]:
+            own = copy.copy(self)
+            own.readings, own.notices = [], []
+            try:
+                return parse(own), own.readings, own.notices
+            except InputError as error:
+                return InputError(*error.problems), own.readings, own.notices
+
+        found, readings, notices = self.store.once((self.read(name, key), name, key, repr(options)), attempt)
+        self.readings += readings
+        self.notices += [notice for notice in notices if notice not in self.notices]
+        if isinstance(found, InputError):
+            raise InputError(*found.problems)
+        return found
 
     def beside(self, name: str) -> "DataFiles":
         """The files of another model file, which this one names. `adopt` them once they are read."""
-        return DataFiles(self._path(name).parent)
+        return DataFiles(self._path(name).parent, store=self.store)
 
     def adopt(self, other: "DataFiles", name: str) -> None:
         """Counts the files of the model file `name` among these, by their paths from this folder."""
         folder = PurePosixPath(name.replace("\\", "/")).parent
-        self._contents |= {str(folder / file): content for file, content in other._contents.items()}
+        self._hashes |= {str(folder / file): digest for file, digest in other._hashes.items()}
         self.readings += [replace(reading, file=str(folder / reading.file)) for reading in other.readings]
 
     def paths(self) -> list[Path]:
-        return [self._path(name) for name in self._contents]
+        return [self._path(name) for name in self._hashes]
 
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each file read, by its name in the model file."""
-        return {name: hashlib.sha256(content).hexdigest() for name, content in self._contents.items()}
+        return dict(self._hashes)
 
     def _path(self, name: str) -> Path:
-        # A model file written on Windows should also run elsewhere.
-        return self.folder / name.replace("\\", "/")
+        return self.store.once((self.folder, name), lambda: path_from(self.folder, name))
+
+
+def path_from(folder: Path, name: str) -> Path:
+    # A model file written on Windows should also run elsewhere.
+    return folder / name.replace("\\", "/")
 
 
 def read_bytes(path: Path, key: Key, limit: int) -> bytes:

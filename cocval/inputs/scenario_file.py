@@ -24,6 +24,11 @@ _NOT_A_PAYMENT = re.compile(r"weights?|prob(?:ability)?|year|period|time|t")
 
 def read_scenarios(files: DataFiles, file: str, *, sheet: str | None = None, decimal: str | None = None) -> Array:
     """The payments of each run-off (a row) in each period (a column)."""
+    options = (sheet, decimal)
+    return files.parsed(file, ("model", "file"), ("scenarios", *options), lambda own: _payments(own, file, *options))
+
+
+def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | None) -> Array:
     table = _below_period_header(read_table(files, file, ("model",), sheet=sheet, decimal=decimal))
     if len(table.columns) > MAX_PERIODS + 10:
         raise _too_long(table)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cocval.inputs import yaml_text
-from cocval.inputs.files import DataFiles, read_bytes
+from cocval.inputs.files import DataFiles, FileStore
 from cocval.problems import InputError, Key, Problem, Problems
 
 MAX_MODEL_FILE_BYTES = 10_000_000
@@ -28,12 +28,16 @@ class Source:
     replaced: tuple[Key, ...] = ()
     solver: Mapping[str, Any] = field(default_factory=dict)
     """The command line's choices of solver and seed. They apply once the file's own have been checked."""
+    store: FileStore | None = None
+    """Shared by many valuations, so that they read each file once."""
+    sha256: str | None = None
+    """Of the file."""
 
     @classmethod
-    def from_file(cls, path: Path) -> "Source":
-        problems = Problems()
-        node = yaml_text.parse(yaml_text.decode(read_bytes(path, (), MAX_MODEL_FILE_BYTES)), str(path), problems)
-        return cls(node.plain(), path.parent, str(path), node, tuple(problems))
+    def from_file(cls, path: Path, store: FileStore | None = None) -> "Source":
+        problems, file = Problems(), (store or FileStore()).file(path, (), MAX_MODEL_FILE_BYTES)
+        node = yaml_text.parse(yaml_text.decode(file.content), str(path), problems)
+        return cls(node.plain(), path.parent, str(path), node, tuple(problems), store=store, sha256=file.sha256)
 
     @classmethod
     def from_mapping(cls, content: Mapping[str, Any]) -> "Source":
@@ -54,7 +58,7 @@ class Source:
         return replace(self, solver={key: flag for key, flag in (("type", name), ("seed", seed)) if flag is not None})
 
     def data_files(self) -> DataFiles:
-        return DataFiles(self.folder)
+        return DataFiles(self.folder, store=self.store or FileStore())
 
     def locate(self, problem: Problem) -> Problem:
         if problem.file:

@@ -50,4 +50,8 @@ def read_table(
     file_key: str = "file",
 ) -> Table:
     """The table in `file`, which the model file names at `file_key` of `section`, beside `sheet` and `decimal`."""
-    return find_table(read_grid(files, file, section, sheet=sheet, decimal=decimal, file_key=file_key))
+
+    def parse(own: DataFiles) -> Table:
+        return find_table(read_grid(own, file, section, sheet=sheet, decimal=decimal, file_key=file_key))
+
+    return files.parsed(file, (*section, file_key), ("table", sheet, decimal), parse).warning(files.notices)

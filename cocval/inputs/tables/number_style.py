@@ -28,11 +28,20 @@ class NumberStyle:
 
     def __init__(self, grid: Grid, rows: Sequence[Row], lines: Sequence[int]) -> None:
         self._grid, self._rows, self._lines = grid, rows, lines
+        self._original: NumberStyle | None = None
         self.mark_used: str | None = None
+
+    def unused(self) -> "NumberStyle":
+        """The same style for another reader of the table, with no mark used yet."""
+        style = NumberStyle(self._grid, self._rows, self._lines)
+        style._original = self
+        return style
 
     @cached_property
     def _decimal(self) -> str | None:
         """The decimal mark; None when nothing in the table tells."""
+        if self._original:
+            return self._original._decimal
         if self._grid.source.decimal:
             return self._grid.source.decimal
         evidence = self._evidence()

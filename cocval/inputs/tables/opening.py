@@ -1,5 +1,6 @@
 """Tells a file's format by its content, and picks the sheet of a workbook."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
@@ -32,7 +33,15 @@ def read_grid(
     source = Source(file, section, file_key, decimal, files.notices)
     if decimal not in (None, ".", ","):
         raise source.refusal('the decimal mark is a point or a comma; write "." or ","', key=("decimal",))
-    content = files.read(file, (*section, file_key))
+    key = (*section, file_key)
+
+    def parse(own: DataFiles) -> Grid:
+        return _grid(own.read(file, key), replace(source, notices=own.notices), sheet, usual_sheet)
+
+    return replace(files.parsed(file, key, ("grid", sheet, decimal, usual_sheet), parse), source=source)
+
+
+def _grid(content: bytes, source: Source, sheet: str | None, usual_sheet: str | None) -> Grid:
     if not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         if sheet is not None:
             raise source.refusal("this is a text file, which has no sheets; remove `sheet`", key=("sheet",))

@@ -1,8 +1,8 @@
 """A table that has been found in a file: its columns by name, its rows by filter, its cells as numbers."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from cocval.inputs.tables.grid import Grid, capped
 from cocval.inputs.tables.headers import Headers
 from cocval.inputs.tables.number_style import NumberStyle
 from cocval.inputs.tables.number_text import parse_number
-from cocval.problems import InputError, Problem, suggestion
+from cocval.problems import InputError, Notice, Problem, suggestion
 
 
 class Skipped(NamedTuple):
@@ -37,6 +37,7 @@ class Table:
     style: NumberStyle
     filtered: tuple[int, ...] = ()
     """The columns by which these rows were selected."""
+    _indices: dict[int, dict[str, list[int]]] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -146,7 +147,13 @@ class Table:
 
     def take(self, rows: Sequence[int] | Indices) -> "Table":
         """The table of these rows alone."""
-        return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
+        lines = [self.lines[row] for row in rows]
+        return replace(self, rows=[self.rows[row] for row in rows], lines=lines, _indices={})
+
+    def warning(self, notices: list[Notice]) -> "Table":
+        """The same table for another reader, whose warnings go to `notices`."""
+        grid = replace(self.grid, source=replace(self.grid.source, notices=notices))
+        return replace(self, grid=grid, style=self.style.unused())
 
     def skip(self, rows: Sequence[int], reason: str) -> "Table":
         """The table without these rows, which are reported as skipped."""
@@ -155,10 +162,13 @@ class Table:
         return replace(self.take([row for row in range(len(self)) if row not in labels]), skipped=skipped)
 
     def groups(self, columns: Sequence[int]) -> dict[tuple[str, ...], "Table"]:
-        """One table for each combination of values in these columns, in the file's order."""
-        members: dict[tuple[str, ...], list[int]] = {}
-        for row, values in enumerate(zip(*map(self.texts, columns), strict=True)):
-            members.setdefault(values, []).append(row)
+        """One table for each combination of values in these columns, in the file's order, as `where` selects it."""
+        every = list(zip(*map(self.texts, columns), strict=True))
+        spellings: dict[tuple[str, ...], tuple[str, ...]] = {}
+        first = {values: spellings.setdefault(tuple(map(_folded, values)), values) for values in dict.fromkeys(every)}
+        members: dict[tuple[str, ...], list[int]] = {values: [] for values in spellings.values()}
+        for row, values in enumerate(every):
+            members[first[values]].append(row)
         whole = replace(self, filtered=(*self.filtered, *columns))
         return {values: whole.take(rows) for values, rows in members.items()}
 
@@ -167,23 +177,33 @@ class Table:
         table = self
         for name, value in (wanted or {}).items():
             column = self.column(str(name), "where", name)
-            texts = table.texts(column)
-            present = dict.fromkeys(texts)
-            matching = _matching(list(present), value)
+            index = table._index(column)
+            matching = _matching(index, value)
             if not matching:
-                hint = suggestion(value, map(shown, list(present)[:2000]))
+                hint = suggestion(value, map(shown, list(dict.fromkeys(table.texts(column)))[:2000]))
                 raise self.refusal(
                     f"no row has {shown(str(value))} in column {self.name(column)}; {hint}", None, "where", name
                 )
-            if "" in present and "" not in matching:
+            if "" in index and "" not in matching:
                 self.warn(
                     "blank_filter_cells",
-                    f"`where` left out {texts.count(''):,} rows blank in column {self.name(column)}, the first "
-                    f"on line {table.lines[texts.index('')]}; fill the column in if they belong",
+                    f"`where` left out {len(index['']):,} rows blank in column {self.name(column)}, the first "
+                    f"on line {table.lines[index[''][0]]}; fill the column in if they belong",
                 )
+            table = table.take(sorted(row for text in matching for row in index[text]))
             table = replace(table, filtered=(*table.filtered, column))
-            table = table.take([row for row, text in enumerate(texts) if text in matching])
         return table
+
+    def _index(self, column: int) -> dict[str, list[int]]:
+        """The rows of each value, but for case and spacing. It spares each group of a long file a pass over it."""
+        if column not in self._indices:
+            texts = self.texts(column)
+            index: dict[str, list[int]] = {}
+            rows = {text: index.setdefault(_folded(text), []) for text in dict.fromkeys(texts)}
+            for row, text in enumerate(texts):
+                rows[text].append(row)
+            self._indices[column] = index
+        return self._indices[column]
 
     def facts(self) -> dict[str, Any]:
         """What was understood, for a Reading. Ask after reading the numbers."""
@@ -217,11 +237,14 @@ class Table:
             raise capped((self.problem(message(row), row, *key) for row in rows), len(rows))
 
 
-def _matching(texts: list[str], value: str | float) -> set[str]:
-    """The texts that are this value: but for case, spacing or a trailing .0."""
-    wanted = text_of(value) if isinstance(value, float) else str(value).strip()
-    folded = " ".join(wanted.casefold().split())
-    alike = {text for text in texts if " ".join(text.casefold().split()) == folded}
-    if not re.fullmatch(r"-?\d+(\.\d+)?", wanted) or (alike and isinstance(value, str)):
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def _matching(texts: Collection[str], value: str | float) -> set[str]:
+    """Those of the folded texts that are this value, or would be but for a trailing .0."""
+    wanted = _folded(text_of(value) if isinstance(value, float) else str(value))
+    alike = {wanted} if wanted in texts else set()
+    if (alike and isinstance(value, str)) or not re.fullmatch(r"-?\d+(\.\d+)?", wanted):
         return alike
     return alike | {text for text in texts if parse_number(text.replace(",", "."), ".") == float(wanted)}

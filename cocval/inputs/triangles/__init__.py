@@ -1,8 +1,4 @@
-"""Claims triangles from users' files: wide or long, cumulative or incremental, yearly to monthly.
-
-`read_triangle` reads one. To read many from one file, call `read_table` once, split it with `Table.groups`,
-and give each part to `triangle_from`.
-"""
+"""Claims triangles from users' files: wide or long, cumulative or incremental, yearly to monthly."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -28,15 +24,20 @@ def read_triangle(
     decimal: str | None = None,
 ) -> Triangle:
     """The triangle in `file`. `periods_per_year` is None unless the user stated it."""
-    table = read_table(files, file, ("model",), sheet=sheet, decimal=decimal)
-    triangle, facts = triangle_from(
-        table.where(where),
-        cumulative=cumulative,
-        columns=columns,
-        periods_per_year=periods_per_year,
-        valuation_date=valuation_date,
-    )
-    if where:
-        facts |= {"where": dict(where), "rows_in_file": len(table)}
-    files.readings.append(Reading(file, "triangle", facts))
-    return triangle
+
+    def parse(own: DataFiles) -> Triangle:
+        table = read_table(own, file, ("model",), sheet=sheet, decimal=decimal)
+        triangle, facts = triangle_from(
+            table.where(where),
+            cumulative=cumulative,
+            columns=columns,
+            periods_per_year=periods_per_year,
+            valuation_date=valuation_date,
+        )
+        if where:
+            facts |= {"where": dict(where), "rows_in_file": len(table)}
+        own.readings.append(Reading(file, "triangle", facts))
+        return triangle
+
+    options = ("triangle", sheet, cumulative, columns, where, periods_per_year, valuation_date, decimal)
+    return files.parsed(file, ("model", "file"), options, parse)
