@@ -1,23 +1,28 @@
 """Writes a file whole or not at all."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from cocval.problems import InputError, Problem
 
+PARTIAL_FILES = ".cocval-*.tmp"
 
-def write_whole(path: Path, content: bytes) -> None:
-    """A failure or an interrupt leaves what was there before."""
+
+def write_whole(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """A failure or an interrupt leaves what was there before. The content may come in pieces."""
+    pieces = [content] if isinstance(content, bytes) else content
     target = path.resolve()
-    partial = target.with_name(f".cocval-{os.urandom(6).hex()}.tmp")
+    partial = target.with_name(PARTIAL_FILES.replace("*", os.urandom(6).hex()))
     try:
         if path.exists() and not path.is_file():
             # A device or a pipe must not be replaced by a file.
-            path.write_bytes(content)
+            with path.open("wb") as file:
+                file.writelines(pieces)
             return
         with partial.open("xb") as file:
-            file.write(content)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cocval.cli import setting_up, valuing
+from cocval.cli import batch, diff, setting_up, sweep, valuing
 from cocval.cli.terminal import say
 from cocval.problems import InputError
 from cocval.version import __version__
@@ -38,8 +38,10 @@ def cli() -> None:
     """
 
 
-for command in (valuing.value, valuing.check, valuing.diagnose, setting_up.init, setting_up.schema):
-    cli.add_command(command)
+for module in (valuing, sweep, diff, batch, setting_up):
+    for command in vars(module).values():
+        if isinstance(command, click.Command):
+            cli.add_command(command)
 
 
 def main() -> None:

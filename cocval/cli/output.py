@@ -10,6 +10,7 @@ import click
 from cocval.cli.terminal import say
 from cocval.problems import InputError, Problem
 from cocval.reports import text
+from cocval.reports.batch_json import json_pieces
 from cocval.reports.formats import SUFFIXES, TEXT_FORMATS, as_bytes
 from cocval.reports.report import Report
 from cocval.writing import write_whole
@@ -32,16 +33,24 @@ class Output:
             raise self._refusal("is not a file in a folder that exists; check the path")
 
     def protect(self, inputs: Iterable[Path]) -> None:
-        if self.path and self.path.exists() and any(self.path.samefile(path) for path in inputs):
+        if self.path and (own := file_identity(self.path)) and own in map(file_identity, inputs):
             raise self._refusal("is one of the inputs; write to another file")
+
+    @property
+    def needs_data(self) -> bool:
+        """Whether a format in use may read a report's JSON, which for many results takes time to make."""
+        return not {self.style, self._file_format()} <= {None, "table", "csv", "markdown"}
 
     def deliver(self, report: Report) -> None:
         written = self._file_format()
         if self.path and written:
-            write_whole(self.path, as_bytes(report, written))
+            pieces = json_pieces(report) if written == "json" else None
+            write_whole(self.path, map(str.encode, pieces) if pieces else as_bytes(report, written))
         if (style := self.style or written or "table") != written:
-            render = partial(text.render, emphasise=partial(click.style, bold=True))
-            click.echo(render(report) if style == "table" else TEXT_FORMATS[style](report), nl=False)
+            bold = partial(text.render, emphasise=partial(click.style, bold=True))
+            render = bold if style == "table" else TEXT_FORMATS[style]
+            for piece in (style == "json" and json_pieces(report)) or [render(report)]:
+                click.echo(piece, nl=False)
         for warning in report.warnings:
             say(f"Warning: {warning.message}")
 
@@ -53,3 +62,13 @@ class Output:
 
     def _refusal(self, what: str) -> InputError:
         return InputError(Problem(f"{self.path} {what}", file="--output"))
+
+
+def file_identity(path: Path) -> tuple[int, int | str] | None:
+    """The same under each of a file's names; None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    # Some network drives number no files.
+    return status.st_dev, status.st_ino or str(path.resolve()).casefold()

@@ -1,0 +1,171 @@
+"""The report of a batch."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, overload
+
+from cocval.problems import Notice
+from cocval.reports import many
+from cocval.reports.report import Amounts, Cell, Chart, Report, Table
+from cocval.result import document
+from cocval.runs.batch import Batch, Row
+from cocval.runs.batch_gate import Missing
+from cocval.runs.batch_items import Item
+from cocval.runs.figures import Summary
+
+_MOST_BARS = 20
+
+
+def batch_report(batch: Batch) -> Report:
+    name_of = _naming([row.item for row in batch.rows])
+    valued = [(name_of(row.item), row.outcome.summary) for row in batch.rows if row.outcome.summary]
+    summaries = [summary for _, summary in valued]
+    regimes, counts = many.regime_names(summaries), _counts(batch)
+    warnings = [*_gate_warnings(batch, name_of), *many.gathered_warnings(valued)]
+    tables = [_results_table(batch, summaries, regimes, name_of), *_fault_tables(batch, name_of)]
+    gate = {"gate": _gate_in_words(batch, counts)} if batch.baseline else None
+    tables.append(many.basis_table(summaries, more=gate))
+    data = document({"counts": counts, "gate": _gate_data(batch), "warnings": many.notice_records(warnings)})
+    if batch.results is not None:
+        data["results"] = batch.results
+    title = f"Batch: {counts['valued']:,} of {counts['items']:,} valued"
+    return Report(title, tables, data, _Records(batch, regimes), warnings, _charts(valued))
+
+
+def _naming(items: Sequence[Item]) -> Callable[[Item], str]:
+    """The groups of one file need not repeat its name."""
+    if len({item.job.file for item in items}) == 1 and items[0].group:
+        return lambda item: ", ".join(value or "(blank)" for _, value in item.group)
+    return lambda item: item.label
+
+
+def _counts(batch: Batch) -> dict[str, int]:
+    valued = sum(row.outcome.summary is not None for row in batch.rows)
+    counts = {"items": len(batch.rows), "valued": valued, "failed": len(batch.rows) - valued}
+    if batch.baseline:
+        verdicts = Counter(row.verdict.status for row in batch.rows if row.verdict)
+        counts |= {"passed": verdicts["passed"], "moved": verdicts["moved"], "new": verdicts["new"]}
+        counts["missing"] = len(batch.missing)
+    return counts
+
+
+def _results_table(
+    batch: Batch, summaries: Sequence[Summary], regimes: Sequence[str], name_of: Callable[[Item], str]
+) -> Table:
+    amount = many.rounding(summaries)
+    simulated = any(summary.standard_error is not None for summary in summaries)
+    currencies = len({summary.currency for summary in summaries}) > 1
+    fine = Amounts(amount.decimals + 1, amount.unit)
+
+    def cells(row: Row) -> list[Cell]:
+        summary = row.outcome.summary
+        return [
+            name_of(row.item),
+            *[(summary and summary.currency) or ""] * currencies,
+            *many.figure_cells(summary.figures if summary else None, amount),
+            *[fine(summary.standard_error if summary else None)] * simulated,
+            *many.regime_cells(summary, regimes, amount),
+            *[_status(row)] * (batch.baseline is not None or len(summaries) < len(batch.rows)),
+        ]
+
+    first = batch.rows[0].item
+    headings = ["Item" if name_of(first) == first.label else ", ".join(column for column, _ in first.group)]
+    headings += [*["Currency"] * currencies, "Best estimate", "Margin", "Value", *["Std error"] * simulated]
+    headings += map(many.regime_heading, regimes)
+    rows = list(map(cells, batch.rows))
+    note = "A regime's column is its margin." * bool(regimes)
+    return Table(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows, note)
+
+
+def _status(row: Row) -> str:
+    return "failed" if row.outcome.summary is None else row.verdict.status if row.verdict else "valued"
+
+
+def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Table]:
+    for title, status in ("Not valued", "failed"), ("Moved beyond the tolerance", "moved"):
+        rows = [
+            ["" if place else name_of(row.item), line]
+            for row in batch.rows
+            if _status(row) == status
+            for place, line in enumerate((row.fault or "").split("\n"))
+        ]
+        if rows:
+            yield Table(title, [], rows)
+    if batch.missing:
+        yield Table("In the baseline, and missing here", [], [[missing.label] for missing in batch.missing])
+
+
+def _gate_in_words(batch: Batch, counts: dict[str, int]) -> str:
+    assert batch.baseline
+    tally = ", ".join(f"{counts[key]:,} {key}" for key in ("passed", "moved", "new", "missing", "failed"))
+    return f"within {100 * batch.baseline.tolerance:.10g}% of {batch.baseline.file}: {tally}"
+
+
+def _gate_data(batch: Batch) -> dict[str, Any] | None:
+    if batch.baseline is None:
+        return None
+    return {
+        "baseline": batch.baseline.file,
+        "tolerance": batch.baseline.tolerance,
+        "passed": batch.passed,
+        "new": [row.item.heading for row in batch.rows if _status(row) == "new"],
+        "missing": [{"source": missing.source, "group": dict(missing.group) or None} for missing in batch.missing],
+    }
+
+
+def _gate_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:
+    def listed(names: Sequence[str]) -> str:
+        return "; ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+    if new := [name_of(row.item) for row in batch.rows if _status(row) == "new"]:
+        yield Notice("new_items", f"New since the baseline, and so not checked: {listed(new)}.")
+    if batch.missing:
+        names = listed([missing.label for missing in batch.missing])
+        yield Notice("missing_items", f"In the baseline, and missing from this batch: {names}.")
+
+
+class _Records(Sequence[dict[str, Any]]):
+    """The rows of the CSV, made as they are asked for, since they would outweigh all else that a batch keeps."""
+
+    def __init__(self, batch: Batch, regimes: Sequence[str]) -> None:
+        self._rows: list[Row | Missing] = [*batch.rows, *batch.missing]
+        self._regimes, self._gated = regimes, batch.baseline is not None
+        groups = (row.group if isinstance(row, Missing) else row.item.group for row in self._rows)
+        self._columns = list(dict.fromkeys(column for group in groups for column, _ in group))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, index: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[dict[str, Any]]: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return (
+            list(map(self._record, self._rows[index])) if isinstance(index, slice) else self._record(self._rows[index])
+        )
+
+    def _record(self, entry: Row | Missing) -> dict[str, Any]:
+        row = entry if isinstance(entry, Row) else None
+        source, group = (entry.item.job.file, entry.item.group) if isinstance(entry, Row) else entry
+        summary, verdict = (row.outcome.summary, row.verdict) if row else (None, None)
+        rest = {
+            "status": _status(row) if row else "missing",
+            **many.figure_record(summary.figures if summary else None),
+            **(many.figure_record(verdict.change if verdict else None, "_change") if self._gated else {}),
+            **many.regime_record(summary, self._regimes),
+            **many.provenance_record(summary),
+            "error": row.fault.replace("\n", " | ") if row and row.fault else None,
+        }
+        # A column of the user's, such as `currency`, must not take the place of one of ours.
+        values = {f"group_{c}" if c in rest or c == "source" else c: dict(group).get(c) for c in self._columns}
+        return {"source": source, **values, **rest}
+
+
+def _charts(valued: Sequence[tuple[str, Summary]]) -> list[Chart]:
+    if not valued or len({summary.currency for _, summary in valued}) > 1:
+        return []
+    is_cut = len(valued) > _MOST_BARS
+    shown = sorted(valued, key=lambda pair: -pair[1].figures.margin)[:_MOST_BARS] if is_cut else valued
+    title = f"The {_MOST_BARS} largest margins" if is_cut else "Margin"
+    return [Chart(title, "bars", [name for name, _ in shown], {"Margin": [s.figures.margin for _, s in shown]})]

@@ -1,0 +1,114 @@
+"""What the reports on many valuations share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from cocval.problems import Notice
+from cocval.reports.report import Amounts, Cell, Table, label
+from cocval.runs.figures import Figures, Summary
+from cocval.version import __version__
+
+_MOST_FILES = 12
+_MOST_ALIKE = 3
+
+
+def regime_names(summaries: Iterable[Summary]) -> list[str]:
+    return list(dict.fromkeys(name for summary in summaries for name, _ in summary.regimes))
+
+
+def rounding(summaries: Sequence[Summary], digits: int = 8) -> Amounts:
+    """Four digits of a middling margin, as far as the largest amount allows."""
+    margins = sorted(abs(summary.figures.margin) for summary in summaries) or [0.0]
+    return Amounts.suiting(margins[len(margins) // 2], [x for summary in summaries for x in summary.figures], digits)
+
+
+def figure_cells(figures: Figures | None, amount: Amounts) -> list[Cell]:
+    return [amount(figure) for figure in figures or (None, None, None)]
+
+
+def regime_cells(summary: Summary | None, names: Sequence[str], amount: Amounts) -> list[Cell]:
+    margins = dict(summary.regimes if summary else ())
+    return [amount(margins.get(name)) for name in names]
+
+
+def regime_heading(name: str) -> str:
+    """With spaces, at which it can wrap."""
+    return name.replace("_", " ")
+
+
+def figure_record(figures: Figures | None, suffix: str = "") -> dict[str, Any]:
+    return {key + suffix: getattr(figures, key, None) for key in Figures._fields}
+
+
+def regime_record(summary: Summary | None, names: Sequence[str]) -> dict[str, Any]:
+    margins = dict(summary.regimes if summary else ())
+    return {f"margin_{name}": margins.get(name) for name in names}
+
+
+def provenance_record(summary: Summary | None) -> dict[str, Any]:
+    """What a row of CSV needs to stand alone."""
+    keys = ("name", "valuation_date", "currency", "solver", "standard_error", "seed")
+    basis = dict(summary.basis if summary else ())
+    return {
+        **{key: getattr(summary, key, None) for key in keys},
+        **{key: basis.get(key) for key in ("risk_measure", "cost_of_capital", "filtration", "discount")},
+        "files": summary and "; ".join(f"{path} sha256:{digest}" for path, digest in summary.files),
+        "version": __version__,
+        "warnings": summary and " ".join(dict.fromkeys(warning.code for warning in summary.warnings)),
+    }
+
+
+def basis_table(summaries: Sequence[Summary], title: str = "Basis", more: Mapping[str, str] | None = None) -> Table:
+    """The assumptions, with their defaults, that all these valuations have in common, and their data files."""
+    facts: dict[str, dict[str, None]] = {}
+    for summary in summaries:
+        stated = {"valuation_date": summary.valuation_date, "currency": summary.currency, "seed": summary.seed}
+        for key, fact in (*summary.basis, *stated.items()):
+            facts.setdefault(key, {})["not stated" if fact is None else str(fact)] = None
+    if "seed" in facts:
+        facts["seed"].pop("not stated", None)
+    rows: list[list[Cell]] = [
+        [label(key), next(iter(texts)) if len(texts) == 1 else _varying(list(texts))]
+        for key, texts in facts.items()
+        if set(texts) - {"not stated"}
+    ]
+    rows += [[label(key), text] for key, text in (more or {}).items()]
+    files = list(dict.fromkeys(file for summary in summaries for file in summary.files))
+    rows += [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
+    if len(files) > _MOST_FILES:
+        rows.append(["Data", f"{len(files) - _MOST_FILES:,} more files, which the CSV and the JSON list"])
+    return Table(title, [], [*rows, ["Version", f"cocval {__version__}"]])
+
+
+def _varying(texts: Sequence[str]) -> str:
+    return f"varies: {' / '.join(texts)}" if len(texts) <= _MOST_ALIKE else f"varies, from {texts[0]} to {texts[-1]}"
+
+
+def gathered_warnings(labelled: Sequence[tuple[str, Summary]]) -> list[Notice]:
+    """The valuations' own warnings, without a flood: many of one kind are counted, and the first is shown."""
+    by_code: dict[str, dict[str, list[str]]] = {}
+    for name, summary in labelled:
+        for warning in summary.warnings:
+            by_code.setdefault(warning.code, {}).setdefault(warning.message, []).append(name)
+    notices = []
+    for code, messages in by_code.items():
+        if len(messages) > _MOST_ALIKE:
+            count = len({name for names in messages.values() for name in names})
+            message, names = next(iter(messages.items()))
+            told = f"{count:,} of {len(labelled):,} have the warning {code}, such as {names[0]}: {message}"
+            notices.append(Notice(code, told))
+            continue
+        for message, names in messages.items():
+            others = f" and {len(names) - 1:,} more" * (len(names) > 1)
+            notices.append(
+                Notice(code, message if 1 < len(names) == len(labelled) else f"{names[0]}{others}: {message}")
+            )
+    return notices
+
+
+def notice_records(notices: Iterable[Notice]) -> list[dict[str, str]]:
+    return [{"code": notice.code, "message": notice.message} for notice in notices]
+
+
+def share_of(change: float | None, base: float | None) -> float | None:
+    return change / abs(base) if change is not None and base else None

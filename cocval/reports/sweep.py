@@ -1,0 +1,101 @@
+"""The report of a sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cocval.reports import many
+from cocval.reports.report import Amounts, Cell, Chart, Figure, Report, Table, percentage
+from cocval.result import document
+from cocval.runs.figures import Summary
+from cocval.runs.sweep import Point, Sweep
+
+_MOST_LINES = 8
+
+
+def sweep_report(sweep: Sweep) -> Report:
+    base = sweep.base.summary
+    labelled = [("the base", base)] if base else []
+    labelled += [(point_label(sweep, point), point.outcome.summary) for point in sweep.points if point.outcome.summary]
+    summaries = [summary for _, summary in labelled]
+    regimes = many.regime_names(summaries)
+    warnings = [*sweep.warnings, *many.gathered_warnings(labelled)]
+    failed = [[point_label(sweep, point), str(problem)] for point in sweep.points for problem in point.outcome.problems]
+    tables = [_table(sweep, summaries, regimes), *[Table("Not valued", [], failed)] * bool(failed)]
+    tables.append(many.basis_table([base], "Basis of the base") if base else many.basis_table(summaries))
+    data = document({"varied": [axis.key for axis in sweep.axes], "warnings": many.notice_records(warnings)})
+    if sweep.results is not None:
+        data |= {"base": sweep.base_result, "results": sweep.results}
+    records = [_record(sweep, point, regimes) for point in sweep.points]
+    return Report(f"Sweep of {summaries[0].name}", tables, data, records, warnings, _charts(sweep, regimes))
+
+
+def point_label(sweep: Sweep, point: Point) -> str:
+    return ", ".join(f"{axis.key}={level.text}" for axis, level in zip(sweep.axes, point.levels, strict=True))
+
+
+def _table(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> Table:
+    base, amount = sweep.base.summary, many.rounding(summaries, 7 if regimes or len(sweep.axes) > 1 else 8)
+    simulated = any(summary.standard_error is not None for summary in summaries)
+    moves_estimate = any(point.change and point.change.best_estimate for point in sweep.points)
+
+    def row(names: list[str], summary: Summary | None, changes: list[Cell]) -> list[Cell]:
+        figures = many.figure_cells(summary.figures if summary else None, amount)
+        error = [Amounts(amount.decimals + 1, amount.unit)(summary.standard_error if summary else None)] * simulated
+        return [*names, *figures, *error, *changes, *many.regime_cells(summary, regimes, amount)]
+
+    def changes(point: Point) -> list[Cell]:
+        if base is None:
+            return []
+        margin, value = (point.change.margin, point.change.value) if point.change else (None, None)
+        share: Figure = percentage(many.share_of(margin, base.figures.margin), 1)
+        return [amount(margin), share, *[amount(value)] * moves_estimate]
+
+    change_headings = ["Margin change", "in %", *["Value change"] * moves_estimate] if base else []
+    rows = [row(["base"] + [""] * (len(sweep.axes) - 1), base, [""] * len(change_headings))] if base else []
+    rows += [row([level.text for level in p.levels], p.outcome.summary, changes(p)) for p in sweep.points]
+    headings = [*_short_keys(sweep), "Best estimate", "Margin", "Value", *["Std error"] * simulated, *change_headings]
+    note = f"Varied: {', '.join(axis.key for axis in sweep.axes)}."
+    note += " The base is the model file as it stands." * bool(base)
+    note += " The last columns are the regimes' margins." * bool(regimes)
+    return Table(amount.titled("Results"), [*headings, *map(many.regime_heading, regimes)], rows, note)
+
+
+def _short_keys(sweep: Sweep) -> list[str]:
+    """Each key's last word, or all its words where that would not do."""
+    words = [axis.key.replace("_", " ").split(".") for axis in sweep.axes]
+    last = [key[-1] for key in words]
+    return [key[-1] if last.count(key[-1]) == 1 and not key[-1].isdigit() else " ".join(key) for key in words]
+
+
+def _record(sweep: Sweep, point: Point, regimes: Sequence[str]) -> dict[str, Any]:
+    summary = point.outcome.summary
+    parameters = {axis.key: level.plain for axis, level in zip(sweep.axes, point.levels, strict=True)}
+    rest = {
+        **many.figure_record(summary.figures if summary else None),
+        **many.figure_record(point.change, "_change"),
+        **many.regime_record(summary, regimes),
+        **many.provenance_record(summary),
+        "error": point.outcome.error.replace("\n", " | ") or None,
+    }
+    # A whole section, such as `discount`, may be varied: the column then holds what the user wrote.
+    return parameters | {key: cell for key, cell in rest.items() if key not in parameters}
+
+
+def _charts(sweep: Sweep, regimes: Sequence[str]) -> list[Chart]:
+    """The margin along the longest axis: a series for each combination of the others, or else for each regime."""
+    along = max(range(len(sweep.axes)), key=lambda index: len(sweep.axes[index].levels))
+    axis, series = sweep.axes[along], dict[str, list[float | None]]()
+    stride = 1
+    for later in sweep.axes[along + 1 :]:
+        stride *= len(later.levels)
+    for index, point in enumerate(sweep.points):
+        summary = point.outcome.summary
+        others = [f"{a.key}={at.text}" for a, at in zip(sweep.axes, point.levels, strict=True) if a is not axis]
+        margins = {", ".join(others) or "Margin": summary.figures.margin if summary else None}
+        margins |= {} if others else {name: dict(summary.regimes if summary else ()).get(name) for name in regimes}
+        for name, margin in margins.items():
+            series.setdefault(name, [None] * len(axis.levels))[index // stride % len(axis.levels)] = margin
+    title = "Margin" + f", the first {_MOST_LINES} of {len(series):,} series" * (len(series) > _MOST_LINES)
+    is_scale = len(axis.levels) > 2 and all(type(level.plain) in (int, float) for level in axis.levels)
+    shown = dict(list(series.items())[:_MOST_LINES])
+    return [Chart(title, "lines" if is_scale else "bars", [level.text for level in axis.levels], shown, axis.key)]

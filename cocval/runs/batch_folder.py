@@ -1,0 +1,95 @@
+"""The folder with each item's result, from which an interrupted batch resumes."""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cocval.inputs.files import FileStore, path_from
+from cocval.inputs.source import MAX_MODEL_FILE_BYTES
+from cocval.problems import InputError, Problem
+from cocval.runs.batch_items import Item
+from cocval.runs.jobs import Outcome, json_text
+from cocval.runs.saved import saved_summary
+from cocval.runs.spool import headed
+from cocval.version import __version__
+from cocval.writing import PARTIAL_FILES, write_whole
+
+_LONGEST_NAME = 60
+_DEVICE = re.compile(r"con|prn|aux|nul|com.|lpt.", re.I)
+_OWN_KEYS = ("source", "group", "fingerprint")
+
+
+@dataclass(frozen=True)
+class ResultFolder:
+    folder: Path
+    items: Sequence[Item]
+    names: Sequence[str]
+
+    @classmethod
+    def of(cls, folder: Path, items: Sequence[Item]) -> "ResultFolder":
+        return cls(folder, items, _file_names(items))
+
+    def paths(self) -> Iterable[Path]:
+        return (self.folder / name for name in self.names)
+
+    def prepare(self) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            message = f"cannot make the folder {self.folder} ({error.strerror}); check the path"
+            raise InputError(Problem(message, file="--output-dir")) from None
+        # What a killed run was writing.
+        for partial in self.folder.glob(PARTIAL_FILES):
+            with suppress(OSError):
+                partial.unlink()
+
+    def save(self, index: int, outcome: Outcome) -> None:
+        """A failure is saved too, so that an older result cannot pass for this run's."""
+        item = self.items[index]
+        keys = item.heading
+        if outcome.summary:
+            keys["fingerprint"] = _fingerprint(item, outcome.model_sha256, outcome.summary.files)
+        text = headed(keys, outcome.text or json_text({"error": outcome.error}))
+        write_whole(self.folder / self.names[index], (text + "\n").encode())
+
+    def recall(self, index: int, store: FileStore) -> Outcome | None:
+        """The saved result, if the item's files, its settings and the version are as they were."""
+        item, path = self.items[index], self.folder / self.names[index]
+        model_file = Path(item.job.file)
+        store.turn_to(item.job.file)
+        with suppress(OSError, ValueError, RecursionError, InputError):
+            result = json.loads(path.read_bytes())
+            summary = saved_summary(result, path)
+            files = [(name, store.file(path_from(model_file.parent, name)).sha256) for name, _ in summary.files]
+            model_sha256 = store.file(model_file, (), MAX_MODEL_FILE_BYTES).sha256
+            if result.get("fingerprint") == _fingerprint(item, model_sha256, files):
+                text = json_text({key: part for key, part in result.items() if key not in _OWN_KEYS})
+                return Outcome(summary, text=text, model_sha256=model_sha256)
+        return None
+
+
+def _fingerprint(item: Item, model_sha256: str | None, files: Sequence[tuple[str, str]]) -> str:
+    job = item.job
+    return _digest([__version__, job.file, job.settings, job.solver, job.seed, model_sha256, files])
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _file_names(items: Sequence[Item]) -> list[str]:
+    """The file's stem and the group's values, made safe on every system, and distinct even if case is ignored."""
+    typed = ["-".join([Path(item.job.file).stem, *(value for _, value in item.group)]) for item in items]
+    counts = Counter(name.casefold() for name in typed)
+    names = []
+    for item, name in zip(items, typed, strict=True):
+        safe = re.sub(r"[^A-Za-z0-9_-]|^-", "_", name)[:_LONGEST_NAME]
+        if safe != name or counts[name.casefold()] > 1 or _DEVICE.fullmatch(name):
+            safe += "~" + _digest([item.job.file, item.group])[:12]
+        names.append(safe + ".json")
+    return names

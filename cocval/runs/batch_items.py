@@ -1,0 +1,126 @@
+"""What a batch values: model files, or each group of their long data files."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cocval.inputs.checking import check_sections
+from cocval.inputs.files import FileStore
+from cocval.inputs.tables import read_table
+from cocval.problems import InputError, Key, Problem, Problems
+from cocval.runs.jobs import Job
+
+MAX_ITEMS = 1_000_000
+EACH = "--each"
+_SUFFIXES = (".yaml", ".yml")
+_LONG_FILES: dict[str, tuple[str, ...]] = {"triangle": ("model",), "life": ("model", "cohorts")}
+"""By type of model, the section that names the file whose rows `where` selects."""
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    job: Job
+    group: tuple[tuple[str, str], ...] = ()
+    """Each column of `--each`, with this item's value in it."""
+    problems: tuple[Problem, ...] = ()
+    """Why its file could not be split into groups."""
+
+    @property
+    def heading(self) -> dict[str, Any]:
+        """What tells the item from others in JSON."""
+        return {"source": self.job.file, "group": dict(self.group) or None}
+
+    @property
+    def label(self) -> str:
+        return label_of(self.job.file, self.group)
+
+
+def label_of(source: str, group: Sequence[tuple[str, str]]) -> str:
+    return source + (f" ({', '.join(f'{column}={value}' for column, value in group)})" if group else "")
+
+
+def model_files(paths: Sequence[Path]) -> list[str]:
+    """In the order given, each folder's by name, and each file once. A file that is not there will be a failed row."""
+    problems = Problems()
+    found: dict[str, str] = {}
+    for path in paths:
+        with problems.gathering():
+            for file in _within(path) if os.path.isdir(path) else [path]:  # noqa: PTH112 - Path.is_dir can raise
+                found.setdefault(os.path.normcase(os.path.abspath(file)), file.as_posix())  # noqa: PTH100
+    problems.raise_any()
+    return list(found.values())
+
+
+def _within(folder: Path) -> list[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(Problem(f"cannot list this folder ({error.strerror}); check it", file=error.filename))
+
+    files, seen = [], set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        files += [Path(parent, name) for name in sorted(names) if name.lower().endswith(_SUFFIXES) and name[0] != "."]
+        _check_count(len(files))
+    if not files:
+        raise InputError(Problem("this folder holds no .yaml or .yml file; name another", file=str(folder)))
+    return files
+
+
+def plan(files: Sequence[str], each: Sequence[str], template: Job, store: FileStore) -> list[Item]:
+    """`template` has the settings for all. With `each`, an item is a combination of values in those columns."""
+    if not each:
+        return [Item(replace(template, file=file)) for file in files]
+    if not all(each) or len({column.casefold() for column in each}) < len(each):
+        raise InputError(Problem("a column is empty or repeated; write headers such as COMPANY,LINE", file=EACH))
+    items: list[Item] = []
+    for job in (replace(template, file=file) for file in files):
+        try:
+            items += list(_groups(job, each, store))
+        except InputError as error:
+            items.append(Item(job, problems=error.problems))
+        _check_count(len(items))
+    if all(item.problems for item in items):
+        raise InputError(*dict.fromkeys(problem for item in items[:20] for problem in item.problems))
+    return items
+
+
+def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
+    source = job.source(store)
+    problems = Problems(source.problems)
+    try:
+        sections = check_sections(source.content, problems)
+        problems.raise_any()
+        key, section = _long_file(sections["model"], job)
+        table = read_table(source.data_files(), section.file, key, sheet=section.sheet, decimal=section.decimal)
+        table = table.where(section.where)
+    except InputError as error:
+        raise InputError(*map(source.locate, error.problems)) from None
+    columns = []
+    for name in each:
+        with problems.gathering():
+            columns.append(table.column(name))
+    if problems:
+        raise InputError(*(replace(problem, key=(EACH,)) for problem in problems))
+    for values in table.groups(columns):
+        group = tuple(zip(each, values, strict=True))
+        yield Item(job.setting((".".join((*key, "where")), (section.where or {}) | dict(group))), group)
+
+
+def _long_file(model: Any, job: Job) -> tuple[tuple[str, ...], Any]:
+    key = _LONG_FILES.get(model.type, ())
+    section = getattr(model, key[1]) if len(key) > 1 else model
+    if not (key and hasattr(section, "where")):
+        place: Key = (EACH,)
+        message = "this model has no long data file to split; use a triangle, or a life model with a file of cohorts"
+        raise InputError(Problem(message, place, job.file))
+    return key, section
+
+
+def _check_count(items: int) -> None:
+    if items > MAX_ITEMS:
+        raise InputError(Problem(f"the batch has more than the limit of {MAX_ITEMS:,} items; split it"))

@@ -1,0 +1,81 @@
+"""What moved between two valuations, and why."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from cocval.problems import InputError, Notice, Problem
+from cocval.runs.diff_sides import Side, Valuer
+from cocval.runs.figures import Figures
+from cocval.runs.gate import Check, checks, other_currency
+from cocval.runs.movement import Movement, analyse, unattributed
+
+
+class InputChange(NamedTuple):
+    key: str
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class Diff:
+    old: Side
+    new: Side
+    change: Figures
+    regime_changes: dict[str, float | None]
+    movement: Movement
+    inputs_changed: Sequence[InputChange]
+    tolerance: float | None
+    checks: Sequence[Check]
+    """Empty without a tolerance."""
+    warnings: Sequence[Notice]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+def diff(old: Side, new: Side, tolerance: float | None, value: Valuer) -> Diff:
+    if reason := other_currency(old.summary, new.summary):
+        raise InputError(Problem(reason, ("currency",), new.file))
+    if old.model and new.model:
+        movement = analyse(old, new, value)
+    else:
+        movement = unattributed(old.summary, new.summary, "a saved result cannot be valued again step by step")
+    warnings = list(movement.warnings)
+    if (was := old.result.get("version")) != (now := new.result.get("version")):
+        message = f"The results are of cocval {was} and {now}, so they may differ where the inputs do not."
+        warnings.append(Notice("version_changed", message))
+    return Diff(
+        old=old,
+        new=new,
+        change=new.summary.figures.less(old.summary.figures),
+        regime_changes=new.summary.regime_changes(old.summary),
+        movement=movement,
+        inputs_changed=list(_changes(_inputs(old), _inputs(new), ())),
+        tolerance=tolerance,
+        checks=[] if tolerance is None else checks(old.summary, new.summary, tolerance),
+        warnings=warnings,
+    )
+
+
+def _inputs(side: Side) -> dict[str, Any]:
+    """With the files by path, so that one which changed under the same name shows."""
+    return {**side.result["inputs"], "files": dict(side.summary.files)}
+
+
+def _changes(old: Any, new: Any, key: tuple[str, ...]) -> Iterator[InputChange]:
+    if old == new:
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _changes(old.get(name), new.get(name), (*key, name))
+    elif _are_sections(old) and _are_sections(new) and len(old) == len(new):
+        for index, (was, now) in enumerate(zip(old, new, strict=True)):
+            yield from _changes(was, now, (*key, str(index)))
+    else:
+        yield InputChange(".".join(key), old, new)
+
+
+def _are_sections(content: Any) -> bool:
+    return isinstance(content, list) and all(isinstance(item, dict) for item in content)

@@ -1,0 +1,73 @@
+"""The three figures by which valuations are compared, and the rest of a result that a summary needs."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from cocval.problems import Notice
+
+
+class Figures(NamedTuple):
+    best_estimate: float
+    margin: float
+    value: float
+
+    @classmethod
+    def of(cls, best_estimate: float, margin: float) -> "Figures":
+        return cls(best_estimate, margin, best_estimate + margin)
+
+    def less(self, other: "Figures") -> "Figures":
+        return Figures(*(own - theirs for own, theirs in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """Small enough to keep for each of many thousand results."""
+
+    name: str
+    valuation_date: str | None
+    currency: str | None
+    solver: str
+    figures: Figures
+    standard_error: float | None
+    """Of a simulated margin."""
+    estimated_bias: float | None
+    best_estimate_error: float | None
+    seed: int | None
+    regimes: tuple[tuple[str, float | None], ...]
+    """Each regime's name and margin."""
+    basis: tuple[tuple[str, str], ...]
+    files: tuple[tuple[str, str], ...]
+    """Each data file's path and SHA-256."""
+    warnings: tuple[Notice, ...]
+
+    @classmethod
+    def of(cls, result: Mapping[str, Any]) -> "Summary":
+        """From a result's JSON, or from the fields of a `Result`."""
+        simulation = result.get("simulation") or {}
+        return cls(
+            name=result["name"],
+            valuation_date=result["valuation_date"],
+            currency=result["currency"],
+            solver=result["solver"],
+            figures=Figures(*(result[key] for key in Figures._fields)),
+            standard_error=result["standard_error"],
+            estimated_bias=result["estimated_bias"],
+            best_estimate_error=simulation.get("best_estimate_standard_error"),
+            seed=simulation.get("seed"),
+            regimes=tuple((entry["name"], entry["margin"]) for entry in map(_fields, result.get("regimes") or ())),
+            basis=tuple((sys.intern(key), sys.intern(text)) for key, text in result.get("basis", {}).items()),
+            files=tuple((file["path"], file["sha256"]) for file in result["inputs"]["files"]),
+            warnings=tuple(Notice(entry["code"], entry["message"]) for entry in map(_fields, result["warnings"])),
+        )
+
+    def regime_changes(self, old: "Summary") -> dict[str, float | None]:
+        """None where either has no margin for the regime."""
+        before, after = dict(old.regimes), dict(self.regimes)
+        pairs = {name: (before.get(name), after.get(name)) for name in before | after}
+        return {name: None if was is None or now is None else now - was for name, (was, now) in pairs.items()}
+
+
+def _fields(entry: Any) -> Mapping[str, Any]:
+    return entry if isinstance(entry, Mapping) else vars(entry)

@@ -1,0 +1,83 @@
+"""One valuation among many: what it is to value, and what came of it. Both can be sent to another machine."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from cocval.analyses import valuation
+from cocval.inputs.files import FileStore
+from cocval.inputs.loading import specify
+from cocval.inputs.source import Source
+from cocval.problems import InputError, Problem
+from cocval.runs.figures import Summary
+from cocval.solvers.solution import Progress, no_progress
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    file: str
+    """The model file, with forward slashes, which mean the same on every system."""
+    settings: tuple[tuple[str, Any], ...] = ()
+    solver: str | None = None
+    seed: int | None = None
+
+    def setting(self, *more: tuple[str, Any]) -> "Job":
+        return replace(self, settings=self.settings + more)
+
+    def source(self, store: FileStore) -> Source:
+        store.turn_to(self.file)
+        source = store.once(("model file", self.file), lambda: Source.from_file(Path(self.file), store))
+        for key, value in self.settings:
+            source = source.with_settings({key: value})
+        return source.with_solver(self.solver, self.seed)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A summary, or else the problems. `text` is the whole result's JSON, if that was asked for."""
+
+    summary: Summary | None = None
+    problems: tuple[Problem, ...] = ()
+    text: str | None = None
+    model_sha256: str | None = None
+    """Of the model file, as it was when it was read."""
+
+    @classmethod
+    def failure(cls, job: Job, reason: str) -> "Outcome":
+        return cls(problems=(Problem(reason, file=job.file),))
+
+    @property
+    def error(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class Runner(Protocol):
+    def __call__(self, jobs: Sequence[Job], store: FileStore, whole: bool) -> Iterator[tuple[int, Outcome]]:
+        """Each job's index and outcome, in any order. With `whole`, outcomes carry the text of their result."""
+
+
+def evaluate(job: Job, store: FileStore, whole: bool, threads: int, progress: Progress = no_progress) -> Outcome:
+    try:
+        source = job.source(store)
+        result = valuation.value(specify(source), threads, progress)
+        return Outcome(Summary.of(vars(result)), (), json_text(result.to_dict()) if whole else None, source.sha256)
+    except InputError as error:
+        return Outcome(problems=error.problems)
+    except MemoryError:
+        return Outcome.failure(job, "there is not enough memory to value this; use fewer --jobs, or a smaller model")
+    except Exception as error:  # even a fault in cocval must not cost the other valuations
+        return Outcome.failure(job, f"cocval failed here ({type(error).__name__}: {error}); please report this")
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(content, indent=2, allow_nan=False)
+
+
+def use_one_blas_thread() -> Callable[[], None]:
+    """Keeps processes from fighting over cores, and the digits alike in all of them. Returns the way back."""
+    from threadpoolctl import threadpool_limits
+
+    restore: Callable[[], None] = threadpool_limits(1).restore_original_limits
+    return restore

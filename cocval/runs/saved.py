@@ -1,0 +1,56 @@
+"""Reads results that cocval saved as JSON."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cocval.inputs.files import read_bytes
+from cocval.inputs.yaml_text import decode
+from cocval.problems import InputError, Problem
+from cocval.result import SCHEMA_VERSION
+from cocval.runs.figures import Summary
+
+MAX_SAVED_BYTES = 1_000_000_000
+
+
+def read_saved(path: Path, each_object: Callable[[dict[str, Any]], Any] | None = None) -> dict[str, Any] | None:
+    """None if the file is not cocval's JSON. `each_object` may replace an object as soon as it is parsed."""
+    text = decode(read_bytes(path, (), MAX_SAVED_BYTES)).lstrip()
+    if not text.startswith("{") or '"schema_version"' not in text:
+        return None
+    try:
+        saved = json.loads(text, object_hook=each_object, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        message = "this saved result is cut short or damaged; save it again"
+        raise InputError(Problem(message, file=str(path), line=getattr(error, "lineno", None))) from None
+    if not isinstance(saved, dict) or "schema_version" not in saved:
+        return None
+    if saved["schema_version"] != SCHEMA_VERSION:
+        message = f"this cocval reads schema_version {SCHEMA_VERSION} only; upgrade cocval, or save the result again"
+        raise InputError(Problem(message, file=str(path)))
+    return saved
+
+
+def _refuse_constant(word: str) -> None:
+    raise ValueError(word)
+
+
+def saved_summary(result: dict[str, Any], path: Path) -> Summary:
+    try:
+        summary = Summary.of(result)
+        optional = [summary.standard_error, summary.estimated_bias, summary.best_estimate_error, summary.seed]
+        optional += [margin for _, margin in summary.regimes]
+        numbers = [*summary.figures, *(number for number in optional if number is not None)]
+        texts = [summary.name, summary.solver, summary.currency or "", summary.valuation_date or ""]
+        texts += [text for pair in summary.files for text in pair] + [name for name, _ in summary.regimes]
+        texts += [text for notice in summary.warnings for text in (notice.code, notice.message)]
+        if all(type(n) in (int, float) and math.isfinite(n) for n in numbers) and all(type(t) is str for t in texts):
+            return summary
+        fault = "a figure or a name in it is of the wrong kind"
+    except KeyError as error:
+        fault = f"it lacks the key {error}"
+    except (TypeError, AttributeError, OverflowError):
+        fault = "a part of it is of the wrong kind"
+    raise InputError(Problem(f"this is not a result as cocval saves it: {fault}; save it again", file=str(path)))

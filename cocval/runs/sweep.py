@@ -1,0 +1,139 @@
+"""Values one model file at each point of a grid of settings."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from cocval.inputs.files import FileStore
+from cocval.inputs.loading import specify
+from cocval.inputs.source import SETTING
+from cocval.problems import InputError, Notice, Problem, Problems
+from cocval.runs.figures import Figures
+from cocval.runs.jobs import Job, Outcome, Runner, json_text
+from cocval.runs.named_files import named_files
+from cocval.runs.spool import Spool, headed
+from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
+from cocval.solvers.solution import Progress, no_progress
+
+_MOST_PROBLEMS = 20
+
+
+@dataclass(frozen=True)
+class Point:
+    levels: Sequence[Level]
+    """One of each axis."""
+    outcome: Outcome
+    change: Figures | None
+    """From the base, if both were valued."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    file: str
+    axes: Sequence[Axis]
+    base: Outcome
+    """The model file as it stands."""
+    points: Sequence[Point]
+    warnings: Sequence[Notice]
+    base_result: dict[str, Any] | None
+    results: Spool | None
+    """Each point's JSON, if that was asked for."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sweep before it is run. The last axis changes fastest."""
+
+    base: Job
+    axes: Sequence[Axis]
+    store: FileStore
+
+    def levels(self) -> list[tuple[Level, ...]]:
+        return list(product(*(axis.levels for axis in self.axes)))
+
+    def jobs(self) -> list[Job]:
+        keys = [axis.key for axis in self.axes]
+        points = ([level.value for level in levels] for levels in self.levels())
+        return [self.base.setting(*zip(keys, values, strict=True)) for values in points]
+
+    def paths(self) -> Iterator[Path]:
+        """The files that some point may read."""
+        yield Path(self.base.file)
+        for job in self.base, *self.jobs():
+            yield from named_files(job.source(self.store), self.store)
+
+    def check(self) -> None:
+        """Refuses a sweep in which no point is sound, before any time is spent on valuing."""
+        problems = Problems()
+        for option, key, given in (
+            ("--solver", "solver.type", self.base.solver),
+            ("--seed", "solver.seed", self.base.seed),
+        ):
+            if given is not None and any(is_within(key, axis.key) for axis in self.axes):
+                problems.append(Problem(f"{option} would replace these values; remove it", (key,), VARY))
+        problems.raise_any()
+        for job in self.jobs():
+            with problems.gathering():
+                specify(job.source(self.store))
+                return
+        raise self.refusal(problems)
+
+    def refusal(self, problems: Iterable[Problem]) -> InputError:
+        distinct = list(dict.fromkeys(map(self.located, problems)))
+        if (more := len(distinct) - _MOST_PROBLEMS) > 0:
+            distinct[_MOST_PROBLEMS:] = [Problem(f"and {more:,} more problems", file=VARY)]
+        return InputError(*distinct)
+
+    def located(self, problem: Problem) -> Problem:
+        """Names the option that the user wrote."""
+        key = ".".join(map(str, problem.key))
+        is_varied = any(is_within(key, axis.key) or is_within(axis.key, key) for axis in self.axes)
+        return replace(problem, file=VARY) if problem.file == SETTING and is_varied else problem
+
+
+def sweep(grid: Grid, runner: Runner, whole: bool, progress: Progress = no_progress) -> Sweep:
+    """With `whole`, each point's whole result is kept."""
+    grid.check()
+    jobs = [grid.base, *grid.jobs()]
+    texts, found = Spool(len(jobs)), {}
+    for index, outcome in runner(jobs, grid.store, whole):
+        problems = tuple(map(grid.located, outcome.problems)) if index else outcome.problems
+        found[index] = Outcome(outcome.summary, problems)
+        if whole:
+            texts.put(index, outcome.text or json_text({"error": found[index].error}))
+        progress("Valuing", len(found), len(jobs))
+    base, *outcomes = (found[index] for index in range(len(jobs)))
+    if not any(outcome.summary for outcome in outcomes):
+        raise grid.refusal(problem for outcome in outcomes for problem in outcome.problems)
+    points = [Point(at, outcome, _change(base, outcome)) for at, outcome in zip(grid.levels(), outcomes, strict=True)]
+    base_result, results = _results(grid.axes, points, texts) if whole else (None, None)
+    return Sweep(grid.base.file, grid.axes, base, points, _notices(base, points), base_result, results)
+
+
+def _change(base: Outcome, point: Outcome) -> Figures | None:
+    return point.summary.figures.less(base.summary.figures) if base.summary and point.summary else None
+
+
+def _results(axes: Sequence[Axis], points: Sequence[Point], spooled: Spool) -> tuple[dict[str, Any], Spool]:
+    texts, results = spooled.texts(), Spool(len(points))
+    base = json.loads(next(texts))
+    for index, (point, text) in enumerate(zip(points, texts, strict=True)):
+        parameters = {axis.key: level.plain for axis, level in zip(axes, point.levels, strict=True)}
+        change = {"change": point.change and point.change._asdict()} if point.outcome.summary else {}
+        results.put(index, headed({"parameters": parameters, **change}, text))
+    return base, results
+
+
+def _notices(base: Outcome, points: Sequence[Point]) -> list[Notice]:
+    notices = []
+    if base.summary is None:
+        message = f"The file cannot be valued as it stands, so no change from it is shown: {base.problems[0]}"
+        notices.append(Notice("no_base", message))
+    summaries = [outcome.summary for outcome in (base, *(point.outcome for point in points)) if outcome.summary]
+    if len(solvers := sorted({summary.solver for summary in summaries})) > 1:
+        message = f"The points use different solvers ({', '.join(solvers)}), so part of a change may be of method."
+        notices.append(Notice("solver_changed", message))
+    return notices

@@ -1,0 +1,119 @@
+"""Reads `--vary KEY=A,B,C`."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from cocval.inputs.sections.base import is_percentage
+from cocval.inputs.source import parse_value
+from cocval.inputs.yaml_text import NUMBER
+from cocval.problems import InputError, Problem, Problems
+
+MAX_POINTS = 10_000
+VARY = "--vary"
+_WHOLE_RANGE = re.compile(r"([-+]?[0-9]{1,18}) *\.\. *([-+]?[0-9]{1,18})")
+_ANY_RANGE = re.compile(rf"{NUMBER} ?%? *\.\.\.? *{NUMBER} ?%?(?:\.\..*)?")
+_TOKEN = re.compile(r"""(?<![^\s,\[{:])(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|.""", re.S)
+
+
+class Level(NamedTuple):
+    text: str
+    """As the user wrote it."""
+    value: Any
+
+    @property
+    def plain(self) -> Any:
+        """The value for programs, to which 3% is 0.03."""
+        return _plain(self.value)
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: str
+    levels: Sequence[Level]
+
+
+def read_axes(texts: Sequence[str]) -> list[Axis]:
+    problems, axes = Problems(), []
+    for text in texts:
+        with problems.gathering():
+            axes.append(_axis(text))
+    for place, axis in enumerate(axes):
+        for later in axes[place + 1 :]:
+            if is_within(axis.key, later.key):
+                remedy = "list all its values in one --vary" if later.key == axis.key else "put that one first"
+                problems += _refusal(f"the later --vary {later.key} would replace this; {remedy}", axis.key).problems
+    if (points := math.prod(len(axis.levels) for axis in axes)) > MAX_POINTS:
+        problems += _too_many(points).problems
+    problems.raise_any()
+    return axes
+
+
+def is_within(key: str, section: str) -> bool:
+    return f"{key}.".startswith(f"{section}.")
+
+
+def _axis(text: str) -> Axis:
+    key, equals, values = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise _refusal(f"{text} lists no values; write KEY=A,B,C, as in discount.rate=1%,2%,3%")
+    problems = Problems()
+    levels: list[Level] = []
+    for piece in _pieces(values):
+        with problems.gathering():
+            if levels and levels[-1].text[-1].isdigit() and re.match(r"0[0-9]{2}(?![0-9])", piece):
+                raise _refusal(f"{levels[-1].text},{piece} looks like one number; write it without the comma", key)
+            levels += _levels(piece.strip(), key)
+        if len(levels) > MAX_POINTS:
+            raise _too_many(len(levels))
+    problems.raise_any()
+    return Axis(key, levels)
+
+
+def _pieces(values: str) -> Iterator[str]:
+    """Splits at the commas that are outside brackets and quotes."""
+    depth = start = 0
+    for token in _TOKEN.finditer(values):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if token[0] == "," and depth == 0:
+            yield values[start : token.start()]
+            start = token.end()
+    yield values[start:]
+
+
+def _levels(text: str, key: str) -> list[Level]:
+    if not text:
+        raise _refusal("a value is empty; write one between each two commas, or null to leave the key out", key)
+    if whole := _WHOLE_RANGE.fullmatch(text):
+        first, last = int(whole[1]), int(whole[2])
+        if abs(last - first) >= MAX_POINTS:
+            raise _too_many(abs(last - first) + 1)
+        step = 1 if last >= first else -1
+        return [Level(str(number), number) for number in range(first, last + step, step)]
+    if _ANY_RANGE.fullmatch(text):
+        raise _refusal(f"{text} is not a range of whole numbers, such as 1..30; list the values with commas", key)
+    try:
+        return [Level(text, parse_value(text, key))]
+    except InputError as error:
+        raise InputError(*(Problem(problem.message, (key,), VARY) for problem in error.problems)) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, str) and is_percentage(value) and math.isfinite(number := float(value.strip(" %"))):
+        return float(Decimal(repr(number)) / 100)
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _too_many(points: int) -> InputError:
+    return _refusal(f"{points:,} points are beyond the limit of {MAX_POINTS:,}; list fewer values, or split the sweep")
+
+
+def _refusal(message: str, *key: str) -> InputError:
+    return InputError(Problem(message, key, VARY))
