@@ -56,7 +56,6 @@ def read_model_points(
             table_of = _chosen_tables(table, chooser, labels)
     problems.raise_any()
 
-    # Only the lines outlive this call, so that a million rows of text can be freed.
     source, lines = table.grid.source, table.lines
     cohorts = Cohorts(
         values,
@@ -147,8 +146,9 @@ def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: li
     if "term" not in columns:
         message = "no column gives the term, so all are valued as whole life; if one does, name it at columns.term"
         table.warn("whole_life_assumed", message)
-    elif cohorts.whole_life.any():
-        table.warn("whole_life_assumed", f"a blank term is taken as whole life, on {cohorts.which(cohorts.whole_life)}")
+    elif len(blank := np.flatnonzero(cohorts.whole_life)):
+        rows = f"{len(blank):,} of the rows, the first on line {table.lines[blank[0]]}"
+        table.warn("whole_life_assumed", f"a blank term is taken as whole life in {rows}")
     # A column of figures may be a cash flow under another name; labels and numbers of policies cannot.
     if any(c in table.figure_columns and not _IDENTIFIER.fullmatch(plain_name(table.header(c))) for c in unused):
         single = "" if "lives" in columns else "; each row is one life"

@@ -31,9 +31,10 @@ _TELLING_RISE = 1.5
 @dataclass(frozen=True)
 class LifeModel(Model):
     book: Book
-    mortality_volatility: float = 0.0
-    control_totals: Mapping[str, Any] = field(default_factory=dict)
-    discounted: bool = True
+    mortality_volatility: float
+    control_totals: Mapping[str, Any]
+    """Of the cohorts as given, of which the book leaves out those with no lives."""
+    discounted: bool
     """Only for judging whether to warn, which is done before the curve is known."""
     _moments_by_curve: dict[bytes, Moments] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -42,7 +43,7 @@ class LifeModel(Model):
         return self.book.years
 
     def describe(self) -> str:
-        cohorts, lives = len(self.book), self.book.lives.sum()
+        cohorts, lives = self.control_totals["cohorts"], self.control_totals["lives"]
         text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
         if tables := self._tables():
             text += f"; {', '.join(dict.fromkeys(table.describe() for table in tables))}"

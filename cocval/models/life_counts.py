@@ -47,7 +47,7 @@ def _by_expansion(n: Array, p: Array, z: Array) -> Array:
     """Cornish-Fisher to second order; where that is close to a step, the distribution function decides."""
     spread, square = p * (1 - p), z * z
     sd = np.sqrt(n * spread)
-    second = z * (2 * spread - 2 - square * (1 + 2 * spread)) / (72 * sd)
+    second = z * (14 * spread - 2 - square * (1 + 2 * spread)) / (72 * sd)
     smooth = n * p + sd * z + (1 - 2 * p) * (square - 1) / 6 + second
     counts = np.clip(np.rint(smooth), 0, n)
     rows = np.flatnonzero(np.abs(smooth - counts) > 0.5 - (1 + square * square) / (20 * sd * sd))

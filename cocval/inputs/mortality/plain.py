@@ -131,7 +131,8 @@ def _holds_survivors(table: Table, column: int) -> bool:
 
 def _by_age(table: Table, ages: Indices, columns: list[int], *, are_rates: bool) -> ByAge:
     for column in columns if are_rates else ():
-        header, symbols = " ".join(table.headers.spread[column]), {s.casefold() for s in _symbols(table, column)}
+        header = " ".join(table.headers.spread[column]).replace("_", " ")
+        symbols = {symbol.casefold() for symbol in _symbols(table, column)}
         other = symbols & {symbol.casefold() for symbol in _OTHER_FUNCTIONS} or _OTHER_CONTENT.search(header)
         if other and "qx" not in symbols:
             fault = "holds neither death rates nor survivors; name a column of qx or lx"

@@ -1,0 +1,161 @@
+"""A file of model points gives what the same cohorts give when listed, or a refusal with its line."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import xlsxwriter
+from life_samples import MAKEHAM, SELECT, ULTIMATE, codes, load, refused, saved, value, xtbml
+
+from cocval.models.life_moments import higher_cumulants, moments, payment_covariance
+
+POINTS = "id,age,term,lives,death_benefit,premium\n1,40,10,3,100000,520.5\n2,55,5,0,20000,80\n3,61,7,12,5000,41\n"
+LISTED = [
+    {"age": 40, "term": 10, "lives": 3, "death_benefit": 100_000, "premium": 520.5},
+    {"age": 61, "term": 7, "lives": 12, "death_benefit": 5000, "premium": 41},
+]
+DISCOUNT = {"rate": 0.03}
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (POINTS, {}),
+        (POINTS.encode("utf-16"), {}),
+        (POINTS.replace(",", ";").replace("520.5", "520,50 €").replace("100000", "100.000"), {}),
+        ("In force\n\n" + POINTS.replace("death_benefit", " Death Benefit (EUR)") + "Total,,,15,125000,641.5\n", {}),
+        (
+            POINTS.replace("death_benefit", "SA").replace("lives", "n"),
+            {"columns": {"death_benefit": "SA", "lives": "D"}},
+        ),
+        (
+            POINTS.replace("\n", ",a\n").replace("premium,a", "premium,fund") + "4,30,5,9,1,1,b\n",
+            {"where": {"fund": "a"}},
+        ),
+    ],
+)
+def test_a_file_gives_what_the_list_gives(tmp_path: Path, content: str | bytes, keys: dict[str, Any]) -> None:
+    result = value({"file": saved(tmp_path, content), **keys}, discount=DISCOUNT)
+    assert result.periods == value(LISTED, discount=DISCOUNT).periods
+    assert (result.details["lives"], result.details["death_benefit"]) == (15, 360_000)
+    assert "columns_not_used" not in codes(result)
+
+
+def test_a_workbook_with_a_table_for_each_sex(tmp_path: Path) -> None:
+    tables = {"M": {"table": saved(tmp_path, xtbml(SELECT, ULTIMATE)), "select_by": "issue_age"}, "F": MAKEHAM}
+    rows = [["Sex", "age", "term", "duration", "annuity", "lapse"], ["m", 61, 3, 0, 10, 0.1], ["F ", 70, "", "", 20, 0]]
+    with xlsxwriter.Workbook(tmp_path / "points.xlsx") as book:
+        sheet = book.add_worksheet("Points")
+        for line, row in enumerate(rows):
+            sheet.write_row(line, 0, row)
+    points, mortality = {"file": str(tmp_path / "points.xlsx"), "sheet": "Points"}, {"by": "sex", "tables": tables}
+    listed = [
+        {"age": 61, "term": 3, "duration": 0, "annuity": 10, "lapse": 0.1, "mortality": tables["M"]},
+        {"age": 70, "annuity": 20, "mortality": MAKEHAM},
+    ]
+    result = value(points, mortality)
+    assert result.periods == value(listed, None).periods
+    assert "whole_life_assumed" in codes(result)
+    assert load(points, mortality).readings[-1].facts["lives_by_table"] == {"M": 1, "F": 1}
+
+
+@pytest.mark.parametrize("lapse", [0.05, [0.2, 0.1, *[0.05] * 8]])
+def test_lapses_for_the_whole_file(tmp_path: Path, lapse: Any) -> None:
+    listed = [cohort | {"lapse": lapse[: cohort["term"]] if isinstance(lapse, list) else lapse} for cohort in LISTED]
+    assert value({"file": saved(tmp_path, POINTS), "lapse": lapse}).value == pytest.approx(value(listed).value)
+
+
+def test_unused_columns_are_listed(tmp_path: Path) -> None:
+    points = {"file": saved(tmp_path, POINTS.replace("premium", "premum").replace("term", "policy_term"))}
+    assert load(points).readings[0].facts["columns_not_used"] == ["id", "policy_term", "premum"]
+    assert {"columns_not_used", "whole_life_assumed"} <= codes(value(points))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "keys", "words"),
+    [
+        (",41", ",", {}, "data.csv:4: model.cohorts.file: column premium is blank"),
+        ("1,40,", "1,,", {}, "data.csv:2: model.cohorts.file: column age is blank"),
+        (",12,", ",NA,", {}, "data.csv:4"),
+        (",7,", ",#N/A,", {}, "Excel error"),
+        (",7,", ",7.5,", {}, "whole years left"),
+        (",7,", ",0,", {}, "whole years left"),
+        (",41", ",(41)", {}, "no minus sign"),
+        ("3,61", "3,1961", {}, "today's age"),
+        ("premium", "lapse", {}, "a yearly rate from 0 to 1"),
+        ("premium", "premium (monthly)", {}, "not yearly"),
+        ("term", "term_mth", {"columns": {"term": "term_mth"}}, "not in years"),
+        ("death_benefit", "death_benefit (£000)", {}, "not in units"),
+        ("premium", "lapse (%)", {}, "per cent"),
+        ("premium", "Term", {}, "occurs more than once"),
+        ("age", "entry", {}, "no column gives the age"),
+        ("death_benefit,premium", "a,b", {}, "no column gives any of death_benefit"),
+        ("id", "id", {"columns": {"annuity": "premum"}}, "did you mean premium?"),
+        ("id", "id", {"columns": {"anuity": "premium"}}, "did you mean annuity?"),
+        ("id", "id", {"lapse": [0.1, 0.1]}, "2 rates for a term of 10"),
+        ("term", "x", {"columns": {"maturity_benefit": "premium"}}, "never matures"),
+    ],
+)
+def test_refused_points(tmp_path: Path, old: str, new: str, keys: dict[str, Any], words: str) -> None:
+    assert words in refused({"file": saved(tmp_path, POINTS.replace(old, new)), **keys})
+
+
+def test_lapses_may_not_be_given_twice(tmp_path: Path) -> None:
+    file = saved(tmp_path, "age,annuity,lapse\n60,5,0.1\n70,8,0.1\n")
+    assert "keep one of the two" in refused({"file": file, "lapse": 0.1})
+
+
+def test_faults_in_choosing_a_table_are_placed(tmp_path: Path) -> None:
+    points = {"file": saved(tmp_path, "sex,age,annuity\nM,60,5\nX,70,8\n,75,9\n")}
+    message = refused(points, {"by": "sex", "tables": {"M": MAKEHAM}})
+    assert "data.csv:3: model.cohorts.file: column sex holds X" in message
+    assert "data.csv:4: model.cohorts.file: column sex holds nothing" in message
+    assert "model.mortality.by: there is no column gender" in refused(
+        points, {"by": "gender", "tables": {"M": MAKEHAM}}
+    )
+    assert "needs a file of model points" in refused(LISTED, {"by": "sex", "tables": {"M": MAKEHAM}})
+    assert "model.mortality: this key is missing" in refused(points, None)
+
+
+def test_ages_outside_the_table_are_refused_by_line_up_to_a_limit(tmp_path: Path) -> None:
+    points = {"file": saved(tmp_path, "age,annuity\n" + "30,100\n" * 50)}
+    lines = refused(points, {"qx": [0.1], "from_age": 60}).splitlines()
+    assert "data.csv:2: model.cohorts.file: there is no rate for age 30" in lines[0]
+    assert (len(lines), "and 30 more" in lines[-1]) == (21, True)
+
+
+@pytest.fixture(scope="module")
+def large_book(tmp_path_factory: pytest.TempPathFactory) -> Any:
+    random, size = np.random.default_rng(7), 30_000
+    columns = {
+        "age": random.integers(50, 60, size),
+        "term": random.integers(3, 12, size),
+        "lapse": random.integers(0, 3, size) / 20,
+        "lives": random.integers(0, 4, size),
+        "death_benefit": random.lognormal(11, 1, size).round(),
+        "maturity_benefit": random.integers(0, 2, size) * 1000,
+        "premium": random.uniform(0, 900, size).round(2),
+    }
+    columns["age"][:20] = np.arange(20, 40)
+    columns["death_benefit"][77], columns["lives"][77] = 3e7, 1
+    rows = [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
+    return load({"file": saved(tmp_path_factory.mktemp("book"), "\n".join(rows))}).model.book
+
+
+FACTORS = 1.03 ** -np.arange(12.0)
+
+
+def test_a_condensed_book_has_the_moments_of_the_whole(large_book: Any) -> None:
+    assert len(large_book.condensed) < len(large_book) / 10
+    for calculation in (moments, lambda book, factors: payment_covariance(book, factors, 0.02)):
+        condensed, whole = (np.array(calculation(book, FACTORS)) for book in (large_book.condensed, large_book))
+        assert condensed == pytest.approx(whole, rel=1e-10)
+
+
+def test_the_sample_behind_warnings_keeps_the_skewness_of_one_giant_policy(large_book: Any) -> None:
+    assert len(large_book.sample) <= 10_000
+    sampled, whole = (higher_cumulants(book, FACTORS, 0) for book in (large_book.sample, large_book))
+    assert sampled == pytest.approx(whole, rel=0.03)
+    sampled, whole = (moments(book, FACTORS).factor_slopes for book in (large_book.sample, large_book))
+    assert sampled == pytest.approx(whole, rel=0.05)
