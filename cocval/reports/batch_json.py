@@ -22,5 +22,5 @@ def json_pieces(report: Report) -> Iterator[str] | None:
 def _pieces(rest: dict[str, Any], results: _Spooled) -> Iterator[str]:
     yield json.dumps(rest, indent=2, allow_nan=False).removesuffix("\n}") + ',\n  "results": ['
     for index, text in enumerate(results.texts()):
-        yield ("," if index else "") + ("\n" + text).replace("\n", "\n    ")
+        yield ("," if index else "") + "\n    " + text
     yield "\n  ]\n}\n"

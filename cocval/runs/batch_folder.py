@@ -12,10 +12,10 @@ from pathlib import Path
 from cocval.inputs.files import FileStore, path_from
 from cocval.inputs.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
+from cocval.result import document
 from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Outcome, json_text
 from cocval.runs.saved import saved_summary
-from cocval.runs.spool import headed
 from cocval.version import __version__
 from cocval.writing import PARTIAL_FILES, write_whole
 
@@ -54,7 +54,8 @@ class ResultFolder:
         keys = item.heading
         if outcome.summary:
             keys["fingerprint"] = _fingerprint(item, outcome.model_sha256, outcome.summary.files)
-        text = headed(keys, outcome.text or json_text({"error": outcome.error}))
+        result = json.loads(outcome.text) if outcome.text else document({"error": outcome.error})
+        text = json.dumps(keys | result, indent=2)
         write_whole(self.folder / self.names[index], (text + "\n").encode())
 
     def recall(self, index: int, store: FileStore) -> Outcome | None:

@@ -72,7 +72,8 @@ def evaluate(job: Job, store: FileStore, whole: bool, threads: int, progress: Pr
 
 
 def json_text(content: Any) -> str:
-    return json.dumps(content, indent=2, allow_nan=False)
+    """On one line, which is several times quicker to write than indented JSON."""
+    return json.dumps(content, allow_nan=False)
 
 
 def use_one_blas_thread() -> Callable[[], None]:

@@ -51,4 +51,4 @@ class Spool(Sequence[dict[str, Any]]):
 
 def headed(keys: Mapping[str, Any], text: str) -> str:
     """An object's JSON with more keys in front. Splicing spares parsing and writing the whole result again."""
-    return json_text(keys).removesuffix("\n}") + "," + text.removeprefix("{")
+    return json_text(keys).removesuffix("}") + ", " + text.removeprefix("{")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 from cocval.inputs.tables.number_text import CURRENCY, parse_number
@@ -54,7 +55,7 @@ def is_date(cell: Cell) -> bool:
 
 def is_number(cell: Cell) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or (cell.isdigit() and cell.isascii() and len(cell) < 20):
         return True
     text = text_of(cell)
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
@@ -73,6 +74,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text[:300]))
 
 
+@lru_cache(maxsize=1024)
 def plain_name(text: str) -> str:
     """A header without case, spacing or punctuation: `Accident_Year ` is `accidentyear`."""
     return "".join(words_of(text)).casefold()
@@ -90,6 +92,8 @@ def column_index(letters: str) -> int:
 def shown(cell: Cell) -> str:
     """A cell fit for a message: short, on one line, with nothing that a terminal would obey."""
     text = text_of(cell)
+    if len(text) <= 60 and text.isprintable():
+        return text
     return "".join(letter if letter.isprintable() else " " for letter in text[:60]) + "..." * (len(text) > 60)
 
 

@@ -1,8 +1,9 @@
 """Every cell of a text file or of one sheet, before any table is found in it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
 
 from cocval.inputs.tables.cells import Row
 from cocval.problems import InputError, Key, Notice, Problem
@@ -54,6 +55,8 @@ class Grid:
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
+    """For readers to keep what many selections of the rows have in common."""
 
     def part(self, start: int, stop: int | None = None) -> "Grid":
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
 
 from cocval.inputs.tables.cells import Row, cell_at, column_index, plain_name, text_of, words_of
@@ -28,12 +29,24 @@ class Headers:
 
     def lowest(self, column: int) -> str:
         """The header nearest to the data."""
-        return next((text for text in reversed(self.own[column]) if text), "")
+        return self._lowest[column]
+
+    @cached_property
+    def _lowest(self) -> list[str]:
+        return [next((text for text in reversed(texts) if text), "") for texts in self.own]
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, texts in enumerate(self.own):
+            for name in set(map(plain_name, texts)):
+                columns.setdefault(name, []).append(column)
+        return columns
 
     def named(self, name: str) -> list[int]:
         """The columns with this header. Case and spacing count only to tell two apart, as `lx` from `Lx`."""
         wanted = plain_name(name)
-        found = [c for c, texts in enumerate(self.own) if wanted and wanted in map(plain_name, texts)]
+        found = list(self._by_name.get(wanted, ())) if wanted else []
         exact = [c for c in found if name.strip() in self.own[c]]
         # Only actuarial symbols differ by case: `Paid` and `paid` are one header, written twice.
         return exact if exact and len(wanted) <= 2 else found

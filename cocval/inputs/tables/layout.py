@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from cocval.inputs.tables.asides import first_text, rows_left_out
 from cocval.inputs.tables.cells import (
     Row,
     filled,
     is_figure,
-    is_word,
+    is_missing,
     shown,
     text_of,
 )
@@ -68,9 +69,17 @@ def _sample(rows: Sequence[Row]) -> list[int]:
 
 
 def _figure_columns(rows: Sequence[Row]) -> list[int]:
-    figures = Counter(column for row in rows for column, cell in enumerate(row) if is_figure(cell))
-    words = Counter(column for row in rows for column, cell in enumerate(row) if is_word(cell))
-    return sorted(column for column in figures if figures[column] >= words[column])
+    found = []
+    for column, cells in enumerate(zip_longest(*rows, fillvalue="")):
+        figures = words = 0
+        for cell, count in Counter(cells).items():
+            if is_figure(cell):
+                figures += count
+            elif not is_missing(cell):
+                words += count
+        if figures and figures >= words:
+            found.append(column)
+    return found
 
 
 def _check_overflow(table: Table, width: int) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -112,7 +113,7 @@ class Table:
         known = {cell: text_of(cell) for cell in set(cells)}
         if any(is_error(text) for text in known.values() if text.startswith(("#", "Err:"))):
             self.refuse_rows(np.array(list(map(is_error, cells))), lambda row: self._fault(row, column))
-        return [known[cell] for cell in cells]
+        return list(map(known.__getitem__, cells))
 
     def numbers(self, column: int, *, allow_missing: bool = False) -> Array:
         """The column as finite numbers. A missing cell is refused, or NaN with `allow_missing`."""
@@ -123,8 +124,9 @@ class Table:
         values = np.empty((len(self), len(columns)))
         for place, column in enumerate(columns):
             values[:, place] = self.style.parse(self.cells(column), self.lines)
-        faults = np.argwhere(np.isinf(values) if allow_missing else ~np.isfinite(values))
-        if len(faults):
+        faulty = np.isinf(values) if allow_missing else ~np.isfinite(values)
+        if faulty.any():
+            faults = np.argwhere(faulty)
             raise capped((self.problem(self._fault(row, columns[place]), row) for row, place in faults), len(faults))
         return values
 
@@ -145,10 +147,11 @@ class Table:
             return f'{place} holds {shown(text)}, but `decimal` is "{self.style.mark_used}" here; mend one of them'
         return f"{place} holds {shown(text)}, which is not a number; write a number"
 
-    def take(self, rows: Sequence[int] | Indices) -> "Table":
-        """The table of these rows alone."""
-        lines = [self.lines[row] for row in rows]
-        return replace(self, rows=[self.rows[row] for row in rows], lines=lines, _indices={})
+    def take(self, rows: Sequence[int] | Indices, by: Sequence[int] = ()) -> "Table":
+        """The table of these rows alone, which were selected `by` these columns."""
+        cells, lines = list(map(self.rows.__getitem__, rows)), list(map(self.lines.__getitem__, rows))
+        filtered = (*self.filtered, *by)
+        return Table(self.grid, self.headers, cells, lines, self.figure_columns, self.skipped, self.style, filtered)
 
     def warning(self, notices: list[Notice]) -> "Table":
         """The same table for another reader, whose warnings go to `notices`."""
@@ -169,8 +172,7 @@ class Table:
         members: dict[tuple[str, ...], list[int]] = {values: [] for values in spellings.values()}
         for row, values in enumerate(every):
             members[first[values]].append(row)
-        whole = replace(self, filtered=(*self.filtered, *columns))
-        return {values: whole.take(rows) for values, rows in members.items()}
+        return {values: self.take(rows, columns) for values, rows in members.items()}
 
     def where(self, wanted: Mapping[str, str | float] | None) -> "Table":
         """The rows that have all these values, as the user wrote them at the key `where`."""
@@ -190,8 +192,7 @@ class Table:
                     f"`where` left out {len(index['']):,} rows blank in column {self.name(column)}, the first "
                     f"on line {table.lines[index[''][0]]}; fill the column in if they belong",
                 )
-            table = table.take(sorted(row for text in matching for row in index[text]))
-            table = replace(table, filtered=(*table.filtered, column))
+            table = table.take(sorted(chain.from_iterable(index[text] for text in matching)), [column])
         return table
 
     def _index(self, column: int) -> dict[str, list[int]]:
@@ -232,8 +233,8 @@ class Table:
 
     def refuse_rows(self, faulty: Mask, message: Callable[[int], str], *key: str | int) -> None:
         """Refuses the rows where `faulty` holds, if there are any, each with its own message."""
-        rows = np.flatnonzero(faulty).tolist()
-        if rows:
+        if np.count_nonzero(faulty):
+            rows = np.flatnonzero(faulty).tolist()
             raise capped((self.problem(message(row), row, *key) for row in rows), len(rows))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cocval.arrays import Indices
 from cocval.inputs.tables import capped, shown
-from cocval.inputs.triangles.entries import MAX_PERIODS, Entries
+from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, not_zero
 from cocval.inputs.triangles.labels import Dated, month_text, read_count, read_dates, unit_named_in
 
 PERIOD_MONTHS = (12, 6, 3, 1)
@@ -46,7 +46,22 @@ class Developments:
         return f"{self.first + index * self.step:g}"
 
 
-def order_origins(entries: Entries, periods_stated: bool) -> Origins:
+def order_axes(entries: Entries, periods_stated: bool) -> tuple[Origins, Developments]:
+    """The triangles of one long file mostly have the same labels, so the answer is kept with the file."""
+    labels = (entries.origin_header, entries.development_header, *entries.origins, *entries.developments)
+    known, key = entries.table.grid.remembered, (labels, entries.is_long, periods_stated)
+    if key in known:
+        found: tuple[Origins, Developments] = known[key]
+        return found
+    origins = _order_origins(entries, periods_stated)
+    developments = _order_developments(entries, origins)
+    # Calendar dates are placed by the amounts too.
+    if developments.dates is None:
+        known[key] = origins, developments
+    return origins, developments
+
+
+def _order_origins(entries: Entries, periods_stated: bool) -> Origins:
     labels = _distinct(entries, entries.origins, "origins")
     dates = dict(zip(labels, read_dates(labels), strict=True))
     if 2 * sum(map(bool, dates.values())) > len(labels):
@@ -100,7 +115,7 @@ def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]
     return index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)]
 
 
-def order_developments(entries: Entries, origins: Origins) -> Developments:
+def _order_developments(entries: Entries, origins: Origins) -> Developments:
     labels = _distinct(entries, entries.developments, "development periods")
     dates = dict(zip(labels, read_dates(labels), strict=True))
     if 2 * sum(map(bool, dates.values())) > len(labels):
@@ -114,7 +129,8 @@ def order_developments(entries: Entries, origins: Origins) -> Developments:
             f"development runs from {first:g} to {max(lags.values()):g} in steps of {step:g}; write at most "
             f"{MAX_PERIODS} lags (1, 2, 3), ages in months (12, 24, 36 or 3, 6, 9) or dates"
         )
-    index = np.array([round((lags[label] - first) / step) for label in entries.developments], dtype=np.intp)
+    places = {label: round((lag - first) / step) for label, lag in lags.items()}
+    index = np.array([places[label] for label in entries.developments], dtype=np.intp)
     if step == 1:
         return Developments(index, first, step, unit_named_in(entries.development_header or labels[0]))
     in_months = 12 if step < 1 else 1
@@ -129,7 +145,7 @@ def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated
     last_months = np.array([date.month + (date.length or 1) - 1 for date in by_entry])
     index = (last_months - origins.first_month - origins.index * origins.months) // months
     # Financial years, or dates on the day after a period, put every first cell one period late.
-    paid = index[np.nan_to_num(entries.amounts) != 0]
+    paid = index[not_zero(entries.amounts)]
     late = int(len(paid) > 0 and paid.min() > 0 and not (entries.is_long and (index == 0).any()))
     if index.max() - late >= MAX_PERIODS:
         raise entries.table.refusal(f"development goes beyond the limit of {MAX_PERIODS} periods; check the dates")

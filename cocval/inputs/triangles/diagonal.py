@@ -6,6 +6,7 @@ Diagonals are numbered by the oldest origin's development index: cell (i, j) is 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.inputs.triangles.entries import not_zero
 from cocval.inputs.triangles.timing import last_columns
 
 
@@ -17,7 +18,7 @@ def latest_diagonal(amounts: Array, shift: int, cumulative: bool, may_omit_zeros
     """The diagonal that most origins agree on. The caller refuses the cells that do not."""
     origins, periods = amounts.shape
     starts = np.arange(origins) * shift
-    written, paid = ~np.isnan(amounts), np.nan_to_num(amounts) != 0
+    written, paid = ~np.isnan(amounts), not_zero(amounts)
     youngest = int(starts[-1])
     if not cumulative and (may_omit_zeros or written.all()):
         latest = _last_busy_diagonal(paid if written.all() else written, shift)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table, shown
 from cocval.inputs.tables.cells import listed
 
@@ -28,13 +28,16 @@ class Entries:
     facts: dict[str, Any]
 
 
+def not_zero(amounts: Array) -> Mask:
+    """A blank is not an amount, so it does not count."""
+    return np.abs(amounts) > 0
+
+
 def read_amounts(table: Table, columns: Sequence[int]) -> Array:
     amounts = table.matrix(columns, allow_missing=True)
     for column in columns:
         table.refuse_rows(table.has_percent_sign(column), lambda _: "this is a percentage; write amounts of money")
-    table.refuse_rows(
-        np.nan_to_num(abs(amounts)).max(axis=1) > 1e30, lambda _: "an amount is beyond 1e30; write it in larger units"
-    )
+    table.refuse_rows((abs(amounts) > 1e30).any(axis=1), lambda _: "an amount is beyond 1e30; write it in larger units")
     return amounts
 
 
@@ -42,10 +45,10 @@ def refuse_repeats(
     table: Table, places: Sequence[Hashable], describe: Callable[[int], str], used: Sequence[int]
 ) -> None:
     """Refuses two rows for one place in the triangle, and names the columns that would tell them apart."""
+    if len(set(places)) == len(places):
+        return
     first_rows: dict[Hashable, int] = {}
     repeats = [(first, row) for row, place in enumerate(places) if (first := first_rows.setdefault(place, row)) != row]
-    if not repeats:
-        return
     first, row = repeats[0]
     message = f"{describe(row)} is also on line {table.lines[first]}"
     if len(repeats) > 1:

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from cocval.inputs.tables import plain_name
@@ -48,7 +49,12 @@ _UNITS = {1: r"months?|mths?|monate?n?|mois", 3: r"quarters?|qtrs?|quartale?|tri
 
 def read_dates(labels: Sequence[str]) -> list[Dated | None]:
     """Distinct labels as dates, all read in one way; None for a label that is no date or could be two."""
-    texts = [_PREFIX.sub("", label[:60].casefold()) for label in labels]
+    return list(_read_dates(tuple(label[:60] for label in labels)))
+
+
+@lru_cache(maxsize=16)  # the triangles of one long file mostly have the same labels
+def _read_dates(labels: tuple[str, ...]) -> Sequence[Dated | None]:
+    texts = [_PREFIX.sub("", label.casefold()) for label in labels]
     years = [_SPLIT_YEAR.fullmatch(text) for text in texts]
     if all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) % 100 for match in years):
         return [Dated(12 * int(text[:4]), 12) for text in texts]
@@ -93,6 +99,7 @@ def _dated(parts: dict[str, str]) -> Dated | None:
     return Dated(12 * year + month - 1, None, day) if 1 <= month <= 12 and (day or 1) <= 31 else None
 
 
+@lru_cache(maxsize=1024)
 def read_count(label: str) -> float | None:
     """The number in a label such as 3, `Dev 3` or `24 months`; of `12-24`, the second."""
     match = _COUNT.fullmatch(label)
@@ -107,6 +114,7 @@ def wording(label: str) -> str | None:
     return match and plain_name(match[1] + re.sub(r"^(?:st|nd|rd|th)\b|[se]$", "", match[3]))
 
 
+@lru_cache(maxsize=64)
 def unit_named_in(*texts: str) -> int | None:
     """The months in a period, if a header or label speaks of months or of quarters."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", " ".join(texts)).casefold())

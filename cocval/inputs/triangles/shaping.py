@@ -9,9 +9,9 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table, capped, shown
-from cocval.inputs.triangles.axes import Developments, Origins, order_developments, order_origins
+from cocval.inputs.triangles.axes import Developments, Origins, order_axes
 from cocval.inputs.triangles.diagonal import diagonals_of, latest_diagonal
-from cocval.inputs.triangles.entries import MAX_PERIODS, Entries
+from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, not_zero
 from cocval.inputs.triangles.labels import month_text
 from cocval.inputs.triangles.long import Columns, long_entries, names_long_columns
 from cocval.inputs.triangles.timing import check_valuation_date, find_spacing, last_columns, latest_month
@@ -53,8 +53,7 @@ def triangle_from(
     """The triangle in these rows, and the facts of its reading."""
     entries = _entries(table, columns or {})
     table, may_omit_zeros = entries.table, entries.is_long and not cumulative
-    origins = order_origins(entries, periods_per_year is not None)
-    developments = order_developments(entries, origins)
+    origins, developments = order_axes(entries, periods_per_year is not None)
     square = _lay_out(entries, origins, developments)
     spacing = find_spacing(table, square.amounts, origins, developments.months, periods_per_year)
     diagonal = latest_diagonal(square.amounts, spacing.shift, cumulative, may_omit_zeros)
@@ -91,7 +90,7 @@ def _entries(table: Table, columns: Columns) -> Entries:
 
 def _lay_out(entries: Entries, origins: Origins, developments: Developments) -> _Square:
     table, inside = entries.table, developments.index >= 0
-    early = np.flatnonzero(~inside & (np.nan_to_num(entries.amounts) != 0))
+    early = np.flatnonzero(~inside & not_zero(entries.amounts))
     if len(early):
         message = "origin {} has an amount at {}, before it began; check the dates"
         labels = ((shown(entries.origins[e]), shown(entries.developments[e]), entries.rows[e]) for e in early)
@@ -102,8 +101,7 @@ def _lay_out(entries: Entries, origins: Origins, developments: Developments) -> 
     square = _Square(table, origins, developments, np.full(shape, np.nan), np.full(shape, -1))
     places = origins.index[inside], developments.index[inside]
     square.amounts[places], square.rows[places] = entries.amounts[inside], entries.rows[inside]
-    counts = np.zeros(shape, dtype=int)
-    np.add.at(counts, places, 1)
+    counts = np.bincount(places[0] * shape[1] + places[1], minlength=shape[0] * shape[1]).reshape(shape)
     if (counts > 1).any():
         message = "is given more than once; keep one triangle in the file, with one amount for each period"
         raise capped((square.problem(i, j, message) for i, j in np.argwhere(counts > 1)), int((counts > 1).sum()))
@@ -112,10 +110,12 @@ def _lay_out(entries: Entries, origins: Origins, developments: Developments) -> 
 
 def _misfits(square: _Square, observed: Mask, cumulative: bool, may_omit_zeros: bool) -> Iterator[Problem]:
     """The first fault of each kind in each origin."""
-    blank, paid = np.isnan(square.amounts), np.nan_to_num(square.amounts) != 0
+    blank, paid = np.isnan(square.amounts), not_zero(square.amounts)
     is_padded = (square.amounts[~observed] == 0).any()
     last_due, last_paid, last_written = last_columns(observed), last_columns(paid), last_columns(~blank)
-    for origin, due in enumerate(last_due):
+    suspects = (last_paid != last_due) | (blank & observed).any(axis=1) | (last_written < 0)
+    for origin in np.flatnonzero(suspects).tolist():
+        due = last_due[origin]
         if last_paid[origin] > due:
             remedy = ", or write the other origins' amounts on that diagonal, even if 0" if may_omit_zeros else ""
             period = due + 1 + int(paid[origin, due + 1 :].argmax())
@@ -149,7 +149,7 @@ def _observed_amounts(square: _Square, shift: int, diagonal: int, may_omit_zeros
     if absent.any():
         _check_not_coarser(square, absent, observed, shift)
         square.table.warn("absent_cells_zero", f"absent or blank, and taken as 0: {square.names(absent)}")
-    return np.where(observed, np.nan_to_num(amounts), np.nan)
+    return np.where(observed, np.where(absent, 0.0, amounts), np.nan)
 
 
 def _check_not_coarser(square: _Square, absent: Mask, observed: Mask, shift: int) -> None:

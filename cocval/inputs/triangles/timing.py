@@ -1,7 +1,6 @@
 """How a triangle's periods lie in time: their length, and the date of the latest diagonal."""
 
 import datetime
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table
 from cocval.inputs.triangles.axes import PERIOD_MONTHS, Developments, Origins
+from cocval.inputs.triangles.entries import not_zero
 from cocval.inputs.triangles.labels import month_text
 
 _MOST_YEARS_LIKELY = 40
@@ -29,8 +29,9 @@ def last_columns(present: Mask) -> Indices:
 
 def find_spacing(table: Table, amounts: Array, origins: Origins, months: int | None, stated: int | None) -> Spacing:
     """By the labels, which give `months` to a development period if they can; else by the slope of the diagonal."""
-    support = {shift: _on_one_diagonal(amounts, shift) for shift in (1, 2, 3, 4, 6, 12)}
-    possible = [shift for shift in support if _fits(shift, origins.months, months)]
+    possible = [shift for shift in (1, 2, 3, 4, 6, 12) if _fits(shift, origins.months, months)]
+    lasts = [last_columns(present).tolist() for present in (~np.isnan(amounts), not_zero(amounts))]
+    support = {shift: _on_one_diagonal(lasts, shift) for shift in possible}
     if not possible:
         raise table.refusal("development periods are longer than the origins; add the origins up to the same length")
     best = max(possible, key=support.__getitem__)
@@ -60,12 +61,12 @@ def _fits(shift: int, origin_months: int | None, months: int | None) -> bool:
     return months is None or shift * months in PERIOD_MONTHS
 
 
-def _on_one_diagonal(amounts: Array, shift: int) -> int:
+def _on_one_diagonal(lasts: list[list[int]], shift: int) -> int:
     """The most origins that end on one diagonal of this slope, with or without their trailing zeros."""
     most = 1
-    for present in (~np.isnan(amounts), np.nan_to_num(amounts) != 0):
-        ends = Counter(origin * shift + last for origin, last in enumerate(last_columns(present)) if last >= 0)
-        most = max([most, *ends.values()])
+    for columns in lasts:
+        ends = [origin * shift + last for origin, last in enumerate(columns) if last >= 0]
+        most = max([most, *map(ends.count, set(ends))])
     return most
 
 
