@@ -1,6 +1,7 @@
 """Model points: a cohort for each row of a table."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,7 @@ from cocval.arrays import Array, Indices
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import MAX_AMOUNT
 from cocval.inputs.tables import Table, column_letter, plain_name, shown
-from cocval.inputs.tables.cells import listed
+from cocval.inputs.tables.cells import cell_at, filled, is_figure, listed
 from cocval.models.life_cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
 from cocval.models.mortality import MAX_AGE
 from cocval.problems import InputError, Problem, Problems, Reading
@@ -45,6 +46,9 @@ def read_model_points(
 ) -> ModelPoints:
     """`names` gives the columns that are not headed by their keys. The column `by` must hold one of the `labels`."""
     columns = _find_columns(table, names)
+    if any(is_figure(table.header(column)) and len(table.headers.own[column]) > 1 for column in columns.values()):
+        message = "this row mixes words and numbers; write numbers if it is a model point, or else remove it"
+        raise table.grid.source.refusal(message, table.headers.line)
     problems, values = Problems(), {key: np.full(len(table), default) for key, default in DEFAULTS.items()}
     for key, column in columns.items():
         with problems.gathering():
@@ -64,6 +68,7 @@ def read_model_points(
     )
     unused = [c for c in table.columns if c not in (*columns.values(), chooser, *table.filtered)]
     _warn(table, cohorts, columns, unused)
+    _warn_of_lost_rows(table, columns["age"])
     facts = table.facts() | {
         "columns": {key: f"{column_letter(column)} ({table.name(column)})" for key, column in columns.items()},
         "columns_not_used": [table.name(column) for column in unused],
@@ -154,3 +159,20 @@ def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: li
         single = "" if "lives" in columns else "; each row is one life"
         names = listed(map(table.name, unused), 30)
         table.warn("columns_not_used", f"these columns are not used: {names}{single}; to use one, name it at `columns`")
+
+
+def _warn_of_lost_rows(table: Table, age: int) -> None:
+    """A policy with words for its figures can pass for a note or a second header, and one named Total for a total."""
+    header = table.headers.line or 0
+    lost = [header] if any(table.headers.own[age][:-1]) else []
+    for line, reason, _ in table.skipped:
+        row = table.grid.rows[bisect_left(table.grid.lines, line)]
+        if reason == "total":
+            suspect = is_figure(cell_at(row, age))
+        else:
+            suspect = reason != "repeated header" and (line < table.lines[-1] or len(filled(row)) > 2)
+        if suspect and line > header:
+            lost.append(line)
+    if lost:
+        lines = f"line{'s' * (len(lost) > 1)} {listed(map(str, lost))}"
+        table.warn("rows_not_used", f"left out as a header, note or total: {lines}; mend any that is a model point")

@@ -43,7 +43,7 @@ class LifeModel(Model):
         return self.book.years
 
     def describe(self) -> str:
-        cohorts, lives = self.control_totals["cohorts"], self.control_totals["lives"]
+        cohorts, lives = int(self.control_totals["cohorts"]), float(self.control_totals["lives"])
         text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
         if tables := self._tables():
             text += f"; {', '.join(dict.fromkeys(table.describe() for table in tables))}"

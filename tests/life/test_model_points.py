@@ -39,7 +39,7 @@ def test_a_file_gives_what_the_list_gives(tmp_path: Path, content: str | bytes, 
     result = value({"file": saved(tmp_path, content), **keys}, discount=DISCOUNT)
     assert result.periods == value(LISTED, discount=DISCOUNT).periods
     assert (result.details["lives"], result.details["death_benefit"]) == (15, 360_000)
-    assert "columns_not_used" not in codes(result)
+    assert not {"columns_not_used", "rows_not_used"} & codes(result)
 
 
 def test_a_workbook_with_a_table_for_each_sex(tmp_path: Path) -> None:
@@ -99,6 +99,21 @@ def test_unused_columns_are_listed(tmp_path: Path) -> None:
 )
 def test_refused_points(tmp_path: Path, old: str, new: str, keys: dict[str, Any], words: str) -> None:
     assert words in refused({"file": saved(tmp_path, POINTS.replace(old, new)), **keys})
+
+
+@pytest.mark.parametrize(
+    ("place", "row"), [(0, "x,tbc,tbc,tbc"), (1, "x,,,"), (3, "x,tbc,tbc,tbc"), (3, "Total,42,5,10")]
+)
+def test_a_row_that_may_be_a_policy_is_not_skipped_in_silence(tmp_path: Path, place: int, row: str) -> None:
+    rows = ["a,40,5,10", "b,41,5,20", "c,47,9,30"]
+    file = saved(tmp_path, "\n".join(["name,age,term,annuity", *rows[:place], row, *rows[place:]]))
+    (warning,) = (notice for notice in value({"file": file}).warnings if notice.code == "rows_not_used")
+    assert f"line {place + 2};" in warning.message
+
+
+def test_a_first_row_of_words_and_numbers_is_not_taken_for_a_header(tmp_path: Path) -> None:
+    file = saved(tmp_path, "name,age,term,lives,annuity\na,tbc,tbc,tbc,10\nb,41,5,2,10\nc,42,5,4,10\n")
+    assert "data.csv:2" in refused({"file": file})
 
 
 def test_lapses_may_not_be_given_twice(tmp_path: Path) -> None:
