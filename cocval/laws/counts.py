@@ -119,7 +119,7 @@ def _by_expansion(z: Array, laws: Array, cdf: _OfCount) -> Array:
     sd, square = np.sqrt(variance), z * z
     # Cornish-Fisher to second order, with Sheppard's correction; the next term is under `doubt`.
     spread = p * (1 - p)
-    second = z * ((2 * spread - 2) - square * (1 + 2 * spread)) / (72 * sd)
+    second = z * ((14 * spread - 2) - square * (1 + 2 * spread)) / (72 * sd)
     smooth = mean + sd * z + lean * (square - 1) / 6 + second
     counts = np.rint(smooth)
     doubt = (1 + square * square) / (20 * variance)

@@ -1,0 +1,202 @@
+"""Reading model files, and what is said about bad ones."""
+
+import copy
+import json
+import random
+
+import jsonschema
+import pytest
+import yaml
+from support import EXAMPLES, W
+
+import cocval
+
+MODEL = "model: {type: gaussian, mean: [10, 5], sd: [2, 1]}\n"
+EVERY_EXAMPLE = sorted(EXAMPLES.rglob("*.yaml"))
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def write_and_load(text, settings=None):
+        (tmp_path / "m.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return cocval.load("m.yaml", settings)
+
+    return write_and_load
+
+
+def problems(load, text, settings=None):
+    with pytest.raises(cocval.InputError) as caught:
+        cocval.value(load(text, settings))
+    return [str(problem) for problem in caught.value.problems]
+
+
+def test_numbers_and_words_follow_yaml_1_2(load):
+    result = cocval.value(
+        load("name: no\nmodel: {type: gaussian, mean: [1e6, 010], sd: 1E2}\nrisk_measure: {level: 99.5%}")
+    )
+    assert (result.name, result.best_estimate, result.margin) == ("no", 1_000_010, pytest.approx(200 * W))
+    assert result.inputs["risk_measure"]["level"] == 0.995
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_editors_save_them(load, encoding):
+    assert load(f"name: Zürich\n{MODEL}".replace("\n", "\r\n").encode(encoding)).name == "Zürich"
+
+
+def test_aliases_are_copies_that_settings_change_apart(load):
+    text = """
+model:
+  type: portfolio
+  segments:
+    - {name: a, model: &m {type: gaussian, mean: [10], sd: 2}}
+    - {name: b, model: *m}
+    - {name: c, model: {<<: *m, mean: [100]}}
+"""
+    result = cocval.value(load(text, {"model.segments.0.model.mean.0": 1}))
+    assert [segment.best_estimate for segment in result.segments] == [1, 10, 100]
+
+
+def test_all_problems_come_at_once_in_order_with_line_key_and_remedy(load):
+    text = """model:
+  type: triangle
+  file: missing.csv
+risk_measure: {level: 0.005}
+cost_of_capital:
+  rate: 6
+  liabilty: limited
+discount: {rate: 0.01}
+discount: {rate: 0.02}
+solver: {type: lattise}
+"""
+    expected = [
+        "m.yaml:3: model.file: there is no file missing.csv",
+        "m.yaml:4: risk_measure.level: a level is the chance that the assets suffice; write 0.995",
+        "m.yaml:6: cost_of_capital.rate: 6 means 600%; for 6% write 0.06 or 6%",
+        "m.yaml:7: cost_of_capital.liabilty: unknown key; did you mean liability?",
+        "m.yaml:9: discount: this key is repeated (first on line 8); keep one",
+        "m.yaml:10: solver.type: lattise is not a choice here; did you mean lattice?",
+    ]
+    assert [found[: len(start)] for found, start in zip(problems(load, text), expected, strict=True)] == expected
+
+
+BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "a model file is a mapping"),
+        ("name: x", "model: this key is missing"),
+        ("model: {type: gaussian, mean: [1,000], sd: 1}", "1,000 could be one number or two"),
+        ("model: {type: brownian, horizon: 1, drift: 1,000, volatility: 1}", "1,000 could be one number or two"),
+        ("model: {type: gaussian, mean: [true], sd: 1}", "true is not allowed here; write a number"),
+        ("model: {type: gaussian, mean: [1e999], sd: .nan}", "beyond the limit"),
+        ("model: {type: gaussian, mean: [1, 2], sd: [1]}", "1 entries for 2 periods"),
+        ("model: {type: gaussian, mean: [1, 2, 3], sd: 1, correlation: -0.9}", "write -0.5 or more"),
+        ("model: {type: gaussian, mean: [1, 2], covariance: [[1, 0.5], [0.4, 1]]}", "symmetric"),
+        (
+            "model: {type: gaussian, mean: [1, 1, 1], sd: 1, correlation: [[1, 1, 0], [1, 1, 1], [0, 1, 1]]}",
+            "eigenvalue",
+        ),
+        (
+            "model: {type: ar1, horizon: 900, coefficient: 9, innovation: {distribution: normal, mean: 1, sd: 1}}",
+            "overflow",
+        ),
+        ("model: {type: ar1, horizon: 1e9, coefficient: 1, innovation: {distribution: pareto}}", "1,200 or less"),
+        ("model: !!python/object:os.system {type: gaussian}", "tags such as"),
+        ("model:\n\ttype: gaussian", "not tabs"),
+        (MODEL + "format: 2", "upgrade cocval"),
+        (MODEL + "valuation_date: 31.12.2026", "write it as 2026-12-31"),
+        (MODEL + "discount: {spot: [0.01]}", "ends after 1 years"),
+        (MODEL + "discount: {rate: 0.01, spot: [0.01]}", "keep one"),
+        (MODEL + "cost_of_capital: {rate: [0.06]}", "1 rates for a run-off of 2 years"),
+        (MODEL + "cost_of_capital: {liability: unlimited, utility: {type: power, exponent: 0.5}}", "negative surplus"),
+        (MODEL + "risk_measure: {type: mixed, parts: [{weight: 0.5}]}", "add up to 0.5"),
+        (MODEL + "filtration: {observe: [counts]}", "no series counts"),
+        (MODEL + "solver: {type: gaussian, seed: 1}", "does not simulate"),
+        (MODEL + "---\n" + MODEL, "second document"),
+        ("model: " + "[" * 50 + "]" * 50, "nesting is deeper"),
+        ("model: " + "[" * 100_000, "nesting"),
+        ("model: &a [*a]", "no complete &a"),
+        (BOMB, "more than the limit of 2,000,000"),
+        ("\0\1\2", "not a text file"),
+    ],
+    ids=lambda text: text[-30:].encode("unicode_escape").decode(),
+)
+def test_refusals(load, text, words):
+    assert words in "\n".join(problems(load, text))
+
+
+def test_a_bad_setting_is_told_as_one(load):
+    assert problems(load, MODEL, {"discount.rat": 0.1, "model.mean.2": 1}) == [
+        "--set: model.mean: this list has no item 2; write a number from 0 to 1",
+        "--set: discount.rat: unknown key; did you mean rate?",
+    ]
+
+
+@pytest.mark.parametrize("path", EVERY_EXAMPLE, ids=lambda path: path.stem)
+def test_recorded_inputs_are_a_model_file_that_fits_the_schema(path, run, monkeypatch):
+    schema = jsonschema.Draft202012Validator(json.loads(run("schema").stdout))
+    monkeypatch.chdir(path.parent)
+    inputs = cocval.load(path.name).inputs
+    recorded = {key: value for key, value in inputs.items() if key != "files"}
+    assert cocval.load(recorded).inputs == inputs
+    schema.validate(recorded)
+    schema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)))
+    assert not schema.is_valid(recorded | {"risk_measure": {"type": "var", "levl": 0.9}})
+
+
+ODD_VALUES = [
+    None,
+    True,
+    "",
+    "x",
+    "5%",
+    -1,
+    0,
+    1,
+    2,
+    0.5,
+    1e-300,
+    1e59,
+    10**25,
+    [],
+    [0],
+    [1, 2],
+    [[1]],
+    {},
+    {"type": "es"},
+]
+
+
+def mutated(content, chance):
+    content = copy.deepcopy(content)
+    parent, key = content, chance.choice([*content, "model", "model", "model"])
+    while isinstance(parent[key], dict | list) and parent[key] and chance.random() < 0.85:
+        parent = parent[key]
+        key = chance.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
+    if chance.random() < 0.15:
+        del parent[key]
+    else:
+        parent[key] = chance.choice(ODD_VALUES)
+    return content
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in EVERY_EXAMPLE if path.parent == EXAMPLES], ids=lambda path: path.stem
+)
+def test_mutated_examples_end_in_a_result_or_a_clear_error(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    content = {key: value for key, value in cocval.load(path.name).inputs.items() if key != "files"}
+    simulated = content["model"]["type"] in ("markov", "ar_garch", "unit_linked")
+    chance = random.Random(path.stem)
+    for _ in range(40):
+        try:
+            spec = cocval.load(mutated(content, chance))
+            if not simulated:
+                result = json.loads(json.dumps(cocval.value(spec).to_dict(), allow_nan=False))
+                assert result["value"] == pytest.approx(result["best_estimate"] + result["margin"])
+        except cocval.InputError as error:
+            assert all(problem.key or problem.file for problem in error.problems)

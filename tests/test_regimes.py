@@ -1,0 +1,165 @@
+"""The regulators' formulas, the bridge and portfolios, against sums worked by hand on made-up figures."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import (
+    EXAMPLES,
+    GAUSSIAN,
+    RULES,
+    R,
+    W,
+    codes,
+    column,
+    death_rate,
+    every_rule,
+    life,
+    markov,
+    refused,
+    valued,
+)
+
+import cocval
+from cocval.analyses.comparison import compare
+
+RUNOFF = {"type": "runoff", "payments": [60, 30, 10], "scr": [20, 12, 5]}
+AT_2 = {"discount": {"rate": 0.02}}
+QUICK = {"solver": {"tolerance": 0.05, "outer": 64}}
+
+
+def compared(model, **sections):
+    found = compare(cocval.load({"model": model, **sections}))
+    return {method.name: method.margin for method in found.methods}, found
+
+
+def test_named_and_own_regimes_on_a_projection():
+    regimes = ["solvency2", "solvency2_2027", {"name": "steep", "rate": 0.05, "taper": 0.5, "floor": 0.3}]
+    result = valued(RUNOFF, discount={"rate": 0.02, "timing": "middle"}, regimes=regimes)
+    costs = np.array([20, 12, 5]) / 1.02 ** np.arange(1, 4)
+    expected = [0.06 * costs.sum(), 0.0475 * costs @ [1, 0.96, 0.96**2], 0.05 * costs @ [1, 0.5, 0.3]]
+    assert [regime.margin for regime in result.regimes] == pytest.approx(expected)
+    assert result.margin == pytest.approx(W / R * 1.02 * costs.sum())
+
+
+def test_one_opening_scr_runs_off_with_the_best_estimate():
+    (regime,) = valued(RUNOFF | {"scr": 20}, **AT_2, regimes=["solvency2"]).regimes
+    left = [60 / 1.02 + 30 / 1.02**2 + 10 / 1.02**3, 30 / 1.02 + 10 / 1.02**2, 10 / 1.02]
+    assert [term.scr for term in regime.terms] == pytest.approx(20 * np.array(left) / left[0])
+    assert "give the SCR by year" in refused(RUNOFF | {"scr": 20, "payments": [60, -30]})
+
+
+def test_scr_by_risk_from_a_file(tmp_path):
+    path = tmp_path / "projection.csv"
+    path.write_text("Year;Claims;Lapse;Mortality\n2027;60;3;4\n2028;30,5;0;2\n2029;;0;0\n")
+    risks = {name: {"file": path, "column": name} for name in ("lapse", "mortality")}
+    model = {
+        "type": "runoff",
+        "payments": {"file": path, "column": "claims"},
+        "scr": {"risks": risks, "correlation": 0.25},
+    }
+    result = valued(model, regimes=["solvency2"])
+    assert result.best_estimate == 90.5
+    assert [term.scr for term in result.regimes[0].terms] == pytest.approx([np.sqrt(31), 2])
+    path.write_text("Year,Claims,Lapse,Mortality\n2028,30,0,2\n2027,60,3,4\n")
+    assert "2027 follows 2028" in refused(model)
+
+
+def test_a_modelled_scr_is_yearly_whatever_the_reviews():
+    model = {"type": "brownian", "horizon": 2, "drift": 1, "volatility": 3}
+    regimes = ["sst", {"name": "p", "percentile": 0.8}]
+    for reviews in (1, 12, "continuous"):
+        sst, percentile = valued(model, filtration={"reviews_per_year": reviews}, regimes=regimes).regimes
+        assert sst.margin == pytest.approx(0.06 * 6 * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01)
+        assert percentile.margin == pytest.approx(stats.norm.ppf(0.8, scale=3 * np.sqrt(2)))
+
+
+def test_a_simulated_percentile_and_confidence_level():
+    result = valued(markov(1, [], "exp(e / 2)", {}), regimes=[{"name": "p", "percentile": 0.9}])
+    assert result.regimes[0].margin == pytest.approx(stats.lognorm.ppf(0.9, 0.5) - np.exp(1 / 8), rel=0.01)
+    assert result.confidence_level == pytest.approx(stats.lognorm.cdf(result.value, 0.5), abs=0.003)
+
+
+def test_eiopas_simplifications():
+    margins, _ = compared(RUNOFF, **AT_2)
+    values = np.array([60, 30, 10]) / 1.02 ** np.arange(1, 4)
+    duration = values @ [1, 2, 3] / values.sum() / 1.02
+    assert margins["eiopa_duration"] == pytest.approx(0.06 * duration * 20 / 1.02)
+    assert margins["eiopa_proportional"] == pytest.approx(
+        valued(RUNOFF | {"scr": 20}, **AT_2, regimes=["solvency2"]).regimes[0].margin
+    )
+    assert compared(RUNOFF | {"payments": [60, 5, -10]})[0]["eiopa_proportional"] is None
+
+
+def test_the_stress_formula_of_the_paper():
+    """Engsner, Lindholm and Lindskog (2017), section 5."""
+    survival = np.cumprod([1, *(1 - death_rate(50 + year) for year in range(3))])
+    left = survival[:3] - survival[3]
+    expected = 0.06 * 500 * (survival[3] - survival[3] ** 1.15) * left.sum() / left[0]
+    margins, found = compared(life(500, 3, death_benefit=1), **QUICK)
+    assert margins["eiopa_stress"] == pytest.approx(expected)
+    assert margins["lattice"] < min(margins["capital_cost_bound"], margins["required_assets_bound"])
+    assert margins["gaussian_upper_bound"] is None and found.reference == "lattice"
+
+
+@every_rule
+def test_the_bridge_explains_all_of_a_gaussian_margin(rule):
+    margins, found = compared(GAUSSIAN, **rule, **AT_2, **QUICK)
+    changes = {step.name: step.change for step in found.bridge}
+    assert sum(changes.values()) == pytest.approx(margins["gaussian"])
+    assert changes["solvency2"] == margins["solvency2"] and changes["remainder"] == pytest.approx(0, abs=1e-10)
+    assert margins["gaussian_lower_bound"] <= margins["gaussian"] <= margins["gaussian_upper_bound"]
+
+
+def test_the_model_free_bounds_are_tight_without_limited_liability():
+    margins, _ = compared(GAUSSIAN, **RULES["sd_unlimited"], **QUICK)
+    assert [margins["capital_cost_bound"], margins["required_assets_bound"]] == pytest.approx([margins["gaussian"]] * 2)
+
+
+def portfolio(shares=(1, 1, 1), correlation=((1, 0.5, -0.2), (0.5, 1, 0), (-0.2, 0, 1))):
+    models = [GAUSSIAN, RUNOFF, {"type": "gaussian", "mean": [5] * 6, "sd": 4, "periods_per_year": 4}]
+    segments = [
+        {"name": f"s{i}", "model": m | {"share": s}} for i, (m, s) in enumerate(zip(models, shares, strict=True))
+    ]
+    return {"type": "portfolio", "segments": segments, "correlation": correlation}
+
+
+def test_euler_shares_are_derivatives_and_add_up():
+    basis = {**AT_2, "filtration": {"ahead": 1}, "regimes": ["solvency2_2027", {"name": "p", "percentile": 0.75}]}
+
+    def margins(result):
+        return np.array([result.margin, *(regime.margin for regime in result.regimes)])
+
+    whole = valued(portfolio(), **basis)
+    shares = np.array([margins(segment) for segment in whole.segments])
+    assert shares.sum(axis=0) == pytest.approx(margins(whole))
+    for share, smaller in zip(shares, 1 - 1e-6 * np.eye(3), strict=True):
+        assert share == pytest.approx((margins(whole) - margins(valued(portfolio(smaller), **basis))) / 1e-6, abs=1e-4)
+
+
+def test_stand_alone_margins_and_perfect_correlation():
+    model = portfolio(correlation=1)
+    result, alone = valued(model, **AT_2), [valued(segment["model"], **AT_2) for segment in model["segments"]]
+    assert [segment.standalone_margin for segment in result.segments] == pytest.approx([a.margin for a in alone])
+    assert result.value == pytest.approx(sum(a.value for a in alone))
+    assert result.diversification == pytest.approx(0, abs=1e-12)
+
+
+def test_a_segment_from_a_model_file_keeps_its_curve_and_brings_its_hashes():
+    path = EXAMPLES / "triangle.yaml"
+    model = {"type": "portfolio", "segments": [{"name": "Motor", "file": path}]}
+    result = valued(model, currency="EUR", regimes=["solvency2"])
+    assert column(result, "capital") == pytest.approx(column(cocval.value(cocval.load(path)), "capital"))
+    assert [file["path"].rsplit("/")[-1] for file in result.inputs["files"]][-1] == "triangle_paid.csv"
+    assert "regime_discount" in codes(result)
+    message = refused(model, currency="USD", cost_of_capital={"rate": 0.04})
+    assert "triangle.yaml:4: currency" in message and "cost_of_capital" in message
+
+
+def test_refusals_and_warnings():
+    assert "did you mean solvency2?" in refused(GAUSSIAN, regimes=["solvency_2"])
+    assert "another name" in refused(GAUSSIAN, regimes=[{"name": "solvency2", "rate": 0.05}])
+    simulated = {"type": "portfolio", "segments": [{"name": "a", "model": markov(1, [], "e")}]}
+    assert "needs a Gaussian view" in refused(simulated)
+    assert "2 SCRs for 3 years" in refused(RUNOFF | {"scr": [20, 12]})
+    priced = {"cost_of_capital": {"price_of_risk": 0.1}, "regimes": ["solvency2"]}
+    assert "market_risk" in codes(valued(markov(1, [], "e"), **priced))
