@@ -62,11 +62,20 @@ TEXT_FORMATS: dict[str, Callable[[Report], str]] = {
     "csv": as_csv,
     "markdown": as_markdown,
 }
-SUFFIXES = {".txt": "table", ".json": "json", ".csv": "csv", ".md": "markdown"}
+SUFFIXES = {".txt": "table", ".json": "json", ".csv": "csv", ".md": "markdown", ".xlsx": "xlsx", ".html": "html"}
 
 
 def as_bytes(report: Report, file_format: str) -> bytes:
     """The content of a file. Unlike a terminal, a file has no standard error, so it carries the warnings itself."""
+    # Imported here, so that a run which writes neither does not pay for their libraries.
+    if file_format == "xlsx":
+        from cocval.reports.workbook.book import as_workbook
+
+        return as_workbook(report)
+    if file_format == "html":
+        from cocval.reports.html.page import as_page
+
+        return as_page(report)
     content = TEXT_FORMATS[file_format](report)
     if file_format == "table":
         content += "".join(f"\n{text.wrapped(f'Warning: {warning.message}')}\n" for warning in report.warnings)

@@ -1,0 +1,84 @@
+"""Puts the page together."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from cocval.reports.html import svg
+from cocval.reports.html.bars import draw_bars, draw_waterfall
+from cocval.reports.html.headline import headline
+from cocval.reports.html.lines import draw_lines
+from cocval.reports.report import Chart, Figure, Report, Table, printable, right_aligned
+from cocval.reports.workbook import provenance
+from cocval.version import __version__
+
+_SMALL_WIDTH = 232
+_SHORT_TABLE = 24
+_MOST_LINES, _LONGEST_SETTING, _MOST_BASES = 120, 400, 20
+_FITS = {"": 98, "dense": 125}
+"""The letters across a printed page, by the table's style."""
+
+
+def as_page(report: Report) -> bytes:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_shown
+    )
+    environment.globals |= {"right_aligned": right_aligned, "table_style": _table_style, "abridged": _abridged}
+    environment.tests["figure"] = lambda cell: isinstance(cell, Figure)
+    folder, bases = files(__package__), provenance.bases(report)
+    # A long first table would push the charts off the first page.
+    leading = int(bool(report.tables) and len(report.tables[0].rows) <= _SHORT_TABLE)
+    page = environment.from_string(folder.joinpath("page.html.j2").read_text("utf-8")).render(
+        report=report,
+        style=Markup(folder.joinpath("page.css").read_text("utf-8")),
+        headline=headline(report.data),
+        leading=leading,
+        drawings=list(_drawings(report.charts)),
+        full_width=svg.FULL_WIDTH,
+        bases=bases[:_MOST_BASES],
+        more_bases=len(bases[_MOST_BASES:]),
+        item_files=provenance.other_files(report, bases),
+        most_lines=_MOST_LINES,
+        version=__version__,
+    )
+    return page.encode()
+
+
+def _shown(content: object) -> str:
+    if isinstance(content, Markup):
+        return content
+    return words if (words := str(content)).isprintable() else printable(words)
+
+
+def _drawings(charts: Sequence[Chart]) -> Iterator[svg.Drawing]:
+    drawable = [c for c in charts if any(v is not None for values in c.series.values() for v in svg.known(values))]
+    # Single lines, such as the run-offs, stand side by side where they fill a row.
+    single = [chart for chart in drawable if chart.kind == "lines" and len(chart.series) == 1]
+    for chart in drawable:
+        if chart.kind == "lines":
+            yield draw_lines(chart, _SMALL_WIDTH if len(single) >= 3 and chart in single else svg.FULL_WIDTH)
+        else:
+            yield from draw_bars(chart) if chart.kind == "bars" else draw_waterfall(chart)
+
+
+def _table_style(table: Table) -> str:
+    """Figures never wrap, so a wide table needs smaller type, or a page on its side."""
+    rows = [*table.rows, *([table.total] if table.total else [])]
+    widths = [
+        max(len(str(cell)) if isinstance(cell, Figure) else min(len(cell), 12) for cell in column)
+        for column in zip(*rows, strict=True)
+    ]
+    for index, heading in enumerate(table.headings if rows else ()):
+        widths[index] = max([widths[index], *(min(len(word), 12) for word in heading.split())])
+    letters = sum(widths) + 2 * len(widths)
+    style = next((style for style, most in _FITS.items() if letters <= most), "dense sideways")
+    return style + " short" * (len(rows) <= _SHORT_TABLE)
+
+
+def _abridged(setting: provenance.Setting) -> str:
+    words = "none" if setting in ("null", "[]", "{}") else str(setting).removesuffix(".0" * isinstance(setting, float))
+    if len(words) <= _LONGEST_SETTING:
+        return words
+    return f"{words[:_LONGEST_SETTING]}… ({len(words) - _LONGEST_SETTING:,} more characters in the JSON)"

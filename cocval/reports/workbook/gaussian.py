@@ -1,0 +1,116 @@
+"""The sheet that re-performs the Gaussian margin: the sum of w times the sd of each review's revision."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from cocval.reports.workbook import live
+from cocval.reports.workbook.live import FACTOR, RATE, Check, Part
+from cocval.reports.workbook.sheet import Book, Sheet
+from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_tail, total
+
+NAME = "Gaussian"
+_MOST_FORMULAS = 20_000
+"""Beyond this, writing w's formulas would take seconds."""
+_LIVE = (
+    "For a standard normal loss, r is the required assets and L the expected shortfall beyond them that limited "
+    "liability leaves unpaid. Then w = r - (r + L) / (1 + step rate). A step of d years has the level p^d and the "
+    "rate (1 + rate)^d - 1."
+)
+
+
+@dataclass(frozen=True)
+class _Rule:
+    parts: Sequence[Part]
+    rate: Term | None
+    """None where it goes by year."""
+    limited: Term
+
+    def headings(self) -> list[str]:
+        parts = [f"r of part {number}" for number in range(1, len(self.parts) + 1)] * (len(self.parts) > 1)
+        return ["Step, in years", "Yearly rate", "Step rate", *parts, "r", "L"]
+
+
+def write_gaussian(book: Book, data: Mapping[str, Any]) -> tuple[Check, list[Term]]:
+    """Returns the check, and the cells of the revisions' sds."""
+    periods, inputs = data["periods"], data["inputs"]
+    reported, sds = periods[0]["margin"], [period["revision_sd"] for period in periods]
+    amount, obstacle = live.amount_format(reported, sds), _obstacle(inputs, len(periods))
+    sheet = book.sheet(NAME, live.widths(10 + len(live.part_sections(inputs["risk_measure"])), [reported, *sds]))
+    sheet.line("The Gaussian margin", "title")
+    sheet.line(f"Margin = sum of w x revision sd. The sds come from the model, at present value. {live.KEY}", "note")
+    constant = f"Here w is a constant, taken from cocval's result, since {obstacle}. Only the sum is re-performed."
+    sheet.line(constant if obstacle else _LIVE, "note")
+    sheet.down()
+    rule = None if obstacle else _rule_cells(sheet, inputs)
+    hedged = any(period["hedge_cost"] for period in periods)
+    headings = ["From year", *(rule.headings() if rule else ()), "w" if rule else "w, a constant", "Revision sd"]
+    sheet.headings([*headings, *["Hedge cost"] * hedged, "Margin released"])
+    column, sd_cells, releases = len(headings) - 1, [], []
+    for period, step in zip(periods, _steps(inputs, periods), strict=True):
+        sheet.number(0, period["time"])
+        w = sheet.cell(column - 1, _w(sheet, rule, period, step) if rule and step else _given_w(period), FACTOR)
+        sd_cells.append(sheet.cell(column, period["revision_sd"], amount))
+        release = w * sd_cells[-1]
+        if hedged:
+            release += sheet.cell(column + 1, period["hedge_cost"], amount)
+        if rule and not step:
+            sheet.wrapped(1, "w is a constant", "note")
+        releases.append(sheet.cell(column + 1 + hedged, release, amount))
+        sheet.down()
+    return live.close(sheet, "Gaussian margin", total(releases), reported, amount), [sd.on(NAME) for sd in sd_cells]
+
+
+def _obstacle(inputs: Mapping[str, Any], reviews: int) -> str | None:
+    """Why w has no formula."""
+    cost = inputs["cost_of_capital"]
+    if cost.get("price_of_risk") is not None:
+        return "capital is valued under a pricing measure"
+    if cost["utility"]["type"] != "expectation":
+        return f"the investor has a {cost['utility']['type']} utility"
+    if inputs["filtration"].get("reviews_per_year") == "continuous":
+        return "capital is reviewed continuously"
+    if reviews * (6 + len(live.part_sections(inputs["risk_measure"]))) > _MOST_FORMULAS:
+        return "there are too many reviews to give each its formulas"
+    return None
+
+
+def _rule_cells(sheet: Sheet, inputs: Mapping[str, Any]) -> _Rule:
+    cost = inputs["cost_of_capital"]
+    parts = live.measure_cells(sheet, inputs["risk_measure"])
+    rate = None if isinstance(cost["rate"], list) else sheet.labelled("Rate", cost["rate"], RATE, "Yearly.")
+    limited = sheet.labelled("Limited liability", int(cost["liability"] == "limited"), "0", "1 for yes, 0 for no.")
+    sheet.down()
+    return _Rule(parts, rate, limited)
+
+
+def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any], step: float) -> Term:
+    """Writes the columns that lead up to w."""
+    years = sheet.cell(1, step, "General")
+    yearly = sheet.cell(2, rule.rate or period["rate"], RATE)
+    rate = sheet.cell(3, (ONE + yearly) ** years - ONE, RATE)
+    cells = [sheet.cell(4 + place, part.required_assets(years), FACTOR) for place, part in enumerate(rule.parts)]
+    if len(cells) > 1:
+        cells.append(sheet.cell(4 + len(cells), live.mixture(rule.parts, cells), FACTOR))
+    r = cells[-1]
+    relief = sheet.cell(4 + len(cells), if_zero(rule.limited, ZERO, normal_density(r) - r * normal_tail(r)), FACTOR)
+    return r - (r + relief) / (ONE + rate)
+
+
+def _given_w(period: Mapping[str, Any]) -> float:
+    sd = period["revision_sd"]
+    return float((period["margin_release"] - period["hedge_cost"]) / sd) if sd else 0.0
+
+
+def _steps(inputs: Mapping[str, Any], periods: Sequence[Mapping[str, Any]]) -> list[float | None]:
+    """The years for which each review charges, as far as the result tells."""
+    if isinstance(a_year := inputs["filtration"].get("reviews_per_year"), int):
+        return [1 / a_year] * len(periods)
+    steps = [later["time"] - earlier["time"] for earlier, later in pairwise(periods)]
+    # A result does not say when its last step ends, but the cost of that step's capital does.
+    last = periods[-1]
+    if not (a_year is None and last["capital"] and (last["rate"] or 0) > 1e-4):
+        return [*steps, None]
+    return [*steps, round(math.log1p(last["capital_cost"] / last["capital"]) / math.log1p(last["rate"]), 11)]

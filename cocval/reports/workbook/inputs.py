@@ -1,0 +1,73 @@
+"""The sheets that say what a report rests on."""
+
+from collections.abc import Iterable, Sequence
+
+from cocval.reports.report import Report
+from cocval.reports.workbook import provenance
+from cocval.reports.workbook.provenance import Basis, Setting
+from cocval.reports.workbook.sheet import LONGEST_TEXT, Book, Sheet
+from cocval.version import __version__
+
+_PIECE = LONGEST_TEXT // 8
+"""Leaves room for characters that are spelt out."""
+
+
+def write_inputs(book: Book, report: Report) -> None:
+    sheet = book.sheet("Inputs", [44, 100])
+    sheet.line("Inputs", "title")
+    _pairs(sheet, [("cocval version", __version__)])
+    bases = provenance.bases(report)
+    for basis in bases:
+        _basis(sheet, basis)
+    if files := provenance.other_files(report, bases):
+        _listing(sheet, "Data files of the items", ["File", "SHA-256"], files)
+    if bases and (items := list(provenance.item_bases(report))):
+        _items(book, bases[0], items, len(report.data["results"]))
+    if any("files" in record for record in report.records[:1]):
+        sheet.down()
+        sheet.line("The sheet Data has each item's seed, assumptions and hashes.", "note")
+
+
+def _basis(sheet: Sheet, basis: Basis) -> None:
+    if basis.title:
+        sheet.down()
+        sheet.line(basis.title, "title")
+    if basis.version != __version__:
+        _pairs(sheet, [("Valued by cocval", basis.version)])
+    _pairs(sheet, [("Seed", basis.seed_in_words)])
+    if basis.files:
+        _listing(sheet, "Data files", ["File", "SHA-256"], basis.files)
+    _listing(sheet, "Specification, with defaults", ["Key", "Value"], basis.settings.items())
+
+
+def _listing(sheet: Sheet, title: str, headings: Sequence[str], pairs: Iterable[tuple[str, Setting]]) -> None:
+    sheet.down()
+    sheet.line(title, "section")
+    sheet.headings(headings, [False, False])
+    _pairs(sheet, pairs)
+
+
+def _pairs(sheet: Sheet, pairs: Iterable[tuple[str, Setting]]) -> None:
+    for key, value in pairs:
+        if not isinstance(value, str):
+            sheet.wrapped(0, key)
+            sheet.number(1, value, styles="left")
+            sheet.down()
+            continue
+        for start in range(0, len(value) or 1, _PIECE):
+            sheet.wrapped(0, key + " (continued)" * (start > 0))
+            sheet.wrapped(1, value[start : start + _PIECE])
+            sheet.down()
+
+
+def _items(book: Book, first: Basis, items: Sequence[Basis], count: int) -> None:
+    sheet = book.sheet("Item inputs", [44, 26, 70, 90])
+    sheet.headings(["Item", "Seed", f"Specification, where it differs from: {first.title}", "Data files"], [False] * 4)
+    sheet.keep_in_view()
+    for item in items:
+        files = "; ".join(f"{path} sha256:{digest}" for path, digest in item.files)
+        for column, words in enumerate([item.title, item.seed_in_words, item.changes_from(first) or "the same", files]):
+            sheet.wrapped(column, words)
+        sheet.down()
+    if count > provenance.MOST_ITEMS:
+        sheet.line(f"Of {count:,} items, the first {provenance.MOST_ITEMS:,} are here. The JSON has all.", "note")

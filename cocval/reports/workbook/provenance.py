@@ -1,0 +1,105 @@
+"""What a report rests on, gathered from its JSON: specifications, seeds and the hashes of data files."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeAlias
+
+from cocval.reports.report import Report, label
+from cocval.version import __version__
+
+Setting: TypeAlias = str | float
+MOST_ITEMS = 1_000
+"""Reading more whole results back would take seconds."""
+_MOST_ENTRIES = 200
+"""A longer list stays one piece of JSON."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The inputs of one valuation."""
+
+    title: str
+    version: str
+    """Of cocval. A saved result may come from another."""
+    seed: int | None
+    files: Sequence[tuple[str, str]]
+    """Each data file's path and SHA-256."""
+    settings: Mapping[str, Setting]
+    """The specification with its defaults, by dotted key."""
+
+    @property
+    def seed_in_words(self) -> str:
+        return "none used" if self.seed is None else str(self.seed)
+
+    def changes_from(self, other: "Basis") -> str:
+        changed = [f"{key}={value}" for key, value in self.settings.items() if other.settings.get(key) != value]
+        return "; ".join([*changed, *(f"no {key}" for key in other.settings if key not in self.settings)])
+
+
+def bases(report: Report) -> list[Basis]:
+    """Those to show in full: the report's own, a sweep's base, both sides of a movement, or a batch's first item."""
+    data = report.data
+    found = [("", data), *((label(key), part) for key, part in data.items() if isinstance(part, Mapping))]
+    found += [(checked["file"], checked) for checked in data.get("files") or () if "inputs" in checked]
+    whole = [_basis(title, result) for title, result in found if "model" in (result.get("inputs") or ())]
+    return whole or list(islice(item_bases(report), 1))
+
+
+def item_bases(report: Report) -> Iterator[Basis]:
+    """Those of the first items of a sweep or a batch, if it kept its whole results."""
+    results = report.data.get("results") or ()
+    for index in range(min(len(results), MOST_ITEMS)):
+        if "inputs" in (result := results[index]):
+            yield _basis(_item_title(result), result)
+
+
+def other_files(report: Report, shown: Sequence[Basis]) -> list[tuple[str, str]]:
+    """The data files that the items of a sweep or a batch read, beyond those shown."""
+    known = {file for basis in shown for file in basis.files}
+    listed = dict.fromkeys(record.get("files") for record in report.records)
+    entries = (entry for files in listed if isinstance(files, str) for entry in _entries(files))
+    return [entry for entry in dict.fromkeys(entries) if entry not in known]
+
+
+def _entries(files: str) -> Iterator[tuple[str, str]]:
+    """Reads `path sha256:digest; path sha256:digest`."""
+    while files:
+        path, _, rest = files.partition(" sha256:")
+        digest, _, files = rest.partition("; ")
+        yield path, digest
+
+
+def _item_title(result: Mapping[str, Any]) -> str:
+    named = {**(result.get("parameters") or {}), **(result.get("group") or {})}
+    return ", ".join(filter(None, [result.get("source"), *(f"{key}={value}" for key, value in named.items())]))
+
+
+def _basis(title: str, result: Mapping[str, Any]) -> Basis:
+    inputs = result["inputs"]
+    seed = (result.get("simulation") or result).get("seed")
+    if seed is None and any(method.get("standard_error") is not None for method in result.get("methods") or ()):
+        # A comparison simulates beside the file's own solver.
+        seed = inputs["solver"].get("seed", 0)
+    files = [(file["path"], file["sha256"]) for file in inputs.get("files", ())]
+    settings = dict(pair for key, part in inputs.items() if key != "files" for pair in _flattened(key, part))
+    return Basis(title, str(result.get("version", __version__)), seed, files, settings)
+
+
+def _flattened(key: str, value: Any) -> Iterator[tuple[str, Setting]]:
+    if isinstance(value, Mapping) and value:
+        for name, part in value.items():
+            yield from _flattened(f"{key}.{name}", part)
+    elif isinstance(value, list) and len(value) <= _MOST_ENTRIES and any(isinstance(v, Mapping) for v in value):
+        for index, part in enumerate(value):
+            yield from _flattened(f"{key}.{index}", part)
+    else:
+        yield key, setting(value)
+
+
+def setting(value: Any) -> Setting:
+    """A number that a spreadsheet can hold exactly, or else text as a model file would have it."""
+    if isinstance(value, str | float) or (type(value) is int and abs(value) < 10**15):
+        return value
+    return json.dumps(value, ensure_ascii=False)

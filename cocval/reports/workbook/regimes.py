@@ -1,0 +1,91 @@
+"""The sheets that re-perform the regulators' margins."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from cocval.reports.workbook import live
+from cocval.reports.workbook.live import FACTOR, RATE, Check
+from cocval.reports.workbook.sheet import Book, Sheet
+from cocval.reports.workbook.terms import ONE, Term, if_zero, larger, normal_quantile, root_of_squares, total
+from cocval.rules.measures import ExpectedShortfall, ValueAtRisk
+from cocval.rules.regimes import NAMED_REGIMES
+
+_MEASURE_TYPES: dict[type, str] = {ValueAtRisk: "var", ExpectedShortfall: "es"}
+_GIVEN = "the SCR as given"
+_MODELLED = (
+    "SCR(t) = r x revision sd / d(t), where r is the risk measure of a standard normal loss. The sds are present "
+    "values, so another discount curve needs another run. The SCR covers the modelled risk only."
+)
+
+
+def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> list[Check]:
+    """`sds` are the cells of the Gaussian revisions, if there are any."""
+    checks = []
+    for regime in data.get("regimes") or ():
+        if regime["terms"]:
+            measure = _normal_measure(regime, data) if sds else None
+            checks.append(_cost_of_capital(book, regime, measure, sds))
+        elif sds and regime["margin"] is not None:
+            checks.append(_percentile(book, regime, sds))
+    return checks
+
+
+def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The SCR's risk measure, if the SCR follows from the result's own revisions."""
+    is_yearly = [period["time"] for period in data["periods"]] == [term["time"] for term in regime["terms"]]
+    if regime["method"] == _GIVEN or not is_yearly:
+        return None
+    if named := NAMED_REGIMES.get(regime["name"]):
+        measure: Any = named.measure
+        return {"type": _MEASURE_TYPES[type(measure)], **asdict(measure)}
+    sections = (section for section in data["inputs"]["regimes"] if isinstance(section, Mapping))
+    return next((section["risk_measure"] for section in sections if section["name"] == regime["name"]), None)
+
+
+def _cost_of_capital(
+    book: Book, regime: Mapping[str, Any], measure: Mapping[str, Any] | None, sds: Sequence[Term]
+) -> Check:
+    terms, reported = regime["terms"], regime["margin"]
+    amounts = [reported, *(term["scr"] for term in terms)]
+    sheet = book.sheet(book.free_name(regime["name"]), live.widths(7, amounts))
+    amount = live.amount_format(reported, amounts)
+    sheet.line(f"The margin under {regime['name']}", "title")
+    sheet.line(f"Margin = sum of rate x max(taper^t, floor) x SCR(t) x d(t + 1). {live.KEY}", "note")
+    sheet.line(_MODELLED if measure else f"The SCR is a constant here: {regime['method']}.", "note")
+    sheet.line(f"Source of the parameters: {regime['source']}.", "note")
+    sheet.down()
+    rate, taper, floor = (sheet.labelled(key.capitalize(), regime[key], RATE) for key in ("rate", "taper", "floor"))
+    r = _multiple(sheet, measure) if measure else None
+    sheet.down()
+    sheet.headings(["Year t", "Weight", *["Revision sd"] * bool(r), "SCR, in money of t", "Discount d(t + 1)", "Cost"])
+    column, opening_factor, costs = 2 + bool(r), ONE, []
+    for index, term in enumerate(terms):
+        year = sheet.cell(0, term["time"], "0")
+        # Excel refuses 0^0.
+        weight = sheet.cell(1, larger(if_zero(year, ONE, taper**year), floor), FACTOR)
+        scr = sheet.cell(column, r * sheet.cell(2, sds[index], amount) / opening_factor if r else term["scr"], amount)
+        opening_factor = factor = sheet.cell(column + 1, term["discount_factor"], FACTOR)
+        costs.append(sheet.cell(column + 2, rate * weight * scr * factor, amount))
+        sheet.down()
+    return live.close(sheet, regime["name"], total(costs), reported, amount)
+
+
+def _multiple(sheet: Sheet, measure: Mapping[str, Any]) -> Term:
+    parts = live.measure_cells(sheet, measure)
+    if len(parts) == 1:
+        return sheet.labelled("r", parts[0].required_assets(), FACTOR)
+    each = [sheet.labelled(f"Part {n}: r", part.required_assets(), FACTOR) for n, part in enumerate(parts, 1)]
+    return sheet.labelled("r", live.mixture(parts, each), FACTOR)
+
+
+def _percentile(book: Book, regime: Mapping[str, Any], sds: Sequence[Term]) -> Check:
+    reported, spread = regime["margin"], root_of_squares(sds)
+    sheet = book.sheet(book.free_name(regime["name"]), live.widths(7, [reported, spread.value]))
+    amount = live.amount_format(reported, [spread.value])
+    sheet.line(f"The margin under {regime['name']}", "title")
+    sheet.line(f"Margin = the percentile of a normal total payment, less the best estimate. {live.KEY}", "note")
+    sheet.down()
+    level = sheet.labelled("Percentile", regime["percentile"], RATE)
+    sd = sheet.labelled("Sd of the total payment", spread, amount, "The revisions are uncorrelated.")
+    return live.close(sheet, regime["name"], normal_quantile(level) * sd, reported, amount)

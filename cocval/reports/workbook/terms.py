@@ -1,0 +1,79 @@
+"""Spreadsheet formulas that carry their own value, so that a cell's formula and cached value cannot part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_NORMAL = NormalDist()
+
+
+@dataclass(frozen=True)
+class Term:
+    text: str
+    value: float
+    rank: int = _ATOM
+    """How tightly the text binds, which decides on brackets."""
+
+    def __add__(self, other: "Term") -> "Term":
+        return self._joined("+", other, self.value + other.value, _SUM)
+
+    def __sub__(self, other: "Term") -> "Term":
+        return self._joined("-", other, self.value - other.value, _SUM)
+
+    def __mul__(self, other: "Term") -> "Term":
+        return self._joined("*", other, self.value * other.value, _PRODUCT)
+
+    def __truediv__(self, other: "Term") -> "Term":
+        return self._joined("/", other, self.value / other.value, _PRODUCT)
+
+    def __pow__(self, other: "Term") -> "Term":
+        return self._joined("^", other, self.value**other.value, _POWER)
+
+    def _joined(self, sign: str, other: "Term", value: float, rank: int) -> "Term":
+        left = self.text if self.rank >= rank else f"({self.text})"
+        right = other.text if other.rank > rank else f"({other.text})"
+        return Term(left + sign + right, value, rank)
+
+    def on(self, sheet: str) -> "Term":
+        """This cell, as another sheet refers to it."""
+        return Term(f"'{sheet}'!{self.text}", self.value)
+
+
+ZERO, ONE = Term("0", 0.0), Term("1", 1.0)
+
+
+def larger(first: Term, second: Term) -> Term:
+    return Term(f"MAX({first.text},{second.text})", max(first.value, second.value))
+
+
+def if_zero(test: Term, then: Term, otherwise: Term) -> Term:
+    return Term(f"IF({test.text}=0,{then.text},{otherwise.text})", (otherwise if test.value else then).value)
+
+
+def total(cells: Sequence[Term]) -> Term:
+    """Of adjacent cells."""
+    return Term(f"SUM({_span(cells)})", math.fsum(cell.value for cell in cells))
+
+
+def root_of_squares(cells: Sequence[Term]) -> Term:
+    """Of adjacent cells."""
+    return Term(f"SQRT(SUMSQ({_span(cells)}))", math.hypot(*(cell.value for cell in cells)))
+
+
+def _span(cells: Sequence[Term]) -> str:
+    return f"{cells[0].text}:{cells[-1].text.rpartition('!')[2]}"
+
+
+# The file format wants the prefix on functions newer than Excel 2007. No spreadsheet shows it.
+def normal_quantile(level: Term) -> Term:
+    return Term(f"_xlfn.NORM.S.INV({level.text})", _NORMAL.inv_cdf(level.value))
+
+
+def normal_density(point: Term) -> Term:
+    return Term(f"_xlfn.NORM.S.DIST({point.text},FALSE)", _NORMAL.pdf(point.value))
+
+
+def normal_tail(cell: Term) -> Term:
+    return Term(f"_xlfn.NORM.S.DIST(-{cell.text},TRUE)", math.erfc(cell.value / math.sqrt(2)) / 2)

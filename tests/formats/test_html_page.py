@@ -1,0 +1,124 @@
+"""The web page and its charts."""
+
+import math
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from format_samples import PLAIN, report_of
+
+from cocval.problems import Notice
+from cocval.reports.formats import as_bytes
+from cocval.reports.report import Chart, Report, Table
+
+_LONG = "A very long label that goes on about motor liability in the northern region and then ends with number "
+AWKWARD = {
+    "one point": Chart("T", "lines", ["0"], {"a": [5.0]}),
+    "all zero": Chart("T", "lines", ["0", "1"], {"a": [0.0, 0.0]}),
+    "flat": Chart("T", "lines", ["0", "1"], {"a": [-3.0, -3.0 + 1e-15]}),
+    "tiny": Chart("T", "lines", ["0", "1"], {"a": [1e-14, 3e-14]}),
+    "huge": Chart("T", "lines", ["0", "1"], {"a": [-1e18, 3e19]}),
+    "gaps": Chart("T", "lines", list("abcde"), {"a": [1, None, -2, 3, math.inf], "b": [None] * 5}),
+    "1,000 points": Chart(
+        "T", "lines", [f"{n:,}" for n in range(1000)], {"a": [math.sin(n / 50) for n in range(1000)]}
+    ),
+    "40 lines": Chart("T", "lines", ["1%", "2%", "5%"], {_LONG + str(n): [n, 2 * n, n**1.5] for n in range(40)}),
+    "long axis": Chart("T", "lines", [_LONG + str(n) for n in range(12)], {"a": list(range(12))}, _LONG),
+    "40 bars": Chart("T", "bars", [_LONG + str(n) for n in range(40)], {"a": [n - 10 or None for n in range(40)]}),
+    "40 series of bars": Chart("T", "bars", ["x", "y"], {f"s{n}": [n, -n] for n in range(40)}),
+    "zero bars": Chart("T", "bars", ["x"], {"a": [0.0]}),
+    "through zero": Chart("T", "waterfall", list("abcde"), {"a": [5, -9, None, 2, -2]}),
+    "small steps": Chart("T", "waterfall", list("abcd"), {"a": [-1e6, 30, -10, -1e6 + 20]}),
+}
+
+
+def page_of(*charts: Chart) -> str:
+    return as_bytes(Report("Title", [], {}, [], charts=charts), "html").decode()
+
+
+def drawings(page: str) -> list[ElementTree.Element]:
+    return [ElementTree.fromstring(found) for found in re.findall(r"<svg.*?</svg>", page, re.DOTALL)]
+
+
+def spans(drawing: ElementTree.Element) -> list[tuple[float, float]]:
+    boxes = [(float(bar.attrib["x"]), float(bar.attrib["width"])) for bar in drawing.iter("rect")]
+    return [(left, left + width) for left, width in boxes]
+
+
+class Tags(HTMLParser):
+    def __init__(self, page: str) -> None:
+        super().__init__()
+        self.names: set[str] = set()
+        self.feed(page)
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        self.names |= {tag, *(name for name, _ in attrs)}
+
+
+def test_the_page_needs_nothing_else_and_runs_from_headline_to_inputs() -> None:
+    report = report_of(PLAIN)
+    page = as_bytes(Report(**vars(report) | {"warnings": [Notice("code", "Mind this.")]}), "html").decode()
+    assert not Tags(page).names & {"script", "link", "img", "src", "href"}
+    assert not re.search(r"url\(|@import|https?:", page)
+    marks = [f'"amount">{report.data["margin"]:.3f}<', "Mind this.", "<svg", "<h2>Capital", "risk_measure.level"]
+    assert sorted(marks, key=page.index) == marks
+    assert all(f">{cell}<" in page for table in report.tables for row in table.rows for cell in row[:2])
+
+
+def test_users_text_is_escaped_everywhere() -> None:
+    words = '"><b onclick=x>{{7*7}}'
+    kinds = ("lines", "bars", "waterfall")
+    charts = [Chart(words, kind, [words] * 2, {words: [1, 2], "b": [2, 1]}, words) for kind in kinds]  # type: ignore[arg-type]
+    data = report_of(PLAIN | {"name": words, "regimes": [{"name": words, "rate": 0.05}]}).data
+    report = Report(words, [Table(words, [words], [[words]], words, [words])], data, [], [Notice("c", words)], charts)
+    page = as_bytes(report, "html").decode()
+    assert not Tags(page).names & {"b", "onclick"}
+    assert [drawing.findtext("title") for drawing in drawings(page)] == [words] * 3
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_charts_stay_in_their_frame_and_on_a_page(name: str) -> None:
+    found = drawings(page_of(AWKWARD[name]))
+    assert found
+    for drawing in found:
+        width, height = map(float, drawing.attrib["viewBox"].split()[2:])
+        assert height <= 900
+        assert drawing.findtext("title")
+        assert drawing.findtext("desc")
+        assert all(right <= width for _, right in spans(drawing))
+        for key, place in (pair for shape in drawing for pair in shape.items()):
+            if re.fullmatch(r"c?[xy][12]?", key):
+                assert 0 <= float(place) <= (width if "x" in key else height)
+
+
+def test_a_chart_without_values_is_left_out() -> None:
+    assert not drawings(page_of(Chart("T", "lines", ["0"], {"a": [None]}), Chart("T", "bars", [], {})))
+
+
+def test_numbers_on_the_axis_stand_to_scale_and_in_order() -> None:
+    (drawing,) = drawings(page_of(Chart("T", "lines", ["10%", "0.02", "4%"], {"a": [30, 10, 20]})))
+    (x0, y0), (x1, y1), (x2, y2) = (
+        (float(dot.attrib["cx"]), float(dot.attrib["cy"])) for dot in drawing.iter("circle")
+    )
+    assert (x1 - x0) / (x2 - x0) == pytest.approx(0.25, abs=1e-3)
+    assert y0 - y1 == pytest.approx(y1 - y2, abs=0.2)
+    assert y2 < y0
+
+
+def test_a_missing_value_breaks_the_line() -> None:
+    (drawing,) = drawings(page_of(Chart("T", "lines", list("abcde"), {"a": [1, 2, None, 2, 1]})))
+    assert len(drawing.findall("polyline")) == 2
+
+
+def test_each_step_of_a_waterfall_starts_where_the_last_ended() -> None:
+    (drawing,) = drawings(page_of(Chart("T", "waterfall", list("abcd"), {"a": [10, 10, -15, 5]})))
+    zero, ten = spans(drawing)[0]
+    amounts = [10 * (x - zero) / (ten - zero) for span in spans(drawing) for x in span]
+    assert amounts == pytest.approx([0, 10, 10, 20, 5, 20, 0, 5], abs=0.01)
+
+
+def test_what_a_chart_leaves_out_is_said() -> None:
+    assert "do not start at zero" in page_of(AWKWARD["small steps"])
+    assert "do not start at zero" not in page_of(AWKWARD["through zero"])
+    assert "The first 200 of 1,000 bars" in page_of(Chart("T", "bars", ["x"] * 1000, {"a": [1.0] * 1000}))

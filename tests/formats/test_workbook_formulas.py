@@ -1,0 +1,115 @@
+"""The live sheets: their cached values are cocval's, and their formulas give those values."""
+
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pytest
+from format_samples import CONSTANT, LIVE, PLAIN, beside, checks, margins, opened, report_of, texts
+from scipy.special import ndtr, ndtri
+
+MODELS = LIVE | CONSTANT
+CHANGES = {
+    ("Gaussian", "VaR level"): ("risk_measure.level", 0.98),
+    ("Gaussian", "Rate"): ("cost_of_capital.rate", 0.1),
+    ("ours", "Rate"): ("regimes.2.rate", 0.08),
+    ("ours", "Taper"): ("regimes.2.taper", 0.5),
+    ("ours", "Floor"): ("regimes.2.floor", 0.2),
+    ("ours", "Part 2: ES level"): ("regimes.2.risk_measure.parts.1.level", 0.9),
+    ("p75", "Percentile"): ("regimes.4.percentile", 0.9),
+}
+_FUNCTIONS = {
+    "IF": lambda test, then, otherwise: then if test else otherwise,
+    "MAX": max,
+    "SUM": sum,
+    "SQRT": math.sqrt,
+    "SUMSQ": lambda numbers: sum(number**2 for number in numbers),
+    "INV": ndtri,
+    "DIST": lambda x, cumulative: ndtr(x) if cumulative else math.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+    "TRUE": True,
+    "FALSE": False,
+}
+
+
+def evaluated(book: Any, sheet: str, place: str) -> Any:
+    """A cell or a range, worked out from the formulas' text alone."""
+    if ":" in place:
+        return [evaluated(book, sheet, cell.coordinate) for row in book[sheet][place] for cell in row]
+    if (cell := book[sheet][place]).data_type == "f":
+        code = cell.value[1:].replace("$", "").replace("_xlfn.NORM.S.", "").replace("^", "**").replace("=", "==")
+        reference = r"(?:'([^']+)'!)?([A-Z]+\d+(?::[A-Z]+\d+)?)"
+        code = re.sub(reference, lambda found: f"at({found[1] or sheet!r}, {found[2]!r})", code)
+        cell.value = float(eval(code, {**_FUNCTIONS, "at": lambda *where: evaluated(book, *where)}))
+    return cell.value
+
+
+def formulas(book: Any) -> list[tuple[str, str]]:
+    return [(s.title, cell.coordinate) for s in book for row in s.iter_rows() for cell in row if cell.data_type == "f"]
+
+
+def changed() -> tuple[Any, dict[str, float]]:
+    """A workbook with other inputs typed in, and the margins that cocval gives for those."""
+    book = opened(report_of(PLAIN), values=False)
+    for (sheet, label), (_, number) in CHANGES.items():
+        beside(book[sheet], label).value = number
+    beside(book["Gaussian"], "Limited liability").value = 0
+    return book, margins(report_of(PLAIN, dict(CHANGES.values()) | {"cost_of_capital.liability": "unlimited"}))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_formulas_give_their_cached_values_and_cocvals_margins(name: str) -> None:
+    report = report_of(MODELS[name])
+    cached, book = opened(report), opened(report, values=False)
+    assert checks(cached) == pytest.approx(margins(report), rel=1e-10, abs=1e-12)
+    assert beside(cached["Gaussian"], "Difference").value == pytest.approx(0, abs=1e-10)
+    for sheet, place in formulas(book):
+        assert evaluated(book, sheet, place) == pytest.approx(cached[sheet][place].value, rel=1e-10, abs=1e-11)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_constant_w_is_labelled(name: str) -> None:
+    words = texts(opened(report_of(MODELS[name]))["Gaussian"])
+    assert any("w is a constant" in text for text in words) == (name in CONSTANT)
+
+
+def test_formulas_follow_changed_inputs() -> None:
+    book, expected = changed()
+    for sheet, place in formulas(book):
+        evaluated(book, sheet, place)
+    assert checks(book) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(("name", "is_live"), [("var", True), ("runoff", False), ("monthly", False)])
+def test_the_scr_is_live_only_where_it_follows_from_the_revisions_shown(name: str, is_live: bool) -> None:
+    sheet = opened(report_of(MODELS[name]), values=False).worksheets[2]
+    heading = next(cell for row in sheet.iter_rows() for cell in row if cell.value == "SCR, in money of t")
+    assert (heading.offset(row=1).data_type == "f") == is_live
+
+
+def test_another_solver_has_no_gaussian_sheet() -> None:
+    innovation = {"distribution": "lognormal", "mean": 10, "sd": 4}
+    model = {"type": "ar1", "horizon": 3, "coefficient": 0.5, "innovation": innovation}
+    report = report_of({"model": model, "regimes": ["solvency2"]})
+    assert checks(opened(report)) == pytest.approx({"solvency2": margins(report)["solvency2"]}, rel=1e-12)
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_libreoffice_agrees(tmp_path: Path) -> None:
+    reports = {name: report_of(MODELS[name]) for name in ("mixed", "monthly", "runoff")}
+    edited, expected = changed()
+    # openpyxl saves no cached values, so LibreOffice has to work out every cell.
+    for name, book in {"edited": edited, **{n: opened(r, values=False) for n, r in reports.items()}}.items():
+        book.save(tmp_path / f"{name}.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out"]
+    subprocess.run([*command, *tmp_path.glob("*.xlsx")], cwd=tmp_path, check=True, capture_output=True, timeout=120)
+    found = {path.stem: openpyxl.load_workbook(path, data_only=True) for path in (tmp_path / "out").iterdir()}
+    assert checks(found["edited"]) == pytest.approx(expected, rel=1e-10)
+    for name, report in reports.items():
+        cached = opened(report)
+        for sheet, place in formulas(opened(report, values=False)):
+            assert found[name][sheet][place].value == pytest.approx(cached[sheet][place].value, rel=1e-10, abs=1e-11)
