@@ -70,6 +70,7 @@ class LatticeView:
     """The year's payment for a life that survives it."""
 
 
+MAX_STATE_VARIABLES = 100
 State: TypeAlias = Mapping[str, Array]
 
 

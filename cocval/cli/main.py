@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that each starts fast."""
 
+import gc
 import os
 import sys
 from typing import Any
@@ -51,4 +52,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="cocval")
+    # Start-up makes many objects and almost no garbage; looking for it that often costs a tenth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        cli(prog_name="cocval")
+    finally:
+        gc.freeze()

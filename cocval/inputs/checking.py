@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from pydantic import TypeAdapter, ValidationError
 
 from cocval.inputs.sections.base import Section
-from cocval.inputs.sections.model_file import MODELS, ModelFile
-from cocval.inputs.sections.python import PythonSection
+from cocval.inputs.sections.model_file import ModelFile
+from cocval.inputs.sections.models import MODELS, model_section
+from cocval.inputs.sections.python import PythonSection, is_python_model
 from cocval.problems import InputError, Key, Problem, Problems, refusal, suggestion
 
 _KINDS = {
@@ -51,13 +52,14 @@ def check_sections(content: Any, problems: Problems) -> dict[str, Any]:
 
 
 def _model_type(key: str, content: Any) -> type[Section] | None:
-    if key != "model" or not isinstance(content, dict):
+    if key != "model":
         return None
-    return (
-        PythonSection
-        if "source" in content and content.get("type") == "python"
-        else MODELS.get(str(content.get("type")))
-    )
+    kind = str(content.get("type")) if isinstance(content, dict) else None
+    if kind == "python" and is_python_model(content.get("source")):
+        return PythonSection
+    if kind is None or kind not in MODELS:
+        raise InputError(_unknown_kind(content, "type", list(MODELS), (key,)))
+    return model_section(kind)
 
 
 @cache

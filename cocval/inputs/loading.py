@@ -10,9 +10,7 @@ from cocval.inputs.checking import check_sections
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import Context, Section
 from cocval.inputs.sections.filtration import FiltrationSection, observed
-from cocval.inputs.sections.markov import MarkovSection
 from cocval.inputs.sections.model_file import ModelFile
-from cocval.inputs.sections.python import PythonSection
 from cocval.inputs.sections.regimes import build_regimes
 from cocval.inputs.source import Source
 from cocval.problems import InputError, Problem, Problems
@@ -47,7 +45,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     if "model" not in sections:
         return None
     with problems.gathering():
-        rate_formula = cost.rate_formula(takes_formulas=isinstance(given.model, MarkovSection | PythonSection))
+        rate_formula = cost.rate_formula(given.model.takes_formulas)
     with problems.gathering():
         discounted = curve is None or bool(curve.spot.any())
         formulas = f"{cost.rate} {solver.basis} {given.replication and given.replication.instruments}"

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from pydantic import ConfigDict, TypeAdapter, with_config
+from pydantic import ConfigDict, Field, TypeAdapter, create_model, with_config
 from pydantic.json_schema import GenerateJsonSchema
 
 from cocval.inputs.sections.model_file import ModelFile
+from cocval.inputs.sections.models import MODELS, any_model
 from cocval.result import SCHEMA_VERSION, Period, Result
 
 
@@ -22,7 +23,9 @@ class _Generator(GenerateJsonSchema):
 
 
 def model_file_schema() -> dict[str, Any]:
-    return ModelFile.model_json_schema(schema_generator=_Generator)
+    model = (any_model(MODELS), Field(description=ModelFile.model_fields["model"].description))
+    whole = create_model("ModelFile", __base__=ModelFile, __doc__=ModelFile.__doc__, model=model)
+    return whole.model_json_schema(schema_generator=_Generator)
 
 
 def result_schema() -> dict[str, Any]:

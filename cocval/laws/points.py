@@ -16,7 +16,7 @@ _AMOUNT_ROUNDING = 1e-13
 class Points:
     """Exact discrete laws: `values` ascend along the last axis, and `weights` sum to 1 along it.
 
-    Each row of `weights` is a law. `values` has the same shape, or is one row that all the laws share.
+    Each row is a law.
     """
 
     def __init__(self, values: Array, weights: Array) -> None:
@@ -29,17 +29,9 @@ class Points:
         order = np.argsort(values, axis=-1)
         return cls(np.take_along_axis(values, order, -1), np.take_along_axis(weights, order, -1))
 
-    def moved_to(self, values: Array) -> "Points":
-        """The same weights on other ascending values, without summing them again."""
-        moved = type(self)(values, self.weights)
-        moved.tails = self.tails
-        return moved
-
-    def expect(self, amounts: Array, start: int = 0) -> Array:
-        """The weighted sum of an amount at each point, from point number `start` on."""
-        weights = self.weights[..., start:]
-        total: Array = weights @ amounts if amounts.ndim == 1 else np.einsum("...k,...k->...", weights, amounts)
-        return total
+    def expect(self, amounts: Array) -> Array:
+        """The weighted sum of an amount at each point."""
+        return np.asarray(np.einsum("...k,...k->...", self.weights, amounts))
 
     @cached_property
     def mean(self) -> Array:
@@ -63,14 +55,10 @@ class Points:
 
     def expect_above(self, threshold: Array, amounts: Array) -> Array:
         """E[amount; Y > threshold], for one row of amounts."""
-        # Assets that equal a certain loss but for rounding are no default.
-        threshold = threshold + _AMOUNT_ROUNDING * np.abs(self.values[..., [0, -1]]).max(axis=-1)
-        start = self._first_above(threshold)
-        return self.expect((self.values[..., start:] > threshold[..., None]) * amounts[start:], start)
+        return self.expect(np.where(self.values > self._beyond_rounding(threshold)[..., None], amounts, 0))
 
     def excess(self, threshold: Array) -> Array:
-        start = self._first_above(threshold)
-        return self.expect(np.maximum(self.values[..., start:] - threshold[..., None], 0), start)
+        return self.expect(np.maximum(self.values - threshold[..., None], 0))
 
     def surplus_moment(self, assets: Array, exponent: float) -> Array:
         return self.expect(np.maximum(assets[..., None] - self.values, 0) ** exponent)
@@ -87,9 +75,9 @@ class Points:
         index: Indices = np.count_nonzero(self.tails > 1 - level + PROBABILITY_ROUNDING, axis=-1) - 1
         return np.maximum(index, 0)
 
-    def _first_above(self, threshold: Array) -> int:
-        """A number of leading points that no law has above its threshold, so that sums can skip them."""
-        return int(np.searchsorted(self.values, np.min(threshold), side="right")) if self.values.ndim == 1 else 0
+    def _beyond_rounding(self, threshold: Array) -> Array:
+        """Assets that equal a certain loss but for rounding are no default."""
+        return np.asarray(threshold + _AMOUNT_ROUNDING * np.maximum(-self.values[..., 0], self.values[..., -1]))
 
     def _marks(self, index: Indices) -> Array:
         marks = np.zeros(self.weights.shape)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.laws.counts import binomial_from_normal
+from cocval.laws.count_quantiles import binomial_from_normal
 from cocval.models.life_counts import binomial_by_draw
 from cocval.models.life_projection import Projection
 from cocval.models.mortality import scaled_force

@@ -16,7 +16,7 @@ import numpy as np
 from cocval.arrays import Array, Indices
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
-from cocval.laws.points import Points
+from cocval.laws.shared_points import SharedPoints
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.gaussian import normal_charge
@@ -25,7 +25,7 @@ from cocval.solvers.threads import thread_pool
 from cocval.views import LatticeView, Unavailable
 
 MAX_TRANSITIONS = 1e10
-_BLOCK = 128
+_BLOCK = 192
 
 
 @dataclass(frozen=True)
@@ -97,40 +97,26 @@ def _step(
     states: Indices, later: _Layer, survival: float, at_risk: float, rule: Rule, measures: Sequence[RiskMeasure]
 ) -> Array:
     """For a block of states: the three figures of a layer, the charge, and the risks of the revision, a row each."""
-    survivors, weights = binomial_probabilities(states, survival)
+    # In this order the losses usually ascend already.
+    survivors, weights = binomial_probabilities(states, survival, descending=at_risk > 0)
     centre = survivors[len(survivors) // 2]
     constant = at_risk * (states * survival - centre)
     revision = at_risk * (centre - survivors)
 
-    losses = revision + later.at(later.margin, survivors)
-    order = _ascending(losses)
-    loss = Points(losses[order], weights[:, order])
+    def law(losses: Array) -> tuple[SharedPoints, slice | Indices]:
+        order = slice(None) if np.all(losses[1:] >= losses[:-1]) else np.argsort(losses, kind="stable")
+        return SharedPoints(losses[order], weights[:, order]), order
+
+    loss, order = law(revision + later.at(later.margin, survivors))
     assets, charge = rule.assess(loss)
     margin = unlimited_margin = assets - charge.capital + constant
     later_default = later.at(later.default_probability, survivors)[order]
     default = loss.expect(later_default) + loss.expect_above(assets, 1 - later_default)
-
     if rule.limited_liability and (unlimited := rule.unlimited()):
-        losses = revision + later.at(later.unlimited_margin, survivors)
-        if np.all(np.diff(losses[order]) >= 0):
-            loss = loss.moved_to(losses[order])
-        else:
-            order = _ascending(losses)
-            loss = Points(losses[order], weights[:, order])
-        assets = unlimited.measure.required_assets(loss)
-        unlimited_margin = assets - unlimited.charge(loss, assets).capital + constant
-    order = _ascending(revision)
-    unloaded = Points(revision[order], weights[:, order])
-    risks = [measure.required_assets(unloaded) + constant for measure in measures]
+        assets, unlimited_charge = unlimited.assess(law(revision + later.at(later.unlimited_margin, survivors))[0])
+        unlimited_margin = assets - unlimited_charge.capital + constant
+    risks = [measure.required_assets(law(revision)[0]) + constant for measure in measures]
     return np.array([margin, unlimited_margin, default, *charge, *risks])
-
-
-def _ascending(losses: Array) -> slice | Indices:
-    """An index that sorts the losses. They usually run one way already, and a slice then saves copying the weights."""
-    steps = np.diff(losses)
-    if np.all(steps >= 0):
-        return slice(None)
-    return slice(None, None, -1) if np.all(steps <= 0) else np.argsort(losses, kind="stable")
 
 
 def _in_force(view: LatticeView) -> Array:

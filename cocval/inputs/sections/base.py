@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -193,6 +193,8 @@ class Context:
 
 
 class ModelSection(Section):
+    takes_formulas: ClassVar[bool] = False
+    """Whether the rate may be a formula of its state."""
     share: Annotated[Probability, Field(description="the part kept after quota-share reinsurance")] = 1.0
 
     def build(self, context: Context) -> Model:

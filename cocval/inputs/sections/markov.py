@@ -13,13 +13,14 @@ from cocval.inputs.sections.distributions import DistributionSection
 from cocval.models.markov import FormulaModel, Shock
 from cocval.models.model import Model
 from cocval.problems import Notice, Problems
+from cocval.views import MAX_STATE_VARIABLES
 
-MAX_STATE_VARIABLES = 100
 MAX_STEPS = 300
 _ASSIGNMENT = re.compile(rf"\s*({NAME})\s*=(?!=)(.*)", re.DOTALL)
 
 
 class MarkovSection(PeriodicSection):
+    takes_formulas = True
     type: Literal["markov"]
     horizon: Horizon
     parameters: Annotated[dict[str, OneOrList[Number]], Field(description="numbers, or lists by period")] = {}

@@ -1,27 +1,19 @@
 """The whole model file."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cocval.inputs.sections.base import Date, ModelSection, Section, Text, one_of
+from cocval.inputs.sections.base import Date, ModelSection, Section, Text
 from cocval.inputs.sections.cost_of_capital import CostOfCapitalSection
 from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.sections.filtration import FiltrationSection
-from cocval.inputs.sections.portfolio import PortfolioSection
 from cocval.inputs.sections.regimes import RegimeSection
 from cocval.inputs.sections.replication import ReplicationSection
 from cocval.inputs.sections.risk_measure import MeasureSection, VarSection
-from cocval.inputs.sections.single_models import SINGLE_MODELS
 from cocval.inputs.sections.solver import SolverSection
 
 FORMAT = 1
-MODELS = SINGLE_MODELS | {"portfolio": PortfolioSection}
-
-if TYPE_CHECKING:
-    AnyModel: TypeAlias = ModelSection
-else:
-    AnyModel = one_of("type", MODELS)
 
 
 def _known_format(number: Any) -> Any:
@@ -37,7 +29,7 @@ class ModelFile(Section):
     name: Annotated[Text | None, Field(description="the file's stem if not given")] = None
     valuation_date: Date | None = None
     currency: Text | None = None
-    model: Annotated[AnyModel, Field(description="what may be paid, such as {type: triangle, file: paid.csv}")]
+    model: Annotated[ModelSection, Field(description="what may be paid, such as {type: triangle, file: paid.csv}")]
     risk_measure: MeasureSection = Field(default_factory=VarSection)
     cost_of_capital: CostOfCapitalSection = Field(default_factory=CostOfCapitalSection)
     filtration: FiltrationSection = Field(default_factory=FiltrationSection)

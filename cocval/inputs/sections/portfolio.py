@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from pydantic import Field, model_validator
 
-from cocval.inputs.sections.base import Context, Items, ModelSection, Section, Text, one_of
+from cocval.inputs.sections.base import Context, Items, ModelSection, Section, Text
 from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.sections.filtration import Observed
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix
-from cocval.inputs.sections.single_models import SINGLE_MODELS
+from cocval.inputs.sections.models import MODELS, any_model
 from cocval.models.model import Model
 from cocval.models.portfolio import PortfolioModel
 from cocval.problems import Problems
@@ -18,7 +18,7 @@ MAX_SEGMENTS = 1000
 if TYPE_CHECKING:
     SingleModel: TypeAlias = ModelSection
 else:
-    SingleModel = one_of("type", SINGLE_MODELS)
+    SingleModel = any_model(kind for kind in MODELS if kind != "portfolio")
 
 
 class SegmentSection(Section):

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from cocval.inputs.sections.base import WHOLE, Context, Horizon, Number, PeriodicSection
-from cocval.inputs.sections.markov import MAX_STATE_VARIABLES
 from cocval.models.model import Model
 from cocval.models.python import PythonModel
+from cocval.views import MAX_STATE_VARIABLES
 
 
 class PythonSection(PeriodicSection):
+    takes_formulas = True
     type: Literal["python"]
     horizon: Horizon
     start: Annotated[dict[str, Number], Field(max_length=MAX_STATE_VARIABLES, description="the state at time 0")]

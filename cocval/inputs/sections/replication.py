@@ -1,16 +1,18 @@
 """The section `replication`."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from cocval.formulas.formula import Formula
 from cocval.inputs.sections.base import LIST, LIST_OR_MAPPING, MAPPING, Items, Section, Text
-from cocval.models.gaussian import GaussianModel
-from cocval.models.markov import FormulaModel
 from cocval.models.model import Model, Observe
 from cocval.problems import Problems, refusal, suggestion
 from cocval.specification import CAPITAL_CRITERIA, Criterion, Replication
+
+if TYPE_CHECKING:
+    from cocval.models.gaussian import GaussianModel
+    from cocval.models.markov import FormulaModel
 
 MAX_INSTRUMENTS = 200
 
@@ -31,6 +33,9 @@ class ReplicationSection(Section):
     ] = None
 
     def build(self, model: Model, observe: Observe, priced: bool) -> Replication:
+        from cocval.models.gaussian import GaussianModel
+        from cocval.models.markov import FormulaModel
+
         problems = Problems()
         if self.measure == "pricing" and not priced:
             message = "there is no pricing measure; give cost_of_capital.price_of_risk, or write real_world"
@@ -48,7 +53,7 @@ class ReplicationSection(Section):
         problems.raise_any()
         return Replication(list(self.instruments), formulas, self.criterion, priced and self.measure != "real_world")
 
-    def _check_series(self, model: GaussianModel, observe: Observe) -> None:
+    def _check_series(self, model: "GaussianModel", observe: Observe) -> None:
         problems, key = Problems(), ("replication", "instruments")
         if isinstance(self.instruments, dict):
             raise refusal("a gaussian model has no formulas; list the names of its series", *key)
@@ -60,7 +65,7 @@ class ReplicationSection(Section):
                 problems.add(f"an instrument's cash flow is seen; add {name} to filtration.observe", *key, index)
         problems.raise_any()
 
-    def _formulas(self, model: FormulaModel) -> list[Formula]:
+    def _formulas(self, model: "FormulaModel") -> list[Formula]:
         problems, formulas = Problems(), []
         if self.criterion in CAPITAL_CRITERIA:
             message = "this needs a gaussian model; write cash_flow, squared_cash_flow or terminal_value"

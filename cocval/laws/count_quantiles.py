@@ -1,0 +1,136 @@
+"""Exact binomial and Poisson quantiles in bulk, at the levels of standard normals.
+
+Parameters are numbers, or columns with an entry for each row of normals.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.laws import special
+from cocval.laws.counts import reach
+
+_TABLE_VARIANCE = 900.0
+"""Up to this variance, quantiles come from a table; above it, from an expansion that is checked near each step."""
+_TABLE_CELLS = 500_000
+_CACHED_ROWS = 256
+_Z_LIMIT = 8.5
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Counts with the parameters (size, p). A Poisson count has its mean as size, and p = 0."""
+
+    mean: Callable[[Array, Array], Array]
+    ratio: Callable[[Array, Array, Array], Array]
+    """P(k) / P(k - 1)."""
+    cdf: Callable[[Array, Array, Array], Array]
+
+
+_BINOMIAL = _Family(
+    lambda n, p: n * p,
+    lambda k, n, p: np.maximum(n - k + 1, 0) / k * (p / np.maximum(1 - p, 1e-30)),
+    lambda k, n, p: special.betainc(n - k, k + 1, 1 - p),
+)
+_POISSON = _Family(lambda m, _: m, lambda k, m, _: m / k, lambda k, m, _: special.gammaincc(k + 1, m))
+
+
+def binomial_from_normal(trials: Array, probability: Array, normals: Array) -> Array:
+    return _quantiles(_BINOMIAL, trials, probability, normals)
+
+
+def poisson_from_normal(mean: Array, normals: Array) -> Array:
+    return _quantiles(_POISSON, mean, np.zeros(()), normals)
+
+
+def _quantiles(family: _Family, size: Array, p: Array, normals: Array) -> Array:
+    z = normals.clip(-_Z_LIMIT, _Z_LIMIT).reshape(-1, normals.shape[-1])
+    laws = np.empty((2, len(z), 1))
+    laws[0], laws[1] = size, p
+    small = (family.mean(*laws) * (1 - laws[1]))[:, 0] <= _TABLE_VARIANCE
+    if small.all():
+        return _by_table(family, laws, z).reshape(normals.shape)
+    counts = np.empty(z.shape)
+    counts[~small] = _by_expansion(family, laws[:, ~small], z[~small])
+    if small.any():
+        counts[small] = _by_table(family, laws[:, small], z[small])
+    return counts.reshape(normals.shape)
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The z at which each count gives way to the next, for each law in a row.
+
+    A grid over z points to the first of those steps in each cell, so that a look-up is a few array passes.
+    """
+
+    counts: Array
+    steps: Array
+    guide: Indices
+    cells_a_unit: float
+    centres: Array
+    """Where z = 0 lies in the guide, for each row of normals."""
+    most_in_a_cell: int
+
+    def look_up(self, z: Array) -> Array:
+        index = self.guide.take((z * self.cells_a_unit + self.centres).astype(np.intp))
+        for _ in range(self.most_in_a_cell):
+            passed = z > self.steps.take(index)
+            if not passed.any():
+                break
+            index += passed
+        return self.counts.take(index)
+
+
+def _by_table(family: _Family, laws: Array, z: Array) -> Array:
+    # A block of states is stepped several times in a row: to find its adverse direction, and then in earnest.
+    table = (_remembered_table if len(z) <= _CACHED_ROWS else _table)(family, laws.tobytes())
+    if table is None:
+        halves = zip(np.array_split(laws, 2, axis=1), np.array_split(z, 2), strict=True)
+        return np.concatenate([_by_table(family, *half) for half in halves])
+    return table.look_up(z)
+
+
+def _table(family: _Family, parameters: bytes) -> _Table | None:
+    """None if it would be too large."""
+    sizes, probabilities = np.frombuffer(parameters).reshape(2, -1)
+    distinct, law_of_row = np.unique(sizes + 1j * probabilities, return_inverse=True)
+    size, p = distinct.real[:, None], distinct.imag[:, None]
+    mean = family.mean(size, p)
+    width = reach(float((mean * (1 - p)).max()))
+    if len(distinct) * width > _TABLE_CELLS:
+        return None
+    counts = np.maximum(np.floor(mean - width), 0) + np.arange(int(min(mean.max(), width) + width) + 2)
+    logs = np.log(np.maximum(family.ratio(np.maximum(counts, 1), size, p), 1e-300)).cumsum(axis=1)
+    below = np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
+    steps = special.ndtri(below / below[:, -1:])
+    # Each law has a cell below the grid, and one above it.
+    half = int(1.5 * width)
+    cells_a_unit = half / (_Z_LIMIT + 1e-6)
+    centres = (2 * half + 2) * np.arange(len(distinct))[:, None] + float(half)
+    cell_of_step = ((steps * cells_a_unit).clip(-half - 0.5, half + 0.5) + centres + 1).astype(np.intp)
+    in_cell = np.bincount(cell_of_step.ravel(), minlength=len(distinct) * (2 * half + 2))
+    most = int(in_cell.reshape(len(distinct), -1)[:, 1:-1].max())
+    return _Table(counts, steps, in_cell.cumsum(), cells_a_unit, centres[law_of_row], most)
+
+
+_remembered_table = lru_cache(maxsize=48)(_table)
+
+
+def _by_expansion(family: _Family, laws: Array, z: Array) -> Array:
+    size, p = laws
+    mean = family.mean(size, p)
+    variance, square = mean * (1 - p), z * z
+    sd, spread = np.sqrt(variance), p * (1 - p)
+    # Cornish-Fisher to second order, with Sheppard's correction; the next term is under `doubt`.
+    second = z * ((14 * spread - 2) - square * (1 + 2 * spread)) / (72 * sd)
+    smooth = mean + sd * z + (1 - 2 * p) * (square - 1) / 6 + second
+    counts = np.rint(smooth)
+    doubt = (1 + square * square) / (20 * variance)
+    row, column = np.nonzero(np.abs(smooth - counts) > 0.5 - doubt)
+    lower = np.floor(smooth[row, column])
+    counts[row, column] = lower + (family.cdf(lower, size[row, 0], p[row, 0]) < special.ndtr(z[row, column]))
+    return np.asarray(counts)
