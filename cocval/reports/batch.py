@@ -22,9 +22,10 @@ def batch_report(batch: Batch) -> Report:
     summaries = [summary for _, summary in valued]
     regimes, counts = many.regime_names(summaries), _counts(batch)
     warnings = [*_gate_warnings(batch, name_of), *many.gathered_warnings(valued)]
-    tables = [_results_table(batch, summaries, regimes, name_of), *_fault_tables(batch, name_of)]
+    tables = [*_results_tables(batch, summaries, regimes, name_of), *_fault_tables(batch, name_of)]
     gate = {"gate": _gate_in_words(batch, counts)} if batch.baseline else None
-    tables.append(many.basis_table(summaries, more=gate))
+    sources = [row.item.job.file for row in batch.rows if row.outcome.summary]
+    tables.append(many.basis_table(summaries, more=gate, sources=sources))
     data = document({"counts": counts, "gate": _gate_data(batch), "warnings": many.notice_records(warnings)})
     if batch.results is not None:
         data["results"] = batch.results
@@ -49,13 +50,13 @@ def _counts(batch: Batch) -> dict[str, int]:
     return counts
 
 
-def _results_table(
+def _results_tables(
     batch: Batch, summaries: Sequence[Summary], regimes: Sequence[str], name_of: Callable[[Item], str]
-) -> Table:
-    amount = many.rounding(summaries)
+) -> list[Table]:
+    amount = many.rounding(summaries, 10)
     simulated = any(summary.standard_error is not None for summary in summaries)
     currencies = len({summary.currency for summary in summaries}) > 1
-    fine = Amounts(amount.decimals + 1, amount.unit)
+    fine = Amounts(amount.decimals + 2, amount.unit)
 
     def cells(row: Row) -> list[Cell]:
         summary = row.outcome.summary
@@ -64,17 +65,16 @@ def _results_table(
             *[(summary and summary.currency) or ""] * currencies,
             *many.figure_cells(summary.figures if summary else None, amount),
             *[fine(summary.standard_error if summary else None)] * simulated,
-            *many.regime_cells(summary, regimes, amount),
             *[_status(row)] * (batch.baseline is not None or len(summaries) < len(batch.rows)),
         ]
 
     first = batch.rows[0].item
     headings = ["Item" if name_of(first) == first.label else ", ".join(column for column, _ in first.group)]
     headings += [*["Currency"] * currencies, "Best estimate", "Margin", "Value", *["Std error"] * simulated]
-    headings += map(many.regime_heading, regimes)
     rows = list(map(cells, batch.rows))
-    note = "A regime's column is its margin." * bool(regimes)
-    return Table(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows, note)
+    table = Table(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows)
+    margins = [many.regime_cells(row.outcome.summary, regimes, amount) for row in batch.rows if regimes]
+    return many.with_regimes(table, 1, regimes, margins)
 
 
 def _status(row: Row) -> str:

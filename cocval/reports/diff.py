@@ -40,7 +40,7 @@ def _movement_table(diff: Diff, amount: Amounts) -> Table:
     )
 
     def row(name: str, figures: Figures, error: float | None) -> list[Cell]:
-        fine: Cell = "" if error is None else Amounts(amount.decimals + 1, amount.unit)(error)
+        fine: Cell = "" if error is None else Amounts(amount.decimals + 2, amount.unit)(error)
         return [name, *many.figure_cells(figures, amount), *[fine] * simulated]
 
     rows = [row("Old", old.figures, old.standard_error)]
@@ -55,7 +55,7 @@ def _note(diff: Diff) -> str:
     if (years := diff.movement.years) is not None:
         sentences.append(
             f"The first three steps are what the old valuation expected in {years:.4g} year{'s' * (years != 1)}, "
-            "part-years in proportion. Data is how the new position differs from that."
+            "with any part of a year in proportion. Data is how the new position differs from that."
         )
     if any(step.name != "unattributed" for step in diff.movement.steps):
         order = ", ".join(name.replace("_", " ") for name in ORDER)

@@ -1,15 +1,20 @@
 """What the reports on many valuations share."""
 
+import posixpath
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 from cocval.problems import Notice
-from cocval.reports.report import Amounts, Cell, Table, label
+from cocval.reports.report import Amounts, Cell, Figure, Table, label
+from cocval.reports.text import WIDTH
 from cocval.runs.figures import Figures, Summary
 from cocval.version import __version__
 
 _MOST_FILES = 12
 _MOST_ALIKE = 3
+_WRAPPED = 16
 
 
 def regime_names(summaries: Iterable[Summary]) -> list[str]:
@@ -31,9 +36,32 @@ def regime_cells(summary: Summary | None, names: Sequence[str], amount: Amounts)
     return [amount(margins.get(name)) for name in names]
 
 
-def regime_heading(name: str) -> str:
-    """With spaces, at which it can wrap."""
-    return name.replace("_", " ")
+def with_regimes(table: Table, labels: int, names: Sequence[str], cells: Sequence[Sequence[Cell]]) -> list[Table]:
+    """Adds a column for each regime's margin. Those that do not fit go in more tables, after the first `labels`."""
+
+    def extended(table: Table, index: int) -> Table:
+        rows = [[*row, more[index]] for row, more in zip(table.rows, cells, strict=True)]
+        return replace(table, headings=[*table.headings, names[index]], rows=rows)
+
+    whole = reduce(extended, range(len(names)), table)
+    if not names or _least_width(whole) <= WIDTH:
+        return [replace(whole, note=f"{table.note} A regime's column is its margin.".strip()) if names else table]
+    title = "Regimes' margins" + "".join(table.title.partition(",")[1:])
+    start = Table(title, table.headings[:labels], [row[:labels] for row in table.rows])
+    tables = [table, extended(start, 0)]
+    for index in range(1, len(names)):
+        wider = extended(tables[-1], index)
+        tables[-1:] = [wider] if _least_width(wider) <= WIDTH else [tables[-1], extended(start, index)]
+    return tables
+
+
+def _least_width(table: Table) -> int:
+    """In text, where words wrap and figures do not."""
+    width = 0
+    for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=True):
+        lengths = (len(str(cell)) if isinstance(cell, Figure) else min(len(cell), _WRAPPED) for cell in cells)
+        width += 2 + max(max(lengths), *map(len, heading.split()), 0)
+    return width
 
 
 def figure_record(figures: Figures | None, suffix: str = "") -> dict[str, Any]:
@@ -58,8 +86,16 @@ def provenance_record(summary: Summary | None) -> dict[str, Any]:
     }
 
 
-def basis_table(summaries: Sequence[Summary], title: str = "Basis", more: Mapping[str, str] | None = None) -> Table:
-    """The assumptions, with their defaults, that all these valuations have in common, and their data files."""
+def basis_table(
+    summaries: Sequence[Summary],
+    title: str = "Basis",
+    more: Mapping[str, str] | None = None,
+    sources: Sequence[str] = (),
+) -> Table:
+    """The assumptions, with their defaults, that all these valuations have in common, and their data files.
+
+    With `sources`, their model files, the data files are named from the current folder.
+    """
     facts: dict[str, dict[str, None]] = {}
     for summary in summaries:
         stated = {"valuation_date": summary.valuation_date, "currency": summary.currency, "seed": summary.seed}
@@ -73,7 +109,8 @@ def basis_table(summaries: Sequence[Summary], title: str = "Basis", more: Mappin
         if set(texts) - {"not stated"}
     ]
     rows += [[label(key), text] for key, text in (more or {}).items()]
-    files = list(dict.fromkeys(file for summary in summaries for file in summary.files))
+    placed = zip(summaries, map(posixpath.dirname, sources or [""] * len(summaries)), strict=True)
+    files = list(dict.fromkeys((posixpath.join(at, path), digest) for one, at in placed for path, digest in one.files))
     rows += [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
     if len(files) > _MOST_FILES:
         rows.append(["Data", f"{len(files) - _MOST_FILES:,} more files, which the CSV and the JSON list"])
@@ -81,7 +118,7 @@ def basis_table(summaries: Sequence[Summary], title: str = "Basis", more: Mappin
 
 
 def _varying(texts: Sequence[str]) -> str:
-    return f"varies: {' / '.join(texts)}" if len(texts) <= _MOST_ALIKE else f"varies, from {texts[0]} to {texts[-1]}"
+    return f"varies: {' / '.join(texts)}" if len(texts) <= _MOST_ALIKE else f"varies in {len(texts):,} ways"
 
 
 def gathered_warnings(labelled: Sequence[tuple[str, Summary]]) -> list[Notice]:

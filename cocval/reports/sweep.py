@@ -1,10 +1,11 @@
 """The report of a sweep."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from cocval.reports import many
-from cocval.reports.report import Amounts, Cell, Chart, Figure, Report, Table, percentage
+from cocval.reports.report import Amounts, Cell, Chart, Report, Table, percentage
 from cocval.result import document
 from cocval.runs.figures import Summary
 from cocval.runs.sweep import Point, Sweep
@@ -20,7 +21,7 @@ def sweep_report(sweep: Sweep) -> Report:
     regimes = many.regime_names(summaries)
     warnings = [*sweep.warnings, *many.gathered_warnings(labelled)]
     failed = [[point_label(sweep, point), str(problem)] for point in sweep.points for problem in point.outcome.problems]
-    tables = [_table(sweep, summaries, regimes), *[Table("Not valued", [], failed)] * bool(failed)]
+    tables = [*_tables(sweep, summaries, regimes), *[Table("Not valued", [], failed)] * bool(failed)]
     tables.append(many.basis_table([base], "Basis of the base") if base else many.basis_table(summaries))
     data = document({"varied": [axis.key for axis in sweep.axes], "warnings": many.notice_records(warnings)})
     if sweep.results is not None:
@@ -33,21 +34,21 @@ def point_label(sweep: Sweep, point: Point) -> str:
     return ", ".join(f"{axis.key}={level.text}" for axis, level in zip(sweep.axes, point.levels, strict=True))
 
 
-def _table(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> Table:
-    base, amount = sweep.base.summary, many.rounding(summaries, 7 if regimes or len(sweep.axes) > 1 else 8)
+def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> list[Table]:
+    base, amount = sweep.base.summary, many.rounding(summaries, 7 if len(sweep.axes) > 1 else 8)
     simulated = any(summary.standard_error is not None for summary in summaries)
     moves_estimate = any(point.change and point.change.best_estimate for point in sweep.points)
 
     def row(names: list[str], summary: Summary | None, changes: list[Cell]) -> list[Cell]:
         figures = many.figure_cells(summary.figures if summary else None, amount)
-        error = [Amounts(amount.decimals + 1, amount.unit)(summary.standard_error if summary else None)] * simulated
-        return [*names, *figures, *error, *changes, *many.regime_cells(summary, regimes, amount)]
+        error = [Amounts(amount.decimals + 2, amount.unit)(summary.standard_error if summary else None)] * simulated
+        return [*names, *figures, *error, *changes]
 
     def changes(point: Point) -> list[Cell]:
         if base is None:
             return []
         margin, value = (point.change.margin, point.change.value) if point.change else (None, None)
-        share: Figure = percentage(many.share_of(margin, base.figures.margin), 1)
+        share = percentage(many.share_of(margin, base.figures.margin), 1)
         return [amount(margin), share, *[amount(value)] * moves_estimate]
 
     change_headings = ["Margin change", "in %", *["Value change"] * moves_estimate] if base else []
@@ -56,8 +57,9 @@ def _table(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -
     headings = [*_short_keys(sweep), "Best estimate", "Margin", "Value", *["Std error"] * simulated, *change_headings]
     note = f"Varied: {', '.join(axis.key for axis in sweep.axes)}."
     note += " The base is the model file as it stands." * bool(base)
-    note += " The last columns are the regimes' margins." * bool(regimes)
-    return Table(amount.titled("Results"), [*headings, *map(many.regime_heading, regimes)], rows, note)
+    by_row = [*[base] * bool(base), *(point.outcome.summary for point in sweep.points)]
+    margins = [many.regime_cells(summary, regimes, amount) for summary in by_row]
+    return many.with_regimes(Table(amount.titled("Results"), headings, rows, note), len(sweep.axes), regimes, margins)
 
 
 def _short_keys(sweep: Sweep) -> list[str]:
@@ -85,9 +87,7 @@ def _charts(sweep: Sweep, regimes: Sequence[str]) -> list[Chart]:
     """The margin along the longest axis: a series for each combination of the others, or else for each regime."""
     along = max(range(len(sweep.axes)), key=lambda index: len(sweep.axes[index].levels))
     axis, series = sweep.axes[along], dict[str, list[float | None]]()
-    stride = 1
-    for later in sweep.axes[along + 1 :]:
-        stride *= len(later.levels)
+    stride = math.prod(len(later.levels) for later in sweep.axes[along + 1 :])
     for index, point in enumerate(sweep.points):
         summary = point.outcome.summary
         others = [f"{a.key}={at.text}" for a, at in zip(sweep.axes, point.levels, strict=True) if a is not axis]

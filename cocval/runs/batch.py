@@ -69,7 +69,7 @@ def batch(
         if folder and not is_recalled:
             folder.save(index, outcome)
         verdict = baseline.judge(items[index], outcome.summary) if baseline and outcome.summary else None
-        rows[index] = Row(items[index], Outcome(outcome.summary, outcome.problems), verdict)
+        rows[index] = Row(items[index], outcome.compact(), verdict)
         if results is not None:
             results.put(index, headed(_heading(rows[index]), outcome.text or json_text({"error": outcome.error})))
         recalled += is_recalled

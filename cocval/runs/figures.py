@@ -1,8 +1,8 @@
 """The three figures by which valuations are compared, and the rest of a result that a summary needs."""
 
-import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from cocval.problems import Notice
@@ -57,16 +57,26 @@ class Summary:
             best_estimate_error=simulation.get("best_estimate_standard_error"),
             seed=simulation.get("seed"),
             regimes=tuple((entry["name"], entry["margin"]) for entry in map(_fields, result.get("regimes") or ())),
-            basis=tuple((sys.intern(key), sys.intern(text)) for key, text in result.get("basis", {}).items()),
+            basis=tuple(result.get("basis", {}).items()),
             files=tuple((file["path"], file["sha256"]) for file in result["inputs"]["files"]),
             warnings=tuple(Notice(entry["code"], entry["message"]) for entry in map(_fields, result["warnings"])),
         )
+
+    def compact(self) -> "Summary":
+        """The same, sharing its words with other summaries that have them too."""
+        shared = {part: _shared(getattr(self, part)) for part in ("basis", "files", "warnings", "solver", "currency")}
+        return replace(self, **shared)
 
     def regime_changes(self, old: "Summary") -> dict[str, float | None]:
         """None where either has no margin for the regime."""
         before, after = dict(old.regimes), dict(self.regimes)
         pairs = {name: (before.get(name), after.get(name)) for name in before | after}
         return {name: None if was is None or now is None else now - was for name, (was, now) in pairs.items()}
+
+
+@lru_cache(maxsize=256)
+def _shared(part: Any) -> Any:
+    return part
 
 
 def _fields(entry: Any) -> Mapping[str, Any]:

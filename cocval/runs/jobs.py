@@ -48,6 +48,10 @@ class Outcome:
     def failure(cls, job: Job, reason: str) -> "Outcome":
         return cls(problems=(Problem(reason, file=job.file),))
 
+    def compact(self) -> "Outcome":
+        """What is kept of it until the report."""
+        return Outcome(self.summary and self.summary.compact(), self.problems)
+
     @property
     def error(self) -> str:
         return "\n".join(map(str, self.problems))

@@ -45,9 +45,10 @@ def saved_summary(result: dict[str, Any], path: Path) -> Summary:
         numbers = [*summary.figures, *(number for number in optional if number is not None)]
         texts = [summary.name, summary.solver, summary.currency or "", summary.valuation_date or ""]
         texts += [text for pair in summary.files for text in pair] + [name for name, _ in summary.regimes]
+        texts += [text for pair in summary.basis for text in pair]
         texts += [text for notice in summary.warnings for text in (notice.code, notice.message)]
         if all(type(n) in (int, float) and math.isfinite(n) for n in numbers) and all(type(t) is str for t in texts):
-            return summary
+            return summary.compact()
         fault = "a figure or a name in it is of the wrong kind"
     except KeyError as error:
         fault = f"it lacks the key {error}"

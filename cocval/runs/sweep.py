@@ -101,7 +101,7 @@ def sweep(grid: Grid, runner: Runner, whole: bool, progress: Progress = no_progr
     texts, found = Spool(len(jobs)), {}
     for index, outcome in runner(jobs, grid.store, whole):
         problems = tuple(map(grid.located, outcome.problems)) if index else outcome.problems
-        found[index] = Outcome(outcome.summary, problems)
+        found[index] = replace(outcome.compact(), problems=problems)
         if whole:
             texts.put(index, outcome.text or json_text({"error": found[index].error}))
         progress("Valuing", len(found), len(jobs))

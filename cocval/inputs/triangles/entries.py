@@ -37,7 +37,7 @@ def read_amounts(table: Table, columns: Sequence[int]) -> Array:
     amounts = table.matrix(columns, allow_missing=True)
     for column in columns:
         table.refuse_rows(table.has_percent_sign(column), lambda _: "this is a percentage; write amounts of money")
-    table.refuse_rows((abs(amounts) > 1e30).any(axis=1), lambda _: "an amount is beyond 1e30; write it in larger units")
+    table.refuse_rows((abs(amounts) > 1e30).max(axis=1), lambda _: "an amount is beyond 1e30; write it in larger units")
     return amounts
 
 

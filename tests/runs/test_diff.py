@@ -1,0 +1,291 @@
+import json
+import math
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pytest
+from runs_support import GAUSSIAN, PAID, SIMULATED, answer, figures, grown, model_file, refused, run, triangle, write
+
+from cocval.cli.setting_up import examples
+from cocval.inputs.files import FileStore
+from cocval.inputs.loading import specify
+from cocval.inputs.source import Source
+from cocval.runs.diff_sides import Loaded
+from cocval.runs.figures import Figures, Summary
+from cocval.runs.gate import checks
+from cocval.runs.movement_expected import years_between
+from cocval.runs.movement_parts import Parts
+
+EXPECTED = ["expected_payments", "unwinding_of_discount", "release_of_margin"]
+# With these, a year's margin is its revision's sd, at present value: 25% / 125% of five sds.
+PLAIN_RULE: dict[str, Any] = {
+    "risk_measure": {"type": "sd", "multiple": 5},
+    "cost_of_capital": {"rate": 0.25, "liability": "unlimited"},
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+def steps_of(found: dict[str, Any]) -> dict[str, list[float]]:
+    """The steps by name, once it is seen that they add up."""
+    steps = {step["name"]: figures(step) for step in found["steps"]}
+    assert [sum(step[i] for step in steps.values()) for i in range(3)] == near(*figures(found["change"]))
+    assert figures(found["change"]) == between(found["old"], found["new"])
+    return steps
+
+
+def near(*amounts: float) -> Any:
+    return pytest.approx(list(amounts), abs=1e-9)
+
+
+def between(old: dict[str, Any], new: dict[str, Any]) -> Any:
+    return near(*(b - a for a, b in zip(figures(old), figures(new), strict=True)))
+
+
+def codes(found: dict[str, Any]) -> list[str]:
+    return [warning["code"] for warning in found["warnings"]]
+
+
+def test_one_thing_at_a_time_across_folders_with_same_named_files() -> None:
+    new_data = triangle("new/paid.csv", grown(5))
+    changes: dict[str, dict[str, Any]] = {
+        "data": {"model": new_data},
+        "assumptions": {"model": new_data | {"tail": {"factor": 1.05, "sigma": 0.5}}},
+        "curve": {"discount": {"rate": 0.03}},
+        "rate": {"cost_of_capital": {"rate": 0.04}},
+        "risk_measure": {"risk_measure": {"type": "es", "level": 0.99}},
+        "method": {"filtration": {"ahead": 1}},
+    }
+    old = model_file("old/m.yaml", triangle("old/paid.csv"))
+    content: dict[str, Any] = {}
+    values = [answer("value", old)]
+    for change in changes.values():
+        content |= change
+        values.append(answer("value", model_file("new/m.yaml", **content)))
+    found = answer("diff", old, "new/m.yaml")
+    assert list(steps_of(found).items()) == [(name, between(*values[i : i + 2])) for i, name in enumerate(changes)]
+    assert "files.paid.csv" in [change["key"] for change in found["inputs_changed"]]
+
+
+def test_another_name_or_spelling_is_no_change() -> None:
+    old = model_file("a/m.yaml", triangle("a/paid.csv"))
+    new = model_file("b/m.yaml", triangle("b/copy.csv"), cost_of_capital={"rate": "6%"})
+    assert steps_of(answer("diff", old, new, "--tolerance", 0)) == {}
+
+
+def test_a_year_that_goes_as_expected() -> None:
+    model = {"type": "gaussian", "mean": [110, 242], "sd": [11, 24.2]}
+    common = PLAIN_RULE | {"discount": {"rate": 0.1}}
+    old = model_file("a.yaml", model, valuation_date="2025-12-31", **common)
+    new = model_file("b.yaml", model | {"mean": [242], "sd": [24.2]}, valuation_date="2026-12-31", **common)
+    # The best estimate is 100 + 200 and the margin 10 + 20. Both earn 10%, and then 110 is paid and 11 released.
+    assert steps_of(answer("diff", old, new)) == {
+        "expected_payments": near(-110, 0, -110),
+        "unwinding_of_discount": near(30, 3, 33),
+        "release_of_margin": near(0, -11, -11),
+        "data_and_assumptions": near(0, 0, 0),
+    }
+
+
+def test_a_part_of_a_year_is_in_proportion() -> None:
+    model = {"type": "gaussian", "mean": [100, 60], "sd": [8, 4]}
+    old = model_file("a.yaml", model, valuation_date="2025-12-31", **PLAIN_RULE)
+    found = answer("diff", old, model_file("b.yaml", model, valuation_date="2027-03-31", **PLAIN_RULE))
+    assert list(steps_of(found).values()) == [near(-115, 0, -115), [0, 0, 0], near(0, -9, -9), near(115, 9, 124)]
+    assert found["years"] == 1.25
+    assert "data_unchanged" in codes(found)
+
+
+def test_payments_are_shown_as_cash_also_when_they_fall_mid_year() -> None:
+    sections = {"discount": {"rate": 0.21, "timing": "middle"}}
+    old = model_file("a.yaml", {"type": "runoff", "payments": [110], "scr": 0}, valuation_date="2025-12-31", **sections)
+    new = model_file("b.yaml", {"type": "runoff", "payments": [0], "scr": [0]}, valuation_date="2026-12-31", **sections)
+    assert list(steps_of(answer("diff", old, new)).values())[:2] == [near(-110, 0, -110), near(10, 0, 10)]
+
+
+def test_the_old_curve_and_rates_move_on_with_the_date() -> None:
+    def run_off(name: str, day: str, payments: list[int], rates: list[float]) -> str:
+        model = {"type": "runoff", "payments": payments, "scr": payments}
+        return model_file(name, model, valuation_date=day, discount={"spot": [0, 0.1]}, cost_of_capital={"rate": rates})
+
+    old, new = (
+        run_off("a.yaml", "2025-12-31", [50, 121], [0.02, 0.08]),
+        run_off("b.yaml", "2026-12-31", [121], [0.08, 0.08]),
+    )
+    steps = steps_of(answer("diff", old, new))
+    assert list(steps) == [*EXPECTED, "data", "curve"]
+    # The old curve promised 21% in the second year, and the new one gives nothing.
+    assert [steps["data"][0], steps["curve"][0]] == near(0, 21)
+    assert steps["data"][1] == pytest.approx(0, abs=1e-9)
+
+
+def test_dated_curves_each_keep_their_date() -> None:
+    files = []
+    for year, rate, rows in (
+        (2024, 0.02, PAID),
+        (2025, 0.03, [PAID[0], [110, 170, 190, 197], [120, 175, 200], [130, 200], [9]]),
+    ):
+        rates = "".join(f"{maturity},{rate}\n" for maturity in range(1, 9))
+        write(f"{year}/curve.csv", f",Euro\n,EUR_31_12_{year}_SWP_LLP_20_EXT_40_UFR_3.30\nCoupon_freq,1\n{rates}")
+        model, discount = triangle(f"{year}/paid.csv", rows), {"file": "curve.csv"}
+        files.append(model_file(f"{year}/m.yaml", model, valuation_date=f"{year}-12-31", discount=discount))
+    found = answer("diff", *files)
+    assert "EUR_31_12_2024" in found["old"]["basis"]["discount"]
+    assert list(steps_of(found)) == [*EXPECTED, "data", "curve"]
+    assert steps_of(found)["curve"] == between(answer("value", files[1], "--set", "discount={rate: 2%}"), found["new"])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "names"),
+    [
+        (
+            {"model": GAUSSIAN, "discount": {"spot": [0.01] * 3}},
+            {
+                "model": {"type": "gaussian", "mean": [9] * 4, "sd": [1] * 4},
+                "discount": {"spot": [0.02] * 4},
+                "cost_of_capital": {"rate": 0.05},
+            },
+            ["assumptions_and_curve", "rate"],
+        ),
+        (
+            {"model": SIMULATED["model"], "solver": {"type": "lsm", "outer": 256, "inner": 64}},
+            {"model": {"type": "runoff", "payments": [5, 5], "scr": 3}, "discount": {"rate": 0.02}},
+            ["data_and_assumptions_and_method", "curve"],
+        ),
+    ],
+)
+def test_steps_that_cannot_be_valued_apart_go_together(old: Any, new: Any, names: list[str]) -> None:
+    found = answer("diff", model_file("a.yaml", **old), model_file("b.yaml", **new))
+    assert list(steps_of(found)) == names
+    assert found["steps"][0]["note"]
+    assert "steps_combined" in codes(found)
+
+
+def test_a_cohorts_own_assumptions_are_not_data() -> None:
+    def book(name: str, lives: int, lapse: float) -> str:
+        cohort = {"lives": lives, "age": 50, "term": 2, "death_benefit": 1, "lapse": lapse}
+        mortality = {"qx": [0.1, 0.1], "from_age": 50}
+        return model_file(name, {"type": "life", "mortality": mortality, "cohorts": [cohort]})
+
+    old, mixed, new = book("a.yaml", 100, 0.1), book("b.yaml", 200, 0.1), book("c.yaml", 200, 0.5)
+    steps = steps_of(answer("diff", old, new))
+    assert steps["assumptions"] == between(answer("value", mixed), answer("value", new))
+    assert list(steps) == ["data", "assumptions"]
+
+
+def test_a_portfolios_segment_files_are_taken_apart() -> None:
+    def portfolio(folder: str, extra: int, share: float, own_rate: float, rate: float) -> str:
+        rule = {"cost_of_capital": {"rate": rate}}
+        model = triangle(f"{folder}/motor/paid.csv", grown(extra)) | {"share": share}
+        model_file(f"{folder}/motor/m.yaml", model, discount={"rate": own_rate}, **rule)
+        segments = [{"name": "motor", "file": "motor/m.yaml"}, {"name": "other", "model": GAUSSIAN}]
+        return model_file(f"{folder}/all.yaml", {"type": "portfolio", "segments": segments, "correlation": 0.3}, **rule)
+
+    path = [(0, 1, 0.01, 0.06), (5, 1, 0.01, 0.06), (5, 0.5, 0.01, 0.06), (5, 0.5, 0.03, 0.06), (5, 0.5, 0.03, 0.04)]
+    files = [portfolio(f"p{index}", *settings) for index, settings in enumerate(path)]
+    values = [answer("value", file) for file in files]
+    assert steps_of(answer("diff", files[0], files[-1])) == {
+        name: between(*values[i : i + 2]) for i, name in enumerate(("data", "assumptions", "curve", "rate"))
+    }
+
+
+def test_a_segment_unwinds_at_its_own_curve() -> None:
+    def portfolio(name: str, day: str, payments: list[int]) -> str:
+        model = {"type": "runoff", "payments": payments, "scr": 0, "share": 0.5}
+        segments = [{"name": "a", "model": model, "discount": {"rate": 0.1}}]
+        return model_file(name, {"type": "portfolio", "segments": segments}, valuation_date=day)
+
+    found = answer("diff", portfolio("a.yaml", "2025-12-31", [220, 484]), portfolio("b.yaml", "2026-12-31", [484]))
+    assert [step[0] for step in steps_of(found).values()] == near(-110, 30, 0, 0)
+
+
+@pytest.mark.parametrize("name", [name for name, path in examples().items() if path.is_file()])
+def test_a_model_file_survives_being_taken_apart(name: str) -> None:
+    store = FileStore()
+    source = Source.from_file(examples()[name], store)
+    parts = Parts.of(Loaded(source, specify(source)), store)
+    again = Source(parts.content(), Path(), store=store)
+    assert Parts.of(Loaded(again, specify(again)), store) == replace(parts, regimes=[])
+
+
+def test_dates_that_explain_nothing_are_told() -> None:
+    early, late = (
+        model_file(f"{y}.yaml", GAUSSIAN | {"share": y / 4000}, valuation_date=f"{y}-12-31") for y in (2025, 2026)
+    )
+    backwards, undated = answer("diff", late, early), answer("diff", model_file("none.yaml", GAUSSIAN), late)
+    assert (list(steps_of(backwards)), codes(backwards)) == (["unattributed"], ["dates_reversed"])
+    assert (list(steps_of(undated)), codes(undated)) == (["assumptions"], ["date_missing"])
+
+
+def test_months_count_alike() -> None:
+    assert (
+        years_between(date(2023, 11, 30), date(2024, 2, 29))
+        == years_between(date(2024, 1, 15), date(2024, 4, 15))
+        == 0.25
+    )
+
+
+@pytest.mark.parametrize("new", ["b.yaml", "b.json"])
+def test_saved_results(new: str) -> None:
+    old = answer("value", model_file("a.yaml", GAUSSIAN, regimes=["solvency2"]), "--set", "name=b")
+    # As PowerShell saves what a program prints.
+    Path("a.json").write_text(json.dumps(old), "utf-16")
+    run("value", model_file("b.yaml", GAUSSIAN | {"share": 0.5}, regimes=["solvency2"]), "--output", "b.json")
+    found = answer("diff", "a.json", new)
+    assert steps_of(found) == {"unattributed": near(*(-figure / 2 for figure in figures(old)))}
+    assert found["inputs_changed"] == [{"key": "model.share", "old": 1, "new": 0.5}]
+    assert found["change"]["regimes"] == [
+        {"name": "solvency2", "margin": pytest.approx(-old["regimes"][0]["margin"] / 2)}
+    ]
+
+
+@pytest.mark.parametrize(("tolerance", "status"), [("20.1%", 0), ("0.199", 1), ("20%", 0)])
+def test_the_gate_is_relative_to_the_old(tolerance: str, status: int) -> None:
+    old, new = model_file("a.yaml", GAUSSIAN), model_file("b.yaml", GAUSSIAN | {"share": 0.8})
+    assert answer("diff", old, new, "--tolerance", tolerance, status=status)["gate"]["passed"] == (status == 0)
+
+
+def test_the_gate_allows_three_standard_errors() -> None:
+    exact = Summary.of(answer("value", model_file("a.yaml", GAUSSIAN)))
+    old = replace(exact, figures=Figures.of(100, 10), standard_error=0.03)
+    for margin, passes in (10.249, True), (10.251, False), (9.749, False):
+        new = replace(old, figures=Figures.of(100, margin), standard_error=0.04)
+        assert [check.passed for check in checks(old, new, 0.01)] == [True, passes, True]
+
+
+def test_another_seed_passes_the_gate_and_another_rate_does_not() -> None:
+    file = model_file("m.yaml", **SIMULATED)
+    run("value", file, "--seed", 1, "--output", "a.json")
+    found = answer("diff", "a.json", file, "--seed", 2, "--tolerance", 0)
+    assert found["change"]["margin"] != 0
+    assert found["steps"][0]["standard_error"] == math.hypot(
+        found["old"]["standard_error"], found["new"]["standard_error"]
+    )
+    answer("diff", "a.json", file, "--set", "cost_of_capital.rate=7%", "--tolerance", "1%", status=1)
+
+
+def test_refusals() -> None:
+    file = model_file("a.yaml", GAUSSIAN, currency="EUR")
+    saved = answer("value", file)
+    write("a.json", json.dumps(saved))
+    run("batch", file, "--output", "many.json")
+    assert "was EUR and is USD" in refused("diff", file, model_file("b.yaml", GAUSSIAN, currency="USD"))
+    assert "--set: saved results" in refused("diff", "a.json", "a.json", "--set", "discount.rate=1%")
+    assert "--baseline" in refused("diff", "many.json", file)
+    assert "cut short" in refused("diff", write("cut.json", json.dumps(saved)[:200]), file)
+    assert "wrong kind" in refused("diff", write("odd.json", json.dumps(saved | {"margin": "1"})), file)
+    assert "is one of the inputs" in refused("diff", "a.json", file, "--output", "a.json")
+    assert len(refused("diff", "x.yaml", "y.yaml", "--tolerance", "5").splitlines()) == 3
+
+
+def test_the_table_fits() -> None:
+    old = model_file("a.yaml", triangle("a.csv"), valuation_date="2024-12-31", regimes=["solvency2"])
+    new = model_file("b.yaml", GAUSSIAN | {"mean": [1e9] * 3}, valuation_date="2025-12-31")
+    done = run("diff", old, new, "--tolerance", "1%")
+    assert "Gate: FAILED" in done.stdout
+    assert max(map(len, done.stdout.splitlines())) <= 80

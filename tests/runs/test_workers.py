@@ -1,0 +1,66 @@
+import multiprocessing
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pytest
+from runs_support import GAUSSIAN, SIMULATED, grown, long_file, model_file, run
+
+from cocval.inputs.files import FileStore
+from cocval.inputs.source import Source
+from cocval.runs import workers
+from cocval.runs.jobs import Job
+
+# The test run may have threads of its own, which the program checks for before it forks.
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
+def starts(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> list[int]:
+    """Makes any work worth a pool, and counts its processes."""
+    started: list[int] = []
+    start = workers._Pool._start
+
+    def counting(pool: Any) -> None:
+        started.append(1)
+        start(pool)
+
+    monkeypatch.setattr(workers, "start_method", lambda: request.param)
+    monkeypatch.setitem(workers._WORTH_A_POOL, request.param, 0)
+    monkeypatch.setattr(workers._Pool, "_start", counting)
+    return started
+
+
+@dataclass(frozen=True)
+class Fatal(Job):
+    def source(self, store: FileStore) -> Source:
+        os._exit(9)
+
+
+def test_processes_give_the_same_json(starts: list[int]) -> None:
+    file = model_file("m.yaml", long_file("long.csv", {(str(i), "x"): grown(i) for i in range(30)}))
+    options = ("batch", file, "--each", "company", "--format", "json", "--jobs")
+    assert run(*options, 2).stdout == run(*options, 1).stdout != ""
+    assert len(starts) == 2
+
+
+def test_a_worker_that_dies_costs_one_row(starts: list[int]) -> None:
+    jobs = [Job(model_file("m.yaml", GAUSSIAN), (("model.mean.0", index),)) for index in range(40)]
+    jobs[5], jobs[20] = Fatal("m.yaml"), Job(model_file("s.yaml", **SIMULATED))
+    outcomes = dict(workers.LocalRunner(2)(jobs, FileStore(), False))
+    assert "died (exit code 9)" in outcomes.pop(5).error
+    assert outcomes.pop(20) == dict(workers.LocalRunner(1)([jobs[20]], FileStore(), False))[0]
+    found = {index: outcome.summary.figures.best_estimate for index, outcome in outcomes.items() if outcome.summary}
+    assert found == {index: 130 + index for index in range(40) if index not in (5, 20)}
+    assert not multiprocessing.active_children()
+
+
+def test_a_tiny_batch_starts_no_process(starts: list[int]) -> None:
+    assert run("batch", *(model_file(f"{name}.yaml", GAUSSIAN) for name in "abc"), "--jobs", 8).exit_code == 0
+    assert not starts
