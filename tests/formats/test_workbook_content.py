@@ -45,8 +45,8 @@ def test_any_regime_name_gets_a_sheet_of_its_own() -> None:
 
 
 def test_a_long_setting_is_kept_whole() -> None:
-    mean = [1000 + year / 7 for year in range(400)]
-    sheet = opened(report_of({"model": {"type": "runoff", "payments": mean, "scr": 100}}))["Inputs"]
+    mean = [1000 + year / 97 for year in range(250)]
+    sheet = opened(Report("T", [], {"inputs": {"model": {"payments": mean}}}, []))["Inputs"]
     pieces = [value for key, value in sheet.values if str(key).startswith("model.payments")]
     assert len(pieces) > 1
     assert json.loads("".join(pieces)) == mean

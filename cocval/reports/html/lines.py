@@ -1,7 +1,7 @@
 """Line charts. Each line is named at its end, so that no colour has to be told from another."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from markupsafe import Markup
@@ -20,7 +20,7 @@ def draw_lines(chart: Chart, width: int) -> Drawing:
     numbers = [value for values in series.values() for value in values if value is not None]
     amount, ticks = Amounts.suiting(max(map(abs, numbers)), digits=9), _value_ticks(min(numbers), max(numbers))
     labels = svg.tick_labels(ticks, amount.unit)
-    names = {name: svg.wrapped(name, 32, 3 if len(series) <= 20 else 1) for name in series} if len(series) > 1 else {}
+    names = _wrapped_names(series) if len(series) > 1 else {}
     height = max(200 if width < svg.FULL_WIDTH else 290, sum(map(_height, names.values())) + _TOP + _BOTTOM)
     left = svg.width_of(labels) + 8
     right = width - 14 - (svg.width_of(line for lines in names.values() for line in lines) + 20) * bool(names)
@@ -34,8 +34,7 @@ def draw_lines(chart: Chart, width: int) -> Drawing:
         points = [None if value is None else (x, y(value)) for x, value in pairs]
         shapes += _line(points, f"s{index % _STYLES}", marked=len(points) <= _MOST_MARKERS and len(series) <= 10)
         if names:
-            last = next(filter(None, reversed(points)), None)
-            ends.append((last, names[name]) if last else ((right, y.start), [f"{names[name][0][:27]}: n/a"]))
+            ends.append((next(filter(None, reversed(points)), (right + 18, y.start)), names[name]))
     description = (
         f"Line chart of {', '.join(series)}, by {chart.axis or 'label'} from {chart.labels[0]} to {chart.labels[-1]}. "
         f"The values run from {amount(min(numbers))} to {amount(max(numbers))}."
@@ -44,9 +43,16 @@ def draw_lines(chart: Chart, width: int) -> Drawing:
     return Drawing(amount.titled(chart.title), description, width, height, shapes)
 
 
+def _wrapped_names(series: Mapping[str, Sequence[float | None]]) -> dict[str, list[str]]:
+    return {
+        name: svg.wrapped(name + ": n/a" * all(value is None for value in values), 32, 3 if len(series) <= 16 else 1)
+        for name, values in series.items()
+    }
+
+
 def _value_ticks(low: float, high: float) -> list[float]:
     """From zero, unless that would flatten the lines."""
-    if high - low < 0.3 * max(abs(low), abs(high)):
+    if high - low < 0.5 * max(abs(low), abs(high)):
         return svg.round_ticks(low, high)
     # A trace of rounding beyond zero must not add a step to the axis.
     trace = 1e-6 * (high - low)
@@ -63,7 +69,8 @@ def _label_axis(chart: Chart, left: float, right: float, floor: float, width: in
         ticks = svg.round_ticks(x.low, x.high, 5 if width < svg.FULL_WIDTH else 10)
         words = svg.tick_labels(ticks, percent=all(label.endswith("%") for label in chart.labels))
         marks = [mark for mark in zip(ticks, words, strict=True) if left - 0.1 <= x(mark[0]) <= right + 0.1]
-    shapes, taken = [svg.text("axis middle", (left + right) / 2, floor + 31, *svg.wrapped(chart.axis, 80, 1))], -9.0
+    title = svg.wrapped(chart.axis, int((right - left) / svg.LETTER), 1)
+    shapes, taken = [svg.text("axis middle", (left + right) / 2, floor + 31, *title)], -math.inf
     for number, label in marks:
         half = svg.width_of([label]) / 2
         middle = min(max(x(number), half), width - half)
@@ -93,7 +100,7 @@ def _line(points: Sequence[_Point], style: str, marked: bool) -> Iterator[Markup
 
 
 def _height(lines: Sequence[str]) -> int:
-    return LINE * len(lines) + 3
+    return LINE * len(lines) + (3 if len(lines) == 1 else 10)
 
 
 def _names(ends: Sequence[tuple[tuple[float, float], list[str]]], right: float, floor: float) -> Iterator[Markup]:
@@ -103,6 +110,7 @@ def _names(ends: Sequence[tuple[tuple[float, float], list[str]]], right: float, 
     for (x, y), lines in ordered:
         top = min(max(top, y - _height(lines) / 2), floor + LINE / 2 - to_come)
         middle = top + _height(lines) / 2
-        yield svg.line("leader", x + 4, y, right + 22, middle)
+        # A solid leader from a line that ends early would pass for more of that line.
+        yield svg.line("leader" + " faint" * (x < right - 1), x + 4, y, right + 22, middle)
         yield svg.text("label", right + 26, middle, *lines)
         top, to_come = top + _height(lines), to_come - _height(lines)

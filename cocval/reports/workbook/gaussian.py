@@ -12,7 +12,7 @@ from cocval.reports.workbook.sheet import Book, Sheet
 from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_tail, total
 
 NAME = "Gaussian"
-_MOST_FORMULAS = 20_000
+_MOST_FORMULAS = 10_000
 """Beyond this, writing w's formulas would take seconds."""
 _LIVE = (
     "For a standard normal loss, r is the required assets and L the expected shortfall beyond them that limited "
@@ -38,7 +38,7 @@ def write_gaussian(book: Book, data: Mapping[str, Any]) -> tuple[Check, list[Ter
     periods, inputs = data["periods"], data["inputs"]
     reported, sds = periods[0]["margin"], [period["revision_sd"] for period in periods]
     amount, obstacle = live.amount_format(reported, sds), _obstacle(inputs, len(periods))
-    sheet = book.sheet(NAME, live.widths(10 + len(live.part_sections(inputs["risk_measure"])), [reported, *sds]))
+    sheet = book.sheet(NAME, live.widths(9 + len(live.part_sections(inputs["risk_measure"])), [reported, *sds]))
     sheet.line("The Gaussian margin", "title")
     sheet.line(f"Margin = sum of w x revision sd. The sds come from the model, at present value. {live.KEY}", "note")
     constant = f"Here w is a constant, taken from cocval's result, since {obstacle}. Only the sum is re-performed."

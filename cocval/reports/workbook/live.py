@@ -30,7 +30,7 @@ def amount_format(margin: float, others: Iterable[float] = ()) -> str:
 
 def widths(columns: int, amounts: Iterable[float]) -> list[int]:
     """Wide enough that no amount shows as ####."""
-    return [26, *[max(16, len(f"{max(map(abs, amounts)):,.2f}") + 3)] * (columns - 1)]
+    return [26, *[max(19, len(f"{max(map(abs, amounts)):,.2f}") + 3)] * (columns - 1)]
 
 
 def close(sheet: Sheet, name: str, margin: Term, reported: float, amount: str) -> Check:

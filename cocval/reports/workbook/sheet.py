@@ -112,13 +112,15 @@ class Sheet:
     def line(self, words: str, styles: str = "") -> None:
         if styles in ("title", "section"):
             self.text(0, words, styles)
+            self._sheet.set_row(self._row, 24 if styles == "title" else 18)
         else:
             self.wrapped(0, words, styles, to_edge=True)
         self.down()
 
     def headings(self, names: Sequence[str], right: Sequence[bool] | None = None) -> None:
+        right = right or [True] * len(names)
         for column, name in enumerate(names):
-            self.wrapped(column, name, "heading" + (" right" if right is None or right[column] else ""))
+            self.wrapped(column, name, "heading" + alignment(right, column))
         self.down()
 
     def number(self, column: int, number: float | None, number_format: str = "General", styles: str = "") -> None:
@@ -155,6 +157,11 @@ class Sheet:
         # XlsxWriter would leave the cell out without a word.
         if self._row >= _MOST_ROWS or column >= _MOST_COLUMNS:
             raise InputError(Problem("this report is too large for a workbook; write .csv or .json", file="--output"))
+
+
+def alignment(right: Sequence[bool], column: int) -> str:
+    """Words keep their distance from the figures before them."""
+    return " right" if right[column] else " indented" * (column > 0 and right[column - 1])
 
 
 def _fitted(words: str) -> str:

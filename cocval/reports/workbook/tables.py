@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cocval.reports.report import Cell, Figure, Report, Table, right_aligned
 from cocval.reports.workbook.provenance import setting
-from cocval.reports.workbook.sheet import Book, Sheet, number_format
+from cocval.reports.workbook.sheet import Book, Sheet, alignment, number_format
 
 _FEWEST_COLUMNS = 7
 
@@ -47,11 +47,9 @@ def _row(sheet: Sheet, cells: Sequence[Cell], right: Sequence[bool], styles: str
     for column, cell in enumerate(cells):
         if isinstance(cell, Figure):
             sheet.number(column, cell.number, number_format(cell.decimals, cell.percent, cell.unit), styles)
-        elif right[column]:
-            sheet.wrapped(column, cell, styles + " right")
         else:
-            indent = " indented" * (column > 0 and right[column - 1])
-            sheet.wrapped(column, cell, styles + indent, to_edge=column == len(cells) - 1)
+            is_last = column == len(cells) - 1 and not right[column]
+            sheet.wrapped(column, cell, styles + alignment(right, column), to_edge=is_last)
     sheet.down()
 
 
