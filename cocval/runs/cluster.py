@@ -53,9 +53,8 @@ def _connected(address: str) -> Iterator[Any]:
         raise _refusal("this needs Dask; install it with: pip install 'cocval[cluster]'") from None
     make_client: Any = distributed.Client
     # Dask logs tracebacks for what is told below in a line.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    level = logging.root.manager.disable
+    logging.disable()
     try:
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2 * MAX_DATA_FILE_BYTES}):
             try:
@@ -69,7 +68,7 @@ def _connected(address: str) -> Iterator[Any]:
                 with suppress(Exception):
                     client.close(timeout=CONNECT_SECONDS)
     finally:
-        logger.setLevel(level)
+        logging.disable(level)
 
 
 def _require_workers(client: Any, seconds: float) -> int:

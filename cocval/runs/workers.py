@@ -73,16 +73,19 @@ def _while_quick(
 ) -> Iterator[tuple[int, Outcome]]:
     """Takes jobs from `waiting` until the rest are worth a pool."""
     done, spent = 0, 0.0
-    while waiting and (done < 3 or spent / (done - 1) * len(waiting) < _WORTH_A_POOL[start_method()]):
+    while waiting:
         started = time.perf_counter()
         try:
             outcome = evaluate(jobs[waiting[0]], store, whole, 1, _impatient())
         except _Lengthy:
             return
-        # The first job pays for imports and files, so it says nothing of the others.
-        spent += time.perf_counter() - started if done else 0
-        done += 1
+        took = time.perf_counter() - started
         yield waiting.popleft(), outcome
+        # The first job pays for imports and files, so it says little of the others.
+        done, spent = done + 1, spent + took if done else 0.0
+        worth = _WORTH_A_POOL[start_method()]
+        if took > max(worth, 1) or (done > 2 and spent / (done - 1) * len(waiting) > worth):
+            return
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,13 @@ import pytest
 from runs_support import GAUSSIAN, SIMULATED, answer, figures, model_file, refused, run, triangle, write
 
 from cocval.inputs import files
+from cocval.inputs.files import FileStore
 from cocval.inputs.tables import opening
+from cocval.reports.sweep import sweep_report
+from cocval.runs.jobs import Job
+from cocval.runs.sweep import Grid, sweep
 from cocval.runs.sweep_axes import read_axes
+from cocval.runs.workers import LocalRunner
 
 
 @pytest.fixture(autouse=True)
@@ -123,3 +128,15 @@ def test_tables_fit_and_csv_has_the_regimes() -> None:
     single = answer("value", file, "--set", "discount.rate=2%")
     assert float(last["margin_sst"]) == single["regimes"][-1]["margin"]
     assert last["discount.rate"] == "0.02"
+
+
+def test_the_chart_runs_along_the_longest_axis() -> None:
+    file = model_file("m.yaml", {"type": "gaussian", "mean": [0], "sd": [1]})
+    grid = Grid(Job(file), read_axes(["model.sd.0=1..3", "model.share=1,50%"]), FileStore())
+    (chart,) = sweep_report(sweep(grid, LocalRunner(1), whole=False)).charts
+    unit = answer("value", file)["margin"]
+    assert (chart.kind, chart.axis, chart.labels) == ("lines", "model.sd.0", ["1", "2", "3"])
+    assert chart.series == {
+        "model.share=1": pytest.approx([unit, 2 * unit, 3 * unit]),
+        "model.share=50%": pytest.approx([unit / 2, unit, 1.5 * unit]),
+    }
