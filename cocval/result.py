@@ -16,6 +16,8 @@ class Period:
 
     time: float
     """In years."""
+    length: float
+    """The years for which this review charges capital. A last part-step is charged as a whole one."""
     discount_factor: float
     payment: float
     """Until the next review."""

@@ -115,7 +115,8 @@ def test_unit_linked_without_deaths_or_assets_is_a_guarantee_on_the_fund():
 
 
 def test_unit_linked_meets_the_papers_fit_and_its_own_closed_form():
-    found = diagnose(cocval.load(EXAMPLES / "unit_linked.yaml", {"model.horizon": 3}))
+    cohorts = [{"lives": 2000, "age": 70}]
+    found = diagnose(cocval.load(EXAMPLES / "unit_linked.yaml", {"model.horizon": 3, "model.cohorts": cohorts}))
     # Its closed-form best estimate is checked against the simulation in every run; `sound` includes that.
     assert found.sound
     assert all(period.nrmse_value < 0.001647 for period in found.periods)

@@ -116,6 +116,7 @@ def _periods(spec: Specification, solution: Solution, hedge_costs: Array) -> tup
     rates, lengths = step_rates(spec, solution), timeline.review_lengths
     columns = {
         "time": timeline.review_times,
+        "length": lengths,
         "discount_factor": timeline.curve.factors(timeline.review_times),
         "payment": payments,
         "best_estimate": remaining(payments),

@@ -72,8 +72,13 @@ def _copies(source: Path, main: Path) -> dict[Path, Path]:
 
 @click.command()
 @click.option("--result", "of_result", is_flag=True, help="Describe the JSON of `value` instead.")
-def schema(of_result: bool) -> None:
+@click.option("--output", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write to a file.")
+def schema(of_result: bool, output: Path | None) -> None:
     """Print the JSON Schema of a model file."""
     from cocval.inputs.schemas import model_file_schema, result_schema
 
-    click.echo(json.dumps(result_schema() if of_result else model_file_schema(), indent=2))
+    text = json.dumps(result_schema() if of_result else model_file_schema(), indent=2) + "\n"
+    if output:
+        write_whole(output, text.encode())
+    else:
+        click.echo(text, nl=False)

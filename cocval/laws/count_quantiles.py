@@ -114,7 +114,7 @@ def _table(family: _Family, parameters: bytes) -> _Table | None:
     cell_of_step = ((steps * cells_a_unit).clip(-half - 0.5, half + 0.5) + centres + 1).astype(np.intp)
     in_cell = np.bincount(cell_of_step.ravel(), minlength=len(distinct) * (2 * half + 2))
     most = int(in_cell.reshape(len(distinct), -1)[:, 1:-1].max())
-    return _Table(counts, steps, in_cell.cumsum(), cells_a_unit, centres[law_of_row], most)
+    return _Table(counts.astype(float), steps, in_cell.cumsum(), cells_a_unit, centres[law_of_row].astype(float), most)
 
 
 _remembered_table = lru_cache(maxsize=48)(_table)

@@ -15,6 +15,7 @@ _FROM_RESULT = (
     "currency",
     "solver",
     "best_estimate",
+    "periods",
     "regimes",
     "basis",
     "simulation",

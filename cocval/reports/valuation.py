@@ -65,7 +65,7 @@ def valuation_table(result: Result) -> Table:
         rows.append(
             [
                 "Grid error",
-                Figure(result.discretisation_error / amount.unit, amount.decimals + 3),
+                Figure(result.discretisation_error, amount.decimals + 3, unit=amount.unit),
                 "of the margin, estimated",
             ]
         )

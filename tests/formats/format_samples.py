@@ -52,7 +52,6 @@ LIVE: dict[str, dict[str, Any]] = {
 CONSTANT: dict[str, dict[str, Any]] = {
     "power": PLAIN | {"cost_of_capital": {"utility": {"type": "power", "exponent": 0.5}}},
     "continuous": _BROWNIAN | {"filtration": {"reviews_per_year": "continuous"}},
-    "free": _BROWNIAN | {"filtration": {"times": [1]}, "cost_of_capital": {"rate": 0}},
 }
 HEDGED = {
     "model": {

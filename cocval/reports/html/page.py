@@ -6,12 +6,12 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from cocval.reports import provenance
 from cocval.reports.html import svg
 from cocval.reports.html.bars import draw_bars, draw_waterfall
 from cocval.reports.html.headline import headline
 from cocval.reports.html.lines import draw_lines
 from cocval.reports.report import Chart, Figure, Report, Table, printable, right_aligned
-from cocval.reports.workbook import provenance
 from cocval.version import __version__
 
 _SMALL_WIDTH = 232

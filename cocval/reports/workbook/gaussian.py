@@ -1,9 +1,7 @@
 """The sheet that re-performs the Gaussian margin: the sum of w times the sd of each review's revision."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from cocval.reports.workbook import live
@@ -49,15 +47,13 @@ def write_gaussian(book: Book, data: Mapping[str, Any]) -> tuple[Check, list[Ter
     headings = ["From year", *(rule.headings() if rule else ()), "w" if rule else "w, a constant", "Revision sd"]
     sheet.headings([*headings, *["Hedge cost"] * hedged, "Margin released"])
     column, sd_cells, releases = len(headings) - 1, [], []
-    for period, step in zip(periods, _steps(inputs, periods), strict=True):
+    for period in periods:
         sheet.number(0, period["time"])
-        w = sheet.cell(column - 1, _w(sheet, rule, period, step) if rule and step else _given_w(period), FACTOR)
+        w = sheet.cell(column - 1, _w(sheet, rule, period) if rule else _given_w(period), FACTOR)
         sd_cells.append(sheet.cell(column, period["revision_sd"], amount))
         release = w * sd_cells[-1]
         if hedged:
             release += sheet.cell(column + 1, period["hedge_cost"], amount)
-        if rule and not step:
-            sheet.wrapped(1, "w is a constant", "note")
         releases.append(sheet.cell(column + 1 + hedged, release, amount))
         sheet.down()
     return live.close(sheet, "Gaussian margin", total(releases), reported, amount), [sd.on(NAME) for sd in sd_cells]
@@ -86,9 +82,9 @@ def _rule_cells(sheet: Sheet, inputs: Mapping[str, Any]) -> _Rule:
     return _Rule(parts, rate, limited)
 
 
-def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any], step: float) -> Term:
+def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any]) -> Term:
     """Writes the columns that lead up to w."""
-    years = sheet.cell(1, step, "General")
+    years = sheet.cell(1, period["length"], "General")
     yearly = sheet.cell(2, rule.rate or period["rate"], RATE)
     rate = sheet.cell(3, (ONE + yearly) ** years - ONE, RATE)
     cells = [sheet.cell(4 + place, part.required_assets(years), FACTOR) for place, part in enumerate(rule.parts)]
@@ -102,15 +98,3 @@ def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any], step: float) -> Ter
 def _given_w(period: Mapping[str, Any]) -> float:
     sd = period["revision_sd"]
     return float((period["margin_release"] - period["hedge_cost"]) / sd) if sd else 0.0
-
-
-def _steps(inputs: Mapping[str, Any], periods: Sequence[Mapping[str, Any]]) -> list[float | None]:
-    """The years for which each review charges, as far as the result tells."""
-    if isinstance(a_year := inputs["filtration"].get("reviews_per_year"), int):
-        return [1 / a_year] * len(periods)
-    steps = [later["time"] - earlier["time"] for earlier, later in pairwise(periods)]
-    # A result does not say when its last step ends, but the cost of that step's capital does.
-    last = periods[-1]
-    if not (a_year is None and last["capital"] and (last["rate"] or 0) > 1e-4):
-        return [*steps, None]
-    return [*steps, round(math.log1p(last["capital_cost"] / last["capital"]) / math.log1p(last["rate"]), 11)]

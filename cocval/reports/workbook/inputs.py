@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+from cocval.reports import provenance
+from cocval.reports.provenance import Basis, Setting
 from cocval.reports.report import Report
-from cocval.reports.workbook import provenance
-from cocval.reports.workbook.provenance import Basis, Setting
 from cocval.reports.workbook.sheet import LONGEST_TEXT, Book, Sheet
 from cocval.version import __version__
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from cocval.reports.provenance import setting
 from cocval.reports.report import Cell, Figure, Report, Table, right_aligned
-from cocval.reports.workbook.provenance import setting
 from cocval.reports.workbook.sheet import Book, Sheet, alignment, number_format
 
 _FEWEST_COLUMNS = 7
