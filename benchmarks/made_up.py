@@ -1,0 +1,52 @@
+"""Large made-up inputs."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xlsxwriter
+
+COLUMNS = ["policy", "age", "term", "lives", "death_benefit", "premium", "expense"]
+
+
+def model_points(path: Path, count: int) -> Path:
+    random = np.random.default_rng(1)
+    benefits = 1000 * random.integers(10, 900, count)
+    columns = [
+        np.arange(count),
+        random.integers(20, 70, count),
+        random.integers(1, 41, count),
+        random.integers(1, 50, count),
+    ]
+    rows = np.transpose([*columns, benefits, benefits // 200, random.integers(20, 90, count)])
+    if path.suffix == ".csv":
+        np.savetxt(path, rows, "%d", ",", header=",".join(COLUMNS), comments="")
+        return path
+    with xlsxwriter.Workbook(path) as workbook:
+        sheet = workbook.add_worksheet()
+        for number, cells in enumerate([COLUMNS, *rows.tolist()]):
+            sheet.write_row(number, 0, cells)
+    return path
+
+
+def monthly_triangle(path: Path, size: int) -> Path:
+    random = np.random.default_rng(2)
+    paid = np.cumsum(random.gamma(8, 1000 * 0.96 ** np.arange(size), (size, size)), axis=1)
+    lines = [
+        f"{2016 + i // 12}-{i % 12 + 1:02}," + ",".join(f"{x:.2f}" for x in paid[i, : size - i]) + "," * i
+        for i in range(size)
+    ]
+    path.write_text("\n".join(["origin," + ",".join(map(str, range(1, size + 1))), *lines]))
+    return path
+
+
+def market(instruments: int, years: int) -> dict[str, Any]:
+    """A Gaussian model with as many shocks as series."""
+    random, size = np.random.default_rng(3), instruments + 1
+    series = ["liability", *(f"asset_{number}" for number in range(instruments))]
+    return {
+        "type": "gaussian",
+        "series": series,
+        "mean": {name: random.uniform(1, 3, years).round(3).tolist() for name in series},
+        "loadings": [random.normal(0, 0.1, (t + 1, size, size)).round(3).tolist() for t in range(years)],
+    }

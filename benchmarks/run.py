@@ -1,0 +1,158 @@
+"""Measures cocval as whole processes, beside baselines run on the same machine. Prints Markdown rows.
+
+Usage: python benchmarks/run.py [GROUP ...], on an otherwise idle machine, after `pip install ".[benchmark]"`.
+"""
+
+import importlib.util
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import made_up
+import numpy as np
+from harness import EXAMPLES, MAKEHAM, baseline, cocval, model_file, row
+
+AR_GARCH, UNIT_LINKED = EXAMPLES / "ar_garch.yaml", EXAMPLES / "unit_linked.yaml"
+TEN_COHORTS = ("--set", f"model.cohorts={[{'lives': 1000, 'age': age} for age in range(40, 86, 5)]}")
+# By dynamic programming on a grid, with no regression.
+AR_GARCH_MARGIN, FOUR_COHORTS_MARGIN, TEN_COHORTS_MARGIN = 3.028096, 40_660, 101_410
+
+
+def chainladder_data(name: str) -> Path:
+    package = importlib.util.find_spec("chainladder")
+    assert package and package.origin, 'install the baselines: pip install ".[benchmark]"'
+    return Path(package.origin).parent / "utils" / "data" / name
+
+
+def exact(folder: Path) -> None:
+    raa = model_file(folder, "raa", model={"type": "triangle", "file": str(chainladder_data("raa.csv"))})
+    ours, theirs = cocval("value", raa, runs=9), baseline("with_chainladder.py", "raa", runs=5)
+    gap = ours.json()["best_estimate"] / float(theirs.output) - 1
+    row("RAA triangle, 10 x 10", ours, theirs.seconds, f"reserves differ by {gap:.0e}")
+    million = ("--set", "model.cohorts.0.lives=1000000", "--set", "model.cohorts.0.death_benefit=1")
+    ours, theirs = cocval("value", EXAMPLES / "term_life.yaml", *million), baseline("plain_lattice.py", 1_000_000, 20)
+    gap = ours.json()["margin"] / float(theirs.output) - 1
+    row("Lattice, 1,000,000 lives, 20 years", ours, theirs.seconds, f"margins differ by {gap:.0e}")
+
+
+def simulation(folder: Path) -> None:
+    for job, arguments, plain, margin in [
+        ("AR-GARCH", [AR_GARCH], "ar_garch", AR_GARCH_MARGIN),
+        ("Unit-linked, 4 cohorts", [UNIT_LINKED], 4, FOUR_COHORTS_MARGIN),
+        ("Unit-linked, 10 cohorts", [UNIT_LINKED, *TEN_COHORTS], 10, TEN_COHORTS_MARGIN),
+    ]:
+        ours = cocval("value", *arguments)
+        fit = max(period["nrmse_value"] for period in cocval("diagnose", *arguments, runs=1).json()["periods"])
+        note = f"margin off by {ours.json()['margin'] / margin - 1:+.3%}; worst NRMSE {fit:.4%}"
+        row(job, ours, float(baseline("plain_regression.py", plain).output), note)
+
+
+def scaling(folder: Path) -> None:
+    for job, more in [("default settings", []), ("100,000 paths", ["--set", "solver.outer=100000"])]:
+        one, two = (cocval("value", UNIT_LINKED, *more, "--jobs", jobs, runs=3) for jobs in (1, 2))
+        row(
+            f"Two threads against one, unit-linked, {job}", two, one.seconds, f"same digits: {one.output == two.output}"
+        )
+    for horizon in (10, 20, 40):
+        ours = cocval(
+            "value",
+            UNIT_LINKED,
+            "--set",
+            f"model.horizon={horizon}",
+            "--set",
+            "solver={outer: 4096, inner: 128}",
+            runs=3,
+        )
+        row(f"Unit-linked, {horizon} years, 4,096 paths", ours, note=f"{ours.seconds / horizon:.2f} s a year")
+    row("AR-GARCH, 2,000,000 paths", cocval("value", AR_GARCH, "--set", "solver.outer=2000000", runs=1))
+
+
+def compiled(folder: Path) -> None:
+    for job, arguments in [("AR-GARCH", [AR_GARCH]), ("Unit-linked, 10 cohorts", [UNIT_LINKED, *TEN_COHORTS])]:
+        baseline("with_numba.py", "value", *arguments)
+        theirs, ours = (
+            baseline("with_numba.py", "value", *arguments, "--format", "json", runs=5),
+            cocval("value", *arguments),
+        )
+        gap = ours.json()["margin"] / theirs.json()["margin"] - 1
+        row(f"NumPy against numba, {job}", ours, theirs.seconds, f"margins differ by {gap:.0e}")
+
+
+def accuracy(folder: Path) -> None:
+    for job, path, margin in [
+        ("AR-GARCH", AR_GARCH, AR_GARCH_MARGIN),
+        ("Unit-linked", UNIT_LINKED, FOUR_COHORTS_MARGIN),
+    ]:
+        for settings in ["outer: 256, inner: 32, tolerance: 5%", "tolerance: 0.2%", "tolerance: 0.02%"]:
+            runs = [
+                cocval("value", path, "--set", f"solver={{{settings}}}", "--seed", seed, runs=1) for seed in range(8)
+            ]
+            errors, stated, biases = np.transpose(
+                [[run.json()[key] / margin for key in ("margin", "standard_error", "estimated_bias")] for run in runs]
+            ) - [[1], [0], [0]]
+            note = (
+                f"error {errors.mean():+.4%}, estimated bias {biases.mean():+.4%}; "
+                f"spread {statistics.stdev(errors):.4%}, standard error {stated.mean():.4%}"
+            )
+            row(f"{job}, `{settings}`", sorted(runs, key=lambda run: run.seconds)[4], note=note)
+
+
+def files(folder: Path) -> None:
+    for count, suffix in [(10_000, "xlsx"), (250_000, "csv"), (1_000_000, "csv")]:
+        cohorts = {"file": str(made_up.model_points(folder / f"points.{suffix}", count))}
+        book = model_file(folder, "book", model={"type": "life", "mortality": MAKEHAM, "cohorts": cohorts})
+        row(f"{count:,} model points, {suffix}", cocval("value", book, runs=3))
+    triangle = {"type": "triangle", "file": str(made_up.monthly_triangle(folder / "monthly.csv", 120))}
+    row("Monthly triangle, 120 x 120", cocval("value", model_file(folder, "monthly", model=triangle)))
+
+
+def theory(folder: Path) -> None:
+    for name in ("gaussian", "ar1", "term_life", "compound", "brownian", "runoff", "portfolio"):
+        row(f"The example `{name}`", cocval("value", EXAMPLES / f"{name}.yaml"))
+    row("The example `replication`", cocval("replicate", EXAMPLES / "replication.yaml"))
+    daily = cocval("value", EXAMPLES / "compound.yaml", "--set", "filtration.reviews_per_year=365")
+    row("Compound claims, daily reviews, 3 years", daily)
+    market = made_up.market(20, 40)
+    for criterion in ("terminal_value", "peak_capital"):
+        replication = {"instruments": market["series"][1:], "criterion": criterion}
+        path = model_file(
+            folder, "market", model=market, cost_of_capital={"price_of_risk": 0.03}, replication=replication
+        )
+        row(f"Replication, 20 instruments, 40 years, `{criterion}`", cocval("replicate", path, runs=3))
+
+
+def reporting(folder: Path) -> None:
+    triangle, rates = EXAMPLES / "triangle.yaml", ",".join(str(point / 2000) for point in range(100))
+    row("Sweep of 100 points, triangle", cocval("sweep", triangle, "--vary", f"discount.rate={rates}"))
+    plain = cocval("value", EXAMPLES / "portfolio.yaml").seconds
+    for suffix in ("xlsx", "html"):
+        ours = cocval("value", EXAMPLES / "portfolio.yaml", "--output", folder / f"report.{suffix}")
+        row(f"Portfolio with a report, {suffix}", ours, note=f"adds {ours.seconds - plain:.2f} s")
+
+
+def batch(folder: Path) -> None:
+    columns = {"origin": "AccidentYear", "development": "DevelopmentLag", "value": "CumPaidLoss"}
+    path = model_file(
+        folder, "cas", model={"type": "triangle", "file": str(chainladder_data("clrd.csv")), "columns": columns}
+    )
+    ours = cocval("batch", path, "--each", "GRCODE,LOB", style="csv", exits=(0, 1))
+    results = cocval("batch", path, "--each", "GRCODE,LOB", runs=1, exits=(0, 1)).json()["results"]
+    note = f"{sum(not result.get('error') for result in results)} of {len(results)} valued"
+    row("The CAS database's paid triangles", ours, baseline("with_chainladder.py", "clrd", runs=5).seconds, note)
+    for count in (1000, 10_000):
+        (many := folder / str(count)).mkdir()
+        for number in range(count):
+            model_file(many, f"m{number}", model={"type": "gaussian", "mean": [number, 5, 2], "sd": [3, 2, 1]})
+        row(f"{count:,} small model files, JSON", cocval("batch", many, runs=1))
+
+
+GROUPS = {
+    group.__name__: group for group in (exact, simulation, scaling, compiled, accuracy, files, theory, reporting, batch)
+}
+
+if __name__ == "__main__":
+    print("| Job | cocval | Memory | Baseline | Times faster | Note |\n|---|---:|---:|---:|---:|---|")
+    for name in sys.argv[1:] or GROUPS:
+        with tempfile.TemporaryDirectory() as scratch:
+            GROUPS[name](Path(scratch))
