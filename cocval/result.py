@@ -1,7 +1,7 @@
 """The one result type. Amounts are present values at time 0, and positive means that the insurer pays."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal
 
 from cocval.problems import Notice
@@ -139,7 +139,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""
-        return document(asdict(self))
+        return document(vars(self))
 
 
 def document(content: dict[str, Any]) -> dict[str, Any]:
@@ -152,9 +152,11 @@ def finite(number: float | None) -> float | None:
 
 
 def _plain(item: Any) -> Any:
+    if isinstance(item, float):
+        # Adding zero turns -0.0 into 0.0.
+        return float(item) + 0.0 if math.isfinite(item) else None
     if isinstance(item, dict):
         return {key: _plain(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
         return [_plain(value) for value in item]
-    # Adding zero turns -0.0 into 0.0.
-    return finite(item + 0.0) if isinstance(item, float) else item
+    return _plain(vars(item)) if is_dataclass(item) else item

@@ -1,6 +1,7 @@
 """Reading model files, and what is said about bad ones."""
 
 import copy
+import hashlib
 import json
 import random
 
@@ -141,8 +142,9 @@ def test_recorded_inputs_are_a_model_file_that_fits_the_schema(path, run, monkey
     schema = jsonschema.Draft202012Validator(json.loads(run("schema").stdout))
     monkeypatch.chdir(path.parent)
     inputs = cocval.load(path.name).inputs
-    recorded = {key: value for key, value in inputs.items() if key != "files"}
-    assert cocval.load(recorded).inputs == inputs
+    recorded = {key: value for key, value in inputs.items() if key not in ("files", "model_file")}
+    assert inputs["model_file"]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert cocval.load(recorded).inputs == inputs | {"model_file": None}
     schema.validate(recorded)
     schema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)))
     assert not schema.is_valid(recorded | {"risk_measure": {"type": "var", "levl": 0.9}})
@@ -189,7 +191,7 @@ def mutated(content, chance):
 )
 def test_mutated_examples_end_in_a_result_or_a_clear_error(path, monkeypatch):
     monkeypatch.chdir(path.parent)
-    content = {key: value for key, value in cocval.load(path.name).inputs.items() if key != "files"}
+    content = {key: value for key, value in cocval.load(path.name).inputs.items() if key not in ("files", "model_file")}
     simulated = content["model"]["type"] in ("markov", "ar_garch", "unit_linked")
     chance = random.Random(path.stem)
     for _ in range(40):

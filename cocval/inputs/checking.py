@@ -47,8 +47,13 @@ def check_sections(content: Any, problems: Problems) -> dict[str, Any]:
             elif field.is_required():
                 problems.append(_missing(key, (), ModelFile))
             else:
-                sections[key] = field.get_default(call_default_factory=True)
+                sections[key] = _default(key)
     return sections
+
+
+@cache
+def _default(key: str) -> Any:
+    return ModelFile.model_fields[key].get_default(call_default_factory=True)
 
 
 def _model_type(key: str, content: Any) -> type[Section] | None:

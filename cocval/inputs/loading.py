@@ -89,7 +89,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         valuation_date=given.valuation_date,
         currency=given.currency,
         basis=_basis(given, model.describe(), periods_per_year, files),
-        inputs=_inputs(given, files),
+        inputs=_inputs(given, source, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
         notices=list(dict.fromkeys([*files.notices, *model.notices()])),
@@ -111,9 +111,10 @@ def _basis(given: ModelFile, model: str, periods_per_year: int, files: DataFiles
     }
 
 
-def _inputs(given: ModelFile, files: DataFiles) -> dict[str, Any]:
-    """The model file with its defaults filled in, and the hash of each data file."""
+def _inputs(given: ModelFile, source: Source, files: DataFiles) -> dict[str, Any]:
+    """The model file with its defaults filled in, and the hashes of it and of each data file."""
     inputs = {key: _as_json(getattr(given, key)) for key in ModelFile.model_fields}
+    inputs["model_file"] = {"path": Path(source.file).name, "sha256": source.sha256} if source.file else None
     return inputs | {"files": [{"path": path, "sha256": digest} for path, digest in files.hashes().items()]}
 
 

@@ -65,7 +65,7 @@ class TriangleModel(Model):
         # An origin's estimate moves with its own surprises, and with what the first year teaches about the factors.
         first_year = self._period_of < self.triangle.periods_per_year
         own = worth**2 * (self._projected**2 * self._factor_variances + self._noise)
-        learnt = self._factor_variances - self._learning()[2][first_year.sum(axis=0), np.arange(worth.shape[1])]
+        learnt = self._factor_variances - self._learning[2][first_year.sum(axis=0), np.arange(worth.shape[1])]
         one_year = np.where(first_year, own, (worth * self._projected) ** 2 * learnt)
         reserves = self._increments.sum(axis=1)
         columns = (self._latest, self._latest + reserves, reserves, np.sqrt(one_year.sum(1)), np.sqrt(own.sum(1)))
@@ -131,6 +131,7 @@ class TriangleModel(Model):
             developed = (factor - 1) * paid[:, column] + factor * developed
         return self.scale * worth
 
+    @cached_property
     def _learning(self) -> tuple[Array, Array, Array]:
         """Kalman's filter down each column, oldest origin first.
 
@@ -147,7 +148,7 @@ class TriangleModel(Model):
         return news, gains, np.array(doubts)
 
     def _variances(self, worth: Array) -> Array:
-        news, gains, _ = self._learning()
+        news, gains, _ = self._learning
         exposure = worth * self._projected
         younger = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
         return self._by_period(news * (worth + gains * younger) ** 2)

@@ -12,7 +12,7 @@ from cocval.reports.report import Cell, Figure, Report, printable, right_aligned
 
 
 def as_json(report: Report) -> str:
-    return json.dumps(report.data, indent=2, allow_nan=False) + "\n"
+    return json.dumps(report.data, indent=2, allow_nan=False, default=list) + "\n"
 
 
 def as_csv(report: Report) -> str:

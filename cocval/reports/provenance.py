@@ -25,7 +25,7 @@ class Basis:
     """Of cocval. A saved result may come from another."""
     seed: int | None
     files: Sequence[tuple[str, str]]
-    """Each data file's path and SHA-256."""
+    """The model file's and each data file's path and SHA-256."""
     settings: Mapping[str, Setting]
     """The specification with its defaults, by dotted key."""
 
@@ -82,8 +82,10 @@ def _basis(title: str, result: Mapping[str, Any]) -> Basis:
     if seed is None and any(method.get("standard_error") is not None for method in result.get("methods") or ()):
         # A comparison simulates beside the file's own solver.
         seed = inputs["solver"].get("seed", 0)
-    files = [(file["path"], file["sha256"]) for file in inputs.get("files", ())]
-    settings = dict(pair for key, part in inputs.items() if key != "files" for pair in _flattened(key, part))
+    files = [(file["path"], file["sha256"]) for file in [inputs.get("model_file"), *inputs.get("files", ())] if file]
+    settings = dict(
+        pair for key, part in inputs.items() if key not in ("files", "model_file") for pair in _flattened(key, part)
+    )
     return Basis(title, str(result.get("version", __version__)), seed, files, settings)
 
 

@@ -115,6 +115,8 @@ def label(key: str) -> str:
 
 def printable(text: object) -> str:
     """Users' text on one line, with control characters spelt out so that no terminal acts on them."""
+    if str(text).isprintable():
+        return str(text)
     return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in str(text))
 
 

@@ -60,8 +60,11 @@ def diff(old: Side, new: Side, tolerance: float | None, value: Valuer) -> Diff:
 
 
 def _inputs(side: Side) -> dict[str, Any]:
-    """With the files by path, so that one which changed under the same name shows."""
-    return {**side.result["inputs"], "files": dict(side.summary.files)}
+    """With the files by path, so that one which changed under the same name shows.
+
+    The model file's own hash is left out, since its keys say how it differs.
+    """
+    return {**side.result["inputs"], "model_file": None, "files": dict(side.summary.files)}
 
 
 def _changes(old: Any, new: Any, key: tuple[str, ...]) -> Iterator[InputChange]:

@@ -47,7 +47,7 @@ class Parts:
 
     @classmethod
     def of(cls, loaded: Loaded, store: FileStore) -> "Parts":
-        inputs = {key: section for key, section in loaded.spec.inputs.items() if key != "files"}
+        inputs = {key: section for key, section in loaded.spec.inputs.items() if key not in ("files", "model_file")}
         content = _located(inputs, loaded.source.folder, store)
         model, segments = content["model"], content["model"].get("segments", [])
         if segments:

@@ -47,6 +47,7 @@ LIVE: dict[str, dict[str, Any]] = {
         "discount": {"rate": 0.03},
         "regimes": ["solvency2_2027", "sst"],
     },
+    "free": _BROWNIAN | {"filtration": {"times": [1]}, "cost_of_capital": {"rate": 0}},
 }
 """Models whose w has a formula."""
 CONSTANT: dict[str, dict[str, Any]] = {

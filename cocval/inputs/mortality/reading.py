@@ -41,6 +41,13 @@ class TableReader:
 
     def read(self, request: TableRequest, key: Key) -> RateTable:
         """The table for the section at `key`. Its reading goes to the files' readings."""
+
+        def parse(files: DataFiles) -> RateTable:
+            return TableReader(files, self._opened)._read(request, key)
+
+        return self.files.parsed(request.file, (*key, "table"), ("mortality", request), parse)
+
+    def _read(self, request: TableRequest, key: Key) -> RateTable:
         source = Source(request.file, key, "table", request.decimal, self.files.notices)
         opened = self._open(request, source)
         if isinstance(opened, Table):
@@ -57,9 +64,7 @@ class TableReader:
             raise source.refusal("this table has no select rates; remove `select_by`", key=("select_by",))
         select = table.select and replace(table.select, by=request.select_by or "issue_age")
         table = replace(table, select=select, name=request.name())
-        reading = Reading(request.file, "mortality table", facts | _summary(table))
-        if reading not in self.files.readings:
-            self.files.readings.append(reading)
+        self.files.readings.append(Reading(request.file, "mortality table", facts | _summary(table)))
         return table
 
     def _open(self, request: TableRequest, source: Source) -> Published | Table:
