@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import GAUSSIAN, W, column, every_rule, life, plain_revision_variances, plain_rule, refused, valued
+from support import (
+    GAUSSIAN,
+    RULES,
+    W,
+    codes,
+    column,
+    every_rule,
+    life,
+    plain_revision_variances,
+    plain_rule,
+    refused,
+    valued,
+)
 
 GAMMA = {"distribution": "gamma", "mean": 10, "sd": 5}
 
@@ -134,3 +146,29 @@ def test_coarser_and_quarterly_reviews_of_a_discrete_model():
 )
 def test_refusals(model, sections, words):
     assert words in refused(model, **sections)
+
+
+def test_regimes_do_not_depend_on_how_little_the_rule_asks_of_the_grid():
+    regimes = {"regimes": ["solvency2", {"name": "p", "percentile": 0.75}]}
+    solvency, percentile = valued(compound(200_000), **RULES["sd_unlimited"], **regimes).regimes
+    sd, skewness = np.sqrt(200_000 * 125), 1875 / 125**1.5 / np.sqrt(200_000)
+    z = stats.norm.ppf([0.995, 0.75])
+    assert [solvency.margin / 0.06, percentile.margin] == pytest.approx(sd * (z + skewness * (z * z - 1) / 6), rel=1e-4)
+
+
+def test_a_normal_percentile_of_a_skewed_total_is_warned_of():
+    assert codes(valued(compound(2, pattern=[0.5, 0.5]), regimes=[{"name": "p", "percentile": 0.75}])) == [
+        "skewed_percentile"
+    ]
+
+
+def test_claims_of_nothing():
+    assert valued(compound(3, {"distribution": "empirical", "values": [0]})).value == 0
+
+
+def test_the_chance_of_a_default_stays_in_the_limit():
+    model = {"type": "brownian", "horizon": 3, "drift": 8, "volatility": 3}
+    for reviews in (12, "continuous"):
+        assert valued(model, filtration={"reviews_per_year": reviews}).default_probability == pytest.approx(
+            1 - 0.995**3
+        )

@@ -5,19 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from cocval.laws.normal import normal_quantile
 from cocval.problems import Notice
-from cocval.rules.regimes import CostOfCapitalRegime
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime
 from cocval.solvers.choice import Choice, applicable
 from cocval.solvers.gaussian import POOR_APPROXIMATION
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
+from cocval.views import Unavailable
 
 _ORDINARY = (("model", "cohorts"), ("model", "count"), ("model", "mortality_volatility"))
 """Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
 
 
 def valuation_notices(spec: Specification, choice: Choice, solution: Solution) -> tuple[Notice, ...]:
-    return (*spec.notices, *_of_solver(spec, choice, solution), *_surprises(solution), *_of_settings(spec, choice))
+    return (
+        *spec.notices,
+        *_of_solver(spec, choice, solution),
+        *_surprises(solution),
+        *_of_settings(spec, choice),
+        *_of_percentiles(spec, solution),
+    )
 
 
 def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
@@ -68,3 +76,26 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
     if formulas and spec.model.discounts_apart(spec.timeline):
         message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."
         yield Notice("regime_discount", message)
+
+
+def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]:
+    """Where a percentile comes from a normal law, and the first skewness term would move it by over 5%."""
+    regimes = [regime for regime in spec.regimes if isinstance(regime, PercentileRegime)]
+    if solution.total or not regimes:
+        return
+    try:
+        cumulants = spec.model.gaussian_view(spec.yearly_schedule.timeline, spec.observe).cumulants
+    except Unavailable:
+        return
+    if cumulants is None:
+        return
+    skewness = cumulants[1].sum() / cumulants[0].sum() ** 1.5
+    for regime in regimes:
+        z = float(normal_quantile(regime.percentile))
+        if abs(skewness * (z * z - 1) / 6) > 0.05 * z:
+            remedy = " --solver lsm simulates it." if "lsm" in applicable(spec.model, spec.observe, spec.task()) else ""
+            message = (
+                f"{regime.name} and the confidence level take the total payment as normal, but its skewness is about "
+                f"{skewness:.2g}, so they may be well out.{remedy}"
+            )
+            yield Notice("skewed_percentile", message)

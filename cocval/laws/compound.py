@@ -6,6 +6,7 @@ before the transform keeps sums beyond the grid from wrapping round into it.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,7 +45,8 @@ class CompoundPoisson(Distribution):
         return self.severity.has_variance()
 
     def revision(self, weight: float) -> Law:
-        return _OnGrid(self, _CELLS[5], weight)
+        """On the finest grid."""
+        return deque(self.refinements(weight), maxlen=1)[0]
 
     def refinements(self, weight: float) -> Iterator[Law]:
         """For a positive weight."""
@@ -87,7 +89,10 @@ class _OnGrid:
         claim = total.severity
         typical = float(np.abs(claim.from_normal(np.array([-1.0, 1.0]))).max() or raw_moments(claim)[0] ** 0.5)
         self._width = typical * (4 + 16 * math.sqrt(total.intensity))
-        self._grid = _transform(total, cells, self._width)
+
+    @cached_property
+    def _grid(self) -> _Grid:
+        return _transform(self._total, self._cells, self._width)
 
     @property
     def mean(self) -> Array:

@@ -1,5 +1,6 @@
 """The interface between loss distributions and rules."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 from cocval.arrays import Array
@@ -39,3 +40,31 @@ def upper_integral(law: Law, level: float) -> Array:
         return 0 * law.mean
     quantile = law.quantile(level)
     return (1 - level) * quantile + law.excess(quantile)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The law of a positive multiple of a loss."""
+
+    law: Law
+    factor: float
+
+    @property
+    def mean(self) -> Array:
+        return self.factor * self.law.mean
+
+    @property
+    def sd(self) -> Array:
+        return self.factor * self.law.sd
+
+    def quantile(self, level: float) -> Array:
+        return self.factor * self.law.quantile(level)
+
+    def exceedance(self, threshold: Array) -> Array:
+        return self.law.exceedance(threshold / self.factor)
+
+    def excess(self, threshold: Array) -> Array:
+        return self.factor * self.law.excess(threshold / self.factor)
+
+    def surplus_moment(self, assets: Array, exponent: float) -> Array:
+        return float(self.factor**exponent) * self.law.surplus_moment(assets / self.factor, exponent)

@@ -55,7 +55,7 @@ class Points:
 
     def expect_above(self, threshold: Array, amounts: Array) -> Array:
         """E[amount; Y > threshold], for one row of amounts."""
-        return self.expect(np.where(self.values > self._beyond_rounding(threshold)[..., None], amounts, 0))
+        return self.expect(np.where(self.values > self.beyond_rounding(threshold)[..., None], amounts, 0))
 
     def excess(self, threshold: Array) -> Array:
         return self.expect(np.maximum(self.values - threshold[..., None], 0))
@@ -75,7 +75,7 @@ class Points:
         index: Indices = np.count_nonzero(self.tails > 1 - level + PROBABILITY_ROUNDING, axis=-1) - 1
         return np.maximum(index, 0)
 
-    def _beyond_rounding(self, threshold: Array) -> Array:
+    def beyond_rounding(self, threshold: Array) -> Array:
         """Assets that equal a certain loss but for rounding are no default."""
         return np.asarray(threshold + _AMOUNT_ROUNDING * np.maximum(-self.values[..., 0], self.values[..., -1]))
 

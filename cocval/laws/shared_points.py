@@ -21,7 +21,7 @@ class SharedPoints(Points):
         return self.weights @ amounts if amounts.ndim == 1 else super().expect(amounts)
 
     def expect_above(self, threshold: Array, amounts: Array) -> Array:
-        threshold = self._beyond_rounding(threshold)
+        threshold = self.beyond_rounding(threshold)
         window = self._window(threshold)
         within = (self.values[window] > threshold[:, None]) * amounts[window]
         return self._within(window, within) + self.weights[:, window.stop :] @ amounts[window.stop :]

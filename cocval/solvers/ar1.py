@@ -4,14 +4,16 @@ See Engsner, Lindholm and Lindskog (2017), Proposition 5.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.laws.distribution import Distribution
-from cocval.laws.law import Law
+from cocval.laws.law import Law, Scaled
 from cocval.laws.normal import Normal, centred_normal
 from cocval.problems import Notice
+from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers import continuous
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
@@ -36,16 +38,16 @@ def solve(view: ChainView, task: Task) -> Solution:
     innovations, weights = _by_review(view, task)
     # Every rule is homogeneous, so equal steps of a fine partition share the work.
     steps, sizes = list(zip(innovations, np.sign(weights).tolist(), task.rules, strict=True)), np.abs(weights)
-    found = {step: _refined(*step) for step in dict.fromkeys(steps)}
-    losses, errors = [found[step][0] for step in steps], sizes @ [found[step][1] for step in steps]
+    found = {step: _refined(*step, task.measures) for step in dict.fromkeys(steps)}
+    losses, errors = [found[step].loss for step in steps], sizes @ [found[step].margin_error for step in steps]
 
     def charged(rules: Sequence[Rule]) -> Charge:
-        unit = {step: rule.assess(found[step][0])[1] for step, rule in dict(zip(steps, rules, strict=True)).items()}
+        unit = {step: rule.assess(found[step].loss)[1] for step, rule in dict(zip(steps, rules, strict=True)).items()}
         return by_review([unit[step] for step in steps]).scaled(sizes)
 
     charges, sds = charged(task.rules), np.where(sizes > 0, sizes * [loss.sd for loss in losses], 0)
     total_sd = float(np.linalg.norm(sds))
-    total = innovations[0].revision(float(weights[0])) if len(losses) == 1 else centred_normal(total_sd)
+    total = Scaled(losses[0], float(sizes[0])) if len(losses) == 1 and sizes[0] else centred_normal(total_sd)
     return Solution(
         payments=view.payments,
         charges=charges,
@@ -56,7 +58,7 @@ def solve(view: ChainView, task: Task) -> Solution:
         default_option=default_option(task.rules, charges, charged),
         total=(total, "exact") if len(losses) == 1 or _is_normal(view) else None,
         discretisation_error=float(errors) or None,
-        notices=_grid_notices(float(errors), charges),
+        notices=_grid_notices(max(refined.relative_error for refined in found.values())),
     )
 
 
@@ -67,24 +69,35 @@ def _by_review(view: ChainView, task: Task) -> tuple[Sequence[Distribution], Arr
     return [Normal(np.zeros(()), np.ones(()))] * len(variances), np.sqrt(variances)
 
 
-def _refined(innovation: Distribution, sign: float, rule: Rule) -> tuple[Law, float]:
-    """The revision for a weight of that sign and size 1, on a grid fine enough for the rule, and the margin's error."""
-    margins: list[float] = []
+class _Refined(NamedTuple):
+    loss: Law
+    margin_error: float
+    relative_error: float
+    """The worse of the margin's and that of the amounts read from the law."""
+
+
+def _refined(innovation: Distribution, sign: float, rule: Rule, measures: Sequence[RiskMeasure]) -> _Refined:
+    """The revision for a weight of that sign and size 1, on a grid that is fine enough for all that is read from it."""
+    figures = []
     for loss in innovation.refinements(sign):
-        charge = rule.assess(loss)[1]
-        margins.append(float(charge.margin))
+        assets, charge = rule.assess(loss)
+        # Some rules read no quantile, and would settle on any grid; a percentile or a regime may still read one.
+        amounts = [assets, loss.quantile(0.75), *(measure.required_assets(loss) for measure in measures)]
+        figures.append([charge.margin, *amounts])
         # Halving the step quarters the error. Two grids may agree by chance, so the last three count.
-        error = float(np.max(np.abs(np.diff(margins[:-4:-1])) / [1, 4][: len(margins) - 1], initial=0))
-        if len(margins) > 2 and error <= _AIM * _size(charge):
+        changes = np.abs(np.diff(figures[:-4:-1], axis=0)) / np.array([[1], [4]])[: len(figures) - 1]
+        margin_error, *errors = changes.max(axis=0, initial=0).tolist()
+        relative = max(margin_error / (_size(charge) or 1), max(errors) / (float(np.abs(amounts).max()) or 1) / 10)
+        if len(figures) > 2 and relative <= _AIM:
             break
-    return loss, error
+    return _Refined(loss, margin_error, relative)
 
 
-def _grid_notices(error: float, charges: Charge) -> list[Notice]:
-    if error <= _WORST_ERROR * _size(charges):
+def _grid_notices(relative_error: float) -> list[Notice]:
+    if relative_error <= _WORST_ERROR:
         return []
     message = (
-        f"The finest grid leaves an error of about {error / _size(charges):.2%} in the margin. With this many claims, "
+        f"The finest grid leaves an error of about {relative_error:.2%} in the margin. With this many claims, "
         "--solver gaussian may be closer."
     )
     return [Notice("discretisation_error", message)]

@@ -42,7 +42,13 @@ def solve(view: GaussianView, task: Task) -> Solution:
 
     def charged(rules: Sequence[Rule]) -> Charge:
         if shifts is None:
-            return by_review([normal_charge(rule) for rule in rules]).scaled(sds * (not task.timeline.continuous))
+            charges = by_review([normal_charge(rule) for rule in rules]).scaled(sds)
+            # In the limit a diffusion needs no capital, while each year keeps its chance of a default.
+            return (
+                charges.scaled(0)._replace(default_probability=charges.default_probability)
+                if task.timeline.continuous
+                else charges
+            )
         # Engsner, Lindensjo and Lindskog (2020), Theorem 3.2.
         laws = [shifted_normal(shift / sd if sd else 0) for shift, sd in zip(shifts, sds, strict=True)]
         pairs = zip(rules, laws, strict=True)
