@@ -239,3 +239,36 @@ def test_a_python_model_is_held_to_its_word():
 
     assert "best_estimate_mismatch" in codes(valued(Miscounted()))
     assert "the payment is not finite in period 1" in refused(Broken())
+
+
+def test_two_rare_shocks_in_a_row():
+    rule = {"risk_measure": {"type": "es", "level": 0.99}}
+
+    def with_jump(size):
+        return plain_rule(np.append(Z, Z + size), np.append(0.998 * DENSITY, 0.002 * DENSITY), rule)[0]
+
+    shocks = {"e": NORMAL, "j": {"distribution": "binomial", "trials": 1, "probability": 0.002}}
+    result = valued(
+        markov(2, ["hit = x * j", "x = j"], "e + 5000 * hit", shocks=shocks), **rule, solver={"tolerance": 0.02}
+    )
+    assert result.value == pytest.approx(with_jump(0) + with_jump(with_jump(5000) - with_jump(0)), rel=0.02)
+
+
+def test_two_rare_shocks_at_once_are_not_missed_in_silence():
+    rare = {"distribution": "binomial", "trials": 1, "probability": 0.0002}
+    model = markov(1, [], "e + 1e6 * j * k", {}, {"e": NORMAL, "j": rare, "k": rare})
+    assert "rare_event" in codes(valued(model, solver={"outer": 1024}))
+
+
+def test_default_probabilities_agree_with_the_exact_solvers():
+    riskless_years = {"type": "ar1", "horizon": 4, "coefficient": -1, "innovation": NORMAL}
+    few_lives = life(50, 4, death_benefit=1)
+    for model, rule in [(riskless_years, {}), (few_lives, {"risk_measure": {"type": "sd", "multiple": 2}})]:
+        exact, simulated = valued(model, **rule), valued(model, **rule, solver=LSM)
+        assert simulated.default_probability == pytest.approx(exact.default_probability, rel=0.02)
+
+
+def test_what_a_simulation_cannot_hold_is_refused():
+    walk = markov(600, ["x = x + e"], "x", periods_per_year=12)
+    assert "599 shocks" in refused(walk, filtration={"times": [1 / 12]})
+    assert "runs ahead" in refused(walk, filtration={"ahead": 1}, cost_of_capital={"rate": "0.06 + x"})

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cocval.arrays import Array
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
 from cocval.solvers.lsm.paths import Replication, replicate
 from cocval.solvers.lsm.process import PATHS, Process, random_stream
+from cocval.solvers.lsm.rare import unseen_loss
 from cocval.solvers.lsm.tally import Tally
 from cocval.solvers.solution import Task
 
@@ -23,6 +24,8 @@ _BIASES_IN_TOLERANCE = 3
 _FIRST_DRAWS = 128
 _UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
+_TAIL_LEVERAGE = 5
+"""About how much more than its expectation a far loss adds to a margin under ES."""
 _REFITS = 2
 _WORK_LIMIT = 6e9
 """Numbers simulated, about a minute's worth, beyond which only `outer` asks for more."""
@@ -37,6 +40,11 @@ class Run:
     paths: int
     """In each replication."""
     tally: Tally
+    unseen: float = 0.0
+    """The expected loss beyond any that the replications met."""
+
+    def misses(self, tolerance: float) -> bool:
+        return _TAIL_LEVERAGE * self.unseen > tolerance * self.scale
 
     @property
     def scale(self) -> float:
@@ -66,11 +74,20 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
             refits -= 1
             current, visited = _pilot(_refit(current, visited, task, pool), current.draws, task, pool)
         elif (wanted := _replications_wanted(current, task)) > tally.count:
-            # In stages, since a bias that the noise hid may show, and make further paths of this kind a waste.
-            for replication in _replications(current, range(tally.count, min(wanted, 4 * tally.count)), task, pool):
-                tally.add(replication)
+            _extend(current, wanted, task, pool)
         else:
-            return current
+            unseen = unseen_loss(current.fit, tally.surprises, float(tally.mean().value), settings.seed, pool)
+            current = replace(current, unseen=unseen)
+            if not current.misses(settings.tolerance) or settings.outer or tally.count >= _affordable(current):
+                return current
+            _extend(current, _affordable(current), task, pool)
+
+
+def _extend(current: Run, wanted: int, task: Task, pool: Executor) -> None:
+    """In stages, since a bias that the noise hid may show, and make further paths of this kind a waste."""
+    count = current.tally.count
+    for replication in _replications(current, range(count, min(wanted, 4 * count)), task, pool):
+        current.tally.add(replication)
 
 
 def _refit(current: Run, visited: list[Array], task: Task, pool: Executor) -> Fit:
@@ -137,6 +154,11 @@ def _replications_wanted(current: Run, task: Task) -> int:
     target = max(settings.tolerance * current.scale, bias / 2) / ERRORS_IN_TOLERANCE
     if tally.standard_error <= target or current.unsteady:
         return tally.count
+    return math.ceil(min(1.15 * tally.count * (tally.standard_error / target) ** 2, _affordable(current)))
+
+
+def _affordable(current: Run) -> int:
+    """The number of replications at the limit of work."""
     process = current.fit.reviews[0].process
     work = current.paths * current.draws * process.reviews * (process.width + current.fit.terms / 4 + 10)
-    return math.ceil(min(1.15 * tally.count * (tally.standard_error / target) ** 2, _WORK_LIMIT / work))
+    return math.ceil(_WORK_LIMIT / work)

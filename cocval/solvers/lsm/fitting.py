@@ -41,7 +41,9 @@ def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Se
     reviews, most_terms = [], 0
     for number in reversed(range(process.reviews)):
         trial = states[number][:, : min(_TRIAL_STATES, max(batch // 2, 2))]
-        review = Review(process, number, task.rules[number], later)
+        # The last paths have the largest shocks behind them, and so the rarest states.
+        widest = states[number][:, -(size.states // 2) :: 2] if number else process.start
+        review = Review(process, number, task.rules[number], later).watching_for_cliffs(widest)
         reviews.append(review.with_best_tails(trial, size.draws, stream(DESIGN, number)))
         if number == 0:
             break

@@ -15,6 +15,9 @@ from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
 """The rows of an estimate."""
+_FAR = 5.0
+"""In standard deviations: a chance of about one in three million."""
+_CLIFF = 20
 
 
 class Estimator(Protocol):
@@ -72,10 +75,10 @@ class Review:
     rule: Rule
     later: Estimator
     tails: Tails = Tails.ONE_SIDE
+    has_cliffs: bool = False
 
     def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
-        reach = float(np.clip(self.rule.measure.required_assets(STANDARD_NORMAL), 1, 5))
-        shocks, weights = Design(draws, self.tails, reach).draw(self._adverse(states, reach), random)
+        shocks, weights = Design(draws, self.tails, self._reach).draw(self._adverse(states), random)
         closing, payments, estimates = self._simulate(states, shocks)
         losses = closing[-1] + estimates[VALUE]
         order = np.argsort(losses, axis=1)
@@ -111,19 +114,37 @@ class Review:
         closing, payments = self.process.advance(self.number, states, shocks)
         return closing, payments, self.later(closing.reshape(len(closing), -1)).reshape(-1, *shocks.shape[1:])
 
-    def _adverse(self, states: Array, reach: float) -> Array:
+    def watching_for_cliffs(self, states: Array) -> "Review":
+        """The review, told whether at any of these states a rare shock brings a loss that dwarfs the nearer ones."""
+        return replace(self, has_cliffs=bool(self._cliffs(states, self._rises(states, self._reach)).any()))
+
+    @cached_property
+    def _reach(self) -> float:
+        """How many standard deviations out the risk measure looks."""
+        return float(np.clip(self.rule.measure.required_assets(STANDARD_NORMAL), 1, 5))
+
+    def _adverse(self, states: Array) -> Array:
         """For each state, the unit direction of shocks in which the loss rises most, from long finite differences."""
         count = self.process.shocks(self.number)
         if self.tails is not Tails.ONE_SIDE and count == 1:
             return np.ones((1, states.shape[1]))
-        up, down, centre = self._probe(states, np.zeros((count, states.shape[1])), reach)
-        # An axis on which the loss rises both ways counts by its rise, though it has no slope.
-        rise = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
-        direction = _unit(np.where(up >= down, rise, -rise), np.full(rise.shape, count**-0.5))
-        if count == 1:
-            return direction
-        up, down, _ = self._probe(states, reach * direction, 1.0)
-        return _unit(direction + 4 * _unit(up - down, direction), direction)
+        rises = self._rises(states, self._reach)
+        direction = _unit(rises, np.full(rises.shape, count**-0.5))
+        if count > 1:
+            up, down, _ = self._probe(states, self._reach * direction, 1.0)
+            direction = _unit(direction + 4 * _unit(up - down, direction), direction)
+        return _unit(self._cliffs(states, rises), direction) if self.has_cliffs else direction
+
+    def _rises(self, states: Array, step: float) -> Array:
+        """Along each axis, signed by its side. One on which the loss rises both ways counts, though it has no slope."""
+        up, down, centre = self._probe(states, np.zeros((self.process.shocks(self.number), states.shape[1])), step)
+        rises = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
+        return np.where(up >= down, rises, -rises)
+
+    def _cliffs(self, states: Array, rises: Array) -> Array:
+        """The rises far out, where they dwarf all the nearer ones; and else zero."""
+        far = self._rises(states, _FAR)
+        return np.where(np.abs(far) > _CLIFF * np.linalg.norm(rises, axis=0), far, 0)
 
     def _probe(self, states: Array, centres: Array, step: float) -> tuple[Array, Array, Array]:
         """The losses [shock, path] a step up and down each axis, and at the centre."""

@@ -8,7 +8,7 @@ from cocval.arrays import Array
 from cocval.solvers.lsm.process import Process
 
 _WIDE_WEIGHT = 0.15
-_LARGEST_SHOCK = 5.5
+LARGEST_SHOCK = 5.5
 
 
 def plain_states(process: Process, paths: int, random: np.random.Generator) -> list[Array]:
@@ -40,6 +40,6 @@ def _walk(process: Process, scales: Array, drifts: Array, random: np.random.Gene
         # These steps add up to the square root of time, so the drift stays in proportion to the spread.
         ends = process.periods_gone(review) + np.arange(count // per_period + 1)
         drift = (np.diff(np.sqrt(ends))[:, None, None] * pulls).reshape(count, -1)
-        shocks = np.clip(scales * random.standard_normal(drift.shape) + drift, -_LARGEST_SHOCK, _LARGEST_SHOCK)
+        shocks = np.clip(scales * random.standard_normal(drift.shape) + drift, -LARGEST_SHOCK, LARGEST_SHOCK)
         states.append(process.advance(review, states[-1], shocks[:, :, None])[0][:, :, 0])
     return states

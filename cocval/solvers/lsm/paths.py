@@ -34,11 +34,14 @@ class Replication:
     """Indexed [field of Charge, review]."""
     revisions: Array
     """The sd and the variance of the best estimate's revision and then its risk by each measure, by review."""
+    first_defaults: Array
+    """The chance that each review is the first to end in default."""
+    surprises: Array
+    """By review, the furthest that any loss drawn lay from the value before it."""
     value: float = 0.0
     best_estimate: float = 0.0
     correction: float = 0.0
     """The part of the value that the fitted functions missed."""
-    default_probability: float = 0.0
     default_option: float = 0.0
     regression_bias: float = 0.0
     """An estimate of the second-order error that the correction leaves."""
@@ -58,7 +61,7 @@ class _Paths:
     tilted: Array
     """Weights under Q."""
     solvent: Array
-    """The chance of no default so far."""
+    """1 where there has been no default so far."""
     risk: Array
     """The sd of the loss that led here."""
 
@@ -70,7 +73,11 @@ def replicate(
     process = fit.reviews[0].process
     reviews = process.timeline.reviews
     result = Replication(
-        np.zeros(len(process.timeline.period_ends)), np.zeros((5, reviews)), np.zeros((2 + len(measures), reviews))
+        payments=np.zeros(len(process.timeline.period_ends)),
+        charges=np.zeros((len(Charge._fields), reviews)),
+        revisions=np.zeros((2 + len(measures), reviews)),
+        first_defaults=np.zeros(reviews),
+        surprises=np.zeros(reviews),
     )
     paths = _Paths(process.start, np.zeros((3, 1)), np.ones(1), np.ones(1), np.ones(1), np.zeros(1))
     for review in fit.reviews:
@@ -82,11 +89,9 @@ def replicate(
         assets, charge = review.assess(outcomes)
         _record_value(result, review, paths, outcomes, assets, charge)
         _record_run_off(result, review, paths, outcomes, charge, measures)
-        paths.solvent = paths.solvent * (1 - charge.default_probability)
-        result.default_probability = 1 - float(np.average(paths.solvent, weights=paths.real))
         if review is not fit.reviews[-1]:
             paths = _move(
-                paths, outcomes, review.rule.sensitivity(outcomes.loss, assets, outcomes.terms), count, random
+                paths, outcomes, assets, review.rule.sensitivity(outcomes.loss, assets, outcomes.terms), count, random
             )
     return result
 
@@ -95,6 +100,9 @@ def _record_value(
     result: Replication, review: Review, paths: _Paths, outcomes: Outcomes, assets: Array, charge: Charge
 ) -> None:
     missed = assets - charge.capital - paths.estimates[VALUE]
+    result.surprises[review.number] = np.abs(
+        outcomes.loss.values[:, [0, -1]] - (assets - charge.capital)[:, None]
+    ).max()
     result.value += float(paths.tilted @ missed)
     if review.number:
         result.correction += float(paths.tilted @ missed)
@@ -123,6 +131,7 @@ def _record_run_off(
     result.best_estimate += float(paths.real @ (best_estimate - paths.estimates[BEST_ESTIMATE]))
     weights = paths.real / paths.real.sum()
     variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
+    result.first_defaults[review.number] = paths.solvent * charge.default_probability @ weights
     result.charges[:, review.number] = np.array(charge) @ weights
     revision = Sample.sorting(totals - best_estimate[:, None], outcomes.weights) if measures else outcomes.loss
     risks = [measure.required_assets(revision) for measure in measures]
@@ -132,7 +141,9 @@ def _record_run_off(
     )
 
 
-def _move(paths: _Paths, outcomes: Outcomes, sensitivity: Array, count: int, random: np.random.Generator) -> _Paths:
+def _move(
+    paths: _Paths, outcomes: Outcomes, assets: Array, sensitivity: Array, count: int, random: np.random.Generator
+) -> _Paths:
     """Takes each path to one of its inner points; from the start, takes the one path to `count` of them."""
     real, tilted = paths.real[:, None] * outcomes.loss.weights, paths.tilted[:, None] * sensitivity
     odds = real + np.abs(tilted)
@@ -156,6 +167,7 @@ def _move(paths: _Paths, outcomes: Outcomes, sensitivity: Array, count: int, ran
         outcomes.estimates[:, parents, draws],
         scale * real[parents, ranks],
         scale * tilted[parents, ranks],
-        paths.solvent[parents],
+        paths.solvent[parents]
+        * (outcomes.loss.values[parents, ranks] <= outcomes.loss.beyond_rounding(assets)[parents]),
         outcomes.loss.sd[parents],
     )

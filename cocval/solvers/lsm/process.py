@@ -42,9 +42,13 @@ class Process:
         return max(self.view.shocks * len(self.timeline.periods_known_in(review)), 1)
 
     @cached_property
+    def most_shocks(self) -> int:
+        return max(map(self.shocks, range(self.reviews)))
+
+    @cached_property
     def width(self) -> int:
         """The numbers held for each simulated point."""
-        return self.shocks(0) + len(self.start) + len(self.timeline.periods_known_in(0))
+        return self.most_shocks + len(self.start) + int(np.bincount(self.timeline.known_in).max())
 
     @cached_property
     def block_points(self) -> int:
@@ -109,5 +113,5 @@ def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE = range(8)
+OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE, RARE = range(9)
 """The purposes."""

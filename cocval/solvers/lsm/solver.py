@@ -24,7 +24,7 @@ _PLAIN_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
 
 
 def check(view: MarkovView, task: Task) -> None:
-    shocks = Process(view, task.timeline).shocks(0)
+    shocks = Process(view, task.timeline).most_shocks
     if shocks > MAX_SHOCKS_A_REVIEW:
         raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW}")
     problems, most_inner = Problems(), 2 * Process(view, task.timeline).block_points
@@ -32,6 +32,11 @@ def check(view: MarkovView, task: Task) -> None:
         problems.add(f"memory allows this model {most_inner:,} inner points; raise outer instead", "solver", "inner")
     if task.prices and view.is_normal is None:
         raise Unavailable("a price of risk needs a model with normal shocks, all observed", *PRICE_KEY)
+    if task.timeline.ahead and task.rate_formula and set(task.rate_formula.names) & set(view.start):
+        problems.add(
+            "with filtration.ahead, the state runs ahead of the year whose rate it would set; drop one of them",
+            *task.rate_formula.key,
+        )
     with problems.gathering():
         _process(view, task)
     for formula in filter(None, [*(task.simulation.basis or ()), task.rate_formula]):
@@ -67,13 +72,16 @@ def solve(view: MarkovView, task: Task) -> Solution:
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
     cost, relief, aversion = _reconciling(parts, tally.margin)
     sds, variances = mean.revisions[:2] if view.has_variance else np.where(mean.revisions[:2] > 0, np.inf, 0)
+    # Where nothing is at risk, what the regression leaves over is no chance of default.
+    at_risk = mean.revisions[0] > 1e-4 * mean.revisions[0].max()
+    at_risk |= np.abs(charges.capital) > 1e-4 * np.abs(charges.capital).max()
     return Solution(
         payments=payments,
-        charges=Charge(*(mean.charges * [cost, cost, relief, aversion, np.ones_like(cost)])),
+        charges=Charge(*(mean.charges * [cost, cost, relief, aversion, at_risk])),
         revision_sds=sds,
         revision_risks=mean.revisions[2:],
         total_sd=float(np.sqrt(variances.sum())),
-        default_probability=float(mean.default_probability),
+        default_probability=min(float(mean.first_defaults @ at_risk), 1),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
         total=(Points(np.sort(totals), np.full(len(totals), 1 / len(totals))), "simulated"),
@@ -129,6 +137,13 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
             "step of the loss, where an exact solver or type: es is safer, or solver.inner is too small."
         )
         notices.append(Notice("unsteady_quantile", message))
+    if result.misses(settings.tolerance):
+        message = (
+            f"Losses too rare for the paths to have met are left out. They are expected to cost about "
+            f"{result.unseen / result.scale:.2%} of the margin, and may move it by several times that. "
+            "Raise solver.outer, or value that event apart."
+        )
+        notices.append(Notice("rare_event", message))
     if not view.has_variance:
         message = "A shock has no finite variance. Unless the payments are capped, the standard error is too small."
         notices.append(Notice("heavy_tailed_shock", message))

@@ -17,11 +17,14 @@ class Tally:
         """Margins are measured from `best_estimate` if it is given, and else from each replication's own."""
         self.count = 0
         self._best_estimate = best_estimate
+        self.surprises = np.zeros(1)
+        """The largest of any replication, by review."""
         self._sums: dict[str, Array] = {}
         self._means, self._squares = np.zeros((2, 3))
 
     def add(self, replication: Replication) -> None:
         self.count += 1
+        self.surprises = np.maximum(self.surprises, replication.surprises)
         for name in _AVERAGED:
             self._sums[name] = self._sums.get(name, 0) + np.asarray(getattr(replication, name))
         base = replication.best_estimate if self._best_estimate is None else self._best_estimate

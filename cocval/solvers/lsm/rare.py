@@ -1,0 +1,45 @@
+"""A search for large losses that are too rare for the replications to have met.
+
+A standard error cannot speak of an event that was never drawn. So some paths are walked on which a few shocks are far
+larger than usual, with weights that undo this, and what they find beyond the largest surprise seen is added up.
+"""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.solvers.lsm.fitting import Fit
+from cocval.solvers.lsm.inner import VALUE
+from cocval.solvers.lsm.outer import LARGEST_SHOCK
+from cocval.solvers.lsm.process import RARE, random_stream
+
+_PATHS = 32_768
+_WIDE_SD = 2.5
+_WIDE_SHOCKS_A_PATH = 3
+
+
+def unseen_loss(fit: Fit, seen: Array, opening_value: float, seed: int, pool: Executor) -> float:
+    """The expected amount by which the reviews' surprises exceed `seen`, the largest met at each. A present value."""
+    process = fit.reviews[0].process
+    paths = process.block_points // 2
+    chance = min(_WIDE_SHOCKS_A_PATH / sum(map(process.shocks, range(process.reviews))), 0.5)
+
+    def walk(block: int) -> float:
+        random = random_stream(seed, 0, RARE, block)
+        states, values, weights = np.repeat(process.start, paths, axis=1), opening_value, np.ones(paths)
+        total = 0.0
+        for review in fit.reviews:
+            shocks = random.standard_normal((process.shocks(review.number), paths))
+            shocks[random.random(shocks.shape) < chance] *= _WIDE_SD
+            ratios = np.exp(shocks**2 * ((1 - _WIDE_SD**-2) / 2)) * (chance / _WIDE_SD) + (1 - chance)
+            weights = weights / ratios.prod(axis=0)
+            states = process.advance(review.number, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK)[:, :, None])[0][
+                :, :, 0
+            ]
+            later = review.later(states)[VALUE]
+            total += float(weights @ np.maximum(np.abs(states[-1] + later - values) - seen[review.number], 0)) / paths
+            values = later
+        return total
+
+    return float(np.mean(list(pool.map(walk, range(max(_PATHS // paths, 2))))))
