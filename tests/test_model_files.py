@@ -92,6 +92,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
         ("name: x", "model: this key is missing"),
         ("model: {type: gaussian, mean: [1,000], sd: 1}", "1,000 could be one number or two"),
         ("model: {type: brownian, horizon: 1, drift: 1,000, volatility: 1}", "1,000 could be one number or two"),
+        ("model: {type: gaussian, mean: [400,50, 300,25], sd: 1}", "write 400.50 for one"),
         ("model: {type: gaussian, mean: [true], sd: 1}", "true is not allowed here; write a number"),
         ("model: {type: gaussian, mean: [1e999], sd: .nan}", "beyond the limit"),
         ("model: {type: gaussian, mean: [1, 2], sd: [1]}", "1 entries for 2 periods"),
@@ -121,6 +122,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
         ("model: " + "[" * 50 + "]" * 50, "nesting is deeper"),
         ("model: " + "[" * 100_000, "nesting"),
         ("model: &a [*a]", "no complete &a"),
+        ("model: [" + "1, " * 2_000_001 + "]", "has more than the limit"),
         (BOMB, "more than the limit of 2,000,000"),
         ("\0\1\2", "not a text file"),
     ],
@@ -128,6 +130,11 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
 )
 def test_refusals(load, text, words):
     assert words in "\n".join(problems(load, text))
+
+
+def test_a_discount_rate_that_may_lack_its_sign_is_warned_of(load):
+    (warning,) = cocval.value(load(MODEL + "discount: {spot: [0.5,0.8]}")).warnings
+    assert "80%. For 0.8%" in warning.message
 
 
 def test_a_bad_setting_is_told_as_one(load):

@@ -163,3 +163,8 @@ def test_refusals_and_warnings():
     assert "2 SCRs for 3 years" in refused(RUNOFF | {"scr": [20, 12]})
     priced = {"cost_of_capital": {"price_of_risk": 0.1}, "regimes": ["solvency2"]}
     assert "market_risk" in codes(valued(markov(1, [], "e"), **priced))
+
+
+def test_a_portfolios_shift_moves_a_segments_own_curve():
+    model = {"type": "portfolio", "segments": [{"name": "a", "model": RUNOFF, "discount": {"rate": 0.03}}]}
+    assert valued(model, discount={"shift": 0.01}).value == pytest.approx(valued(RUNOFF, discount={"rate": 0.04}).value)

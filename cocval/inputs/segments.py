@@ -33,6 +33,9 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
         discount, in_discount = section.discount, _under(key)
     elif "discount" in own:
         discount, discount_files, in_discount = own["discount"], own_files, in_own
+    if discount is not portfolio.discount:
+        # A sensitivity to interest rates moves every curve.
+        discount = discount.model_copy(update={"shift": discount.shift + portfolio.discount.shift})
     with _placed(in_discount):
         curve = discount.curve(discount_files, context.valuation_date)
     mid_period = discount.timing == "middle"
@@ -42,6 +45,9 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
         timeline = FiltrationSection().timeline(model, own["model"].periods_a_year(model), curve, mid_period)
         discount.require_length(curve, timeline.reviews)
     stated = own.get("filtration")
+    if stated and stated.ahead and len(timeline.period_ends) > timeline.reviews:
+        message = "this counts the segment's periods, and a portfolio's counts years; remove it here"
+        raise InputError(in_own(Problem(message, ("filtration", "ahead"))))
     seen = stated.observe if stated and "observe" in stated.model_fields_set else portfolio.filtration.observe
     observe = observed(seen if section.observe is None else section.observe, model, (*key, "observe"))
     try:

@@ -67,6 +67,9 @@ def decode(content: bytes) -> str:
 
 def parse(text: str, file: str, problems: Problems) -> Node:
     """The text's one document. Faults that leave the rest readable go to `problems`; others are raised."""
+    # Counting separators refuses a huge file in an instant, where parsing up to the limit would take seconds.
+    if text.count(",") + text.count("- ") + text.count(": ") > MAX_VALUES:
+        raise InputError(Problem(f"the file has more than the limit of {MAX_VALUES:,} values", file=file))
     try:
         return _Builder(text, file, problems).document()
     except yaml.YAMLError as error:
@@ -83,6 +86,8 @@ def _syntax_problem(error: yaml.YAMLError, text: str, file: str) -> Problem:
     hint = "check the indentation, that brackets and quotes close, and that a space follows each colon"
     if "\t" in lines[line - 1]:
         hint = "indent with spaces, not tabs"
+    elif "\xa0" in text or "```" in text:
+        hint = "remove what came along in copying: a no-break space, or a Markdown fence"
     elif "\\" in lines[line - 1]:
         hint = "write a path with / or in single quotes"
     elif error.context_mark and error.context_mark.line + 1 != line:
@@ -158,8 +163,22 @@ class _Builder:
 
     def sequence(self, key: Key) -> list[Node]:
         items: list[Node] = []
+        tight: dict[bool, tuple[Any, Any]] = {}
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            previous = self.previous
             items.append(self.node(event, (*key, len(items))))
+            if len(items) > 1 and all(type(item.content) is int for item in items[-2:]) and self.previous is event:
+                tight.setdefault(_adjacent(previous, event), (previous, event))
+        # Spaces after some commas of a line and not others give decimal commas away.
+        if (
+            len(tight) == 2
+            and tight[True][1].start_mark.line == tight[False][0].end_mark.line == tight[False][1].start_mark.line
+        ):
+            first, second = (part.value for part in tight[True])
+            if not _THOUSANDS.match(second):
+                remedy = f"write {first}.{second} for one, or put a space after the comma"
+                message = f"{first},{second} could be one number or two; {remedy}"
+                self.problems.append(Problem(message, key, self.file, tight[True][1].start_mark.line + 1))
         return items
 
     def mapping(self, key: Key) -> dict[str, Node]:

@@ -42,7 +42,7 @@ class Parts:
     solver: Content
     regimes: list[Any]
     segment_discounts: dict[str, Content | None]
-    """A portfolio's segments by name, each with its own section or None."""
+    """A portfolio's segments by name, each with its own section, the portfolio's shift included, or None."""
     segment_observes: dict[str, Any]
 
     @classmethod
@@ -56,7 +56,7 @@ class Parts:
         return cls(
             model=model,
             **{key: content[key] for key in (*_SECTIONS, "regimes")},
-            segment_discounts={segment["name"]: segment.get("discount") for segment in segments},
+            segment_discounts={s["name"]: _shifted(s.get("discount"), content["discount"]["shift"]) for s in segments},
             segment_observes={segment["name"]: segment.get("observe") for segment in segments},
         )
 
@@ -64,7 +64,9 @@ class Parts:
         """A model file without regimes, which do not bear on the three figures. Paths start in the current folder."""
         model = self.model
         if "segments" in model:
-            own = {"discount": self.segment_discounts, "observe": self.segment_observes}
+            shift = self.discount.get("shift", 0)
+            discounts = {name: _shifted(discount, -shift) for name, discount in self.segment_discounts.items()}
+            own = {"discount": discounts, "observe": self.segment_observes}
             segments = [s | {key: by[s["name"]] for key, by in own.items()} for s in model["segments"]]
             model = model | {"segments": segments}
         content = {"model": model} | {key: getattr(self, key) for key in _SECTIONS}
@@ -95,6 +97,10 @@ class Parts:
             segment_discounts=other.segment_discounts | self.segment_discounts,
             segment_observes=other.segment_observes | self.segment_observes,
         )
+
+
+def _shifted(discount: Content | None, shift: float) -> Content | None:
+    return discount | {"shift": discount.get("shift", 0) + shift} if discount and shift else discount
 
 
 def _forward(discount: Content, curve: Curve, years: float) -> Content:

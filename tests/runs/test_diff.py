@@ -289,3 +289,19 @@ def test_the_table_fits() -> None:
     done = run("diff", old, new, "--tolerance", "1%")
     assert "Gate: FAILED" in done.stdout
     assert max(map(len, done.stdout.splitlines())) <= 80
+
+
+def test_a_portfolios_shift_counts_once_when_curves_roll_forward() -> None:
+    def movement(portfolio_shift: float, own_shift: float) -> dict[str, list[float]]:
+        for name, day, payments in [("old", "2025-12-31", [60, 30, 10]), ("new", "2026-12-31", [32, 11])]:
+            runoff = {"type": "runoff", "payments": payments, "scr": 20}
+            segment = {"name": "a", "model": runoff, "discount": {"spot": [0.01, 0.02, 0.04], "shift": own_shift}}
+            content = {"model": {"type": "portfolio", "segments": [segment]}, "discount": {"shift": portfolio_shift}}
+            Path(f"{name}.yaml").write_text(json.dumps(content | {"valuation_date": day}))
+        return steps_of(answer("diff", "old.yaml", "new.yaml"))
+
+    shifted_above, shifted_within = movement(0.01, 0), movement(0, 0.01)
+    # The margin unwinds on the portfolio's curve, which differs between the two; the best estimate on the segment's.
+    for step in ("expected_payments", "unwinding_of_discount", "data"):
+        assert shifted_above[step][:1] == near(shifted_within[step][0])
+    assert shifted_above["curve"] == near(*shifted_within["curve"])

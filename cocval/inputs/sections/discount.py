@@ -8,9 +8,11 @@ from pydantic import Field, model_validator
 
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import DecimalMark, Items, OneOrList, Rate, Section, Text
-from cocval.problems import refusal
+from cocval.problems import Notice, refusal
 from cocval.rules.measures import percent
 from cocval.timeline import Curve
+
+_HIGHEST_USUAL_RATE = 0.2
 
 
 class DiscountSection(Section):
@@ -41,6 +43,9 @@ class DiscountSection(Section):
 
     def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
         spot = np.array(self.spot or [self.rate or 0.0])
+        if abs(highest := max([*spot.tolist(), self.shift], key=abs)) > _HIGHEST_USUAL_RATE:
+            message = f"The discount has a rate or shift of {percent(highest)}. For {highest:g}%, write the % sign."
+            files.notices.append(Notice("high_discount_rate", message))
         if self.file is not None:
             from cocval.inputs.curve_file import read_spot_rates
 
