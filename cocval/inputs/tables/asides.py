@@ -20,6 +20,8 @@ _TOTALS = r"(?:grand |sub-? ?|column )?totals?|sum|summe|gesamt(?:summe|ergebnis
 _TOTAL = re.compile(rf"(?:{_TOTALS})(?: général| general)?\W*", re.I)
 TOTAL_WITHIN = re.compile(rf"\b(?:{_TOTALS})\b", re.I)
 NOTE = re.compile(r"[#*©]|(?:source|notes?|quelle|stand|generated|exported|printed|page)\b|[^\W\d][^:]{0,40}:", re.I)
+_STARRED_NUMBER = re.compile(r"\*+ ?[^\W\d]{0,4} ?\d\S*")
+"""A label with the mark of a footnote, such as *2024, is not the footnote."""
 
 
 def rows_left_out(body: Sequence[Row], columns: list[int], header: list[Row]) -> dict[int, str]:
@@ -52,6 +54,8 @@ def _is_data(row: Row, columns: list[int]) -> bool:
     if not figures_in(row, columns):
         return False
     label = row[filled(row)[0]]
+    if _STARRED_NUMBER.fullmatch(text_of(label)):
+        return True
     return not (is_word(label) and filled(row)[0] in columns and NOTE.match(text_of(label)))
 
 
@@ -67,15 +71,27 @@ def _why_left_out(body: Sequence[Row], index: int, last: int, columns: list[int]
         is_sparse = len(used) < len(filled(body[0])) and not is_figure(cell_at(row, columns[0]))
         if used[0] in columns or is_sparse or (index == last and _is_only_total(body, used[0], label)):
             return "total"
+    if index == 0 and header and _numbers_columns(row):
+        return "column numbers"
     if index > last:
         # A last row of NA, or a slip of the pen in a single column, is data that must be refused.
         is_slip = len(columns) == 1 and used == columns and looks_like_slip(label)
-        is_slip = is_slip or (len(used) > 1 and resembles(row, body[last]))
+        is_slip = is_slip or resembles(row, body[last])
         return None if is_slip or (len(used) > 1 and all(map(is_missing, row))) else "note"
     if header and [text_of(row[column]) for column in used] == [text_of(header[-1][c]) for c in filled(header[-1])]:
         return "repeated header"
     is_remark = len(used) == 1 and len(columns) > 1 and is_word(label) and used[0] <= columns[0]
-    return "note" if (is_remark and not label[0].isdigit()) or label.startswith("# ") else None
+    if label.startswith("# "):
+        # Where all rows are numbered `# 1`, `# 2`, none is a comment.
+        is_id = used[0] < columns[0] and all(first_text(body[end]).startswith("# ") for end in (0, last))
+        return None if is_id and len(used) > 1 else "note"
+    return "note" if is_remark and not label[0].isdigit() and not resembles(row, body[last]) else None
+
+
+def _numbers_columns(row: Row) -> bool:
+    """Whether the row is the (1), (2), (3) of a printed table, rather than negative amounts."""
+    texts = [text_of(row[column]) for column in filled(row)]
+    return len(texts) > 1 and texts == [f"({number})" for number in range(1, len(texts) + 1)]
 
 
 def _is_only_total(body: Sequence[Row], column: int, label: str) -> bool:

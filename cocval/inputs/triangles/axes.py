@@ -10,8 +10,9 @@ import numpy as np
 
 from cocval.arrays import Indices
 from cocval.inputs.tables import capped, shown
+from cocval.inputs.tables.labels import Dated, month_text, months_of_names, read_count, read_dates, read_parts_of_years
+from cocval.inputs.tables.time_units import UNIT_NAMES, short_unit_in
 from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, not_zero
-from cocval.inputs.triangles.labels import Dated, month_text, read_count, read_dates, unit_named_in
 
 PERIOD_MONTHS = (12, 6, 3, 1)
 
@@ -46,24 +47,24 @@ class Developments:
         return f"{self.first + index * self.step:g}"
 
 
-def order_axes(entries: Entries, periods_stated: bool) -> tuple[Origins, Developments]:
+def order_axes(entries: Entries, stated: int | None) -> tuple[Origins, Developments]:
     """The triangles of one long file mostly have the same labels, so the answer is kept with the file."""
     labels = (entries.origin_header, entries.development_header, *entries.origins, *entries.developments)
-    known, key = entries.table.grid.remembered, (labels, entries.is_long, periods_stated)
+    known, key = entries.table.grid.remembered, (labels, entries.is_long, stated)
     if key in known:
         found: tuple[Origins, Developments] = known[key]
         return found
-    origins = _order_origins(entries, periods_stated)
-    developments = _order_developments(entries, origins)
+    origins = _order_origins(entries, stated)
+    developments = _order_developments(entries, origins, stated)
     # Calendar dates are placed by the amounts too.
     if developments.dates is None:
         known[key] = origins, developments
     return origins, developments
 
 
-def _order_origins(entries: Entries, periods_stated: bool) -> Origins:
+def _order_origins(entries: Entries, stated: int | None) -> Origins:
     labels = _distinct(entries, entries.origins, "origins")
-    dates = dict(zip(labels, read_dates(labels), strict=True))
+    dates = _dates(entries, labels, stated)
     if 2 * sum(map(bool, dates.values())) > len(labels):
         return _dated_origins(entries, _all_read(entries, entries.origins, dates, "origin"))
     counts = {label: count if (count := read_count(label)) is not None and count % 1 == 0 else None for label in labels}
@@ -72,14 +73,51 @@ def _order_origins(entries: Entries, periods_stated: bool) -> Origins:
         first = min(numbers.values())
         places = {label: int(number - first) for label, number in numbers.items()}
         index, names = _placed(entries, places, lambda place: f"{first + place:g}")
-        return Origins(index, names, unit_named_in(entries.origin_header, labels[0]))
-    if not periods_stated and any(re.search(r"\d", label) for label in labels):
+        return Origins(index, names, _named_months(entries, stated, entries.origin_header, labels[0]))
+    if not stated and any(re.search(r"\d", label) for label in labels):
         raise entries.table.refusal(
             f"origins such as {shown(labels[0])} do not tell how long a period is; write them like 2020, 2020Q1 or "
             "2020-01, or state `periods_per_year`",
             0,
         )
-    return Origins(*_placed(entries, {label: place for place, label in enumerate(labels)}, str))
+    index, names = _placed(entries, {label: place for place, label in enumerate(labels)}, str)
+    return Origins(
+        index, names, _months_between(entries, labels) or _named_months(entries, stated, entries.origin_header)
+    )
+
+
+def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str, Dated | None]:
+    parts = read_parts_of_years(labels)
+    if parts and parts[0].length:
+        per_year, unit = 12 // parts[0].length, UNIT_NAMES[parts[0].length]
+        if stated == per_year:
+            return dict(zip(labels, parts, strict=True))
+        if stated is None:
+            raise entries.table.refusal(
+                f"the labels {shown(labels[0])} to {shown(labels[-1])} look like {unit} numbered within each year; "
+                f"if they are, write `periods_per_year: {per_year}`, or else write them like 2020Q1 or 2020-01-31"
+            )
+    return dict(zip(labels, read_dates(labels), strict=True))
+
+
+def _named_months(entries: Entries, stated: int | None, *texts: str) -> int | None:
+    """The months in a period, if a header or label names a unit below a year."""
+    unit = short_unit_in(*texts)
+    if unit and unit < 1 and not stated:
+        message = f"by the header, the periods are {UNIT_NAMES[unit]}; add them up by month, quarter or year"
+        raise entries.table.refusal(message)
+    return int(unit) if unit and unit >= 1 else None
+
+
+def _months_between(entries: Entries, labels: list[str]) -> int | None:
+    """The step of origins named Jan, Feb, ...; None for other names."""
+    months = [month for month in months_of_names(labels) if month is not None]
+    if 2 * len(months) <= len(labels):
+        return None
+    steps = set(np.diff(months).tolist())
+    if len(months) < len(labels) or len(steps) > 1 or not steps <= set(PERIOD_MONTHS):
+        raise entries.table.refusal("the origins are not months that follow one another; write them like 2020-01")
+    return int(steps.pop())
 
 
 def _dated_origins(entries: Entries, dates: dict[str, Dated]) -> Origins:
@@ -115,9 +153,9 @@ def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]
     return index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)]
 
 
-def _order_developments(entries: Entries, origins: Origins) -> Developments:
+def _order_developments(entries: Entries, origins: Origins, stated: int | None) -> Developments:
     labels = _distinct(entries, entries.developments, "development periods")
-    dates = dict(zip(labels, read_dates(labels), strict=True))
+    dates = _dates(entries, labels, stated)
     if 2 * sum(map(bool, dates.values())) > len(labels):
         return _calendar_periods(entries, origins, _all_read(entries, entries.developments, dates, "development"))
     counts = {label: count if (count := read_count(label)) is not None and count >= 0 else None for label in labels}
@@ -132,7 +170,7 @@ def _order_developments(entries: Entries, origins: Origins) -> Developments:
     places = {label: round((lag - first) / step) for label, lag in lags.items()}
     index = np.array([places[label] for label in entries.developments], dtype=np.intp)
     if step == 1:
-        return Developments(index, first, step, unit_named_in(entries.development_header or labels[0]))
+        return Developments(index, first, step, _named_months(entries, stated, entries.development_header or labels[0]))
     in_months = 12 if step < 1 else 1
     return Developments(index, first, step, round(step * in_months), round(first * in_months) or None)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cocval.inputs.tables import Table, plain_name, shown
 from cocval.inputs.tables.cells import listed
+from cocval.inputs.tables.summaries import skipped_figures, warn_of_skipped
 from cocval.inputs.triangles.entries import Entries, read_amounts, refuse_repeats
 from cocval.problems import Problems
 
@@ -65,6 +66,7 @@ def long_entries(table: Table, columns: Columns) -> Entries:
         "columns_not_used": [table.name(column) for column in table.columns if column not in used],
     }
     amounts = read_amounts(table, used[2:])[:, 0]
+    warn_of_skipped(table, [row for row, _ in skipped_figures(table, used[2:]) if row.reason != "total"], "a cell")
     headers = table.header(origin), table.header(development)
     return Entries(table, origins, developments, amounts, np.arange(len(table)), True, *headers, facts)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table, capped, shown
+from cocval.inputs.tables.labels import month_text
 from cocval.inputs.triangles.axes import Developments, Origins, order_axes
 from cocval.inputs.triangles.diagonal import diagonals_of, latest_diagonal
 from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, not_zero
-from cocval.inputs.triangles.labels import month_text
 from cocval.inputs.triangles.long import Columns, long_entries, names_long_columns
 from cocval.inputs.triangles.timing import check_valuation_date, find_spacing, last_columns, latest_month
 from cocval.inputs.triangles.wide import development_columns, wide_entries
@@ -53,7 +53,7 @@ def triangle_from(
     """The triangle in these rows, and the facts of its reading."""
     entries = _entries(table, columns or {})
     table, may_omit_zeros = entries.table, entries.is_long and not cumulative
-    origins, developments = order_axes(entries, periods_per_year is not None)
+    origins, developments = order_axes(entries, periods_per_year)
     square = _lay_out(entries, origins, developments)
     spacing = find_spacing(table, square.amounts, origins, developments.months, periods_per_year)
     diagonal = latest_diagonal(square.amounts, spacing.shift, cumulative, may_omit_zeros)
@@ -62,6 +62,12 @@ def triangle_from(
         raise capped(problems)
     amounts = _observed_amounts(square, spacing.shift, diagonal, may_omit_zeros)
     _warn_if_other_kind(table, amounts, cumulative)
+    if may_omit_zeros and diagonal >= len(amounts) * spacing.shift:
+        table.warn(
+            "absent_origins",
+            f"development goes on after the last origin, {origins.labels[-1]}, and later origins have no row, so they "
+            "get no reserve; add their rows, unless the business had ended",
+        )
     latest = latest_month(origins, developments, spacing, diagonal)
     if valuation_date and latest is not None:
         months, is_dated = 12 // spacing.periods_per_year, developments.dates is not None

@@ -7,9 +7,9 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table
+from cocval.inputs.tables.labels import month_text
 from cocval.inputs.triangles.axes import PERIOD_MONTHS, Developments, Origins
 from cocval.inputs.triangles.entries import not_zero
-from cocval.inputs.triangles.labels import month_text
 
 _MOST_YEARS_LIKELY = 40
 

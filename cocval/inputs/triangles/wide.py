@@ -6,10 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from cocval.arrays import Array
 from cocval.inputs.tables import Table, is_missing, plain_name, shown, text_of
-from cocval.inputs.tables.cells import is_figure, listed
+from cocval.inputs.tables.cells import cell_at, is_figure, listed
+from cocval.inputs.tables.labels import read_count, read_dates, wording
+from cocval.inputs.tables.summaries import form_of, is_sum, mentions_statistic, skipped_figures, warn_of_skipped
 from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, read_amounts, refuse_repeats
-from cocval.inputs.triangles.labels import read_count, read_dates, wording
 from cocval.inputs.triangles.long import Columns, role_column
 
 _SUMMARY = re.compile(r"total|sum|gesamt|latest|ultimate|premium|exposure|reserve|ibnr")
@@ -19,10 +21,19 @@ def development_columns(table: Table) -> list[int]:
     """The columns that would be development periods in a wide table: those whose headers count alike."""
     if not table.has_header:
         return [column for column in table.columns if column in table.figure_columns or _is_empty(table, column)]
-    headers = [table.header(column) for column in table.columns]
+    headers = _headers(table, table.columns)
     kinds = ["(date)" if date else wording(header) for header, date in zip(headers, read_dates(headers), strict=True)]
     usual = Counter(kind for kind in kinds if kind is not None).most_common(1)
     return [column for column, kind in zip(table.columns, kinds, strict=True) if usual and kind == usual[0][0]]
+
+
+def _headers(table: Table, columns: list[int]) -> list[str]:
+    """The N that stands before N+1 is N+0."""
+    headers = [table.header(column) for column in columns]
+    return [
+        f"{header}+0" if header and following.replace(" ", "") == f"{header.replace(' ', '')}+1" else header
+        for header, following in zip(headers, [*headers[1:], ""], strict=False)
+    ]
 
 
 def _is_empty(table: Table, column: int) -> bool:
@@ -42,9 +53,10 @@ def wide_entries(table: Table, columns: Columns, periods: list[int]) -> Entries:
     amounts = read_amounts(table, periods)
     if origin is None:
         labels = [str(row + 1) for row in range(len(table))]
-    headers = [table.header(column) if table.has_header else str(place) for place, column in enumerate(periods, 1)]
+    headers = _headers(table, periods) if table.has_header else [str(place + 1) for place in range(len(periods))]
     unused = [column for column in table.columns if column != origin and column not in periods]
-    _warn_of_unused(table, unused)
+    _warn_of_unused(table, unused, _further_period(table, periods, unused, amounts))
+    _warn_of_lost_origins(table, periods, amounts)
     facts = {
         "layout": "wide",
         "columns": {"origin": None if origin is None else table.name(origin)},
@@ -95,6 +107,13 @@ def _without_summary_rows(table: Table, origin: int, periods: list[int]) -> Tabl
     """Leaves out the rows of factors or averages, and the unlabelled sums, that people keep below a triangle."""
     labels = table.texts(origin)
     numbered = [row for row, label in enumerate(labels) if any(map(str.isdigit, label))]
+    # `3-yr avg` has a number but is no origin, nor is `Last 5` below `LDF`. `2024 YTD` is one, to be refused.
+    forms = [form_of(labels[row]) for row in numbered]
+    alike = [row for row, form in zip(numbered, forms, strict=True) if form == forms[len(forms) // 3]]
+    for row in range(alike[-1] + 1 if alike else len(labels), len(labels)):
+        if mentions_statistic(labels[row]) or (labels[row] and row not in numbered):
+            numbered = [earlier for earlier in numbered if earlier < row]
+            break
     if len(numbered) < 2:
         return table
     below = range(numbered[-1] + 1, len(table))
@@ -109,9 +128,41 @@ def _without_summary_rows(table: Table, origin: int, periods: list[int]) -> Tabl
     return table
 
 
-def _warn_of_unused(table: Table, unused: list[int]) -> None:
+def _further_period(table: Table, periods: list[int], unused: list[int], amounts: Array) -> int | None:
+    """A summary such as Ultimate has a figure for every origin; one that only the oldest fill is development."""
+    column = next((column for column in unused if periods and column > periods[-1]), None)
+    if column is None or not _SUMMARY.search(plain_name(table.header(column))):
+        return None
+    given, before = np.array(list(map(is_figure, table.cells(column)))), ~np.isnan(amounts[:, -1])
+    if not given.any() or given.all() or (given & ~before).any():
+        return None
+    if all(table.rows[row][column] == table.rows[row][periods[-1]] for row in np.flatnonzero(given).tolist()):
+        return None
+    if given.sum() < before.sum():
+        message = (
+            f"column {table.name(column)} is filled like a further development period, but is not headed like one; "
+            "head it like the others, or delete it"
+        )
+        raise table.grid.source.refusal(message, table.headers.line)
+    return column
+
+
+def _warn_of_lost_origins(table: Table, periods: list[int], amounts: Array) -> None:
+    """A note with amounts may be an origin, and so may a total above them all that is not their sum."""
+    lost = []
+    for skipped, row in skipped_figures(table, periods):
+        if skipped.reason != "total":
+            lost.append(skipped)
+        elif skipped.line < table.lines[0]:
+            total = table.style.parse([cell_at(row, column) for column in periods], [skipped.line] * len(periods))
+            if not is_sum(np.nan_to_num(total), amounts):
+                lost.append(skipped)
+    warn_of_skipped(table, lost, "an origin")
+
+
+def _warn_of_unused(table: Table, unused: list[int], further: int | None) -> None:
     with_figures = [c for c in unused if c not in table.filtered and any(map(is_figure, table.cells(c)))]
-    names = [table.name(column) for column in with_figures if not _SUMMARY.search(plain_name(table.header(column)))]
+    names = [table.name(c) for c in with_figures if c == further or not _SUMMARY.search(plain_name(table.header(c)))]
     if names:
         message = f"these columns hold numbers but are not headed like the development periods: {listed(names)}"
         table.warn("columns_not_used", f"{message}; they are not read")

@@ -1,4 +1,4 @@
-"""What the label of an origin or a development period says: 2020, 2020Q3, 31/12/2020, Dev 3, 24 months."""
+"""What the label of a period says: 2020, 2020Q3, 31/12/2020, Dev 3, 24 months."""
 
 import datetime
 import re
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from cocval.inputs.tables import plain_name
+from cocval.inputs.tables.cells import plain_name
 
 
 class Dated(NamedTuple):
@@ -44,7 +44,11 @@ _SPLIT_YEAR = re.compile(rf"{_YEAR}[-/]{_ANY_YEAR.replace('year', 'next')}")
 _MONTH_NAMES = ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez")
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _COUNT = re.compile(r"(\D{0,40}?)(?:\d{1,3} ?- ?)?([0-9]{1,6}(?:[.,][0-9]{1,4})?)(\D{0,40})")
-_UNITS = {1: r"months?|mths?|monate?n?|mois", 3: r"quarters?|qtrs?|quartale?|trimestres?"}
+_MONTH_WORD = re.compile(
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|march|m[aä]rz?|mrz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?|sept?(?:ember)?"
+    r"|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
+_PART_OF_YEAR = re.compile(rf"{_YEAR}[-/. ]?0?(?P<index>[1-4])")
 
 
 def read_dates(labels: Sequence[str]) -> list[Dated | None]:
@@ -114,14 +118,27 @@ def wording(label: str) -> str | None:
     return match and plain_name(match[1] + re.sub(r"^(?:st|nd|rd|th)\b|[se]$", "", match[3]))
 
 
-@lru_cache(maxsize=64)
-def unit_named_in(*texts: str) -> int | None:
-    """The months in a period, if a header or label speaks of months or of quarters."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", " ".join(texts)).casefold())
-    if words == ["q"]:
-        return 3
-    units = [months for months, names in _UNITS.items() if any(re.fullmatch(names, word) for word in words)]
-    return units[0] if len(units) == 1 else None
+def months_of_names(labels: Sequence[str]) -> list[int | None]:
+    """Labels such as Nov, Dec, Jan as months that run on into the next year; None for any other label."""
+    months: list[int | None] = []
+    last = 0
+    for label in map(str.casefold, labels):
+        if is_month := _MONTH_WORD.fullmatch(label):
+            last += (_MONTHS[label[:3]] - last - 1) % 12 + 1
+        months.append(last if is_month else None)
+    return months
+
+
+def read_parts_of_years(labels: Sequence[str]) -> list[Dated] | None:
+    """Distinct labels such as 202303, 202304, 202401 as quarters or half-years, if they then follow one another."""
+    matches = [match for label in labels if (match := _PART_OF_YEAR.fullmatch(label))]
+    parts = max((int(match["index"]) for match in matches), default=0)
+    if len(matches) < len(labels) or parts not in (2, 4) or len({match["year"] for match in matches}) < 2:
+        return None
+    length = 12 // parts
+    months = [12 * int(match["year"]) + (int(match["index"]) - 1) * length for match in matches]
+    follow = max(months) - min(months) == (len(months) - 1) * length
+    return [Dated(month, length) for month in months] if follow else None
 
 
 def month_text(month: int) -> str:
