@@ -1,56 +1,82 @@
 """One column of a projection by year, from a file."""
 
-import re
+import datetime
 from collections.abc import Sequence
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.inputs.files import DataFiles
-from cocval.inputs.tables import Table, read_table
+from cocval.inputs.projection_years import check_start, require_yearly, time_columns, times_of
+from cocval.inputs.sections.base import MAX_PERIODS
+from cocval.inputs.tables import Table, is_missing, read_table
+from cocval.inputs.tables.summaries import is_sum, odd_labels, skipped_figures, warn_of_skipped, without_summaries
 from cocval.problems import Key, Reading
-
-_TIME_HEADER = re.compile(r"\b(t|time|year|years|period|jahr|date)\b", re.IGNORECASE)
 
 
 def read_projection(
-    files: DataFiles, file: str, key: Key, *, sheet: str | None, column: str | Sequence[str] | None, decimal: str | None
+    files: DataFiles,
+    file: str,
+    key: Key,
+    *,
+    sheet: str | None,
+    column: str | Sequence[str] | None,
+    decimal: str | None,
+    valuation_date: datetime.date | None,
+    are_payments: bool,
 ) -> Array:
     """The column's amounts from the top. Blank cells may follow its last one."""
     table = read_table(files, file, key, sheet=sheet, decimal=decimal)
-    time = next((c for c in table.columns if _TIME_HEADER.search(table.header(c))), None)
-    chosen = _only_amounts(table, time) if column is None else table.column(column, "column")
-    amounts = table.numbers(chosen, allow_missing=True)
-    given = np.flatnonzero(~np.isnan(amounts))
-    if not len(given):
-        raise table.refusal(f"column {table.name(chosen)} holds no amounts; name another", None, "column")
-    table = table.take(range(given[-1] + 1))
+    if len(table) > 10 * MAX_PERIODS:
+        raise table.refusal(f"there are {len(table):,} rows, over the limit of {MAX_PERIODS:,} years")
+    chosen = _only_amounts(table) if column is None else table.column(column, "column")
+    timed = time_columns(table, chosen)
+    table = _to_last_amount(_without_summaries(_to_last_amount(table, chosen), chosen, timed), chosen)
+    first = float(np.nan_to_num(table.numbers(chosen, allow_missing=True)[0]))
+    for time in timed:
+        if times := times_of(table, time):
+            require_yearly(table, time, times)
+            check_start(table, time, times, first if are_payments else None, valuation_date)
     amounts = table.numbers(chosen)
-    if time is not None and time != chosen:
-        _require_yearly(table, time)
+    if not timed and is_sum(amounts[-1], amounts[:-1]):
+        message = "this row is the sum of those above; delete it, or if it is a year, add a column of years"
+        raise table.refusal(message, len(table) - 1)
+    # A total with a number in its label, such as `Total after 2030`, may be further payments.
+    lost = [s for s, _ in skipped_figures(table, [chosen]) if s.reason != "total" or any(map(str.isdigit, s.text))]
+    warn_of_skipped(table, lost, "a year")
     facts = {**table.facts(), "column": table.name(chosen), "first": float(amounts[0]), "total": float(amounts.sum())}
     files.readings.append(Reading(file, ".".join(map(str, key[1:])), facts))
     return amounts
 
 
-def _only_amounts(table: Table, time: int | None) -> int:
-    candidates = [column for column in table.figure_columns if column != time]
+def _only_amounts(table: Table) -> int:
+    timed = time_columns(table, None) if len(table.columns) > 1 else []
+    candidates = [column for column in table.figure_columns if column not in timed]
     if len(candidates) != 1:
         names = ", ".join(map(table.name, candidates or table.columns))
         raise table.refusal(f"say which column to read: column is one of {names}", None, "column")
     return candidates[0]
 
 
-def _require_yearly(table: Table, time: int) -> None:
-    """Rows are taken in the file's order, so a column of years must bear that out."""
-    labels = table.texts(time)
-    years = [re.search(r"^\d+(?:[.,]0+)?$|(?<!\d)[12]\d{3}(?!\d)", label) for label in labels]
-    numbers = [int(re.split("[.,]", year[0])[0]) for year in years if year]
-    if len(numbers) == len(labels) or all(re.fullmatch(r"[\d.,]+", label) for label in labels):
-        steps = np.diff(numbers) if len(numbers) == len(labels) else np.zeros(len(labels) - 1)
-        table.refuse_rows(
-            np.append(False, steps != 1),
-            lambda row: (
-                f"{labels[row]} follows {labels[row - 1]} in column {table.name(time)}; give a row a year, in order"
-            ),
-        )
+def _to_last_amount(table: Table, column: int) -> Table:
+    given = [row for row, cell in enumerate(table.cells(column)) if not is_missing(cell)]
+    if not given:
+        raise table.refusal(f"column {table.name(column)} holds no amounts; name another", None, "column")
+    return table.take(range(given[-1] + 1))
+
+
+def _without_summaries(table: Table, chosen: int, timed: list[int]) -> Table:
+    odd: dict[int, str] = {}
+    for column in timed:
+        if times := times_of(table, column):
+            labels = table.texts(column)
+            odd = {row: labels[row] for row, month in enumerate(times.months) if month is None} | odd
+    if not timed and table.columns[0] not in table.figure_columns:
+        odd = odd_labels(table, table.columns[0])
+    amounts = table.numbers(chosen, allow_missing=True)
+    years = np.delete(amounts, list(odd))
+
+    def adds_up(row: int) -> bool:
+        return is_sum(amounts[row], years)
+
+    return without_summaries(table, odd, "a year", "give each year a row, labelled like the others", adds_up)

@@ -25,7 +25,9 @@ from cocval.inputs.sections.base import (
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix
 from cocval.models.model import Model
 from cocval.models.runoff import RunoffModel
-from cocval.problems import Key, Problems, refusal
+from cocval.problems import Key, Notice, Problems, refusal
+
+_PAYMENTS: Key = ("model", "payments")
 
 
 class ColumnSection(Section):
@@ -40,7 +42,14 @@ def _amounts(given: Any, context: Context, key: Key) -> Array:
         from cocval.inputs.projection_file import read_projection
 
         given = read_projection(
-            context.files, given.file, key, sheet=given.sheet, column=given.column, decimal=given.decimal
+            context.files,
+            given.file,
+            key,
+            sheet=given.sheet,
+            column=given.column,
+            decimal=given.decimal,
+            valuation_date=context.valuation_date,
+            are_payments=key == _PAYMENTS,
         )
     if np.size(given) > MAX_PERIODS:
         raise refusal(f"there are {np.size(given):,} years, over the limit of {MAX_PERIODS:,}", *key)
@@ -83,7 +92,7 @@ class RunoffSection(ModelSection):
     def build(self, context: Context) -> Model:
         problems, key = Problems(), ("model", "scr")
         with problems.gathering():
-            payments = _amounts(self.payments, context, ("model", "payments"))
+            payments = _amounts(self.payments, context, _PAYMENTS)
         by_risk = self.scr if isinstance(self.scr, RisksSection) else None
         given = {(*key, "risks", name): risk for name, risk in by_risk.risks.items()} if by_risk else {key: self.scr}
         capitals = {}
@@ -97,6 +106,12 @@ class RunoffSection(ModelSection):
         risks = np.array(
             [_by_year(scr, 1 if opening_only else len(payments), where) for where, scr in capitals.items()]
         )
+        if isinstance(self.payments, ColumnSection) and payments[0] == 0 and payments[-1] and not risks[:, -1].any():
+            message = (
+                f"{self.payments.file}: the first year pays nothing and the last has no SCR, as if the first row were "
+                "the valuation date; if it is, put each year's payment beside the SCR at its start, one row up"
+            )
+            context.files.notices.append(Notice("payments_look_late", message))
         return RunoffModel(payments, np.sqrt(np.maximum((risks * (correlation @ risks)).sum(axis=0), 0)))
 
 

@@ -1,0 +1,112 @@
+"""A projection gives a row a year from the valuation date, or is refused."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pytest
+
+import cocval
+
+Value = Callable[..., cocval.Result]
+
+
+@pytest.fixture
+def value(tmp_path: Path) -> Value:
+    def value(content: str, date: str | None = None) -> cocval.Result:
+        path = tmp_path / "projection.csv"
+        path.write_text(content, encoding="utf-8")
+        scr = {"file": path, "column": "SCR"} if "SCR" in content else 50
+        model = {"type": "runoff", "payments": {"file": path, "column": "Claims"}, "scr": scr}
+        return cocval.value(cocval.load({"model": model} | ({"valuation_date": date} if date else {})))
+
+    return value
+
+
+def rows(labels: str, header: str = "Year") -> str:
+    lines = (f"{label},{paid}\n" for label, paid in zip(labels.split("|"), (400, 300, 200), strict=True))
+    return f"{header},Claims\n" + "".join(lines)
+
+
+def codes(result: cocval.Result) -> list[str]:
+    return [notice.code for notice in result.warnings]
+
+
+YEARS = rows("2027|2028|2029")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        YEARS,
+        YEARS + "Total,900\nSource: made up\n",
+        YEARS + "2030,\n",
+        YEARS.replace("Claims\n", "Claims\n(1),(2)\n"),
+        rows("0|1|2", "t"),
+        rows("Year 1|Year 2|Year 3", ""),
+        rows("1st year|2nd year|3rd year"),
+        rows("0-1|1-2|2-3"),
+        rows("12|24|36", "Month"),
+        rows("2027/28|2028/29|2029/30"),
+        rows("31/12/2027|31/12/2028|31/12/2029", "Date"),
+        rows("2027-01-01|2028-01-01|2029-01-01", "Date"),
+        rows("2026-12-31,1|2026-12-31,2|2026-12-31,3", "Date,Year"),
+        rows("90|70|20", "Premiums in year"),
+        "Claims\n400\n300\n200\n",
+    ],
+)
+def test_ordinary_projections(value: Value, content: str) -> None:
+    result = value(content, "2026-12-31")
+    assert (result.best_estimate, codes(result)) == (900, [])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        YEARS + ",900\n",
+        YEARS + "PV,854\n",
+        YEARS + "Run-off,900\n",
+        YEARS + "Total,900\n\nDiscounted,854\nMean term,1.8\n",
+        YEARS.replace("Claims\n", "Claims\nBEL,854\n"),
+        YEARS + "Total after 2029,70\n",
+    ],
+)
+def test_summaries_are_left_out_with_a_warning(value: Value, content: str) -> None:
+    result = value(content)
+    assert (result.best_estimate, codes(result)) == (900, ["rows_not_used"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (YEARS + "Thereafter,70\n", "Thereafter, unlike the others"),
+        (YEARS + "2030+,70\n", "unlike the others"),
+        ("Claims\n400\n300\n200\n900\n", "sum of those above"),
+        (rows("2027Q1|2027Q2|2027Q3", "Period"), "rows are quarters"),
+        (rows("Q1|Q2|Q3", "Period"), "rows are quarters"),
+        (rows("1|2|3", "Month"), "rows are months"),
+        (rows("Jan|Feb|Mar", ""), "rows are months"),
+        (rows("2027,1|2027,2|2027,3", "Year,Quarter"), "rows are quarters"),
+        (rows("Year 1|Year 2|Year 5"), "Year 5 follows Year 2"),
+        (rows("1|2|3-5"), "3-5 follows 2"),
+        (rows("2027|2028|2030", "Kalenderjahr"), "2030 follows 2028"),
+        (rows("2029|2028|2027", "Exercice"), "2028 follows 2029"),
+        (rows("A,1|A,2|B,1", "line,proj_year"), "1 follows 2"),
+        (rows("2026|2027|2028"), "delete the rows of past years"),
+        (rows("2028|2029|2030"), "add a row for each year before"),
+        ("t,Claims,SCR\n0,0,100\n1,400,60\n2,300,0\n", "one row up"),
+        ("Date,Claims,SCR\n2026-12-31,-,100\n2027-12-31,400,60\n2028-12-31,300,0\n", "one row up"),
+    ],
+)
+def test_faulty_projections(value: Value, content: str, message: str) -> None:
+    with pytest.raises(cocval.InputError, match=message):
+        value(content, "2026-12-31")
+
+
+@pytest.mark.parametrize("labels", ["2026|2027|2028", "2027|2028|2029"])
+def test_within_a_year_either_calendar_year_may_come_first(value: Value, labels: str) -> None:
+    assert value(rows(labels), "2026-09-30").best_estimate == 900
+
+
+def test_an_undated_opening_row_is_warned_of(value: Value) -> None:
+    assert codes(value("Year,Claims,SCR\n2026,0,100\n2027,400,60\n2028,300,0\n")) == ["payments_look_late"]
+    assert codes(value("Year,Claims,SCR\n1,0,100\n2,400,60\n3,300,30\n")) == []
