@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.inputs.curve_maturities import MAX_MATURITY, find_maturities, in_years
 from cocval.inputs.files import DataFiles, Reading
 from cocval.inputs.tables import Grid, Table, find_table, plain_name, read_grid, shown, table_at, text_of
 from cocval.inputs.tables.cells import cell_at, is_date, is_missing, is_number, listed
 
-MAX_MATURITY = 1200
 LARGEST_BARE_RATE = 0.25
 """A rate without a % sign that is larger than this is taken for a percentage that lost its sign."""
 
 _CURVE_ID = re.compile(r"[A-Z]{2,4}_(\d\d?)_(\d\d?)_(\d{4})_\w+_LLP_.*")
-_MATURITY_HEADER = re.compile(r"(?:maturity|term|tenor|duration|time|laufzeit|t)?(?:in)?(?:years?|jahren?|months?)?")
-_MATURITY = re.compile(r"(?:year )?(\d{1,4}(?:[.,]\d{1,20})?) ?(?:y|yrs?|years?|jahre?|(m|mo|months?))?", re.I | re.A)
-_NOT_SPOT = re.compile(r"forward|fwd|factor|price|continuous|^df$|^par(?:rate|yield)?$|bps?$|basispoint")
+_NOT_SPOT = re.compile(
+    r"forward|fwd|^termin|termin(?:zins|satz)|[aà]terme|fa[ck]t(?:o|eu)r|price|continuous|stetig|^df$"
+    r"|^par(?:rate|yield)?$|bps?$|basispoint"
+)
+_SPOT = re.compile(r"spot|zero|kassa")
 _PERCENT_HEADER = re.compile(r"%|per ?cent|prozent|\bpct\b", re.I)
 
 
@@ -48,10 +50,10 @@ def _spot_rates(
     grid = read_grid(files, file, ("discount",), sheet=sheet, decimal=decimal, usual_sheet="RFR_spot_no_VA")
     eiopa = _eiopa_table(grid)
     table = eiopa or find_table(grid)
-    maturity_column = _maturity_column(table)
+    maturity_column = find_maturities(table)
     rate_column = _rate_column(table, column, maturity_column)
     table = _without_empty_ends(table, maturity_column, rate_column)
-    maturities, rates = _maturities(table, maturity_column), _rates(table, rate_column)
+    maturities, rates = in_years(table, maturity_column), _rates(table, rate_column)
     spot = _at_whole_years(table, maturities, rates)
     facts: dict[str, Any] = {
         **table.facts(),
@@ -84,19 +86,6 @@ def _eiopa_table(grid: Grid) -> Table | None:
     return None if start is None or row < 2 else table_at(grid, [row - 2, row - 1], start)
 
 
-def _maturity_column(table: Table) -> int | None:
-    for column in table.columns:
-        if (name := plain_name(table.header(column))) and _MATURITY_HEADER.fullmatch(name):
-            return column
-    if len(table.columns) == 1:
-        return None
-    for column in table.columns:
-        labels = [label for label in map(text_of, table.cells(column)) if _MATURITY.fullmatch(label)]
-        if 2 * len(labels) > len(table) and any(not label.startswith("0") for label in labels):
-            return column
-    raise table.refusal("no column holds maturities; add one headed `maturity`, in years")
-
-
 def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: int | None) -> int:
     if wanted is not None:
         column = table.column(wanted, "column")
@@ -109,7 +98,10 @@ def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: i
             choice = f"write `column` with one of {names}" if found else "add a column of rates"
             raise table.refusal(f"it is not clear which column holds the curve; {choice}", None, "column")
         column = found[0]
-    if column == maturities or _NOT_SPOT.search(plain_name(table.header(column))):
+    # A header that says spot overrules those above it, which may span other rates too.
+    is_spot = _SPOT.search(plain_name(table.header(column)))
+    headers = [table.header(column)] if is_spot else table.headers.spread[column]
+    if column == maturities or any(_NOT_SPOT.search(plain_name(header)) for header in headers):
         message = f"by its header, column {table.name(column)} is not yearly compounded spot rates"
         raise table.refusal(f"{message}; give those, under a header such as `spot`", None, "column")
     return column
@@ -121,31 +113,15 @@ def _without_empty_ends(table: Table, maturities: int | None, rates: int) -> Tab
     if not given:
         raise table.refusal(f"column {table.name(rates)} is empty; name another", None, "column")
     table = table.skip(range(given[-1] + 1, len(table)), "no rate")
-    return table.skip(np.flatnonzero(_maturities(table, maturities) == 0).tolist(), "maturity 0")
-
-
-def _maturities(table: Table, column: int | None) -> Array:
-    """In years."""
-    if column is None:
-        return np.arange(1.0, len(table) + 1)
-    texts = table.texts(column)
-    in_months = "month" in plain_name(table.header(column))
-    matches = map(_MATURITY.fullmatch, texts)
-    years = np.array(
-        [float(m[1].replace(",", ".")) / (12 if m[2] or in_months else 1) if m else np.inf for m in matches]
-    )
-    table.refuse_rows(
-        years > MAX_MATURITY,
-        lambda row: f"the maturity is {shown(texts[row]) or 'blank'}; write years from now, up to {MAX_MATURITY:,}",
-    )
-    return years
+    return table.skip(np.flatnonzero(in_years(table, maturities) == 0).tolist(), "maturity 0")
 
 
 def _rates(table: Table, column: int) -> Array:
     rates, signed, cells = table.numbers(column), table.has_percent_sign(column), table.cells(column)
     is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
     # Under a header such as `Rate (%)`, 0.2 may be 0.2% or 20%. A workbook keeps its own percentages as fractions.
-    is_doubtful = is_text & (signed.any() or bool(_PERCENT_HEADER.search(" ".join(table.headers.own[column]))))
+    in_percent = bool(_PERCENT_HEADER.search(" ".join(table.headers.spread[column])))
+    is_doubtful = is_text & (signed.any() or in_percent)
     table.refuse_rows(
         ~signed & ((abs(rates) > LARGEST_BARE_RATE) | (is_doubtful & (rates != 0))),
         lambda row: (
@@ -154,6 +130,13 @@ def _rates(table: Table, column: int) -> Array:
         ),
     )
     table.refuse_rows(abs(rates) >= 1, lambda row: f"the rate is {shown(cells[row])}; write one within 100% of zero")
+    if in_percent and rates[~is_text].any():
+        largest = abs(rates[~is_text]).max()
+        table.warn(
+            "curve_percent_header",
+            f"column {table.name(column)} is headed as per cent, but its cells are read as fractions, {largest:.6g} "
+            f"as {100 * largest:.6g}%; if {largest:.6g}% is meant, divide them by 100, or else take % off the header",
+        )
     return rates
 
 

@@ -8,6 +8,9 @@ from cocval.arrays import Array
 from cocval.inputs.files import DataFiles, Reading
 from cocval.inputs.tables import Table, is_missing, plain_name, read_table, table_at, text_of
 from cocval.inputs.tables.cells import listed
+from cocval.inputs.tables.summaries import odd_labels, without_summaries
+from cocval.inputs.tables.time_units import YEAR
+from cocval.inputs.tables.timing import place_in_time
 from cocval.inputs.tables.top import counts_periods
 from cocval.problems import InputError
 
@@ -22,13 +25,20 @@ _SUMMARY = re.compile(r"(?:grand|row)?total|sum|summe|gesamt")
 _NOT_A_PAYMENT = re.compile(r"weights?|prob(?:ability)?|year|period|time|t")
 
 
-def read_scenarios(files: DataFiles, file: str, *, sheet: str | None = None, decimal: str | None = None) -> Array:
-    """The payments of each run-off (a row) in each period (a column)."""
-    options = (sheet, decimal)
+def read_scenarios(
+    files: DataFiles,
+    file: str,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    periods_per_year: int | None = None,
+) -> Array:
+    """The payments of each run-off (a row) in each period (a column). `periods_per_year` is None unless stated."""
+    options = (sheet, decimal, periods_per_year)
     return files.parsed(file, ("model", "file"), ("scenarios", *options), lambda own: _payments(own, file, *options))
 
 
-def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | None) -> Array:
+def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | None, stated: int | None) -> Array:
     table = _below_period_header(read_table(files, file, ("model",), sheet=sheet, decimal=decimal))
     if len(table.columns) > MAX_PERIODS + 10:
         raise _too_long(table)
@@ -37,6 +47,7 @@ def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | Non
     periods = _period_columns(table, labels)
     if len(periods) > MAX_PERIODS:
         raise _too_long(table)
+    _check_period_length(table, periods, stated)
     table = _without_summary_rows(table, labels)
     payments = table.matrix(periods)
     _check_payments(table, periods, payments)
@@ -153,19 +164,35 @@ def _check_headers(table: Table, periods: list[int]) -> None:
         raise table.grid.source.refusal(message, table.headers.line)
 
 
+def _check_period_length(table: Table, periods: list[int], stated: int | None) -> None:
+    """Headers that tell how long a period is must agree with `periods_per_year`."""
+    # Words above the headers may be a mere title, so the key overrules them.
+    above = "" if stated else " ".join(table.headers.spread[periods[0]][:-1])
+    times = place_in_time([table.header(column) for column in periods], above)
+    if times is None or not times.tells_unit:
+        return
+    steps = np.diff([month for month in times.months if month is not None])
+    if not len(steps) or (times.dates and (stated or 1) > 12):
+        return
+    if steps[0] <= 0 or not np.allclose(steps, steps[0]):
+        if (stated or 1) > 1 and times.dates and steps.min() >= 0:
+            return  # parts of years in a form of the user's own, such as 2027_1, 2027_2
+        message = (
+            "the periods do not follow one another evenly; keep one column for each period, in order, and state "
+            "`periods_per_year` unless they are years"
+        )
+        raise table.grid.source.refusal(message, table.headers.line)
+    found = YEAR / steps[0]
+    if not np.isclose(found, stated or 1, rtol=0.02):
+        is_whole = np.isclose(found, round(found))
+        remedy = f"write `periods_per_year: {found:.0f}`" if is_whole else "give a column for each year or quarter"
+        message = f"by the headers, such as {table.name(periods[0])}, a year has {found:.3g} periods, not {stated or 1}"
+        raise table.grid.source.refusal(f"{message}; {remedy}", table.headers.line, ("periods_per_year",))
+
+
 def _without_summary_rows(table: Table, labels: list[int]) -> Table:
-    statistic = re.compile(r"mean|average|avg|mittelwert|sd|std|stdev|standarddeviation|variance|median|min|max")
-    names = [table.cells(column) for column in labels[:1]]
-    rows = [
-        row
-        for cells in names
-        for row in (*range(min(5, len(table))), *range(max(5, len(table) - 20), len(table)))
-        if statistic.fullmatch(plain_name(text_of(cells[row])))
-    ]
-    if rows:
-        table.warn("rows_not_used", f"these rows are statistics, not run-offs: {listed(names[0][row] for row in rows)}")
-        table = table.skip(rows, "statistic")
     for column in labels[:1]:
+        table = without_summaries(table, odd_labels(table, column), "a run-off", "label it like the others")
         blank = np.array([is_missing(cell) for cell in table.cells(column)], dtype=bool)
         if blank.sum() < len(table) / 2:
             table.refuse_rows(blank, lambda _: "this row has no label; give it one if it is a run-off, or delete it")

@@ -138,3 +138,67 @@ def test_faulty_scenarios(tmp_path: Path, content: str, message: str) -> None:
 )
 def test_short_headers_are_told_from_small_payments(tmp_path: Path, content: str, expected: list[list[float]]) -> None:
     assert read_scenarios(saved(tmp_path, content), "data.csv").tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "maturities"),
+    [
+        ("No,Term to maturity", "7,1|8,2|9,3"),
+        (",maturity_yrs", "0,1|1,2|2,3"),
+        (",Échéance", "0,1|1,2|2,3"),
+        ("Laufzeit (Monate)", "12|24|36"),
+        ("Tenor (m)", "12|24|36"),
+        ("Quarter", "4|8|12"),
+        ("Days", "365|730|1095"),
+    ],
+)
+def test_the_column_and_unit_of_maturities(tmp_path: Path, header: str, maturities: str) -> None:
+    body = "".join(f"{maturity},{rate}\n" for maturity, rate in zip(maturities.split("|"), SPOT, strict=True))
+    assert read_spot_rates(saved(tmp_path, f"{header},spot\n{body}"), "data.csv", column="spot").tolist() == SPOT
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b,spot\n1,1,0.01\n2,5,0.02\n", "each of a, b could be the maturities"),
+        (",spot\n0,0.01\n1,0.02\n2,0.03\n", "maturities or row numbers"),
+        (",Forward\nMaturity,EUR\n1,0.01\n2,0.02\n", "not yearly compounded spot"),
+        ("Laufzeit;Terminzins\n1;0,01\n2;0,02\n", "not yearly compounded spot"),
+    ],
+)
+def test_doubtful_columns_of_curves(tmp_path: Path, content: str, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        read_spot_rates(saved(tmp_path, content), "data.csv")
+
+
+def test_a_workbooks_numbers_under_a_header_in_per_cent(tmp_path: Path) -> None:
+    with xlsxwriter.Workbook(tmp_path / "curve.xlsx") as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate([["Maturity", "Rate (%)"], [1, 0.05], [2, 0.12]]):
+            sheet.write_row(line, 0, row)
+    files = DataFiles(tmp_path)
+    assert read_spot_rates(files, "curve.xlsx").tolist() == [0.05, 0.12]
+    assert [notice.code for notice in files.notices] == ["curve_percent_header"]
+
+
+def numbered(header: str) -> str:
+    return f"sim,{header}\n" + "".join(f"{number},{row}\n" for number, row in enumerate(BODY, 1))
+
+
+@pytest.mark.parametrize(
+    ("header", "right", "wrong"),
+    [("2027Q1,2027Q2,2027Q3", 4, None), ("Month 1,Month 2,Month 3", 12, 4), ("Y1,Y2,Y3", 1, 4)],
+)
+def test_headers_must_agree_with_periods_per_year(tmp_path: Path, header: str, right: int, wrong: int | None) -> None:
+    files = saved(tmp_path, numbered(header))
+    assert read_scenarios(files, "data.csv", periods_per_year=right).tolist() == RUN_OFFS
+    with pytest.raises(InputError, match=f"write `periods_per_year: {right}`"):
+        read_scenarios(files, "data.csv", periods_per_year=wrong)
+
+
+def test_statistics_below_numbered_run_offs(tmp_path: Path) -> None:
+    files = saved(tmp_path, numbered("Y1,Y2,Y3") + "Mean,102,78,24\nCoV,0.1,0.1,1\n99.5%,120,99,80\n")
+    assert read_scenarios(files, "data.csv").tolist() == RUN_OFFS
+    assert "Mean, CoV, 99.5%" in files.notices[0].message
+    with pytest.raises(InputError, match="P95, unlike the others"):
+        read_scenarios(saved(tmp_path, numbered("Y1,Y2,Y3") + "P95,120,99,80\n"), "data.csv")

@@ -19,7 +19,10 @@ class ScenariosSection(PeriodicSection):
     def build(self, context: Context) -> Model:
         from cocval.inputs.scenario_file import read_scenarios
 
-        payments = read_scenarios(context.files, self.file, sheet=self.sheet, decimal=self.decimal)
+        stated = self.periods_per_year if "periods_per_year" in self.model_fields_set else None
+        payments = read_scenarios(
+            context.files, self.file, sheet=self.sheet, decimal=self.decimal, periods_per_year=stated
+        )
         count, periods = payments.shape
         if count < periods + 2:
             message = (
