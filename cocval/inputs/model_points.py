@@ -12,7 +12,9 @@ from cocval.arrays import Array, Indices
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import MAX_AMOUNT
 from cocval.inputs.tables import Table, column_letter, plain_name, shown
-from cocval.inputs.tables.cells import cell_at, filled, is_figure, listed
+from cocval.inputs.tables.cells import cell_at, filled, is_figure, is_word, listed
+from cocval.inputs.tables.summaries import is_sum, odd_labels, without_summaries
+from cocval.inputs.tables.time_units import YEAR, units_named_in
 from cocval.models.life_cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
 from cocval.models.mortality import MAX_AGE
 from cocval.problems import InputError, Problem, Problems, Reading
@@ -25,10 +27,12 @@ _RANGES = {
     "lapse": (0, 1, "a yearly rate from 0 to 1, such as 0.04 or 4%"),
 } | dict.fromkeys(AMOUNTS, (0, MAX_AMOUNT, f"an amount per life from 0 to {MAX_AMOUNT:g}, with no minus sign"))
 _MAY_BE_BLANK = ("term", "duration")
-_NOT_YEARLY = re.compile(
-    r"(?<![a-z])(?:months?|monthly|mths?|mthly|quarters?|quarterly|weeks?|weekly|days)(?![a-z])", re.I
+_CURRENCY = r"(?:eur|euros?|usd|gbp|chf|sek|nok|dkk|[$€£])"
+_IN_THOUSANDS = re.compile(
+    r"(?<![0-9])000|1[,.]?000|thousand|tausend|millier|million|\([km]\)"
+    rf"|(?<![a-z])(?:(?:[kmt]|mn)[\W_]?{_CURRENCY}|{_CURRENCY}[\W_]?(?:[km]|mn|bn)|tsd|mio|mrd|in k)(?![a-z])|_k$",
+    re.I,
 )
-_IN_THOUSANDS = re.compile(r"(?<![0-9])000|1,?000|thousand|million|\((?:[km]\W?(?:eur|usd|gbp)?|[$€£][km])\)", re.I)
 _IDENTIFIER = re.compile(r"(?:policy|pol|contract|modelpoint|point|mp|row)?(?:id|number|no|nr)?|index")
 
 
@@ -49,6 +53,7 @@ def read_model_points(
     if any(is_figure(table.header(column)) and len(table.headers.own[column]) > 1 for column in columns.values()):
         message = "this row mixes words and numbers; write numbers if it is a model point, or else remove it"
         raise table.grid.source.refusal(message, table.headers.line)
+    table = _without_summaries(table, columns, by)
     problems, values = Problems(), {key: np.full(len(table), default) for key, default in DEFAULTS.items()}
     for key, column in columns.items():
         with problems.gathering():
@@ -59,6 +64,7 @@ def read_model_points(
             chooser = _choosing_column(table, by)
             table_of = _chosen_tables(table, chooser, labels)
     problems.raise_any()
+    _refuse_unlabelled_total(table, {key: values[key] for key in columns})
 
     source, lines = table.grid.source, table.lines
     cohorts = Cohorts(
@@ -102,6 +108,31 @@ def _find_columns(table: Table, names: Mapping[str, str | Sequence[str]]) -> dic
     return {key: columns[key] for key in DEFAULTS if key in columns}
 
 
+def _without_summaries(table: Table, columns: Mapping[str, int], by: str | None) -> Table:
+    chooser = table.headers.named(by) if by else []
+    label = next((c for c in table.columns if c not in (*columns.values(), *chooser, *table.filtered)), None)
+    if label is None or (label > min(columns.values()) and label in table.figure_columns):
+        return table
+    # Policy numbers come in many forms, so only a label without a digit stands out among them.
+    odd = {row: text for row, text in odd_labels(table, label).items() if is_word(text) and not re.search(r"\d", text)}
+    # Among other rows, Max or SD is more likely a name or a product.
+    odd = {row: text for row, text in odd.items() if len(text) > 3 or row == 0 or row + 1 in (*odd, len(table))}
+    return without_summaries(table, odd, "a model point", "label it like the others")
+
+
+def _refuse_unlabelled_total(table: Table, values: Mapping[str, Array]) -> None:
+    """A last row with the sums of two columns, and in the others nothing that a mean could not be."""
+    if len(table) < 3:
+        return
+    sums = [key for key, column in values.items() if is_sum(column[-1], column[:-1])]
+    if len(sums) < 2 or (len(table) == 3 and len(sums) < 3):
+        return
+    others = (column for key, column in values.items() if key not in sums)
+    if not any(column[-1] > column[:-1].max() for column in others):
+        message = f"in {listed(sums)} this row is the sum of those above; label it Total, or delete it"
+        raise table.refusal(f"{message}, or if it is a model point, move it up", len(table) - 1)
+
+
 def _read_column(table: Table, key: str, column: int) -> Array:
     _require_plain_unit(table, key, column)
     values = table.numbers(column, allow_missing=key in _MAY_BE_BLANK)
@@ -112,10 +143,10 @@ def _read_column(table: Table, key: str, column: int) -> Array:
 
 
 def _require_plain_unit(table: Table, key: str, column: int) -> None:
-    header = table.header(column)
-    if _NOT_YEARLY.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)):
+    header = " ".join(_headers_of_unit(table, key, column))
+    if (units_named_in(table.header(column)) or units_named_in(header)) - {YEAR}:
         fault = "is not in years, or not yearly; convert it"
-    elif _IN_THOUSANDS.search(header):
+    elif _IN_THOUSANDS.search(header) or _IN_THOUSANDS.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)):
         fault = "is not in units; multiply it out"
     elif re.search(r"%|per ?cent|pct", header, re.I) and (key != "lapse" or not table.has_percent_sign(column).any()):
         fault = "is in per cent; convert it"
@@ -123,6 +154,15 @@ def _require_plain_unit(table: Table, key: str, column: int) -> None:
         return
     message = f"by its header, column {table.name(column)} {fault}, and change the header"
     raise table.grid.source.refusal(message, table.headers.line, ("columns", key))
+
+
+def _headers_of_unit(table: Table, key: str, column: int) -> list[str]:
+    """A heading over several amounts gives their unit, but one over an age or a term may be a title."""
+    if key in AMOUNTS:
+        title = table.headers.own[table.columns[0]][:-1]
+        return [text for text in table.headers.spread[column] if text not in title or text in table.headers.own[column]]
+    short = [text for text in table.headers.own[column] if len(text.casefold().removeprefix("in ").split()) == 1]
+    return [*short, table.header(column)]
 
 
 def _choosing_column(table: Table, by: str) -> int:
@@ -165,12 +205,15 @@ def _warn_of_lost_rows(table: Table, age: int) -> None:
     """A policy with words for its figures can pass for a note or a second header, and one named Total for a total."""
     header = table.headers.line or 0
     lost = [header] if any(table.headers.own[age][:-1]) else []
-    for line, reason, _ in table.skipped:
+    for line, reason, text in table.skipped:
         row = table.grid.rows[bisect_left(table.grid.lines, line)]
         if reason == "total":
             suspect = is_figure(cell_at(row, age))
         else:
-            suspect = reason != "repeated header" and (line < table.lines[-1] or len(filled(row)) > 2)
+            # One word right below the last row may be the name of a policy whose figures are missing.
+            is_among = line < table.lines[-1] or (line == table.lines[-1] + 1 and " " not in text)
+            is_known = reason in ("repeated header", "column numbers", "statistic")
+            suspect = not is_known and (is_among or len(filled(row)) > 2)
         if suspect and line > header:
             lost.append(line)
     if lost:

@@ -102,7 +102,7 @@ def test_refused_points(tmp_path: Path, old: str, new: str, keys: dict[str, Any]
 
 
 @pytest.mark.parametrize(
-    ("place", "row"), [(0, "x,tbc,tbc,tbc"), (1, "x,,,"), (3, "x,tbc,tbc,tbc"), (3, "Total,42,5,10")]
+    ("place", "row"), [(0, "x,tbc,tbc,tbc"), (1, "x,,,"), (3, "x,,,"), (3, "x,tbc,tbc,tbc"), (3, "Total,42,5,10")]
 )
 def test_a_row_that_may_be_a_policy_is_not_skipped_in_silence(tmp_path: Path, place: int, row: str) -> None:
     rows = ["a,40,5,10", "b,41,5,20", "c,47,9,30"]
@@ -174,3 +174,42 @@ def test_the_sample_behind_warnings_keeps_the_skewness_of_one_giant_policy(large
     assert sampled == pytest.approx(whole, rel=0.03)
     sampled, whole = (moments(book, FACTORS).factor_slopes for book in (large_book.sample, large_book))
     assert sampled == pytest.approx(whole, rel=0.05)
+
+
+NAMED = "id,age,term,lives,annuity\nP1,40,10,3,100\nP2,50,12,4,200\nP3,45,20,5,150\n"
+
+
+@pytest.mark.parametrize(
+    "content", [NAMED + "Average,45,14,4,150\n", NAMED.replace("P2", "B") + "\nAll,45,14,12,450\n"]
+)
+def test_a_summary_row_is_not_a_policy(tmp_path: Path, content: str) -> None:
+    result = value({"file": saved(tmp_path, content)})
+    assert result.details["lives"] == 12 and "rows_not_used" in codes(result)
+
+
+@pytest.mark.parametrize("ids", [("Ann", "Max", "Eve"), ("# 1", "# 2", "# 3"), ("1", "2", "X17")])
+def test_unusual_labels_are_policies(tmp_path: Path, ids: tuple[str, str, str]) -> None:
+    result = value({"file": saved(tmp_path, NAMED.replace("P1", ids[0]).replace("P2", ids[1]).replace("P3", ids[2]))})
+    assert result.details["lives"] == 12 and "rows_not_used" not in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("P4,,,,", "is blank"), (",45,14,12,450", "sum of those above"), ("Book,45,14,4,150", "unlike the others")],
+)
+def test_a_doubtful_last_row_is_refused(tmp_path: Path, row: str, message: str) -> None:
+    assert message in refused({"file": saved(tmp_path, f"{NAMED}{row}\n")})
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "message"),
+    [
+        ("", "pension_kEUR", "not in units"),
+        ("", "Rente in TEUR", "not in units"),
+        ("", "Monatsrente", "not yearly"),
+        (",,,,Monthly\n", "pension", "not yearly"),
+    ],
+)
+def test_units_in_headers(tmp_path: Path, above: str, header: str, message: str) -> None:
+    file = saved(tmp_path, above + NAMED.replace("annuity", header))
+    assert message in refused({"file": file, "columns": {"annuity": header}})
