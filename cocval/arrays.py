@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and the sums of a run-off."""
 
 from typing import TypeAlias
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def remaining(amounts: Array) -> Array:
+    """The sum of each amount and all later ones, along the last axis."""
+    return np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1]

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cocval.analyses.methods import Method
-from cocval.analyses.valuation import Solved, remaining, step_rates
+from cocval.analyses.valuation import Solved, step_rates
+from cocval.arrays import remaining
 from cocval.rules.utilities import Expectation
 from cocval.solvers.gaussian import normal_charge
 from cocval.views import Unavailable

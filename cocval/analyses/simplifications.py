@@ -2,7 +2,8 @@
 
 from cocval.analyses.methods import Method
 from cocval.analyses.regimes import cost_weights, solvency_capital
-from cocval.analyses.valuation import Solved, remaining
+from cocval.analyses.valuation import Solved
+from cocval.arrays import remaining
 from cocval.rules.regimes import SOLVENCY_2
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from cocval.analyses.allocation import allocate
 from cocval.analyses.notices import valuation_notices
 from cocval.analyses.regimes import regime_margin, total_law
-from cocval.arrays import Array
+from cocval.arrays import Array, remaining
 from cocval.problems import refusal
 from cocval.result import Period, Result, finite
 from cocval.solvers.choice import SOLVERS, Choice, choose
@@ -101,11 +101,6 @@ def _simulation(spec: Specification, solution: Solution) -> dict[str, Any] | Non
     effort = simulated.effort | {"best_estimate_standard_error": simulated.best_estimate_error}
     shared = {key: spec.share * size if isinstance(size, float) else size for key, size in effort.items()}
     return {"seed": spec.simulation.seed, "tolerance": spec.simulation.tolerance} | shared
-
-
-def remaining(amounts: Array) -> Array:
-    """The sum of each amount and all later ones."""
-    return np.cumsum(amounts[::-1])[::-1]
 
 
 def _periods(spec: Specification, solution: Solution, hedge_costs: Array) -> tuple[Period, ...]:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, remaining
 
 PROBABILITY_ROUNDING = 1e-12
 """Summed probabilities this close to a level count as reaching it."""
@@ -45,7 +45,7 @@ class Points:
     @cached_property
     def tails(self) -> Array:
         """The weight of each point and all above it. Summing from the top keeps small tails accurate."""
-        return np.cumsum(self.weights[..., ::-1], axis=-1)[..., ::-1]
+        return remaining(self.weights)
 
     def quantile(self, level: float) -> Array:
         return self._pick(self.values, self._quantile_index(level))

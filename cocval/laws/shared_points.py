@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, remaining
 from cocval.laws.points import PROBABILITY_ROUNDING, Points
 
 _CHUNK = 32
@@ -44,7 +44,7 @@ class SharedPoints(Points):
     def _chunk_tails(self) -> Array:
         """The weight of each chunk of points and all above it, and then zero."""
         sums = np.add.reduceat(self.weights, np.arange(0, len(self.values), _CHUNK), axis=1)
-        return np.hstack([np.cumsum(sums[:, ::-1], axis=1)[:, ::-1], np.zeros((len(sums), 1))])
+        return np.hstack([remaining(sums), np.zeros((len(sums), 1))])
 
     def _window(self, threshold: Array) -> slice:
         """The points that are above some of the thresholds but not all."""

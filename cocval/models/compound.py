@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, remaining
 from cocval.laws.compound import CompoundPoisson, raw_moments
 from cocval.laws.distribution import Distribution
 from cocval.models.model import Model, Observe
@@ -75,7 +75,7 @@ class CompoundModel(Model):
         # What each step shows: its count, or else its payment, which is the count times the mean plus noise.
         unit, noise = (1.0, 0.0) if sees_counts else (mean, size_variance)
         common = 0.0 if self.count_sd is None else self.count_sd**2 - self.count_mean
-        later = mean * (np.cumsum((shares * factors)[::-1])[::-1] - shares * factors)
+        later = mean * (remaining(shares * factors) - shares * factors)
         variances = counts * size_variance * factors**2 * sees_counts
         for step, (share, count) in enumerate(zip(shares, counts, strict=True)):
             news = count * (unit**2 + noise) + common * (unit * share) ** 2

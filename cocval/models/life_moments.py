@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, remaining
 from cocval.models.life_book import Book
-from cocval.models.life_projection import Projection, from_each_year, projections
+from cocval.models.life_projection import Projection, projections
 
 
 class Moments(NamedTuple):
@@ -36,7 +36,7 @@ def moments(book: Book, factors: Array) -> Moments:
         return [block.expected, block.opening, variances, block.slopes]
 
     payments, opening, variances, slopes = _totals(book, factors, of_block, 4)
-    return Moments(payments, opening, variances, from_each_year(slopes))
+    return Moments(payments, opening, variances, remaining(slopes))
 
 
 def higher_cumulants(book: Book, factors: Array, volatility: float) -> Array:
@@ -47,7 +47,7 @@ def higher_cumulants(book: Book, factors: Array, volatility: float) -> Array:
 
     third, fourth, slopes, curvatures = _totals(book, factors, of_block, 4)
     # Those of a Z + b Z^2 / 2, for a standard normal Z and a small b.
-    a, b = volatility * from_each_year(slopes), volatility**2 * from_each_year(curvatures)
+    a, b = volatility * remaining(slopes), volatility**2 * remaining(curvatures)
     return np.array([third + 3 * a**2 * b, fourth + 12 * (a * b) ** 2])
 
 
@@ -79,7 +79,7 @@ def payment_covariance(book: Book, factors: Array, volatility: float) -> Array:
             # Indexed [year paid, year whose force moves].
             slopes[corner] += np.diag(block.total(block.forces * block.survival_rates * strain))
             slopes[corner] -= np.tril((lives * means).T @ block.forces, -1)
-    loadings = volatility * from_each_year(slopes)
+    loadings = volatility * remaining(slopes)
     return np.asarray(covariance + loadings @ loadings.T)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Mask, remaining
 from cocval.models.life_book import Book
 from cocval.models.mortality import scaled_force
 
@@ -129,7 +129,7 @@ class Projection:
     def later(self, yearly: Array) -> Array:
         """The expected sum of `yearly` over later years, for a life that stays in force at the year's end."""
         sums, in_force = np.zeros(yearly.shape), self.in_force[:, 1:]
-        np.divide(from_each_year(in_force * yearly[:, 1:]), in_force, out=sums[:, :-1], where=in_force > 0)
+        np.divide(remaining(in_force * yearly[:, 1:]), in_force, out=sums[:, :-1], where=in_force > 0)
         return sums
 
     def total(self, yearly: Array) -> Array:
@@ -148,8 +148,3 @@ class Projection:
 def projections(book: Book, factors: Array) -> Iterator[Projection]:
     """The whole book, a block at a time, so that memory does not grow with cohorts times years."""
     return (Projection(block, factors) for _, block in book.blocks())
-
-
-def from_each_year(yearly: Array) -> Array:
-    """Sums from each year to the last, along the last axis."""
-    return np.cumsum(yearly[..., ::-1], axis=-1)[..., ::-1]

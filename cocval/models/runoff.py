@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, remaining
 from cocval.laws.normal import normal_quantile
 from cocval.models.model import Model, Observe
 from cocval.problems import refusal
@@ -34,7 +34,7 @@ class RunoffModel(Model):
         if not self.is_proportional:
             return self.scr * timeline.curve.factors(timeline.period_starts)
         # EIOPA's method 2, in present values.
-        left = np.cumsum((timeline.payment_factors * self.payments)[::-1])[::-1]
+        left = remaining(timeline.payment_factors * self.payments)
         if left[0] <= 0 or left.min() < 0:
             message = (
                 "one opening SCR runs off with the best estimate, which is not positive here; give the SCR by year"
