@@ -16,8 +16,8 @@ from cocval.laws.normal import normal_cdf, normal_quantile
 
 
 @dataclass(frozen=True, eq=False)
-class Lognormal(Continuous):
-    """`mean` and `sd` are those of the amount, not of its logarithm."""
+class _PositiveAmount(Continuous):
+    """A law above zero. `mean` and `sd` are those of the amount, not of its logarithm."""
 
     mean: Array
     sd: Array
@@ -27,6 +27,8 @@ class Lognormal(Continuous):
     def expectation(self) -> Array:
         return self.mean
 
+
+class Lognormal(_PositiveAmount):
     def cumulants(self) -> tuple[float, float, float]:
         v = (self.sd / self.mean) ** 2
         kurtosis = v * (16 + v * (15 + v * (6 + v)))
@@ -56,16 +58,7 @@ class Lognormal(Continuous):
         return np.log(np.maximum(amount / self.mean, 1e-300)) / self._sigma + self._sigma / 2
 
 
-@dataclass(frozen=True, eq=False)
-class Gamma(Continuous):
-    mean: Array
-    sd: Array
-
-    requirements: ClassVar[dict[str, Requirement]] = {"mean": POSITIVE, "sd": NOT_NEGATIVE}
-
-    def expectation(self) -> Array:
-        return self.mean
-
+class Gamma(_PositiveAmount):
     def cumulants(self) -> tuple[float, float, float]:
         variance, scale = self.sd**2, self.sd**2 / self.mean
         return float(variance), float(2 * variance * scale), float(6 * variance * scale**2)
