@@ -92,7 +92,7 @@ def _extend(current: Run, wanted: int, task: Task, pool: Executor) -> None:
 
 def _refit(current: Run, visited: list[Array], task: Task, pool: Executor) -> Fit:
     """With more of everything, and at the states that turned out to matter."""
-    process, size = current.fit.reviews[0].process, current.fit.size
+    process, size = current.fit.process, current.fit.size
     states = size.states if task.simulation.outer else _storable(process, 3 * size.states)
     larger = FitSize(states, min(current.draws, 4 * size.draws), 2 * size.terms)
     return fit(process, task, larger, pool, [seen[:, : states // 2] for seen in visited])
@@ -113,7 +113,7 @@ def _storable(process: Process, states: int) -> int:
 
 def _pilot(fitted: Fit, draws: int, task: Task, pool: Executor) -> tuple[Run, list[Array]]:
     """The least number of replications, and the states that the first of them visit."""
-    process = fitted.reviews[0].process
+    process = fitted.process
     paths = max(process.block_points // draws, 2)
     if task.simulation.outer is not None:
         paths = max(min(paths, task.simulation.outer // MIN_REPLICATIONS), 2)
@@ -130,7 +130,7 @@ def _pilot(fitted: Fit, draws: int, task: Task, pool: Executor) -> tuple[Run, li
 
 def _replications(current: Run, numbers: range, task: Task, pool: Executor) -> Iterator[Replication]:
     """In order, whichever thread finishes first."""
-    remembered = _storable(current.fit.reviews[0].process, 8192) // 2
+    remembered = _storable(current.fit.process, 8192) // 2
 
     def one(number: int) -> Replication:
         random = random_stream(task.simulation.seed, current.fit.size.terms, PATHS, current.draws, number)
@@ -159,6 +159,6 @@ def _replications_wanted(current: Run, task: Task) -> int:
 
 def _affordable(current: Run) -> int:
     """The number of replications at the limit of work."""
-    process = current.fit.reviews[0].process
+    process = current.fit.process
     work = current.paths * current.draws * process.reviews * (process.width + current.fit.terms / 4 + 10)
     return math.ceil(_WORK_LIMIT / work)

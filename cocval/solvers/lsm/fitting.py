@@ -31,6 +31,10 @@ class Fit:
     terms: int
     """The most that any review used."""
 
+    @property
+    def process(self) -> Process:
+        return self.reviews[0].process
+
 
 def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Sequence[Array] | None = None) -> Fit:
     settings = task.simulation

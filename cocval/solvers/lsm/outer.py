@@ -41,5 +41,5 @@ def _walk(process: Process, scales: Array, drifts: Array, random: np.random.Gene
         ends = process.periods_gone(review) + np.arange(count // per_period + 1)
         drift = (np.diff(np.sqrt(ends))[:, None, None] * pulls).reshape(count, -1)
         shocks = np.clip(scales * random.standard_normal(drift.shape) + drift, -LARGEST_SHOCK, LARGEST_SHOCK)
-        states.append(process.advance(review, states[-1], shocks[:, :, None])[0][:, :, 0])
+        states.append(process.moved(review, states[-1], shocks))
     return states

@@ -70,7 +70,7 @@ def replicate(
     fit: Fit, count: int, draws: int, random: np.random.Generator, measures: Sequence[RiskMeasure], keep_states: bool
 ) -> Replication:
     """Walks `count` paths, with `draws` inner points at each state."""
-    process = fit.reviews[0].process
+    process = fit.process
     reviews = process.timeline.reviews
     result = Replication(
         payments=np.zeros(len(process.timeline.period_ends)),

@@ -107,6 +107,10 @@ class Process:
             raise refusal(message, "model")
         return closing, payments
 
+    def moved(self, review: int, states: Array, shocks: Array) -> Array:
+        """The closing states [variable, path], where each path has one draw of shocks [shock, path]."""
+        return self.advance(review, states, shocks[:, :, None])[0][:, :, 0]
+
 
 def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     """An independent stream for each purpose, so that no digit depends on the order in which threads run."""

@@ -21,7 +21,7 @@ _WIDE_SHOCKS_A_PATH = 3
 
 def unseen_loss(fit: Fit, seen: Array, opening_value: float, seed: int, pool: Executor) -> float:
     """The expected amount by which the reviews' surprises exceed `seen`, the largest met at each. A present value."""
-    process = fit.reviews[0].process
+    process = fit.process
     paths = process.block_points // 2
     chance = min(_WIDE_SHOCKS_A_PATH / sum(map(process.shocks, range(process.reviews))), 0.5)
 
@@ -34,9 +34,7 @@ def unseen_loss(fit: Fit, seen: Array, opening_value: float, seed: int, pool: Ex
             shocks[random.random(shocks.shape) < chance] *= _WIDE_SD
             ratios = np.exp(shocks**2 * ((1 - _WIDE_SD**-2) / 2)) * (chance / _WIDE_SD) + (1 - chance)
             weights = weights / ratios.prod(axis=0)
-            states = process.advance(review.number, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK)[:, :, None])[0][
-                :, :, 0
-            ]
+            states = process.moved(review.number, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
             later = review.later(states)[VALUE]
             total += float(weights @ np.maximum(np.abs(states[-1] + later - values) - seen[review.number], 0)) / paths
             values = later

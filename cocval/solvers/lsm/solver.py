@@ -24,10 +24,11 @@ _PLAIN_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
 
 
 def check(view: MarkovView, task: Task) -> None:
-    shocks = Process(view, task.timeline).most_shocks
+    process = Process(view, task.timeline)
+    shocks = process.most_shocks
     if shocks > MAX_SHOCKS_A_REVIEW:
         raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW}")
-    problems, most_inner = Problems(), 2 * Process(view, task.timeline).block_points
+    problems, most_inner = Problems(), 2 * process.block_points
     if (task.simulation.inner or 0) > most_inner:
         problems.add(f"memory allows this model {most_inner:,} inner points; raise outer instead", "solver", "inner")
     if task.prices and view.is_normal is None:
@@ -66,7 +67,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
-        totals = _plain_totals(result.fit.reviews[0].process, task, pool) - payments.sum()
+        totals = _plain_totals(result.fit.process, task, pool) - payments.sum()
     # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
     charges = Charge(*mean.charges)
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
@@ -122,14 +123,14 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
         paths = math.ceil(tally.count * result.paths * (ERRORS_IN_TOLERANCE * tally.standard_error / allowed) ** 2)
         message = f"The standard error is {share(tally.standard_error)}. Set solver.outer to about {paths:.2g}."
         notices.append(Notice("simulation_error", message))
-    if abs(mean.regression_bias) + abs(mean.inner_bias) > allowed + 2 * tally.inner_bias_error:
+    bias = abs(mean.regression_bias) + abs(mean.inner_bias)
+    if bias > allowed + 2 * tally.inner_bias_error:
         if abs(mean.inner_bias) > abs(mean.regression_bias):
             remedy = f"Set solver.inner above {result.draws:,}."
         elif settings.basis is None:
             remedy = "The automatic basis does not follow the value: give formulas for it in solver.basis."
         else:
             remedy = "Add formulas to solver.basis, or leave it out for the automatic one."
-        bias = abs(mean.regression_bias) + abs(mean.inner_bias)
         notices.append(Notice("simulation_bias", f"The estimated bias is up to {share(bias)}. {remedy}"))
     if result.unsteady:
         message = (
@@ -172,8 +173,8 @@ def _plain_totals(process: Process, task: Task, pool: Executor) -> Array:
         random = random_stream(task.simulation.seed, 0, TOTALS, block)
         states, total = np.repeat(process.start, paths, axis=1), np.zeros(paths)
         for review in range(process.reviews):
-            shocks = random.standard_normal((process.shocks(review), paths // 2, 1))
-            states = process.advance(review, states, np.concatenate([shocks, -shocks], axis=1))[0][:, :, 0]
+            shocks = random.standard_normal((process.shocks(review), paths // 2))
+            states = process.moved(review, states, np.concatenate([shocks, -shocks], axis=1))
             total += states[-1]
         return total
 

@@ -48,7 +48,7 @@ class Validation:
 
 def validate(fit: Fit, task: Task, pool: Executor) -> list[Validation]:
     """For every review after the first, which has one state and no regression."""
-    process = fit.reviews[0].process
+    process = fit.process
     stream = partial(random_stream, task.simulation.seed, 0, VALIDATION)
     states = plain_states(process, STATES, stream())
     validations = []
