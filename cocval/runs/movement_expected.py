@@ -45,12 +45,10 @@ def expected_steps(
 
 def _by_curve(spec: Specification, payments: Array) -> list[tuple[Timeline, Array]]:
     """The present values by review, apart for each segment, since each may have a curve of its own."""
-    if not isinstance(spec.model, PortfolioModel):
+    model = spec.model
+    if not (isinstance(model, PortfolioModel) and model.discounts_apart(spec.timeline)):
         return [(spec.timeline, payments)]
-    segments = spec.model.segments
-    if all(np.array_equal(segment.timeline.curve.spot, spec.timeline.curve.spot) for segment in segments):
-        return [(spec.timeline, payments)]
-    return [(s.timeline, spec.share * s.share * s.timeline.sum_paid(s.view.payments)) for s in segments]
+    return [(s.timeline, spec.share * s.share * s.timeline.sum_paid(s.view.payments)) for s in model.segments]
 
 
 def _ends(timeline: Timeline) -> Array:
