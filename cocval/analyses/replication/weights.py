@@ -14,7 +14,7 @@ from cocval.laws.normal import normal_cdf, normal_density
 from cocval.problems import refusal
 
 _RANK = 1e-7
-"""As in the Gaussian solver: what a covariance held to 16 digits can tell from zero."""
+"""As in `models.conditioning`: what a covariance held to 16 digits can tell from zero."""
 
 
 @dataclass(frozen=True)
