@@ -14,6 +14,7 @@ from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 from cocval.timeline import Timeline
 
+SCR_AS_GIVEN = "the SCR as given"
 _PERCENTILE_METHODS = {
     "exact": "the exact law of the total payment",
     "normal": "a normal law with the total payment's sd",
@@ -41,11 +42,15 @@ def solvency_capital(spec: Specification, solution: Solution, measure: RiskMeasu
     return modelled_capital(spec, solution, measure) if own is None else spec.share * own
 
 
+def _tapered(regime: CostOfCapitalRegime, years: Array) -> Array:
+    return np.maximum(regime.taper**years, regime.floor)
+
+
 def cost_weights(regime: CostOfCapitalRegime, timeline: Timeline) -> Array:
     """What the regime charges for each unit of a year's SCR at present value."""
     years = timeline.review_times
     one_year = timeline.curve.factors(years + 1) / timeline.curve.factors(years)
-    return np.asarray(regime.rate * np.maximum(regime.taper**years, regime.floor) * one_year)
+    return np.asarray(regime.rate * _tapered(regime, years) * one_year)
 
 
 def regime_margin(regime: Regime, spec: Specification, solution: Solution) -> RegimeMargin:
@@ -55,13 +60,10 @@ def regime_margin(regime: Regime, spec: Specification, solution: Solution) -> Re
             return RegimeMargin(regime.name, None, percentile=regime.percentile, reason=reason)
         margin = spec.share * float(total[0].quantile(regime.percentile))
         return RegimeMargin(regime.name, margin, percentile=regime.percentile, method=_PERCENTILE_METHODS[total[1]])
-    capital, years, curve = (
-        solvency_capital(spec, solution, regime.measure),
-        spec.timeline.review_times,
-        spec.timeline.curve,
-    )
+    capital = solvency_capital(spec, solution, regime.measure)
+    years, curve = spec.timeline.review_times, spec.timeline.curve
     costs = cost_weights(regime, spec.timeline) * capital
-    weights = np.maximum(regime.taper**years, regime.floor)
+    weights = _tapered(regime, years)
     columns = np.array([years, capital / curve.factors(years), weights, curve.factors(years + 1), costs])
     own = spec.model.own_capital(spec.timeline) is not None
     return RegimeMargin(
@@ -71,7 +73,7 @@ def regime_margin(regime: Regime, spec: Specification, solution: Solution) -> Re
         rate=regime.rate,
         taper=regime.taper,
         floor=regime.floor,
-        method="the SCR as given" if own else f"{regime.measure.describe()} of the best estimate's one-year revision",
+        method=SCR_AS_GIVEN if own else f"{regime.measure.describe()} of the best estimate's one-year revision",
         source=regime.source,
         terms=tuple(RegimeTerm(*row) for row in columns.T.tolist()),
     )

@@ -6,8 +6,9 @@ from typing import Any, overload
 
 from cocval.problems import Notice
 from cocval.reports import many
-from cocval.reports.report import Amounts, Cell, Chart, Report, Table
+from cocval.reports.report import Cell, Chart, Report, Table
 from cocval.result import document
+from cocval.rules.measures import percent
 from cocval.runs.batch import Batch, Row
 from cocval.runs.batch_gate import Missing
 from cocval.runs.batch_items import Item
@@ -26,7 +27,7 @@ def batch_report(batch: Batch) -> Report:
     gate = {"gate": _gate_in_words(batch, counts)} if batch.baseline else None
     sources = [row.item.job.file for row in batch.rows if row.outcome.summary]
     tables.append(many.basis_table(summaries, more=gate, sources=sources))
-    data = document({"counts": counts, "gate": _gate_data(batch), "warnings": many.notice_records(warnings)})
+    data = document({"counts": counts, "gate": _gate_data(batch), "warnings": warnings})
     if batch.results is not None:
         data["results"] = batch.results
     title = f"Batch: {counts['valued']:,} of {counts['items']:,} valued"
@@ -56,7 +57,7 @@ def _results_tables(
     amount = many.rounding(summaries, 10)
     simulated = any(summary.standard_error is not None for summary in summaries)
     currencies = len({summary.currency for summary in summaries}) > 1
-    fine = Amounts(amount.decimals + 2, amount.unit)
+    fine = amount.finer(2)
 
     def cells(row: Row) -> list[Cell]:
         summary = row.outcome.summary
@@ -98,7 +99,7 @@ def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Tabl
 def _gate_in_words(batch: Batch, counts: dict[str, int]) -> str:
     assert batch.baseline
     tally = ", ".join(f"{counts[key]:,} {key}" for key in ("passed", "moved", "new", "missing", "failed"))
-    return f"within {100 * batch.baseline.tolerance:.10g}% of {batch.baseline.file}: {tally}"
+    return f"within {percent(batch.baseline.tolerance)} of {batch.baseline.file}: {tally}"
 
 
 def _gate_data(batch: Batch) -> dict[str, Any] | None:

@@ -67,5 +67,5 @@ def _remark(method: Method, amount: Amounts) -> str:
     if method.reason:
         return method.reason
     if method.standard_error is not None:
-        return f"simulated, standard error {Amounts(amount.decimals + 1, amount.unit)(method.standard_error)}"
+        return f"simulated, standard error {amount.finer(1)(method.standard_error)}"
     return {True: "solver, exact", False: "solver, approximate", None: method.kind}[method.exact]

@@ -9,6 +9,7 @@ from cocval.problems import Notice
 from cocval.reports import many
 from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage
 from cocval.result import document
+from cocval.rules.measures import percent
 from cocval.runs.diff import Diff
 from cocval.runs.diff_sides import Side
 from cocval.runs.figures import Figures
@@ -40,7 +41,7 @@ def _movement_table(diff: Diff, amount: Amounts) -> Table:
     )
 
     def row(name: str, figures: Figures, error: float | None) -> list[Cell]:
-        fine: Cell = "" if error is None else Amounts(amount.decimals + 2, amount.unit)(error)
+        fine: Cell = "" if error is None else amount.finer(2)(error)
         return [name, *many.figure_cells(figures, amount), *[fine] * simulated]
 
     rows = [row("Old", old.figures, old.standard_error)]
@@ -69,7 +70,7 @@ def _note(diff: Diff) -> str:
 def _gate_table(diff: Diff, amount: Amounts) -> Iterator[Table]:
     if diff.tolerance is None:
         return
-    fine = Amounts(amount.decimals + 1, amount.unit)
+    fine = amount.finer(1)
     rows: list[list[Cell]] = [
         [
             label(check.figure),
@@ -80,7 +81,7 @@ def _gate_table(diff: Diff, amount: Amounts) -> Iterator[Table]:
         ]
         for check in diff.checks
     ]
-    note = f"Allowed is {100 * diff.tolerance:.10g}% of the old figure"
+    note = f"Allowed is {percent(diff.tolerance)} of the old figure"
     if any(check.simulation_allowance for check in diff.checks):
         note += f", plus {STANDARD_ERRORS} standard errors of the change and the change in the estimated bias"
     title = amount.titled(f"Gate: {'passed' if diff.passed else 'FAILED'}")
@@ -127,7 +128,7 @@ def _data(diff: Diff, warnings: list[Notice]) -> dict[str, Any]:
             "years": diff.movement.years,
             "inputs_changed": [change._asdict() for change in diff.inputs_changed],
             "gate": None if diff.tolerance is None else gate,
-            "warnings": many.notice_records(warnings),
+            "warnings": warnings,
             "old": diff.old.result | {"source": diff.old.file},
             "new": diff.new.result | {"source": diff.new.file},
         }

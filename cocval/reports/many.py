@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 from cocval.problems import Notice
+from cocval.reports.provenance import files_in_words
 from cocval.reports.report import Amounts, Cell, Figure, Table, label
 from cocval.reports.text import WIDTH
 from cocval.runs.figures import Figures, Summary
@@ -21,7 +22,7 @@ def regime_names(summaries: Iterable[Summary]) -> list[str]:
     return list(dict.fromkeys(name for summary in summaries for name, _ in summary.regimes))
 
 
-def rounding(summaries: Sequence[Summary], digits: int = 8) -> Amounts:
+def rounding(summaries: Sequence[Summary], digits: int) -> Amounts:
     """Four digits of a middling margin, as far as the largest amount allows."""
     margins = sorted(abs(summary.figures.margin) for summary in summaries) or [0.0]
     return Amounts.suiting(margins[len(margins) // 2], [x for summary in summaries for x in summary.figures], digits)
@@ -80,7 +81,7 @@ def provenance_record(summary: Summary | None) -> dict[str, Any]:
     return {
         **{key: getattr(summary, key, None) for key in keys},
         **{key: basis.get(key) for key in ("risk_measure", "cost_of_capital", "filtration", "discount")},
-        "files": summary and "; ".join(f"{path} sha256:{digest}" for path, digest in summary.files),
+        "files": summary and files_in_words(summary.files),
         "version": __version__,
         "warnings": summary and " ".join(dict.fromkeys(warning.code for warning in summary.warnings)),
     }
@@ -141,10 +142,6 @@ def gathered_warnings(labelled: Sequence[tuple[str, Summary]]) -> list[Notice]:
                 Notice(code, message if 1 < len(names) == len(labelled) else f"{names[0]}{others}: {message}")
             )
     return notices
-
-
-def notice_records(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [{"code": notice.code, "message": notice.message} for notice in notices]
 
 
 def share_of(change: float | None, base: float | None) -> float | None:

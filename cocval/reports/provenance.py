@@ -63,8 +63,13 @@ def other_files(report: Report, shown: Sequence[Basis]) -> list[tuple[str, str]]
     return [entry for entry in dict.fromkeys(entries) if entry not in known]
 
 
+def files_in_words(files: Sequence[tuple[str, str]]) -> str:
+    """Paths and hashes for one cell of a table."""
+    return "; ".join(f"{path} sha256:{digest}" for path, digest in files)
+
+
 def _entries(files: str) -> Iterator[tuple[str, str]]:
-    """Reads `path sha256:digest; path sha256:digest`."""
+    """Reads back what `files_in_words` wrote."""
     while files:
         path, _, rest = files.partition(" sha256:")
         digest, _, files = rest.partition("; ")

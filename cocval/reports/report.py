@@ -89,6 +89,10 @@ class Amounts:
     def __call__(self, amount: float | None) -> Figure:
         return Figure(amount, self.decimals, unit=self.unit)
 
+    def finer(self, decimals: int) -> "Amounts":
+        """With so many more decimals, as for an error beside its amount."""
+        return Amounts(self.decimals + decimals, self.unit)
+
     def titled(self, title: str) -> str:
         return title + _UNITS[self.unit]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cocval.reports import many
-from cocval.reports.report import Amounts, Cell, Chart, Report, Table, percentage
+from cocval.reports.report import Cell, Chart, Report, Table, percentage
 from cocval.result import document
 from cocval.runs.figures import Summary
 from cocval.runs.sweep import Point, Sweep
@@ -23,7 +23,7 @@ def sweep_report(sweep: Sweep) -> Report:
     failed = [[point_label(sweep, point), str(problem)] for point in sweep.points for problem in point.outcome.problems]
     tables = [*_tables(sweep, summaries, regimes), *[Table("Not valued", [], failed)] * bool(failed)]
     tables.append(many.basis_table([base], "Basis of the base") if base else many.basis_table(summaries))
-    data = document({"varied": [axis.key for axis in sweep.axes], "warnings": many.notice_records(warnings)})
+    data = document({"varied": [axis.key for axis in sweep.axes], "warnings": warnings})
     if sweep.results is not None:
         data |= {"base": sweep.base_result, "results": sweep.results}
     records = [_record(sweep, point, regimes) for point in sweep.points]
@@ -41,7 +41,7 @@ def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) 
 
     def row(names: list[str], summary: Summary | None, changes: list[Cell]) -> list[Cell]:
         figures = many.figure_cells(summary.figures if summary else None, amount)
-        error = [Amounts(amount.decimals + 2, amount.unit)(summary.standard_error if summary else None)] * simulated
+        error = [amount.finer(2)(summary.standard_error if summary else None)] * simulated
         return [*names, *figures, *error, *changes]
 
     def changes(point: Point) -> list[Cell]:

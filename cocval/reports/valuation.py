@@ -5,7 +5,7 @@ from typing import Any
 
 from cocval.reports.details import detail_tables
 from cocval.reports.regimes import regime_tables, segment_tables
-from cocval.reports.report import Amounts, Cell, Chart, Figure, Report, Table, label, percentage, years
+from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage, years
 from cocval.result import Result
 
 _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
@@ -58,17 +58,11 @@ def valuation_table(result: Result) -> Table:
     if result.default_option:
         rows.append(["Option to default", amount(result.default_option), "taken off the value by limited liability"])
     if result.standard_error is not None:
-        fine = Amounts(amount.decimals + 2, amount.unit)
+        fine = amount.finer(2)
         rows.append(["Standard error", fine(result.standard_error), "of the simulated margin"])
         rows.append(["Estimated bias", fine(result.estimated_bias), "of the simulated margin"])
     if result.discretisation_error:
-        rows.append(
-            [
-                "Grid error",
-                Figure(result.discretisation_error, amount.decimals + 3, unit=amount.unit),
-                "of the margin, estimated",
-            ]
-        )
+        rows.append(["Grid error", amount.finer(3)(result.discretisation_error), "of the margin, estimated"])
     return Table(amount.titled("Valuation"), [], rows)
 
 

@@ -44,7 +44,7 @@ def _valuation(result: Mapping[str, Any], remark: str = "") -> Headline:
     tiles = []
     for key, figure in figures.items():
         error = result.get("standard_error") if key == "margin" else None
-        simulated = f"standard error {Amounts(amount.decimals + 2)(error)}" if error else ""
+        simulated = f"standard error {amount.finer(2)(error)}" if error else ""
         tiles.append(Tile(label(key), str(amount(figure)), ", ".join(filter(None, [remark, simulated]))))
     regimes = [Tile(name, str(amount(margin)), remark) for name, margin in _margins(result).items()]
     return Headline(tiles, regimes, result.get("verdict", ""))

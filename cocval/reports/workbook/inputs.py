@@ -65,7 +65,7 @@ def _items(book: Book, first: Basis, items: Sequence[Basis], count: int) -> None
     sheet.headings(["Item", "Seed", f"Specification, where it differs from: {first.title}", "Data files"], [False] * 4)
     sheet.keep_in_view()
     for item in items:
-        files = "; ".join(f"{path} sha256:{digest}" for path, digest in item.files)
+        files = provenance.files_in_words(item.files)
         for column, words in enumerate([item.title, item.seed_in_words, item.changes_from(first) or "the same", files]):
             sheet.wrapped(column, words)
         sheet.down()

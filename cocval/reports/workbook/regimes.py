@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from cocval.analyses.regimes import SCR_AS_GIVEN
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check
 from cocval.reports.workbook.sheet import Book, Sheet
@@ -12,7 +13,6 @@ from cocval.rules.measures import ExpectedShortfall, ValueAtRisk
 from cocval.rules.regimes import NAMED_REGIMES
 
 _MEASURE_TYPES: dict[type, str] = {ValueAtRisk: "var", ExpectedShortfall: "es"}
-_GIVEN = "the SCR as given"
 _MODELLED = (
     "SCR(t) = r x revision sd / d(t), where r is the risk measure of a standard normal loss. The sds are present "
     "values, so another discount curve needs another run. The SCR covers the modelled risk only."
@@ -34,7 +34,7 @@ def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> l
 def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The SCR's risk measure, if the SCR follows from the result's own revisions."""
     is_yearly = [period["time"] for period in data["periods"]] == [term["time"] for term in regime["terms"]]
-    if regime["method"] == _GIVEN or not is_yearly:
+    if regime["method"] == SCR_AS_GIVEN or not is_yearly:
         return None
     if named := NAMED_REGIMES.get(regime["name"]):
         measure: Any = named.measure

@@ -81,10 +81,10 @@ class Sheet:
         worksheet.fit_to_pages(1, 0)
         worksheet.set_footer("&L&A&RPage &P of &N")
 
-    def down(self, rows: int = 1) -> None:
+    def down(self) -> None:
         if self._lines > 1:
             self._sheet.set_row(self._row, _LINE_HEIGHT * min(self._lines, _MOST_LINES))
-        self._row, self._lines = self._row + rows, 1
+        self._row, self._lines = self._row + 1, 1
 
     def text(self, column: int, words: str, styles: str = "") -> None:
         self._require_room(column)
