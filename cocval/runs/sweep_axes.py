@@ -4,10 +4,9 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-from cocval.inputs.sections.base import is_percentage
+from cocval.inputs.sections.base import from_percentage
 from cocval.inputs.source import parse_value
 from cocval.inputs.yaml_text import NUMBER
 from cocval.problems import InputError, Problem, Problems
@@ -106,9 +105,7 @@ def _plain(value: Any) -> Any:
         return list(map(_plain, value))
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, str) and is_percentage(value) and math.isfinite(number := float(value.strip(" %"))):
-        return float(Decimal(repr(number)) / 100)
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else from_percentage(value)
 
 
 def _too_many(points: int) -> InputError:

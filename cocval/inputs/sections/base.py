@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -54,14 +54,17 @@ class Section(BaseModel):
         return content
 
 
-def is_percentage(text: str) -> bool:
-    return _PERCENT.fullmatch(text.strip()) is not None
+def from_percentage(value: Any) -> Any:
+    """The number that text such as 3% stands for. Anything else comes back as it is."""
+    if isinstance(value, str) and (match := _PERCENT.fullmatch(value.strip())) and math.isfinite(float(match[1])):
+        # Through Decimal, 99.5% is the very number 0.995.
+        return float(Decimal(repr(float(match[1]))) / 100)
+    return value
 
 
 def _number(value: Any) -> Any:
-    if isinstance(value, str) and (match := _PERCENT.fullmatch(value.strip())) and math.isfinite(float(match[1])):
-        # Through Decimal, 99.5% is the very number 0.995.
-        value = float(Decimal(repr(float(match[1]))) / 100)
+    if isinstance(value, str):
+        value = from_percentage(value)
     if isinstance(value, float | int) and not abs(value) <= MAX_AMOUNT:
         raise ValueError(f"this is beyond the limit of {MAX_AMOUNT:g}; use larger units")
     return value
@@ -88,13 +91,10 @@ def _not_a_percentage(value: float) -> float:
     return value
 
 
-def _at_least(least: float) -> Callable[[float], float]:
-    def check(value: float) -> float:
-        if value < least:
-            raise ValueError(f"{value:g} is too low; write {least:g} or more")
-        return value
-
-    return check
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"{value:g} is too low; write 0 or more")
+    return value
 
 
 def _positive(value: float) -> float:
@@ -103,28 +103,24 @@ def _positive(value: float) -> float:
     return value
 
 
-def _within(low: float, high: float) -> Callable[[float], float]:
+def within(low: float, high: float) -> AfterValidator:
     def check(value: float) -> float:
         if not low <= value <= high:
             hint = f", such as {value / 100:.10g} for {value:g}%" if high == 1 and 1 < value <= 100 else ""
             raise ValueError(f"{value:g} is out of range; write a number from {low:g} to {high:g}{hint}")
         return value
 
-    return check
-
-
-def within(low: float, high: float) -> AfterValidator:
-    return AfterValidator(_within(low, high))
+    return AfterValidator(check)
 
 
 _NUMBER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "pattern": f"^{NUMBER} ?%$"}]}
 Number: TypeAlias = Annotated[float, BeforeValidator(_number), WithJsonSchema(_NUMBER_SCHEMA)]
-NotNegative: TypeAlias = Annotated[Number, AfterValidator(_at_least(0))]
+NotNegative: TypeAlias = Annotated[Number, AfterValidator(_not_negative)]
 Positive: TypeAlias = Annotated[Number, AfterValidator(_positive)]
 Probability: TypeAlias = Annotated[Number, within(0, 1)]
 Correlation: TypeAlias = Annotated[Number, within(-1, 1)]
 Rate: TypeAlias = Annotated[Number, AfterValidator(_not_a_percentage)]
-NotNegativeRate: TypeAlias = Annotated[Rate, AfterValidator(_at_least(0))]
+NotNegativeRate: TypeAlias = Annotated[Rate, AfterValidator(_not_negative)]
 WHOLE = BeforeValidator(_whole)
 Horizon: TypeAlias = Annotated[int, Field(ge=1, le=MAX_PERIODS, description="the number of periods"), WHOLE]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
@@ -133,7 +129,7 @@ Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
 DecimalMark: TypeAlias = Literal[".", ","]
 
 ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
-"""Tags for `BY_SHAPE`. Tags are in angle brackets, so that they can be told from keys in pydantic's errors."""
+"""The shapes that a value may take. Angle brackets tell a tag from a key in pydantic's errors."""
 BY_SHAPE = Discriminator(lambda value: LIST.tag if isinstance(value, list) else ONE.tag)
 OneOrList: TypeAlias = Annotated[Annotated[T, ONE] | Annotated[Items[T], LIST], BY_SHAPE]
 LIST_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else LIST.tag)
@@ -141,7 +137,7 @@ FORMULA = Tag("<formula>")
 
 
 def _number_list_or_formula(value: Any) -> str:
-    if isinstance(value, str) and not is_percentage(value):
+    if isinstance(value, str) and not _PERCENT.fullmatch(value.strip()):
         return FORMULA.tag
     return LIST.tag if isinstance(value, list) else ONE.tag
 
@@ -149,8 +145,12 @@ def _number_list_or_formula(value: Any) -> str:
 NUMBER_OR_FORMULA = Discriminator(_number_list_or_formula)
 
 
-def is_list_of_lists(value: Any) -> bool:
+def _is_list_of_lists(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list)
+
+
+BY_DEPTH = Discriminator(lambda value: LIST.tag if _is_list_of_lists(value) else ONE.tag)
+"""Tells a list for each period from one for all."""
 
 
 def one_of(key: str, kinds: Mapping[str, Any], default: str | None = None) -> Any:

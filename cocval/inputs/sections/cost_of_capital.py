@@ -4,11 +4,12 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.inputs.sections.base import (
+    BY_DEPTH,
     FORMULA,
     LIST,
     NUMBER_OR_FORMULA,
@@ -20,7 +21,6 @@ from cocval.inputs.sections.base import (
     OneOrList,
     Positive,
     Section,
-    is_list_of_lists,
     one_of,
     within,
 )
@@ -99,7 +99,7 @@ class CostOfCapitalSection(Section):
     price_of_risk: (
         Annotated[
             Annotated[OneOrList[_Price], ONE] | Annotated[Items[Items[_Price]], LIST],
-            Discriminator(lambda value: LIST.tag if is_list_of_lists(value) else ONE.tag),
+            BY_DEPTH,
         ]
         | None
     ) = Field(default=None, description="in place of a rate: a number for each shock, or such a list for each period")

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field
+from pydantic import Field
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.inputs.files import DataFiles
 from cocval.inputs.sections.base import (
+    BY_DEPTH,
     FORMULA,
     LIST,
     NUMBER_OR_FORMULA,
@@ -18,7 +19,6 @@ from cocval.inputs.sections.base import (
     NotNegative,
     Number,
     Section,
-    is_list_of_lists,
     one_of,
     per_period,
 )
@@ -117,19 +117,16 @@ class BinomialSection(_DistributionSection):
     probability: Parameter
 
 
-_BY_DEPTH = Discriminator(lambda value: LIST.tag if is_list_of_lists(value) else ONE.tag)
-
-
 class EmpiricalSection(_DistributionSection):
     family = Empirical
     distribution: Literal["empirical"]
     values: Annotated[
         Annotated[Items[Number], ONE] | Annotated[Items[Items[Number]], LIST],
-        _BY_DEPTH,
+        BY_DEPTH,
         Field(description="a list of outcomes, or such a list for each period"),
     ]
     weights: (
-        Annotated[Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], _BY_DEPTH] | None
+        Annotated[Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], BY_DEPTH] | None
     ) = None
 
     def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:
