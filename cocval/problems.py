@@ -62,6 +62,14 @@ class Problems(list[Problem]):
             raise InputError(*dict.fromkeys(self))
 
 
+def abridged(problems: Iterable[Problem], most: int, file: str | None) -> list[Problem]:
+    """The first `most` distinct problems, and then one in `file` that counts the rest."""
+    distinct = list(dict.fromkeys(problems))
+    if len(distinct) > most:
+        distinct[most:] = [Problem(f"and {len(distinct) - most:,} more problems", file=file)]
+    return distinct
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning in a result. Scripts may rely on `code`; the wording of `message` may change."""

@@ -13,7 +13,9 @@ from cocval.inputs.sections.filtration import FiltrationSection, observed
 from cocval.inputs.sections.model_file import ModelFile
 from cocval.inputs.sections.regimes import build_regimes
 from cocval.inputs.source import Source
-from cocval.problems import InputError, Problem, Problems
+from cocval.models.model import Model
+from cocval.problems import InputError, Problem, Problems, abridged
+from cocval.rules.measures import percent
 from cocval.specification import Schedule, Specification
 from cocval.timeline import Curve
 
@@ -54,16 +56,8 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         return None
 
     periods_per_year = given.model.periods_a_year(model)
-
-    def schedule(filtration: FiltrationSection) -> Schedule:
-        timeline = filtration.timeline(model, periods_per_year, curve or Curve(np.zeros(1)), mid_period)
-        return Schedule(timeline, cost.rules(given.risk_measure.build(), timeline))
-
     with problems.gathering():
-        own = schedule(given.filtration)
-        yearly = own if own.timeline.is_yearly else schedule(given.filtration.yearly())
-        if curve:
-            discount.require_length(curve, yearly.timeline.reviews)
+        own, yearly = _schedules(given, model, periods_per_year, curve)
     with problems.gathering():
         observe = observed(given.filtration.observe, model, ("filtration", "observe"))
         replication = given.replication.build(model, observe, cost.prices() is not None) if given.replication else None
@@ -97,11 +91,26 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     )
 
 
+def _schedules(given: ModelFile, model: Model, periods_per_year: int, curve: Curve | None) -> tuple[Schedule, Schedule]:
+    """The file's own reviews, and yearly ones. Without a sound curve, they are checked with no discounting."""
+    mid_period = given.discount.timing == "middle"
+
+    def schedule(filtration: FiltrationSection) -> Schedule:
+        timeline = filtration.timeline(model, periods_per_year, curve or Curve(np.zeros(1)), mid_period)
+        return Schedule(timeline, given.cost_of_capital.rules(given.risk_measure.build(), timeline))
+
+    own = schedule(given.filtration)
+    yearly = own if own.timeline.is_yearly else schedule(given.filtration.yearly())
+    if curve:
+        given.discount.require_length(curve, yearly.timeline.reviews)
+    return own, yearly
+
+
 def _basis(given: ModelFile, model: str, periods_per_year: int, files: DataFiles) -> dict[str, str]:
     if periods_per_year > 1:
         model += f", {periods_per_year} periods a year"
     if given.model.share != 1:
-        model += f"; {100 * given.model.share:.10g}% kept"
+        model += f"; {percent(given.model.share)} kept"
     return {
         "model": model,
         "risk_measure": given.risk_measure.build().describe(),
@@ -129,7 +138,4 @@ def _as_json(section: Any) -> Any:
 def _in_order(problems: list[Problem], source: Source) -> list[Problem]:
     """The model file's problems by line, and then the rest, without repeats."""
     own = sorted((p for p in problems if p.file == source.file), key=lambda problem: problem.line or 0)
-    ordered = list(dict.fromkeys([*own, *problems]))
-    if len(ordered) > _MOST_PROBLEMS:
-        ordered[_MOST_PROBLEMS:] = [Problem(f"and {len(ordered) - _MOST_PROBLEMS:,} more problems", file=source.file)]
-    return ordered
+    return abridged([*own, *problems], _MOST_PROBLEMS, source.file)

@@ -10,7 +10,7 @@ from typing import Any
 from cocval.inputs.files import FileStore
 from cocval.inputs.loading import specify
 from cocval.inputs.source import SETTING
-from cocval.problems import InputError, Notice, Problem, Problems
+from cocval.problems import InputError, Notice, Problem, Problems, abridged
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner, json_text
 from cocval.runs.named_files import named_files
@@ -82,10 +82,7 @@ class Grid:
         raise self.refusal(problems)
 
     def refusal(self, problems: Iterable[Problem]) -> InputError:
-        distinct = list(dict.fromkeys(map(self.located, problems)))
-        if (more := len(distinct) - _MOST_PROBLEMS) > 0:
-            distinct[_MOST_PROBLEMS:] = [Problem(f"and {more:,} more problems", file=VARY)]
-        return InputError(*distinct)
+        return InputError(*abridged(map(self.located, problems), _MOST_PROBLEMS, VARY))
 
     def located(self, problem: Problem) -> Problem:
         """Names the option that the user wrote."""
