@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from cocval.cli.output import Output
 from cocval.problems import Problems
+from cocval.reports.formats import TEXT_FORMATS
+from cocval.solvers.names import SolverName
 
 if TYPE_CHECKING:
     from cocval.inputs.source import Source
@@ -26,14 +28,24 @@ class Common:
     jobs: int | None
     output: Output
 
-    def source(self, path: Path) -> "Source":
-        """A model file with the settings applied."""
-        from cocval.inputs.source import Source, parse_setting
+    def parsed_settings(self) -> tuple[tuple[str, Any], ...]:
+        """Each `--set` as a dotted key and a value."""
+        from cocval.inputs.source import parse_setting
 
         problems, settings = Problems(), []
         for text in self.settings:
             with problems.gathering():
                 settings.append(parse_setting(text))
+        problems.raise_any()
+        return tuple(settings)
+
+    def source(self, path: Path) -> "Source":
+        """A model file with the settings applied."""
+        from cocval.inputs.source import Source
+
+        problems = Problems()
+        with problems.gathering():
+            settings = self.parsed_settings()
         with problems.gathering():
             source = Source.from_file(path)
         problems.raise_any()
@@ -52,12 +64,10 @@ class Common:
 def common_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options, and hands them to the command as `common`."""
 
-    @click.option("--format", "style", type=click.Choice(["table", "json", "csv", "markdown"]), help="[default: table]")
+    @click.option("--format", "style", type=click.Choice(list(TEXT_FORMATS)), help="[default: table]")
     @click.option("--output", type=click.Path(path_type=Path, readable=False), metavar="FILE", help=Output.HELP)
     @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Replace a value: discount.rate=3%.")
-    @click.option(
-        "--solver", type=click.Choice(["auto", "gaussian", "lattice", "ar1", "lsm"]), help="Replace the solver."
-    )
+    @click.option("--solver", type=click.Choice(get_args(SolverName)), help="Replace the solver.")
     @click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="The simulation's seed.")
     @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]")
     @wraps(command)

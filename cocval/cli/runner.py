@@ -8,7 +8,7 @@ import click
 
 from cocval.cli.options import Common
 from cocval.cli.terminal import say
-from cocval.problems import InputError, Problem, Problems
+from cocval.problems import InputError, Problem
 
 if TYPE_CHECKING:
     from cocval.runs.jobs import Job, Runner
@@ -20,15 +20,9 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on a
 
 
 def job_for(file: Path, common: Common) -> "Job":
-    from cocval.inputs.source import parse_setting
     from cocval.runs.jobs import Job
 
-    problems, settings = Problems(), []
-    for text in common.settings:
-        with problems.gathering():
-            settings.append(parse_setting(text))
-    problems.raise_any()
-    return Job(file.as_posix(), tuple(settings), common.solver, common.seed)
+    return Job(file.as_posix(), common.parsed_settings(), common.solver, common.seed)
 
 
 def runner_for(scheduler: str | None, jobs: int | None) -> "Runner":

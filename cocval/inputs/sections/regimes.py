@@ -9,8 +9,9 @@ from cocval.inputs.sections.base import NotNegativeRate, Probability, Section, T
 from cocval.inputs.sections.risk_measure import Level, MeasureSection, VarSection
 from cocval.problems import Problems, refusal, suggestion
 from cocval.rules.regimes import NAMED_REGIMES, CostOfCapitalRegime, PercentileRegime, Regime
+from cocval.solvers.choice import SOLVERS
 
-_RESERVED = ("lattice", "ar1", "gaussian", "lsm", "eiopa_proportional", "eiopa_duration", "eiopa_stress")
+_RESERVED = (*SOLVERS, "eiopa_proportional", "eiopa_duration", "eiopa_stress")
 
 
 class NamedRegimeSection(Section):

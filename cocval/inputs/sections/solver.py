@@ -1,15 +1,15 @@
 """The section `solver`."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
 from cocval.formulas.formula import Formula
 from cocval.inputs.sections.base import WHOLE, Number, Section, Text, within
 from cocval.problems import Problems
+from cocval.solvers.names import SolverName
 from cocval.solvers.solution import SimulationSettings
 
-SolverName: TypeAlias = Literal["auto", "gaussian", "lattice", "ar1", "lsm"]
 Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
 DEFAULT_TOLERANCE = 0.002
 
