@@ -9,9 +9,10 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.inputs.curve_maturities import MAX_MATURITY, find_maturities, in_years
-from cocval.inputs.files import DataFiles, Reading
+from cocval.inputs.files import DataFiles
 from cocval.inputs.tables import Grid, Table, find_table, plain_name, read_grid, shown, table_at, text_of
 from cocval.inputs.tables.cells import cell_at, is_date, is_missing, is_number, listed
+from cocval.problems import Reading
 
 LARGEST_BARE_RATE = 0.25
 """A rate without a % sign that is larger than this is taken for a percentage that lost its sign."""

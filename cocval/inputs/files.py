@@ -9,8 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from cocval.problems import InputError, Key, Notice, Reading, refusal, suggestion
 
-__all__ = ["DataFiles", "File", "FileStore", "Reading", "path_from", "read_bytes"]
-
 MAX_DATA_FILE_BYTES = 250_000_000
 _MODEL_FILES_KEPT = 8
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from cocval.inputs.checking import check_sections
 from cocval.inputs.files import DataFiles
-from cocval.inputs.sections.base import Context, Section
+from cocval.inputs.sections.base import Section
 from cocval.inputs.sections.filtration import FiltrationSection, observed
+from cocval.inputs.sections.model import Context
 from cocval.inputs.sections.model_file import ModelFile
 from cocval.inputs.sections.regimes import build_regimes
 from cocval.inputs.source import Source

@@ -5,14 +5,14 @@ import re
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.inputs.files import DataFiles, Reading
+from cocval.inputs.files import DataFiles
 from cocval.inputs.tables import Table, is_missing, plain_name, read_table, table_at, text_of
 from cocval.inputs.tables.cells import listed
 from cocval.inputs.tables.summaries import odd_labels, without_summaries
 from cocval.inputs.tables.time_units import YEAR
 from cocval.inputs.tables.timing import place_in_time
 from cocval.inputs.tables.top import counts_periods
-from cocval.problems import InputError
+from cocval.problems import InputError, Reading
 
 MAX_PERIODS = 1200
 

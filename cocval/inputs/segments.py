@@ -8,8 +8,8 @@ from typing import Any
 from cocval.inputs import yaml_text
 from cocval.inputs.checking import check_sections
 from cocval.inputs.files import DataFiles
-from cocval.inputs.sections.base import Context
 from cocval.inputs.sections.filtration import FiltrationSection, observed
+from cocval.inputs.sections.model import Context
 from cocval.inputs.sections.model_file import ModelFile
 from cocval.inputs.sections.portfolio import PortfolioSection, SegmentSection
 from cocval.models.portfolio import Segment

@@ -4,18 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cocval.inputs.sections.base import (
-    WHOLE,
-    Context,
-    Horizon,
-    NotNegative,
-    Number,
-    OneOrList,
-    PeriodicSection,
-    Section,
-    per_period,
-)
+from cocval.inputs.sections.base import WHOLE, Horizon, NotNegative, Number, OneOrList, Section, per_period
 from cocval.inputs.sections.distributions import DistributionSection
+from cocval.inputs.sections.model import Context, PeriodicSection
 from cocval.models.ar1 import Ar1Model
 from cocval.models.ar_garch import ArGarchModel, ArGarchProcess
 from cocval.models.model import Model

@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -23,9 +22,7 @@ from pydantic import (
 )
 
 from cocval.arrays import Array
-from cocval.inputs.files import DataFiles
 from cocval.inputs.yaml_text import NUMBER
-from cocval.models.model import Model
 from cocval.problems import Key, refusal
 
 MAX_PERIODS = 1200
@@ -176,42 +173,3 @@ def per_period(given: float | Sequence[float], periods: int, key: Key) -> Array:
     if isinstance(given, Sequence) and len(given) != periods:
         raise refusal(f"the list has {len(given)} entries for {periods} periods; give {periods}, or one number", *key)
     return np.broadcast_to(np.asarray(given, dtype=float), periods)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a model's section may need from the rest of the model file."""
-
-    files: DataFiles
-    valuation_date: date | None
-    discounted: bool
-    mid_period: bool
-    sections: Mapping[str, Any] = field(default_factory=dict)
-    """The file's sound sections, by key."""
-    other_formulas: str = ""
-    """The text of formulas outside the model that may name its variables."""
-
-
-class ModelSection(Section):
-    takes_formulas: ClassVar[bool] = False
-    """Whether the rate may be a formula of its state."""
-    share: Annotated[Probability, Field(description="the part kept after quota-share reinsurance")] = 1.0
-
-    def build(self, context: Context) -> Model:
-        """The model, or an `InputError` whose keys start with "model"."""
-        raise NotImplementedError
-
-    def periods_a_year(self, model: Model) -> int:
-        return 1
-
-
-PeriodsPerYear: TypeAlias = Annotated[int, Field(ge=1, le=366, description="4 for quarters, 12 for months"), WHOLE]
-
-
-class PeriodicSection(ModelSection):
-    """A model whose periods need not be years."""
-
-    periods_per_year: PeriodsPerYear = 1
-
-    def periods_a_year(self, model: Model) -> int:
-        return self.periods_per_year

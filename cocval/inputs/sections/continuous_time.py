@@ -5,18 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from cocval.inputs.sections.base import (
-    MAX_PERIODS,
-    Context,
-    Items,
-    ModelSection,
-    NotNegative,
-    Number,
-    Probability,
-    Section,
-    within,
-)
+from cocval.inputs.sections.base import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
 from cocval.inputs.sections.distributions import DistributionSection
+from cocval.inputs.sections.model import Context, ModelSection
 from cocval.models.brownian import BrownianModel
 from cocval.models.compound import CompoundModel
 from cocval.models.model import Model

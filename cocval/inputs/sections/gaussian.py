@@ -12,16 +12,15 @@ from cocval.inputs.sections.base import (
     MAPPING,
     MAX_PERIODS,
     ONE,
-    Context,
     Items,
     NotNegative,
     Number,
     OneOrList,
-    PeriodicSection,
     Text,
     per_period,
 )
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix, covariance_matrix
+from cocval.inputs.sections.model import Context, PeriodicSection
 from cocval.models.conditioning import square_root
 from cocval.models.gaussian import GaussianModel
 from cocval.models.model import Model

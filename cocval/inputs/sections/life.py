@@ -13,10 +13,8 @@ from cocval.inputs.sections.base import (
     LIST_OR_MAPPING,
     MAPPING,
     WHOLE,
-    Context,
     DecimalMark,
     Items,
-    ModelSection,
     NotNegative,
     NotNegativeRate,
     Number,
@@ -26,6 +24,7 @@ from cocval.inputs.sections.base import (
     Text,
     within,
 )
+from cocval.inputs.sections.model import Context, ModelSection
 from cocval.inputs.sections.mortality import Bases, ChosenSection, MortalityOrChoice, MortalitySection
 from cocval.models.life import LifeModel
 from cocval.models.life_book import Book

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from cocval.formulas.formula import Formula
 from cocval.formulas.syntax import NAME
-from cocval.inputs.sections.base import Context, Horizon, Number, OneOrList, PeriodicSection, Text, per_period
+from cocval.inputs.sections.base import Horizon, Number, OneOrList, Text, per_period
 from cocval.inputs.sections.distributions import DistributionSection
+from cocval.inputs.sections.model import Context, PeriodicSection
 from cocval.models.markov import FormulaModel, Shock
 from cocval.models.model import Model
 from cocval.problems import Notice, Problems

@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cocval.inputs.sections.base import Date, ModelSection, Section, Text
+from cocval.inputs.sections.base import Date, Section, Text
 from cocval.inputs.sections.cost_of_capital import CostOfCapitalSection
 from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.sections.filtration import FiltrationSection
+from cocval.inputs.sections.model import ModelSection
 from cocval.inputs.sections.regimes import RegimeSection
 from cocval.inputs.sections.replication import ReplicationSection
 from cocval.inputs.sections.risk_measure import MeasureSection, VarSection

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
-from cocval.inputs.sections.base import ModelSection, one_of
+from cocval.inputs.sections.base import one_of
+from cocval.inputs.sections.model import ModelSection
 
 MODELS = {
     "gaussian": "gaussian.GaussianSection",

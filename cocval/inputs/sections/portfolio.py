@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from pydantic import Field, model_validator
 
-from cocval.inputs.sections.base import Context, Items, ModelSection, Section, Text
+from cocval.inputs.sections.base import Items, Section, Text
 from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.sections.filtration import Observed
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix
+from cocval.inputs.sections.model import Context, ModelSection
 from cocval.inputs.sections.models import MODELS, any_model
 from cocval.models.model import Model
 from cocval.models.portfolio import PortfolioModel

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from cocval.inputs.sections.base import WHOLE, Context, Horizon, Number, PeriodicSection
+from cocval.inputs.sections.base import WHOLE, Horizon, Number
+from cocval.inputs.sections.model import Context, PeriodicSection
 from cocval.models.model import Model
 from cocval.models.python import PythonModel
 from cocval.views import MAX_STATE_VARIABLES

@@ -12,10 +12,8 @@ from cocval.inputs.sections.base import (
     MAPPING,
     MAX_PERIODS,
     ONE,
-    Context,
     DecimalMark,
     Items,
-    ModelSection,
     NotNegative,
     Number,
     OneOrList,
@@ -23,6 +21,7 @@ from cocval.inputs.sections.base import (
     Text,
 )
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix
+from cocval.inputs.sections.model import Context, ModelSection
 from cocval.models.model import Model
 from cocval.models.runoff import RunoffModel
 from cocval.problems import Key, Notice, Problems, refusal

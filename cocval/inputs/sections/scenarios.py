@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cocval.inputs.sections.base import Context, DecimalMark, PeriodicSection, Text
+from cocval.inputs.sections.base import DecimalMark, Text
+from cocval.inputs.sections.model import Context, PeriodicSection
 from cocval.models.model import Model
 from cocval.models.scenarios import ScenarioModel
 from cocval.problems import refusal

@@ -7,18 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from cocval.inputs.sections.base import (
-    Context,
-    DecimalMark,
-    ModelSection,
-    NotNegative,
-    Number,
-    OneOrList,
-    PeriodsPerYear,
-    Positive,
-    Section,
-    Text,
-)
+from cocval.inputs.sections.base import DecimalMark, NotNegative, Number, OneOrList, Positive, Section, Text
+from cocval.inputs.sections.model import Context, ModelSection, PeriodsPerYear
 from cocval.models.chain_ladder import Judgement, Tail, estimate
 from cocval.models.claims import Triangle
 from cocval.models.model import Model

@@ -5,19 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from cocval.inputs.sections.base import (
-    WHOLE,
-    Context,
-    Correlation,
-    Items,
-    ModelSection,
-    NotNegative,
-    NotNegativeRate,
-    Positive,
-    Rate,
-    Section,
-)
+from cocval.inputs.sections.base import WHOLE, Correlation, Items, NotNegative, NotNegativeRate, Positive, Rate, Section
 from cocval.inputs.sections.life import Age, listed_cohorts
+from cocval.inputs.sections.model import Context, ModelSection
 from cocval.inputs.sections.mortality import Bases, MortalitySection
 from cocval.models.life import MAX_SIMULATED_COHORTS
 from cocval.models.life_cohorts import MAX_LIVES

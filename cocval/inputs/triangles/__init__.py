@@ -3,10 +3,11 @@
 import datetime
 from collections.abc import Mapping, Sequence
 
-from cocval.inputs.files import DataFiles, Reading
+from cocval.inputs.files import DataFiles
 from cocval.inputs.tables import read_table
 from cocval.inputs.triangles.shaping import triangle_from
 from cocval.models.claims import Triangle
+from cocval.problems import Reading
 
 __all__ = ["read_triangle", "triangle_from"]
 
