@@ -125,8 +125,10 @@ def _periods(spec: Specification, solution: Solution, hedge_costs: Array) -> tup
         "hedge_cost": spec.share * hedge_costs,
         **charges._asdict(),
     }
-    rows: Any = zip(*(map(finite, column.tolist()) for column in columns.values()), strict=True)
-    return tuple(Period(**dict(zip(columns, row, strict=True))) for row in rows)
+    table = np.array(list(columns.values())).T
+    rows = table.astype(object)
+    rows[~np.isfinite(table)] = None
+    return tuple(Period(**dict(zip(columns, row, strict=True))) for row in rows.tolist())
 
 
 def step_rates(spec: Specification, solution: Solution) -> Array:

@@ -26,6 +26,7 @@ _WORDS = {"": None, "~": None} | {
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
+_FRACTION = re.compile(r"-?[0-9]{1,2}\.[0-9]+(?:e-?[0-9]+)?")
 _THOUSANDS = re.compile(r"[0-9]{3}(?![0-9])")
 
 
@@ -163,23 +164,30 @@ class _Builder:
 
     def sequence(self, key: Key) -> list[Node]:
         items: list[Node] = []
-        tight: dict[bool, tuple[Any, Any]] = {}
+        pairs: dict[bool, tuple[Any, Any]] = {}
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            if _is_bare_fraction(event):
+                # Large matrices are nearly all of these, and need none of the checks.
+                self.previous, self.values = event, self.values + 1
+                items.append(Node(float(event.value), event.start_mark.line + 1))
+                continue
             previous = self.previous
             items.append(self.node(event, (*key, len(items))))
-            if len(items) > 1 and all(type(item.content) is int for item in items[-2:]) and self.previous is event:
-                tight.setdefault(_adjacent(previous, event), (previous, event))
-        # Spaces after some commas of a line and not others give decimal commas away.
-        if (
-            len(tight) == 2
-            and tight[True][1].start_mark.line == tight[False][0].end_mark.line == tight[False][1].start_mark.line
-        ):
-            first, second = (part.value for part in tight[True])
-            if not _THOUSANDS.match(second):
-                remedy = f"write {first}.{second} for one, or put a space after the comma"
-                message = f"{first},{second} could be one number or two; {remedy}"
-                self.problems.append(Problem(message, key, self.file, tight[True][1].start_mark.line + 1))
+            if len(items) > 1 and type(items[-1].content) is type(items[-2].content) is int and self.previous is event:
+                pairs.setdefault(_adjacent(previous, event), (previous, event))
+        if len(pairs) == 2:
+            self.check_spacing(pairs[True], pairs[False], key)
         return items
+
+    def check_spacing(self, tight: tuple[Any, Any], spaced: tuple[Any, Any], key: Key) -> None:
+        """Between whole numbers, a space after some commas of a line and not others gives decimal commas away."""
+        first, second = (event.value for event in tight)
+        lines = {event.start_mark.line + 1 for event in (*tight, *spaced)}
+        if len(lines) == 1 and not _THOUSANDS.match(second):
+            remedy = f"write {first}.{second} for one, or put a space after the comma"
+            self.problems.append(
+                Problem(f"{first},{second} could be one number or two; {remedy}", key, self.file, *lines)
+            )
 
     def mapping(self, key: Key) -> dict[str, Node]:
         own: dict[str, Node] = {}
@@ -203,6 +211,15 @@ class _Builder:
             elif is_key:
                 own[name] = Node(value.content, line, value.size, value.depth)
         return merged | own
+
+
+def _is_bare_fraction(event: Any) -> bool:
+    """Whether it is a plain number with a decimal point, which cannot be the end of a number with a comma."""
+    return (
+        type(event) is yaml.ScalarEvent
+        and not (event.style or event.tag or event.anchor)
+        and bool(_FRACTION.fullmatch(event.value))
+    )
 
 
 def _adjacent(first: Any, second: Any) -> bool:

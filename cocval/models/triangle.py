@@ -138,14 +138,14 @@ class TriangleModel(Model):
         Gives the variance of each cell's news, its weight in the new estimate of the factor, and the factor's variance
         before each origin and after the last.
         """
-        news, gains = np.zeros((2, *self._projected.shape))
-        doubts = [self._factor_variances]
-        for origin, (amounts, noise) in enumerate(zip(self._projected, self._noise, strict=True)):
-            news[origin] = amounts**2 * doubts[-1] + noise
-            divisor = np.where(news[origin] > 0, news[origin], np.inf)
-            gains[origin] = amounts * doubts[-1] / divisor
-            doubts.append(np.where(news[origin] > 0, doubts[-1] * noise / divisor, doubts[-1]))
-        return news, gains, np.array(doubts)
+        # Each origin adds c^2 / noise to the factor's precision; one without noise gives the factor away.
+        amounts, noise, prior = self._projected, self._noise, self._factor_variances
+        learnt = np.where(
+            noise > 0, prior * amounts**2 / np.where(noise > 0, noise, 1), np.where(amounts != 0, np.inf, 0)
+        )
+        doubts = np.vstack([prior, prior / (1 + np.cumsum(learnt, axis=0))])
+        news = amounts**2 * doubts[:-1] + noise
+        return news, amounts * doubts[:-1] / np.where(news > 0, news, np.inf), doubts
 
     def _variances(self, worth: Array) -> Array:
         news, gains, _ = self._learning

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from cocval.reports import text
@@ -12,7 +12,18 @@ from cocval.reports.report import Cell, Figure, Report, printable, right_aligned
 
 
 def as_json(report: Report) -> str:
-    return json.dumps(report.data, indent=2, allow_nan=False, default=list) + "\n"
+    return _indented(report.data, "\n") + "\n"
+
+
+def _indented(item: Any, newline: str) -> str:
+    """JSON with each list of plain values on one line, which keeps a matrix readable and quick to write."""
+    inner = newline + "  "
+    if isinstance(item, Mapping) and item:
+        entries = (f"{json.dumps(key)}: {_indented(value, inner)}" for key, value in item.items())
+        return "{" + inner + f",{inner}".join(entries) + newline + "}"
+    if isinstance(item, Sequence) and not isinstance(item, str) and item and isinstance(item[0], dict | list):
+        return "[" + inner + f",{inner}".join(_indented(value, inner) for value in item) + newline + "]"
+    return json.dumps(item, allow_nan=False, default=list)
 
 
 def as_csv(report: Report) -> str:

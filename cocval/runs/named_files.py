@@ -11,7 +11,7 @@ from cocval.inputs.source import Source
 from cocval.problems import InputError, Key
 
 FILE_KEYS = ("file", "table")
-_USERS_KEYS = ("sd", "instruments", "risks", "where", "columns", "parameters", "state", "shocks", "mean")
+_USERS_KEYS = ("sd", "instruments", "where", "columns", "parameters", "state", "shocks", "mean")
 """Below these, a key is the user's own word."""
 
 

@@ -60,6 +60,8 @@ def from_percentage(value: Any) -> Any:
 
 
 def _number(value: Any) -> Any:
+    if type(value) is float and abs(value) <= MAX_AMOUNT:
+        return value
     if isinstance(value, str):
         value = from_percentage(value)
     if isinstance(value, float | int) and not abs(value) <= MAX_AMOUNT:

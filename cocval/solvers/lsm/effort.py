@@ -26,6 +26,8 @@ _UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
 _TAIL_LEVERAGE = 5
 """About how much more than its expectation a far loss adds to a margin under ES."""
+_LONG_RUN = 160
+"""Replications wanted, beyond which it pays to start again with larger ones."""
 _REFITS = 2
 _WORK_LIMIT = 6e9
 """Numbers simulated, about a minute's worth, beyond which only `outer` asks for more."""
@@ -42,6 +44,10 @@ class Run:
     tally: Tally
     unseen: float = 0.0
     """The expected loss beyond any that the replications met."""
+
+    @property
+    def has_short_blocks(self) -> bool:
+        return self.paths * self.draws < self.fit.process.long_run_points
 
     def misses(self, tolerance: float) -> bool:
         return _TAIL_LEVERAGE * self.unseen > tolerance * self.scale
@@ -73,7 +79,14 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
         elif abs(tally.mean().regression_bias) > allowed / _BIASES_IN_TOLERANCE and refits:
             refits -= 1
             current, visited = _pilot(_refit(current, visited, task, pool), current.draws, task, pool)
-        elif (wanted := _replications_wanted(current, task)) > tally.count:
+        elif (
+            (wanted := _replications_wanted(current, task)) > _LONG_RUN
+            and tally.count == MIN_REPLICATIONS
+            and current.has_short_blocks
+            and not settings.outer
+        ):
+            current, visited = _pilot(current.fit, current.draws, task, pool, long_run=True)
+        elif wanted > tally.count:
             _extend(current, wanted, task, pool)
         else:
             unseen = unseen_loss(current.fit, tally.surprises, float(tally.mean().value), settings.seed, pool)
@@ -111,10 +124,10 @@ def _storable(process: Process, states: int) -> int:
     return max(min(states, _STORED_NUMBERS // max(process.reviews * len(process.start), 4 * process.width)), 128)
 
 
-def _pilot(fitted: Fit, draws: int, task: Task, pool: Executor) -> tuple[Run, list[Array]]:
+def _pilot(fitted: Fit, draws: int, task: Task, pool: Executor, long_run: bool = False) -> tuple[Run, list[Array]]:
     """The least number of replications, and the states that the first of them visit."""
     process = fitted.process
-    paths = max(process.block_points // draws, 2)
+    paths = max((process.long_run_points if long_run or task.simulation.outer else process.block_points) // draws, 2)
     if task.simulation.outer is not None:
         paths = max(min(paths, task.simulation.outer // MIN_REPLICATIONS), 2)
     view = process.view
@@ -133,7 +146,9 @@ def _replications(current: Run, numbers: range, task: Task, pool: Executor) -> I
     remembered = _storable(current.fit.process, 8192) // 2
 
     def one(number: int) -> Replication:
-        random = random_stream(task.simulation.seed, current.fit.size.terms, PATHS, current.draws, number)
+        random = random_stream(
+            task.simulation.seed, current.fit.size.terms, PATHS, current.draws, current.paths, number
+        )
         keep = number < MIN_REPLICATIONS and number * current.paths < remembered
         return replicate(current.fit, current.paths, current.draws, random, task.measures, keep)
 

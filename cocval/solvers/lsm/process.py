@@ -55,6 +55,11 @@ class Process:
         """How many points to simulate at once: a power of two that depends on the model alone."""
         return min(_BLOCK_POINTS, 1 << (_BLOCK_CELLS // self.width).bit_length() - 1)
 
+    @cached_property
+    def long_run_points(self) -> int:
+        """The same for a long run. Threads take turns between array operations, and scale better with fewer."""
+        return min(4 * _BLOCK_POINTS, 2 * (1 << (_BLOCK_CELLS // self.width).bit_length() - 1))
+
     def named(self, states: Array) -> State:
         return dict(zip(self.view.start, states, strict=False))
 

@@ -19,7 +19,7 @@ from cocval.solvers.threads import thread_pool
 from cocval.views import MarkovView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 400
-_MEMORY = 600e6
+_MEMORY = 750e6
 _PLAIN_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
 
 
@@ -50,7 +50,7 @@ def check(view: MarkovView, task: Task) -> None:
 def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
     """The finished run, with its threads still at hand."""
     process = _process(view, task)
-    points = max(process.block_points, 2 * (task.simulation.inner or 0))
+    points = max(process.long_run_points, 2 * (task.simulation.inner or 0))
     bytes_a_thread = 8 * points * (4 * process.width + 40 + 2 * len(task.simulation.basis or ()))
     with thread_pool(max(min(task.threads, int(_MEMORY / bytes_a_thread)), 1)) as pool:
         yield run(process, task, pool), pool
