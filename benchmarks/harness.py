@@ -1,12 +1,10 @@
 """Times whole processes, and prints each job beside its baseline."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,23 +27,17 @@ class Timing:
 
 
 def timed(command: Sequence[object], runs: int = 5, exits: Sequence[int] = (0,)) -> Timing:
-    seconds, peak = [], 0.0
-    for _ in range(runs):
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            start = time.perf_counter()
-            process = subprocess.Popen([str(word) for word in command], stdout=output, stderr=errors)
-            if hasattr(os, "wait4"):
-                _, status, usage = os.wait4(process.pid, 0)
-                process.returncode = os.waitstatus_to_exitcode(status)
-                peak = max(peak, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-            process.wait()
-            seconds.append(time.perf_counter() - start)
-            output.seek(0)
-            errors.seek(0)
-            if process.returncode not in exits:
-                raise RuntimeError(f"{command} failed:\n{errors.read().decode()}")
-            text = output.read().decode()
-    return Timing(statistics.median(seconds), peak, text)
+    measured = []
+    with tempfile.TemporaryDirectory() as folder:
+        record = Path(folder, "record")
+        words = [sys.executable, Path(__file__).with_name("stopwatch.py"), record, *command]
+        for _ in range(runs):
+            done = subprocess.run([str(word) for word in words], capture_output=True, text=True)
+            if done.returncode not in exits:
+                raise RuntimeError(f"{command} failed:\n{done.stderr}")
+            measured.append([float(figure) for figure in record.read_text().split()])
+    seconds, megabytes = zip(*measured, strict=True)
+    return Timing(statistics.median(seconds), max(megabytes), done.stdout)
 
 
 def cocval(*arguments: object, runs: int = 5, style: str = "json", exits: Sequence[int] = (0,)) -> Timing:

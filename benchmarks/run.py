@@ -49,7 +49,7 @@ def simulation(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    for job, more in [("default settings", []), ("100,000 paths", ["--set", "solver.outer=100000"])]:
+    for job, more in [("default settings", []), ("32,768 paths", ["--set", "solver.outer=32768"])]:
         one, two = (cocval("value", UNIT_LINKED, *more, "--jobs", jobs, runs=3) for jobs in (1, 2))
         row(
             f"Two threads against one, unit-linked, {job}", two, one.seconds, f"same digits: {one.output == two.output}"
