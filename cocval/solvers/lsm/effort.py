@@ -20,8 +20,9 @@ MAX_INNER = 16_384
 ERRORS_IN_TOLERANCE = 4
 """The standard error aims at a quarter of the tolerance."""
 _BIASES_IN_TOLERANCE = 3
-"""Each of the two biases aims at a third. Both estimates lean to the high side."""
+"""Each of the two biases aims at a third, since its estimate may be out by about that factor."""
 _FIRST_DRAWS = 128
+_TOLERANCE_OF_FIRST_DRAWS = 0.002
 _UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
 _TAIL_LEVERAGE = 5
@@ -66,11 +67,10 @@ class Run:
 
 def run(process: Process, task: Task, pool: Executor) -> Run:
     settings = task.simulation
-    current, visited = _pilot(
-        fit(process, task, _first_size(process, task), pool), settings.inner or _FIRST_DRAWS, task, pool
-    )
-    refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
     most_draws = settings.inner or min(MAX_INNER, process.block_points)
+    draws = settings.inner or min(_least_draws(settings.tolerance), most_draws)
+    current, visited = _pilot(fit(process, task, _first_size(process, task), pool), draws, task, pool)
+    refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
     while True:
         allowed, tally = settings.tolerance * current.scale, current.tally
         coarse = abs(tally.mean().inner_bias) - 2 * tally.inner_bias_error > allowed / _BIASES_IN_TOLERANCE
@@ -94,6 +94,11 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
             if not current.misses(settings.tolerance) or settings.outer or tally.count >= _affordable(current):
                 return current
             _extend(current, _affordable(current), task, pool)
+
+
+def _least_draws(tolerance: float) -> int:
+    """With many shocks, halving the points can show only a third of their bias. So a tight tolerance starts higher."""
+    return _FIRST_DRAWS << max(int(math.log2(_TOLERANCE_OF_FIRST_DRAWS / tolerance)), 0)
 
 
 def _extend(current: Run, wanted: int, task: Task, pool: Executor) -> None:
