@@ -28,10 +28,26 @@ def valuation_notices(spec: Specification, choice: Choice, solution: Solution) -
     )
 
 
+def yearly_notices(spec: Specification, choice: Choice, solution: Solution, main: Choice) -> Iterator[Notice]:
+    """Doubts about the second run, with yearly reviews, on which the regimes rest where the file has others."""
+    if solution.approximation and choice.name != main.name:
+        message = (
+            f"The regimes need yearly reviews, which the solver {main.name} cannot give here. Their SCR comes from "
+            f"the solver {choice.name}, and is an approximation: {solution.approximation}."
+        )
+        yield Notice("regime_solver", message)
+    for notice in _of_solution(spec, choice, solution):
+        yield replace(notice, message=f"For the regimes, with yearly reviews: {notice.message}")
+
+
 def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
     for name, reason in choice.passed_over.items():
         if solution.approximation and reason.key[:2] not in _ORDINARY:
             yield Notice("solver_passed_over", f"The solver {name} cannot value this model: {reason.reason}.")
+    yield from _of_solution(spec, choice, solution)
+
+
+def _of_solution(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
     for notice in solution.notices:
         if notice.code == POOR_APPROXIMATION:
             better = [name for name in applicable(spec.model, spec.observe, spec.task()) if name != choice.name]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from cocval.analyses.allocation import allocate
-from cocval.analyses.notices import valuation_notices
+from cocval.analyses.notices import valuation_notices, yearly_notices
 from cocval.analyses.regimes import regime_margin, total_law
 from cocval.arrays import Array, remaining
 from cocval.problems import refusal
 from cocval.result import Period, Result, finite
-from cocval.solvers.choice import SOLVERS, Choice, choose
+from cocval.solvers.choice import SOLVERS, Choice, applicable, choose
 from cocval.solvers.solution import Progress, Solution, no_progress
 from cocval.specification import Specification
 
@@ -44,7 +44,11 @@ def solve(spec: Specification, threads: int | None, progress: Progress) -> Solve
 def with_yearly_reviews(solved: Solved, threads: int | None, progress: Progress) -> Solved:
     """The same valuation as the regulators' formulas see it."""
     spec = solved.spec
-    return solved if spec.timeline.is_yearly else solve(replace(spec, schedule=spec.yearly_schedule), threads, progress)
+    if spec.timeline.is_yearly:
+        return solved
+    spec = replace(spec, schedule=spec.yearly_schedule)
+    can = spec.solver == "auto" or spec.solver in applicable(spec.model, spec.observe, spec.task())
+    return solve(spec if can else replace(spec, solver="auto"), threads, progress)
 
 
 def result_of(solved: Solved, yearly: Solved, hedge_costs: Array | None = None) -> Result:
@@ -59,6 +63,9 @@ def result_of(solved: Solved, yearly: Solved, hedge_costs: Array | None = None) 
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     # A certain total stays within its value, but for rounding.
     allowed = solution.charges.margin.sum() + 1e-12 * np.abs(solution.payments).sum() * (simulated is not None)
+    warnings = valuation_notices(spec, solved.choice, solution)
+    is_apart = spec.regimes and not spec.timeline.is_yearly
+    doubts = yearly_notices(yearly.spec, yearly.choice, yearly.solution, solved.choice) if is_apart else ()
     return Result(
         name=spec.name,
         valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,
@@ -86,7 +93,7 @@ def result_of(solved: Solved, yearly: Solved, hedge_costs: Array | None = None) 
         basis=spec.basis | {"solver": SOLVERS[solved.choice.name].title},
         simulation=_simulation(spec, solution),
         details=spec.model.details(),
-        warnings=valuation_notices(spec, solved.choice, solution),
+        warnings=(*warnings, *doubts),
         inputs=spec.inputs,
     )
 
