@@ -1,5 +1,7 @@
 """The regulators' formulas, the bridge and portfolios, against sums worked by hand on made-up figures."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -168,3 +170,40 @@ def test_refusals_and_warnings():
 def test_a_portfolios_shift_moves_a_segments_own_curve():
     model = {"type": "portfolio", "segments": [{"name": "a", "model": RUNOFF, "discount": {"rate": 0.03}}]}
     assert valued(model, discount={"shift": 0.01}).value == pytest.approx(valued(RUNOFF, discount={"rate": 0.04}).value)
+
+
+def test_a_segments_discount_without_a_curve_adjusts_the_one_below_it(tmp_path):
+    def segment(discount, **given):
+        model = {"type": "portfolio", "segments": [{"name": "a", "discount": discount, **(given or {"model": RUNOFF})}]}
+        return valued(model, discount={"rate": 0.05, "timing": "middle"})
+
+    def present_value(rate, early):
+        return sum(payment / (1 + rate) ** (t + 1 - early) for t, payment in enumerate(RUNOFF["payments"]))
+
+    assert segment({"timing": "end"}).best_estimate == pytest.approx(present_value(0.05, 0))
+    shifted = segment({"shift": 0.01})
+    assert shifted.best_estimate == pytest.approx(present_value(0.06, 0.5))
+    assert "for a: 5% a year + 1%, payments at the middle" in shifted.basis["discount"] and not shifted.warnings
+    (tmp_path / "a.yaml").write_text(json.dumps({"model": RUNOFF, "discount": {"rate": 0.02}}))
+    from_file = segment({"timing": "middle"}, file=tmp_path / "a.yaml")
+    assert from_file.best_estimate == pytest.approx(present_value(0.02, 0.5))
+    assert codes(from_file) == ["unused_setting"]
+
+
+def test_two_shifts_are_added_and_said_to_be():
+    discount = {"rate": 0.03, "shift": 0.01}
+    model = {"type": "portfolio", "segments": [{"name": "a", "model": RUNOFF, "discount": discount}]}
+    result = valued(model, discount=discount)
+    assert result.value == pytest.approx(valued(RUNOFF, discount={"rate": 0.05}).value)
+    assert "shifts_added" in codes(result) and "for a: 3% a year + 2%" in result.basis["discount"]
+
+
+@pytest.mark.parametrize("solver", ["auto", "ar1"])
+def test_regimes_say_when_yearly_reviews_need_an_approximate_solver(solver):
+    innovation = {"distribution": "gamma", "mean": 2, "sd": 6}
+    model = {"type": "ar1", "horizon": 12, "periods_per_year": 12, "coefficient": 0, "innovation": innovation}
+    basis = {"filtration": {"reviews_per_year": 12}, "regimes": ["solvency2"]}
+    result = valued(model, **basis, solver={"type": solver})
+    assert result.exact and codes(result) == ["regime_solver", "poor_gaussian_approximation"]
+    assert "--solver lsm" in result.warnings[1].message
+    assert result.regimes[0].opening_capital == pytest.approx(R * 6 * 12**0.5)

@@ -83,7 +83,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         replication=replication,
         valuation_date=given.valuation_date,
         currency=given.currency,
-        basis=_basis(given, model.describe(), periods_per_year, files),
+        basis=_basis(given, model, periods_per_year, files),
         inputs=_inputs(given, source, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
@@ -107,18 +107,29 @@ def _schedules(given: ModelFile, model: Model, periods_per_year: int, curve: Cur
     return own, yearly
 
 
-def _basis(given: ModelFile, model: str, periods_per_year: int, files: DataFiles) -> dict[str, str]:
+def _basis(given: ModelFile, model: Model, periods_per_year: int, files: DataFiles) -> dict[str, str]:
+    words = model.describe()
     if periods_per_year > 1:
-        model += f", {periods_per_year} periods a year"
+        words += f", {periods_per_year} periods a year"
     if given.model.share != 1:
-        model += f"; {percent(given.model.share)} kept"
+        words += f"; {percent(given.model.share)} kept"
+    diagonals = dict.fromkeys(filter(None, (reading.facts.get("latest_diagonal") for reading in files.readings)))
     return {
-        "model": model,
+        "model": words,
+        **({"latest_diagonal": ", ".join(diagonals)} if diagonals else {}),
         "risk_measure": given.risk_measure.build().describe(),
         "cost_of_capital": given.cost_of_capital.describe(),
         "filtration": given.filtration.describe(),
-        "discount": given.discount.describe(files),
+        "discount": _discounts_in_words(given.discount.describe(files), model.own_discounts()),
     }
+
+
+def _discounts_in_words(shared: str, own: dict[str, str]) -> str:
+    parts: dict[str, list[str]] = {}
+    for name, words in own.items():
+        if words != shared:
+            parts.setdefault(words, []).append(name)
+    return "; ".join([shared, *(f"for {', '.join(names)}: {words}" for words, names in parts.items())])
 
 
 def _inputs(given: ModelFile, source: Source, files: DataFiles) -> dict[str, Any]:

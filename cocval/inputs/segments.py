@@ -1,19 +1,22 @@
 """Builds one segment of a portfolio, from the portfolio's file or from a model file of its own."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 from cocval.inputs import yaml_text
 from cocval.inputs.checking import check_sections
 from cocval.inputs.files import DataFiles
+from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.sections.filtration import FiltrationSection, observed
 from cocval.inputs.sections.model import Context
 from cocval.inputs.sections.model_file import ModelFile
 from cocval.inputs.sections.portfolio import PortfolioSection, SegmentSection
 from cocval.models.portfolio import Segment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, refusal
+from cocval.rules.measures import percent
 from cocval.views import Unavailable
 
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
@@ -28,19 +31,23 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
         own_files = context.files.beside(section.file)
         own, in_own = _read(section.file, portfolio, context.files, (*key, "file"))
 
-    discount, discount_files, in_discount = portfolio.discount, context.files, _under(())
-    if section.discount:
-        discount, in_discount = section.discount, _under(key)
-    elif "discount" in own:
-        discount, discount_files, in_discount = own["discount"], own_files, in_own
-    if discount is not portfolio.discount:
-        # A sensitivity to interest rates moves every curve.
-        discount = discount.model_copy(update={"shift": discount.shift + portfolio.discount.shift})
-    with _placed(in_discount):
-        curve = discount.curve(discount_files, context.valuation_date)
+    layers: list[tuple[Any, DataFiles, _Place]]
+    layers = [(section.discount, context.files, _under(key)), (own.get("discount"), own_files, in_own)]
+    stated_discounts = [layer for layer in layers if layer[0]]
+    shared = (portfolio.discount, context.files, _under(()))
+    _, curve_files, in_curve = next((layer for layer in stated_discounts if layer[0].has_curve), shared)
+    in_timing = next((place for stated, _, place in stated_discounts if stated.timing), in_curve)
+    discount = _discount([layer[0] for layer in stated_discounts], portfolio.discount, context.files)
+    with _placed(in_curve):
+        curve = discount.curve(curve_files, context.valuation_date)
     mid_period = discount.timing == "middle"
 
-    with _placed(lambda problem: in_discount(problem) if problem.key[:1] == ("discount",) else in_own(problem)):
+    def place(problem: Problem) -> Problem:
+        if problem.key[:1] != ("discount",):
+            return in_own(problem)
+        return in_timing(problem) if problem.key[1:] == ("timing",) else in_curve(problem)
+
+    with _placed(place):
         model = own["model"].build(Context(own_files, context.valuation_date, bool(curve.spot.any()), mid_period))
         timeline = FiltrationSection().timeline(model, own["model"].periods_a_year(model), curve, mid_period)
         discount.require_length(curve, timeline.reviews)
@@ -61,7 +68,21 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
         context.files.notices += own_files.notices
     notices = context.files.notices
     notices[first_notice:] = [Notice(n.code, f"{section.name}: {n.message}") for n in notices[first_notice:]]
-    return Segment(section.name, model, timeline, view, own["model"].share)
+    own_discount = discount.describe(curve_files) if stated_discounts else None
+    has_own_curve = any(layer[0].has_curve for layer in stated_discounts)
+    return Segment(section.name, model, timeline, view, own["model"].share, own_discount, has_own_curve)
+
+
+def _discount(stated: Sequence[DiscountSection], portfolio: DiscountSection, files: DataFiles) -> DiscountSection:
+    """`stated` has the segment's section and then its file's, as far as they are given."""
+    if not stated:
+        return portfolio
+    own = reduce(DiscountSection.over, stated)
+    if own.shift and portfolio.shift:
+        message = f"Its own shift of {percent(own.shift)} and the portfolio's of {percent(portfolio.shift)} are added."
+        files.notices.append(Notice("shifts_added", message))
+    # A sensitivity to interest rates moves every curve.
+    return own.over(portfolio).model_copy(update={"shift": own.shift + portfolio.shift})
 
 
 _Place = Callable[[Problem], Problem]

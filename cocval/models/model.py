@@ -33,6 +33,10 @@ class Model(ABC):
     def holds_market_risk(self) -> bool:
         return False
 
+    def own_discounts(self) -> dict[str, str]:
+        """In words, by name, for each of its parts that states a discount of its own."""
+        return {}
+
     def discounts_apart(self, timeline: Timeline) -> bool:
         """Whether some of its parts have a curve other than the timeline's."""
         return False

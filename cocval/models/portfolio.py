@@ -22,6 +22,9 @@ class Segment:
     timeline: Timeline
     view: GaussianView
     share: float
+    discount: str | None
+    """In words, where it states any of its own."""
+    has_own_curve: bool
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class PortfolioModel(Model):
 
     def notices(self) -> list[Notice]:
         return [replace(n, message=f"{s.name}: {n.message}") for s in self.segments for n in s.model.notices()]
+
+    def own_discounts(self) -> dict[str, str]:
+        return {segment.name: segment.discount for segment in self.segments if segment.discount}
 
     def discounts_apart(self, timeline: Timeline) -> bool:
         return any(not np.array_equal(segment.timeline.curve.spot, timeline.curve.spot) for segment in self.segments)

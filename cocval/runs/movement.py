@@ -112,7 +112,7 @@ class _Walk:
         assert self.old.model and self.new.model
         spec, periods = self.old.model.spec, self.old.result["periods"]
         cash = [period["payment"] for period in periods]
-        own_curves = any(self.before.segment_discounts.values())
+        own_curves = spec.model.discounts_apart(spec.timeline)
         if spec.timeline.curve.spot.any() or own_curves:
             cash = [period.payment for period in self._valued(self.before.undiscounted(), dated=False).periods]
         if own_curves:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from cocval.inputs.checking import check_sections
 from cocval.inputs.files import FileStore, path_from
+from cocval.inputs.sections.discount import DiscountSection
 from cocval.inputs.source import Source
 from cocval.models.portfolio import PortfolioModel
 from cocval.problems import Problems
@@ -42,7 +43,7 @@ class Parts:
     solver: Content
     regimes: list[Any]
     segment_discounts: dict[str, Content | None]
-    """A portfolio's segments by name, each with its own section, the portfolio's shift included, or None."""
+    """A portfolio's segments by name, each with its own section or None. An own curve has the portfolio's shift too."""
     segment_observes: dict[str, Any]
 
     @classmethod
@@ -86,7 +87,8 @@ class Parts:
             cost_of_capital=self.cost_of_capital
             | ({"rate": later_rates(rate, years)} if isinstance(rate, list) else {}),
             segment_discounts={
-                name: own and _forward(own, curves[name], years) for name, own in self.segment_discounts.items()
+                name: _forward(own, curves[name], years) if _has_curve(own) else own
+                for name, own in self.segment_discounts.items()
             },
         )
 
@@ -99,8 +101,12 @@ class Parts:
         )
 
 
+def _has_curve(discount: Content | None) -> TypeGuard[Content]:
+    return bool(discount and {"rate", "spot", "file"} & discount.keys())
+
+
 def _shifted(discount: Content | None, shift: float) -> Content | None:
-    return discount | {"shift": discount.get("shift", 0) + shift} if discount and shift else discount
+    return discount | {"shift": discount.get("shift", 0) + shift} if _has_curve(discount) and shift else discount
 
 
 def _forward(discount: Content, curve: Curve, years: float) -> Content:
@@ -122,8 +128,12 @@ def _inlined(segment: Content, store: FileStore) -> Content:
     source = Source.from_file(segment["file"], store)
     stated, sections = source.content, check_sections(source.content, Problems())
     own = {key: sections[key].model_dump(mode="json", exclude_none=True) for key in ("model", "discount")}
-    if stated.get("discount") is None or "discount" in segment:
+    if stated.get("discount") is None or _has_curve(segment.get("discount")):
         del own["discount"]
+    elif "discount" in segment:
+        adjusted = DiscountSection(**segment["discount"]).over(sections["discount"])
+        own["discount"] = adjusted.model_dump(mode="json", exclude_none=True)
+        segment = {key: part for key, part in segment.items() if key != "discount"}
     if "observe" in (stated.get("filtration") or {}):
         own["observe"] = sections["filtration"].observe
     inlined = _located(own, source.folder, store) | segment
@@ -131,4 +141,4 @@ def _inlined(segment: Content, store: FileStore) -> Content:
 
 
 def _filled_discount(discount: Content | None) -> Content | None:
-    return discount if discount is None or {"spot", "file"} & discount.keys() else {"rate": 0.0} | discount
+    return {"timing": "end"} | discount if _has_curve(discount) else discount

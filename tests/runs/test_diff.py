@@ -204,6 +204,18 @@ def test_a_segment_unwinds_at_its_own_curve() -> None:
     assert [step[0] for step in steps_of(found).values()] == near(-110, 30, 0, 0)
 
 
+@pytest.mark.parametrize("in_file", [{}, {"discount": {"rate": 0.02}}, {"discount": {"shift": 0.02}}])
+def test_a_segments_discount_without_a_curve_survives_being_taken_apart(in_file: dict[str, Any]) -> None:
+    def portfolio(name: str, rate: float, **sections: Any) -> str:
+        segments = [{"name": "a", "file": model_file("a.yaml", GAUSSIAN, **in_file), "discount": {"shift": 0.01}}]
+        discount = {"rate": rate, "timing": "middle", "shift": 0.005}
+        return model_file(name, {"type": "portfolio", "segments": segments}, discount=discount, **sections)
+
+    steps = steps_of(answer("diff", portfolio("old.yaml", 0.03), portfolio("new.yaml", 0.04, **PLAIN_RULE)))
+    between = answer("diff", "old.yaml", portfolio("between.yaml", 0.04))
+    assert steps["curve"] == pytest.approx(figures(between["change"]))
+
+
 @pytest.mark.parametrize("name", [name for name, path in examples().items() if path.is_file()])
 def test_a_model_file_survives_being_taken_apart(name: str) -> None:
     store = FileStore()

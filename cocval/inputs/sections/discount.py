@@ -22,7 +22,9 @@ class DiscountSection(Section):
     sheet: Text | None = None
     column: OneOrList[Text] | None = None
     decimal: DecimalMark | None = None
-    timing: Literal["end", "middle"] = "end"
+    timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
+        None
+    )
     shift: Annotated[Rate, Field(description="added to every rate")] = 0.0
 
     @model_validator(mode="after")
@@ -38,8 +40,18 @@ class DiscountSection(Section):
     def is_flat(self) -> bool:
         return self.spot is None and self.file is None
 
+    @property
+    def has_curve(self) -> bool:
+        return self.rate is not None or not self.is_flat
+
+    def over(self, below: "DiscountSection") -> "DiscountSection":
+        """A section that gives no curve only adjusts the one below it."""
+        if self.has_curve:
+            return self
+        return below.model_copy(update={"timing": self.timing or below.timing, "shift": self.shift + below.shift})
+
     def filled_in(self) -> dict[str, Any]:
-        return {"rate": self.rate or 0.0} if self.is_flat else {}
+        return ({"rate": self.rate or 0.0} if self.is_flat else {}) | {"timing": self.timing or "end"}
 
     def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
         spot = np.array(self.spot or [self.rate or 0.0])
@@ -76,4 +88,4 @@ class DiscountSection(Section):
             ids = [reading.facts.get("curve_id") for reading in files.readings if reading.file == self.file]
             source = self.file + "".join(f" ({curve_id})" for curve_id in ids if curve_id)
         shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""
-        return f"{source}{shift}, payments at the {self.timing} of each period"
+        return f"{source}{shift}, payments at the {self.timing or 'end'} of each period"

@@ -11,8 +11,8 @@ from cocval.inputs.sections.matrices import Correlations, correlation_matrix
 from cocval.inputs.sections.model import Context, ModelSection
 from cocval.inputs.sections.models import MODELS, any_model
 from cocval.models.model import Model
-from cocval.models.portfolio import PortfolioModel
-from cocval.problems import Problems
+from cocval.models.portfolio import PortfolioModel, Segment
+from cocval.problems import Notice, Problems
 
 MAX_SEGMENTS = 1000
 
@@ -58,4 +58,15 @@ class PortfolioSection(ModelSection):
         with problems.gathering():
             correlation = correlation_matrix(self.correlation, len(self.segments), ("model", "correlation"))
         problems.raise_any()
+        self._warn_if_discount_unused(segments, context)
         return PortfolioModel(segments, correlation)
+
+    @staticmethod
+    def _warn_if_discount_unused(segments: list[Segment], context: Context) -> None:
+        discount = context.sections.get("discount")
+        if discount and all(segment.has_own_curve for segment in segments):
+            # The regimes discount by the portfolio's curve.
+            idle = ["curve"] * (discount.has_curve and not context.sections.get("regimes"))
+            if idle := idle + ["timing"] * bool(discount.timing):
+                message = f"Every segment has its own curve, so the portfolio's {' and '.join(idle)} moves no amount."
+                context.files.notices.append(Notice("unused_setting", message))

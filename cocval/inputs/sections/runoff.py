@@ -120,7 +120,7 @@ def _by_year(capital: Array, years: int, key: Key) -> Array:
     if len(capital) < years or capital[years:].any():
         message = (
             f"there are {len(capital)} SCRs for {years} years of payments; give one for the start of each year, from "
-            "time 0, or else one number alone as the opening SCR"
+            "time 0, or else one number alone as the opening SCR (by risk: for every risk)"
         )
         raise refusal(message, *key)
     return capital[:years]
