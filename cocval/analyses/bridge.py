@@ -30,8 +30,10 @@ def bridge(solved: Solved, yearly: Solved) -> list[BridgeStep]:
     costs = rates * modelled_capital(spec, solution, spec.schedule.rules[0].measure)
     absorbed = costs @ (1 / (1 + rates))
     relieved = absorbed - charges.default_relief @ (1 / (1 + rates))
+    # Summed as the regime's own row is, since a dot product can round the last digit differently.
+    filed = (weights * solvency_capital(spec, solution, SOLVENCY_2.measure)).sum()
     stages = [
-        ("solvency2", "Solvency II risk margin", weights @ solvency_capital(spec, solution, SOLVENCY_2.measure)),
+        ("solvency2", "Solvency II risk margin", filed),
         ("rate_and_measure", "The rate and risk measure chosen", costs @ weights / SOLVENCY_2.rate),
         ("timing", "The cost is paid at the start of the year", costs.sum()),
         ("loss_absorption", "The margin itself absorbs losses", absorbed),
