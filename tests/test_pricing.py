@@ -155,3 +155,20 @@ def test_refusals():
     assert "needs a gaussian model" in refused(
         in_formulas(), replication={"instruments": ["a"], "criterion": "peak_capital"}
     )
+
+
+def test_the_mortality_factor_of_a_large_book_has_a_price():
+    lives, rate, volatility, price = 10**9, 0.1, 0.2, 0.3
+
+    def paid(shock):
+        return lives * (1 - (1 - rate) ** np.exp(volatility * (shock - volatility / 2)))
+
+    capital = stats.norm(price).expect(lambda shock: paid(R) - paid(shock), ub=R)
+    model = {
+        "type": "life",
+        "mortality": {"qx": [rate], "from_age": 50},
+        "mortality_volatility": volatility,
+        "cohorts": [{"lives": lives, "age": 50, "term": 1, "death_benefit": 1}],
+    }
+    result = valued(model, cost_of_capital={"price_of_risk": price}, solver={"type": "lsm"})
+    assert result.value == pytest.approx(paid(R) - capital, abs=0.005 * result.margin)

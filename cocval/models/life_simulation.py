@@ -33,7 +33,8 @@ class Simulation:
         if not self.volatility:
             return MarkovView(start, shocks, self.step, self.features, payments=projection.total(projection.expected))
         # Survival is not linear in the factor, so the expected payments have no closed form.
-        return MarkovView(start | {LOG_FACTOR: 0.0}, shocks + 1, self.step, self.features)
+        is_normal = [False] * shocks + [True]
+        return MarkovView(start | {LOG_FACTOR: 0.0}, shocks + 1, self.step, self.features, is_normal=is_normal)
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
         projection, closing, payment = self.projection, {}, np.zeros(shocks.shape[1:])
