@@ -272,3 +272,10 @@ def test_what_a_simulation_cannot_hold_is_refused():
     walk = markov(600, ["x = x + e"], "x", periods_per_year=12)
     assert "599 shocks" in refused(walk, filtration={"times": [1 / 12]})
     assert "runs ahead" in refused(walk, filtration={"ahead": 1}, cost_of_capital={"rate": "0.06 + x"})
+
+
+def test_a_tight_tolerance_starts_with_more_inner_points():
+    solver = {"type": "lsm", "outer": 64}
+    model = markov(1, ["x = e"], "x")
+    loose, tight = (valued(model, solver=solver | {"tolerance": t}).simulation["inner"] for t in (0.002, 0.0005))
+    assert tight >= 4 * loose
