@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import io
 import json
 import os
@@ -161,3 +162,10 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_leaves_no_file(tmp_path):
             os.close(ours)
             os.close(theirs)
     assert b"Replicating" in shown and not list(tmp_path.iterdir())
+
+
+def test_the_basis_names_the_data_and_the_version(run):
+    run("init", "triangle")
+    digest = hashlib.sha256(Path("triangle_paid.csv").read_bytes()).hexdigest()
+    printed = run("value", "triangle.yaml").stdout
+    assert digest[:16] in printed and f"cocval {cocval.__version__}" in printed

@@ -5,7 +5,7 @@ from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
 from cocval.reports.report import Amounts, Cell, Report, Table, percentage, years
-from cocval.reports.valuation import facts_table
+from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 
 
@@ -19,7 +19,7 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
     ]
     tables = [
         Table(amount.titled("Simulation"), [], margin),
-        facts_table("Basis", diagnosis.basis | {"seed": diagnosis.seed}),
+        sourced_basis(diagnosis.basis | {"seed": diagnosis.seed}, diagnosis.inputs),
         *(_validation_tables(diagnosis) if diagnosis.periods else []),
         Table("Verdict", [], [], diagnosis.verdict),
     ]

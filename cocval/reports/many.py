@@ -7,13 +7,12 @@ from functools import reduce
 from typing import Any
 
 from cocval.problems import Notice
-from cocval.reports.provenance import files_in_words
+from cocval.reports.provenance import files_in_words, source_rows
 from cocval.reports.report import Amounts, Cell, Figure, Table, label
 from cocval.reports.text import WIDTH
 from cocval.runs.figures import Figures, Summary
 from cocval.version import __version__
 
-_MOST_FILES = 12
 _MOST_ALIKE = 3
 _WRAPPED = 16
 
@@ -112,10 +111,7 @@ def basis_table(
     rows += [[label(key), text] for key, text in (more or {}).items()]
     placed = zip(summaries, map(posixpath.dirname, sources or [""] * len(summaries)), strict=True)
     files = list(dict.fromkeys((posixpath.join(at, path), digest) for one, at in placed for path, digest in one.files))
-    rows += [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
-    if len(files) > _MOST_FILES:
-        rows.append(["Data", f"{len(files) - _MOST_FILES:,} more files, which the CSV and the JSON list"])
-    return Table(title, [], [*rows, ["Version", f"cocval {__version__}"]])
+    return Table(title, [], [*rows, *source_rows(files)])
 
 
 def _varying(texts: Sequence[str]) -> str:

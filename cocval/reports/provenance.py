@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
-from cocval.reports.report import Report, label
+from cocval.reports.report import Cell, Report, label
 from cocval.version import __version__
 
 Setting: TypeAlias = str | float
 MOST_ITEMS = 1_000
 """Reading more whole results back would take seconds."""
+_MOST_FILES = 12
 _MOST_ENTRIES = 200
 """A longer list stays one piece of JSON."""
 
@@ -61,6 +62,14 @@ def other_files(report: Report, shown: Sequence[Basis]) -> list[tuple[str, str]]
     listed = dict.fromkeys(record.get("files") for record in report.records)
     entries = (entry for files in listed if isinstance(files, str) for entry in _entries(files))
     return [entry for entry in dict.fromkeys(entries) if entry not in known]
+
+
+def source_rows(files: Sequence[tuple[str, str]]) -> list[list[Cell]]:
+    """The last rows of a basis: the data files, with the start of their hashes, and the version."""
+    rows: list[list[Cell]] = [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
+    if len(files) > _MOST_FILES:
+        rows.append(["Data", f"{len(files) - _MOST_FILES:,} more files, which the JSON lists"])
+    return [*rows, ["Version", f"cocval {__version__}"]]
 
 
 def files_in_words(files: Sequence[tuple[str, str]]) -> str:

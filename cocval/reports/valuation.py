@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cocval.reports.details import detail_tables
+from cocval.reports.provenance import source_rows
 from cocval.reports.regimes import regime_tables, segment_tables
 from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage, years
 from cocval.result import Result
@@ -74,7 +75,12 @@ def basis_table(result: Result) -> Table:
             f"seed {run['seed']}, tolerance {100 * run['tolerance']:g}%; {run['outer']:,} paths in "
             f"{run['replications']:,} replications, {run['inner']:,} inner points"
         )
-    return facts_table("Basis", basis)
+    return sourced_basis(basis, result.inputs)
+
+
+def sourced_basis(basis: Mapping[str, Any], inputs: Mapping[str, Any]) -> Table:
+    files = [(file["path"], file["sha256"]) for file in inputs["files"]]
+    return Table("Basis", [], [*facts_table("Basis", basis).rows, *source_rows(files)])
 
 
 def facts_table(title: str, facts: Mapping[str, Any]) -> Table:
