@@ -22,7 +22,7 @@ def batch_report(batch: Batch) -> Report:
     valued = [(name_of(row.item), row.outcome.summary) for row in batch.rows if row.outcome.summary]
     summaries = [summary for _, summary in valued]
     regimes, counts = many.regime_names(summaries), _counts(batch)
-    warnings = [*_gate_warnings(batch, name_of), *many.gathered_warnings(valued)]
+    warnings = [*_gate_warnings(batch, name_of), *_date_warnings(batch, name_of), *many.gathered_warnings(valued)]
     tables = [*_results_tables(batch, summaries, regimes, name_of), *_fault_tables(batch, name_of)]
     gate = {"gate": _gate_in_words(batch, counts)} if batch.baseline else None
     sources = [row.item.job.file for row in batch.rows if row.outcome.summary]
@@ -114,14 +114,27 @@ def _gate_data(batch: Batch) -> dict[str, Any] | None:
     }
 
 
-def _gate_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:
-    def listed(names: Sequence[str]) -> str:
-        return "; ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+def _listed(names: Sequence[str]) -> str:
+    return "; ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
 
+
+def _date_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:
+    """The groups of one file are each valued at their own latest diagonal."""
+    by_file: dict[str, dict[str, str]] = {}
+    for row in batch.rows:
+        if row.item.group and row.outcome.summary and (date := dict(row.outcome.summary.basis).get("latest_diagonal")):
+            by_file.setdefault(row.item.job.file, {})[name_of(row.item)] = date
+    for dates in by_file.values():
+        latest = max(dates.values())
+        if earlier := [f"{name} ({date})" for name, date in dates.items() if date < latest]:
+            yield Notice("dates_differ", f"The data runs to {latest}, but these end earlier: {_listed(earlier)}.")
+
+
+def _gate_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:
     if new := [name_of(row.item) for row in batch.rows if _status(row) == "new"]:
-        yield Notice("new_items", f"New since the baseline, and so not checked: {listed(new)}.")
+        yield Notice("new_items", f"New since the baseline, and so not checked: {_listed(new)}.")
     if batch.missing:
-        names = listed([missing.label for missing in batch.missing])
+        names = _listed([missing.label for missing in batch.missing])
         yield Notice("missing_items", f"In the baseline, and missing from this batch: {names}.")
 
 

@@ -50,7 +50,7 @@ def _connected(address: str) -> Iterator[Any]:
         import dask.config
         import distributed
     except ImportError:
-        raise _refusal("this needs Dask; install it with: pip install 'cocval[cluster]'") from None
+        raise _refusal('this needs cocval[cluster]; in the source folder, run: pip install ".[cluster]"') from None
     make_client: Any = distributed.Client
     # Dask logs tracebacks for what is told below in a line.
     level = logging.root.manager.disable

@@ -54,6 +54,13 @@ def test_each_group_is_the_valuation_with_its_where() -> None:
     assert list(map(figures, within)) == list(map(figures, results[:2]))
 
 
+def test_a_group_whose_data_ends_earlier_is_named() -> None:
+    groups = {("a", "x"): PAID, ("b", "x"): [row[:-1] for row in PAID[:-1]]}
+    warnings = answer("batch", model_file("m.yaml", long_file("long.csv", groups)), "--each", "company")["warnings"]
+    [message] = [warning["message"] for warning in warnings if warning["code"] == "dates_differ"]
+    assert "runs to 2024-12" in message and "b (2023-12)" in message
+
+
 def test_each_group_of_model_points() -> None:
     write("points.csv", "product,lives,age,term,death_benefit\nA,100,50,1,10\nB,200,50,1,1\nA,50,51,1,10\n")
     model = {"type": "life", "mortality": {"qx": [0.1, 0.2], "from_age": 50}, "cohorts": {"file": "points.csv"}}
