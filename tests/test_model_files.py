@@ -8,7 +8,7 @@ import random
 import jsonschema
 import pytest
 import yaml
-from support import EXAMPLES, W
+from support import EXAMPLES, GAUSSIAN, W, codes, valued
 
 import cocval
 
@@ -209,3 +209,17 @@ def test_mutated_examples_end_in_a_result_or_a_clear_error(path, monkeypatch):
                 assert result["value"] == pytest.approx(result["best_estimate"] + result["margin"])
         except cocval.InputError as error:
             assert all(problem.key or problem.file for problem in error.problems)
+
+
+def test_an_unusual_rate_in_a_curve_file_warns(tmp_path):
+    (tmp_path / "curve.csv").write_text("maturity,spot\n1,-0.2\n2,-0.1\n3,0.05\n4,0.1\n")
+    assert "high_discount_rate" in codes(valued(GAUSSIAN, discount={"file": tmp_path / "curve.csv"}))
+
+
+def test_a_column_headed_incurred_is_not_silently_taken_as_paid(tmp_path):
+    rows = [[100, 150, 170, 175], [110, 170, 190], [120, 175], [130]]
+    lines = [f"{2021 + i},{j + 1},{amount}\n" for i, row in enumerate(rows) for j, amount in enumerate(row)]
+    (tmp_path / "long.csv").write_text("origin,lag,Incurred\n" + "".join(lines))
+    model = {"type": "triangle", "file": tmp_path / "long.csv"}
+    assert "looks_incurred" in codes(valued(model))
+    assert "looks_incurred" not in codes(valued(model | {"amounts": "paid"}))

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ _NOT_SPOT = re.compile(
 )
 _SPOT = re.compile(r"spot|zero|kassa")
 _PERCENT_HEADER = re.compile(r"%|per ?cent|prozent|\bpct\b", re.I)
+_PERCENT_TITLE = re.compile(r"(?<![\d.,])(?<!\d )(?:%|per ?cent|prozent)", re.I)
+_OTHER_TITLE = re.compile(r"(?<!ultimate )forward|continuous|stetig|discount factor|par (?:rate|yield)", re.I)
 
 
 def read_spot_rates(
@@ -32,11 +34,12 @@ def read_spot_rates(
     *,
     sheet: str | None = None,
     column: str | Sequence[str] | None = None,
+    where: Mapping[str, str] | None = None,
     valuation_date: datetime.date | None = None,
     decimal: str | None = None,
 ) -> Array:
     """Yearly compounded spot rates for maturities of 1, 2, ... years."""
-    options = (sheet, column, valuation_date, decimal)
+    options = (sheet, column, where, valuation_date, decimal)
     return files.parsed(file, ("discount", "file"), ("curve", *options), lambda own: _spot_rates(own, file, *options))
 
 
@@ -45,16 +48,22 @@ def _spot_rates(
     file: str,
     sheet: str | None,
     column: str | Sequence[str] | None,
+    where: Mapping[str, str] | None,
     valuation_date: datetime.date | None,
     decimal: str | None,
 ) -> Array:
     grid = read_grid(files, file, ("discount",), sheet=sheet, decimal=decimal, usual_sheet="RFR_spot_no_VA")
     eiopa = _eiopa_table(grid)
-    table = eiopa or find_table(grid)
+    if eiopa and grid.sheet == "VA":
+        message = "the sheet VA holds the volatility adjustment alone; for the curve with it, write RFR_spot_with_VA"
+        raise grid.source.refusal(message, None, ("sheet",))
+    table = (eiopa or find_table(grid)).where(where)
     maturity_column = find_maturities(table)
     rate_column = _rate_column(table, column, maturity_column)
     table = _without_empty_ends(table, maturity_column, rate_column)
-    maturities, rates = in_years(table, maturity_column), _rates(table, rate_column)
+    maturities, rates = in_years(table, maturity_column), _rates(table, rate_column, is_eiopa=bool(eiopa))
+    if not eiopa:
+        _warn_of_title(table, rate_column)
     spot = _at_whole_years(table, maturities, rates)
     facts: dict[str, Any] = {
         **table.facts(),
@@ -91,7 +100,7 @@ def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: i
     if wanted is not None:
         column = table.column(wanted, "column")
     else:
-        found = [column for column in table.figure_columns if column != maturities]
+        found = [column for column in table.figure_columns if column != maturities and column not in table.filtered]
         found = [column for column in found if table.header(column)] or found
         found = [c for c in found if not all(map(is_date, table.cells(c)))]
         if len(found) != 1:
@@ -117,14 +126,14 @@ def _without_empty_ends(table: Table, maturities: int | None, rates: int) -> Tab
     return table.skip(np.flatnonzero(in_years(table, maturities) == 0).tolist(), "maturity 0")
 
 
-def _rates(table: Table, column: int) -> Array:
+def _rates(table: Table, column: int, is_eiopa: bool) -> Array:
     rates, signed, cells = table.numbers(column), table.has_percent_sign(column), table.cells(column)
     is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
     # Under a header such as `Rate (%)`, 0.2 may be 0.2% or 20%. A workbook keeps its own percentages as fractions.
     in_percent = bool(_PERCENT_HEADER.search(" ".join(table.headers.spread[column])))
     is_doubtful = is_text & (signed.any() or in_percent)
     table.refuse_rows(
-        ~signed & ((abs(rates) > LARGEST_BARE_RATE) | (is_doubtful & (rates != 0))),
+        ~signed & ((abs(rates) > (1 if is_eiopa else LARGEST_BARE_RATE)) | (is_doubtful & (rates != 0))),
         lambda row: (
             f"the rate {shown(cells[row])} looks like a percentage without its sign; "
             f"write {rates[row] / 100:.10g} or {rates[row]:.10g}% (or {rates[row] * 100:.10g}% if that is meant)"
@@ -139,6 +148,17 @@ def _rates(table: Table, column: int) -> Array:
             f"as {100 * largest:.6g}%; if {largest:.6g}% is meant, divide them by 100, or else take % off the header",
         )
     return rates
+
+
+def _warn_of_title(table: Table, column: int) -> None:
+    stack, is_signed = table.headers.spread[column], table.has_percent_sign(column).any()
+
+    def disagrees(text: str) -> bool:
+        return text not in stack and bool(_OTHER_TITLE.search(text) or (not is_signed and _PERCENT_TITLE.search(text)))
+
+    if title := table.title_saying(disagrees):
+        message = f"the title says {title}, but the cells are read as yearly compounded spot rates, 0.02 being 2%"
+        table.warn("title_disagrees", f"{message}; check them")
 
 
 def _at_whole_years(table: Table, maturities: Array, rates: Array) -> Array:

@@ -14,18 +14,20 @@ MAX_MATURITY = 1200
 _HEADER = re.compile(r"(?:maturity|term|tenor|duration|time|laufzeit|t)?(?:in)?(?:years?|jahren?|months?)?")
 _WITHIN_HEADER = re.compile(r"maturit|tenor|laufzeit|^term(?!in)")
 _ROW_NUMBER = re.compile(r"(?:row|line|lfd)?(?:no|nr|n|num|number|id|index)?|unnamed0")
-_MATURITY = re.compile(r"(year )?(\d{1,5}(?:[.,]\d{1,20})?) ?(?:(y|yrs?|years?|jahre?)|(m|mo|months?))?", re.I | re.A)
+_MATURITY = re.compile(
+    r"(year )?(\d{1,5}(?:[.,]\d{1,20})?(?:e[-+]0\d)?) ?(?:(y|yrs?|years?|jahre?)|(m|mo|months?))?", re.I | re.A
+)
 
 
 def find_maturities(table: Table) -> int | None:
     """None for a lone column of rates."""
-    names = {column: plain_name(table.header(column)) for column in table.columns}
+    names = {column: plain_name(table.header(column)) for column in table.columns if column not in table.filtered}
     for column, name in names.items():
         if name and _HEADER.fullmatch(name):
             return column
-    if len(table.columns) == 1:
+    if len(names) == 1:
         return None
-    found = [column for column in table.columns if _may_be_maturities(table, column)]
+    found = [column for column in names if _may_be_maturities(table, column)]
     if not found:
         raise table.refusal("no column holds maturities; add one headed `maturity`, in years")
     # The last column of figures is left for the rates, which may be percentages that look like maturities.

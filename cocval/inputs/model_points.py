@@ -152,7 +152,8 @@ def _require_plain_unit(table: Table, key: str, column: int) -> None:
         fault = "is in per cent; convert it"
     else:
         return
-    message = f"by its header, column {table.name(column)} {fault}, and change the header"
+    message = f"by its header ({shown(header)}), column {table.name(column)} {fault}, and change the header"
+    message += "; if that line is a title, put an empty row below it" * (header != table.header(column))
     raise table.grid.source.refusal(message, table.headers.line, ("columns", key))
 
 
@@ -188,6 +189,7 @@ def _chosen_tables(table: Table, column: int, labels: Sequence[str]) -> Indices:
 
 
 def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: list[int]) -> None:
+    table.warn_of_currencies()
     if "term" not in columns:
         message = "no column gives the term, so all are valued as whole life; if one does, name it at columns.term"
         table.warn("whole_life_assumed", message)

@@ -1,7 +1,7 @@
 """One column of a projection by year, from a file."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,12 +21,13 @@ def read_projection(
     *,
     sheet: str | None,
     column: str | Sequence[str] | None,
+    where: Mapping[str, str] | None,
     decimal: str | None,
     valuation_date: datetime.date | None,
     are_payments: bool,
 ) -> Array:
     """The column's amounts from the top. Blank cells may follow its last one."""
-    table = read_table(files, file, key, sheet=sheet, decimal=decimal)
+    table = read_table(files, file, key, sheet=sheet, decimal=decimal).where(where)
     if len(table) > 10 * MAX_PERIODS:
         raise table.refusal(f"there are {len(table):,} rows, over the limit of {MAX_PERIODS:,} years")
     chosen = _only_amounts(table) if column is None else table.column(column, "column")
@@ -51,7 +52,7 @@ def read_projection(
 
 def _only_amounts(table: Table) -> int:
     timed = time_columns(table, None) if len(table.columns) > 1 else []
-    candidates = [column for column in table.figure_columns if column not in timed]
+    candidates = [column for column in table.figure_columns if column not in (*timed, *table.filtered)]
     if len(candidates) != 1:
         names = ", ".join(map(table.name, candidates or table.columns))
         raise table.refusal(f"say which column to read: column is one of {names}", None, "column")

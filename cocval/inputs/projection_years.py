@@ -22,7 +22,7 @@ def times_of(table: Table, column: int) -> Times | None:
 
 def time_columns(table: Table, chosen: int | None) -> list[int]:
     """Every column that tells the time. One that never changes, such as the date of the run, yields to the rest."""
-    others = [column for column in table.columns if column != chosen]
+    others = [column for column in table.columns if column != chosen and column not in table.filtered]
     found = [column for column in others if _is_headed_as_time(table, column)]
     changing = [column for column in found if len(set(table.cells(column))) > 1]
     return changing or [column for column in others[:3] if _runs_like_time(table, column, chosen)] or found

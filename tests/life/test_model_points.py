@@ -213,3 +213,9 @@ def test_a_doubtful_last_row_is_refused(tmp_path: Path, row: str, message: str) 
 def test_units_in_headers(tmp_path: Path, above: str, header: str, message: str) -> None:
     file = saved(tmp_path, above + NAMED.replace("annuity", header))
     assert message in refused({"file": file, "columns": {"annuity": header}})
+
+
+def test_points_in_several_currencies(tmp_path: Path) -> None:
+    file = saved(tmp_path, "age,term,death_benefit,ccy\n40,10,1000,EUR\n50,10,1000,JPY\n")
+    assert "mixed_currencies" in codes(value({"file": file}))
+    assert "mixed_currencies" not in codes(value({"file": file, "where": {"ccy": "EUR"}}))

@@ -210,3 +210,9 @@ def test_unit_linked_takes_a_table(tmp_path: Path) -> None:
     spec = cocval.load({"model": model | {"mortality": {"table": saved(tmp_path, PLAIN)}}})
     assert spec.model.death_rates.tolist() == [[0.05, 0.06, 1]]
     assert "table_closed" in {notice.code for notice in spec.notices}
+
+
+@pytest.mark.parametrize(("title", "warns"), [("Rates per 1,000", True), ("Radix of 100,000 lives", False)])
+def test_a_title_in_per_mille_warns(tmp_path: Path, title: str, warns: bool) -> None:
+    table = saved(tmp_path, f'"{title}"\n\n{PLAIN}')
+    assert ("title_disagrees" in codes(value(LIFE, {"table": table}))) == warns

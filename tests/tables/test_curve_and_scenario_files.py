@@ -31,12 +31,28 @@ def saved(folder: Path, content: str) -> DataFiles:
         "Laufzeit;Zins\n1;-0,2 %\n2;1,25 %\n3;2 %\n4;\n",
         "Tenor,Rate (%)\n1Y,(0.2%)\n2Y,1.25%\n3Y,2%\n",
         "months,spot\n12,-0.002\n24,0.0125\n36,0.02\n",
+        "maturity,spot\n1E+00,-2E-03\n2E+00,1.25E-02\n3E+00,2E-02\n",
+        "maturity\tspot\n1\t-0.200%\n2\t1.250%\n3\t2.000%\n",
+        "Curve with an ultimate forward rate of 3.3%\n\nmaturity,spot\n1,-0.002\n2,0.0125\n3,0.02\n",
     ],
 )
 def test_plain_curves(tmp_path: Path, content: str) -> None:
     files = saved(tmp_path, content)
     assert read_spot_rates(files, "data.csv").tolist() == SPOT
     assert files.notices == []
+
+
+@pytest.mark.parametrize("title", ["All rates in %", "One-year forward rates", "Continuous compounding"])
+def test_a_title_that_disagrees_with_the_reading_is_quoted(tmp_path: Path, title: str) -> None:
+    files = saved(tmp_path, f"{title}\n\nmaturity,rate\n1,0.1\n2,0.15\n")
+    read_spot_rates(files, "data.csv")
+    assert [(notice.code, title in notice.message) for notice in files.notices] == [("title_disagrees", True)]
+
+
+def test_where_picks_one_curve_of_a_long_file(tmp_path: Path) -> None:
+    lines = [f"{date},{year},{rate + date % 2}\n" for date in (2025, 2026) for year, rate in enumerate(SPOT, 1)]
+    files = saved(tmp_path, "Year,term,spot\n" + "".join(lines))
+    assert read_spot_rates(files, "data.csv", where={"Year": "2026"}).tolist() == SPOT
 
 
 def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
@@ -69,7 +85,7 @@ def test_faulty_curves(tmp_path: Path, content: str, message: str) -> None:
 def test_a_workbook_laid_out_like_eiopas(tmp_path: Path) -> None:
     ids = [f"{code}_30_06_2031_SWP_LLP_20_EXT_40_UFR_3.30" for code in ("AT", "EUR")]
     with xlsxwriter.Workbook(tmp_path / "rfr.xlsx") as book:
-        for name, extra in (("RFR_spot_with_VA", 0.25), ("RFR_spot_no_VA", 0)):
+        for name, extra in (("RFR_spot_with_VA", 0.25), ("RFR_spot_no_VA", 0), ("VA", 0)):
             rows = [["Main menu", "Austria", "Euro"], ["", *ids], ["Coupon_freq", 1, 1], ["LLP", 20, 20], ["VA", 9, 9]]
             sheet = book.add_worksheet(name)
             for row, cells in enumerate(rows + [[year, 0.05, rate + extra] for year, rate in enumerate(SPOT, 1)], 1):
@@ -79,6 +95,9 @@ def test_a_workbook_laid_out_like_eiopas(tmp_path: Path) -> None:
     assert files.readings[0].facts["curve_id"] == ids[1]
     with pytest.raises(InputError, match="2031-06-30"):
         read_spot_rates(files, "rfr.xlsx", column="Euro", valuation_date=datetime.date(2031, 12, 31))
+    assert read_spot_rates(files, "rfr.xlsx", column="Euro", sheet="RFR_spot_with_VA")[2] == 0.27
+    with pytest.raises(InputError, match="adjustment alone"):
+        read_spot_rates(files, "rfr.xlsx", column="Euro", sheet="VA")
 
 
 def scenarios(header: str, labels: tuple[str, ...] = ("", "", ""), after: tuple[str, ...] = ("", "", "")) -> str:

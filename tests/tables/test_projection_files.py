@@ -110,3 +110,10 @@ def test_within_a_year_either_calendar_year_may_come_first(value: Value, labels:
 def test_an_undated_opening_row_is_warned_of(value: Value) -> None:
     assert codes(value("Year,Claims,SCR\n2026,0,100\n2027,400,60\n2028,300,0\n")) == ["payments_look_late"]
     assert codes(value("Year,Claims,SCR\n1,0,100\n2,400,60\n3,300,30\n")) == []
+
+
+def test_where_picks_one_line_of_business(tmp_path: Path) -> None:
+    path = tmp_path / "lines.csv"
+    path.write_text("Line,Year,Claims\n1,2027,400\n1,2028,300\n2,2027,50\n2,2028,20\n", encoding="utf-8")
+    model = {"type": "runoff", "payments": {"file": path, "where": {"Line": 2}}, "scr": 5}
+    assert [period.payment for period in cocval.value(cocval.load({"model": model})).periods] == [50, 20]

@@ -211,3 +211,23 @@ def test_ten_years_of_months(read: Read) -> None:
         triangle, _ = read(content)
         np.testing.assert_equal(triangle.cumulative, square(rows))
         assert triangle.periods_per_year == 12
+
+
+@pytest.mark.parametrize("title", ["Reporting period,Q4 2024", "Source,Monthly claims extract"])
+def test_a_title_does_not_set_the_length_of_a_period(read: Read, title: str) -> None:
+    assert read(f"{title}\n" + wide())[0].periods_per_year == 1
+    undated = f"{title}\n" + wide(origins=["1", "2", "3", "4"])
+    triangle, files = read(undated)
+    assert (triangle.periods_per_year, codes(files)) == (1, ["periods_taken_as_years"])
+    assert codes(read(undated, periods_per_year=1)[1]) == []
+
+
+def test_the_name_of_the_axis_does(read: Read) -> None:
+    triangle, files = read(",Development quarter\n" + wide(origins=["1", "2", "3", "4"]))
+    assert (triangle.periods_per_year, codes(files)) == (4, [])
+
+
+def test_origins_in_several_currencies(read: Read) -> None:
+    content = long(lambda i, j: j + 1).replace("\n", ",EUR\n").replace("paid,EUR", "paid,Currency")
+    assert codes(read(content)[1]) == []
+    assert codes(read(content.replace("230,EUR", "230,USD"))[1]) == ["mixed_currencies"]

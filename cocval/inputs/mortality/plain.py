@@ -22,6 +22,7 @@ _OTHER_CONTENT = re.compile(r"\b(?:lapses?|surrenders?|improvements?|force|centr
 _PER_MILLE = re.compile(
     r"‰|mille|\bper\W*(?:thousand|1[,. ]?000|100)|(?<![\d.,])1[,. ]?000\W*q|[*x\u00d7] ?1[,. ]?000", re.I
 )
+_RATES_PER_MILLE = re.compile(r"‰|(?:per|pro|pour) ?mille|\bper (?:thousand|1[,. ]?000\b)|\bin (?:%|per ?cent)", re.I)
 
 
 def read_plain(
@@ -143,6 +144,8 @@ def _by_age(table: Table, ages: Indices, columns: list[int], *, are_rates: bool)
         else:
             continue
         raise table.grid.source.refusal(f"column {_title(table, column)} {fault}", table.headers.line, ("column",))
+    if are_rates and (title := table.title_saying(_RATES_PER_MILLE.search)):
+        table.warn("title_disagrees", f"the title says {title}, but the rates are read as fractions; check them")
     return ByAge(table.grid.source, ages, table.matrix(columns, allow_missing=True), table.lines)
 
 

@@ -126,6 +126,7 @@ Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type":
 Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
 DecimalMark: TypeAlias = Literal[".", ","]
+Where: TypeAlias = Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")]
 
 ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
 """The shapes that a value may take. Angle brackets tell a tag from a key in pydantic's errors."""

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cocval.inputs.files import DataFiles
-from cocval.inputs.sections.base import DecimalMark, Items, OneOrList, Rate, Section, Text
+from cocval.inputs.sections.base import DecimalMark, Items, OneOrList, Rate, Section, Text, Where
 from cocval.problems import Notice, refusal
 from cocval.rules.measures import percent
 from cocval.timeline import Curve
 
-_HIGHEST_USUAL_RATE = 0.2
+_USUAL_RATES = (-0.05, 0.2)
 
 
 class DiscountSection(Section):
@@ -21,6 +21,7 @@ class DiscountSection(Section):
     file: Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")] = None
     sheet: Text | None = None
     column: OneOrList[Text] | None = None
+    where: Where = None
     decimal: DecimalMark | None = None
     timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
         None
@@ -32,7 +33,8 @@ class DiscountSection(Section):
         given = [key for key in ("rate", "spot", "file") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} are both given; keep one")
-        if self.file is None and (spare := [k for k in ("sheet", "column", "decimal") if getattr(self, k) is not None]):
+        spare = [key for key in ("sheet", "column", "where", "decimal") if getattr(self, key) is not None]
+        if self.file is None and spare:
             raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
         return self
 
@@ -55,9 +57,6 @@ class DiscountSection(Section):
 
     def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
         spot = np.array(self.spot or [self.rate or 0.0])
-        if abs(highest := max([*spot.tolist(), self.shift], key=abs)) > _HIGHEST_USUAL_RATE:
-            message = f"The discount has a rate or shift of {percent(highest)}. For {highest:g}%, write the % sign."
-            files.notices.append(Notice("high_discount_rate", message))
         if self.file is not None:
             from cocval.inputs.curve_file import read_spot_rates
 
@@ -66,9 +65,14 @@ class DiscountSection(Section):
                 self.file,
                 sheet=self.sheet,
                 column=self.column,
+                where=self.where,
                 valuation_date=valuation_date,
                 decimal=self.decimal,
             )
+        low, high = _USUAL_RATES
+        if odd := [rate for rate in (float(spot.max()), float(spot.min()), self.shift) if not low <= rate <= high]:
+            message = f"The discount has a rate or shift of {percent(odd[0])}. For {odd[0]:g}%, write the % sign."
+            files.notices.append(Notice("high_discount_rate", message))
         if np.any(spot + self.shift <= -1):
             raise refusal("this takes a rate to -100% or below; write a smaller shift", "discount", "shift")
         return Curve(spot + self.shift)

@@ -22,6 +22,7 @@ from cocval.inputs.sections.base import (
     Probability,
     Section,
     Text,
+    Where,
     within,
 )
 from cocval.inputs.sections.model import Context, ModelSection
@@ -76,7 +77,7 @@ class ModelPointsSection(Section):
     file: Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
     sheet: Text | None = None
     columns: Annotated[PointColumnsSection | None, Field(description="for those not headed by their keys")] = None
-    where: Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")] = None
+    where: Where = None
     decimal: DecimalMark | None = None
     lapse: _Lapse | None = None
 

@@ -21,6 +21,7 @@ from cocval.inputs.sections.base import (
     Probability,
     Section,
     Text,
+    Where,
     within,
 )
 from cocval.models.life_cohorts import Cohorts
@@ -58,7 +59,7 @@ class TableSection(Section):
     column: Annotated[OneOrList[Text] | None, Field(description="a header, a letter, or words such as [Males, qx]")] = (
         None
     )
-    where: Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")] = None
+    where: Where = None
     select_by: Annotated[SelectBy | None, Field(description="the age by which select rates run (issue_age)")] = None
     decimal: DecimalMark | None = None
     scale: _Scale = 1.0

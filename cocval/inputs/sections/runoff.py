@@ -19,6 +19,7 @@ from cocval.inputs.sections.base import (
     OneOrList,
     Section,
     Text,
+    Where,
 )
 from cocval.inputs.sections.matrices import Correlations, correlation_matrix
 from cocval.inputs.sections.model import Context, ModelSection
@@ -33,6 +34,7 @@ class ColumnSection(Section):
     file: Annotated[Text, Field(description="a table with a row for each year")]
     sheet: Text | None = None
     column: OneOrList[Text] | None = None
+    where: Where = None
     decimal: DecimalMark | None = None
 
 
@@ -46,6 +48,7 @@ def _amounts(given: Any, context: Context, key: Key) -> Array:
             key,
             sheet=given.sheet,
             column=given.column,
+            where=given.where,
             decimal=given.decimal,
             valuation_date=context.valuation_date,
             are_payments=key == _PAYMENTS,

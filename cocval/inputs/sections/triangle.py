@@ -1,5 +1,6 @@
 """The model `triangle`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -7,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from cocval.inputs.sections.base import DecimalMark, NotNegative, Number, OneOrList, Positive, Section, Text
+from cocval.inputs.sections.base import DecimalMark, NotNegative, Number, OneOrList, Positive, Section, Text, Where
 from cocval.inputs.sections.model import Context, ModelSection, PeriodsPerYear
 from cocval.models.chain_ladder import Judgement, Tail, estimate
 from cocval.models.claims import Triangle
@@ -41,7 +42,7 @@ class TriangleSection(ModelSection):
     cumulative: bool = True
     amounts: Literal["paid", "incurred"] = "paid"
     columns: ColumnsSection | None = None
-    where: Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")] = None
+    where: Where = None
     periods_per_year: PeriodsPerYear | None = None
     sigma_method: Literal["mack", "log-linear"] = "mack"
     tail: TailSection | None = None
@@ -70,7 +71,7 @@ class TriangleSection(ModelSection):
             )
             model = self._fitted(triangle)
         problems.raise_any()
-        context.files.notices += self._notices()
+        context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
         return model
 
     def periods_a_year(self, model: Model) -> int:
@@ -111,11 +112,14 @@ class TriangleSection(ModelSection):
         tail = Tail(**dict(self.tail)) if self.tail else None
         return Judgement(self.sigma_method == "log-linear", excluded, factors, tail)
 
-    def _notices(self) -> list[Notice]:
+    def _notices(self, header: str) -> list[Notice]:
         notices = []
         if self.amounts == "incurred":
             message = "The amounts are incurred, so only what lies beyond the case reserves is valued. Add those to it."
             notices.append(Notice("incurred_amounts", message))
+        elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
+            message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
+            notices.append(Notice("looks_incurred", message))
         if self.tail and not {"standard_error", "sigma"} & self.tail.model_fields_set:
             message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
             notices.append(Notice("certain_tail", message))

@@ -47,11 +47,15 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 
 _MONTH_LABEL = re.compile(r"(?:0[1-9]|1[0-2])\.(?:19|20)\d\d|(?:19|20)\d\d\.(?:0?[1-9]|1[0-2])")
+_PERCENTAGE = re.compile(r"-?\d{1,2}([.,])\d{3}\s?%")
+"""No rate is thousands of per cent."""
 
 
 def mark_shown_by(text: str) -> str | None:
     """The decimal mark that this text proves, if it is a number with only one of the two."""
     with_point, with_comma = (parse_number(text, mark) is not None for mark in ".,")
+    if with_point and with_comma and (percentage := _PERCENTAGE.fullmatch(text)):
+        return percentage[1]
     if with_point == with_comma or _MONTH_LABEL.fullmatch(text):
         return None
     return "." if with_point else ","

@@ -1,6 +1,7 @@
 """A table that has been found in a file: its columns by name, its rows by filter, its cells as numbers."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,9 @@ from cocval.inputs.tables.headers import Headers
 from cocval.inputs.tables.number_style import NumberStyle
 from cocval.inputs.tables.number_text import parse_number
 from cocval.problems import InputError, Notice, Problem, suggestion
+
+_MOST_TITLES = 30
+_CURRENCY_HEADERS = ("currency", "ccy", "währung", "devise")
 
 
 class Skipped(NamedTuple):
@@ -52,6 +56,12 @@ class Table:
         """The columns that have a header or any data."""
         every = range(len(self.headers.own))
         return [c for c in every if self.header(c) or any(c < len(row) and text_of(row[c]) for row in self.rows)]
+
+    def title_saying(self, says: Callable[[str], object]) -> str | None:
+        """The first text above the lowest header of which `says` holds. It may be a mere title, so only warn of it."""
+        above = self.grid.rows[: bisect_left(self.grid.lines, self.headers.line or self.lines[0])]
+        texts = (text_of(cell) for row in above[-_MOST_TITLES:] for cell in row[:_MOST_TITLES])
+        return next((shown(text) for text in texts if text and says(text[:500])), None)
 
     def header(self, column: int) -> str:
         """The header nearest to the data, or "" without one. `headers.spread[column]` has the whole stack."""
@@ -129,6 +139,13 @@ class Table:
             faults = np.argwhere(faulty)
             raise capped((self.problem(self._fault(row, columns[place]), row) for row, place in faults), len(faults))
         return values
+
+    def warn_of_currencies(self) -> None:
+        """Where a column says that the rows are in several currencies."""
+        for column in (column for name in _CURRENCY_HEADERS for column in self.headers.named(name)):
+            if len(named := sorted({text.upper() for text in self.texts(column) if text})) > 1:
+                message = f"the rows are in {listed(named)}, and are added up unconverted; choose one with `where`"
+                self.warn("mixed_currencies", message)
 
     def has_percent_sign(self, column: int) -> Mask:
         """Where the text has a % sign, which `numbers` has applied. A workbook's own percentages are fractions."""

@@ -59,9 +59,12 @@ def triangle_from(
     diagonal = latest_diagonal(square.amounts, spacing.shift, cumulative, may_omit_zeros)
     observed = diagonals_of(square.amounts.shape, spacing.shift) <= diagonal
     if problems := list(_misfits(square, observed, cumulative, may_omit_zeros)):
+        if developments.dates:
+            _check_not_coarser(square, observed & np.isnan(square.amounts), observed, spacing.shift)
         raise capped(problems)
     amounts = _observed_amounts(square, spacing.shift, diagonal, may_omit_zeros)
     _warn_if_other_kind(table, amounts, cumulative)
+    table.warn_of_currencies()
     if may_omit_zeros and diagonal >= len(amounts) * spacing.shift:
         table.warn(
             "absent_origins",
@@ -165,7 +168,7 @@ def _check_not_coarser(square: _Square, absent: Mask, observed: Mask, shift: int
     if shift > 1 and len(with_rows) <= diagonals[observed].max() / 2 + 1:
         raise square.table.refusal(
             "most development dates have no row at all, so the periods are of unequal length; use one length "
-            "throughout, or write rows of 0 for the periods without payments"
+            "throughout, or write an amount for every period, also where nothing was paid"
         )
 
 

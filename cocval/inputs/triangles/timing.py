@@ -1,6 +1,7 @@
 """How a triangle's periods lie in time: their length, and the date of the latest diagonal."""
 
 import datetime
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cocval.arrays import Array, Indices, Mask
 from cocval.inputs.tables import Table
 from cocval.inputs.tables.labels import month_text
+from cocval.inputs.tables.time_units import short_unit_in
 from cocval.inputs.triangles.axes import PERIOD_MONTHS, Developments, Origins
 from cocval.inputs.triangles.entries import not_zero
 
@@ -78,8 +80,10 @@ def _check_yearly(table: Table, shift: int, periods: int) -> None:
             None,
             "periods_per_year",
         )
-    if periods >= _MOST_YEARS_LIKELY:
+    title = table.title_saying(lambda text: short_unit_in(text) or re.search(r"\bQ[1-4]\b", text))
+    if title or periods >= _MOST_YEARS_LIKELY:
         message = f"its {periods} development periods have no dates and are taken as years"
+        message += f", whatever the title {title} may mean" if title else ""
         table.warn("periods_taken_as_years", f"{message}; state `periods_per_year` (4 for quarters, 1 to confirm)")
 
 

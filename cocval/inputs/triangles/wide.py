@@ -8,13 +8,19 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.inputs.tables import Table, is_missing, plain_name, shown, text_of
-from cocval.inputs.tables.cells import cell_at, is_figure, listed
+from cocval.inputs.tables.cells import cell_at, is_figure, listed, words_of
 from cocval.inputs.tables.labels import read_count, read_dates, wording
 from cocval.inputs.tables.summaries import form_of, is_sum, mentions_statistic, skipped_figures, warn_of_skipped
+from cocval.inputs.tables.time_units import units_named_in
 from cocval.inputs.triangles.entries import MAX_PERIODS, Entries, read_amounts, refuse_repeats
 from cocval.inputs.triangles.long import Columns, role_column
 
 _SUMMARY = re.compile(r"total|sum|gesamt|latest|ultimate|premium|exposure|reserve|ibnr")
+_AXIS = re.compile(
+    r"^\D*\b(?:d[eé]v|lags?\b|ages?\b|delay|maturity|since|elapsed|origin|accident|underwriting|occurrence|uw\b"
+    r"|abwickl|entwickl|anfall|schaden[qmj]|zeichnung|survenance)\D*$",
+    re.I,
+)
 
 
 def development_columns(table: Table) -> list[int]:
@@ -63,13 +69,25 @@ def wide_entries(table: Table, columns: Columns, periods: list[int]) -> Entries:
         "columns_not_used": [table.name(column) for column in unused],
     }
     down, across = [label for label in labels for _ in headers], headers * len(labels)
-    corner = "" if origin is None else table.header(origin)
-    above = " ".join(table.headers.spread[periods[0]][-2:]) if periods else ""
+    corner = "" if origin is None else _axis_name(table.headers.own[origin])
+    above = _axis_name(table.headers.spread[periods[0]]) if periods else ""
     if origin is not None and all(read_dates(headers)) and all(_is_lag(label) for label in labels):
         facts["layout"] = "wide, origins across"
         down, across, corner, above = across, down, above, corner
     rows = np.repeat(np.arange(len(labels)), len(headers))
     return Entries(table, down, across, amounts.ravel(), rows, False, corner, above, facts)
+
+
+def _axis_name(stack: list[str]) -> str:
+    """The lowest header, with one above it such as `Development quarter`, but not a title that speaks of a quarter."""
+    names = [text for text in stack[:-1] if text][-1:]
+    return " ".join([*filter(_names_axis, names), *stack[-1:]]).strip()
+
+
+def _names_axis(text: str) -> bool:
+    words = words_of(text)
+    is_unit = len(words) <= 2 and all(word.casefold() == "in" or units_named_in(word) for word in words)
+    return (is_unit and not re.search(r"\d|ly$", text)) or (len(words) <= 6 and bool(_AXIS.search(text)))
 
 
 def _is_lag(label: str) -> bool:
