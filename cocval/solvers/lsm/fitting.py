@@ -40,7 +40,7 @@ def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Se
     settings = task.simulation
     stream = partial(random_stream, settings.seed, size.terms)
     states, cover = covering_states(process, size.states, stream(OUTER), visited)
-    batch = max(min(process.block_points // size.draws, size.states // 4), 1)
+    batch = max(min(process.long_run_points // size.draws, size.states // 4), 1)
     later: Estimator = nothing_left
     reviews, most_terms = [], 0
     for number in reversed(range(process.reviews)):
