@@ -30,11 +30,11 @@ class TriangleModel(Model):
     scale: float = 1.0
     """Multiplies every future payment, and so its spread, to meet a booked reserve."""
 
-    @property
+    @cached_property
     def periods(self) -> int:
         return int(self._period_of.max()) + 1
 
-    @property
+    @cached_property
     def reserve(self) -> float:
         """Undiscounted."""
         return float(self._increments.sum())

@@ -178,7 +178,7 @@ def test_group_headers_that_do_not_start_their_group_are_refused(read: Callable[
 def test_where_and_groups(read: Callable[..., Table]) -> None:
     table = read("line,year,b\nMotor,2019,1\nTotal Care,2019,2\n motor ,2019.0,3\nMotor,2020,4\n")
     assert table.where({"Line": "MOTOR", "year": 2019}).numbers(2).tolist() == [1, 3]
-    assert table.groups([0])["Total Care",].lines == [3]
+    assert table.groups([0]) == [("Motor",), ("Total Care",)]
     with pytest.raises(InputError, match=r"did you mean [Mm]otor"):
         table.where({"line": "Motr"})
 

@@ -181,15 +181,12 @@ class Table:
         skipped = sorted([*self.skipped, *(Skipped(self.lines[row], reason, labels[row]) for row in labels)])
         return replace(self.take([row for row in range(len(self)) if row not in labels]), skipped=skipped)
 
-    def groups(self, columns: Sequence[int]) -> dict[tuple[str, ...], "Table"]:
-        """One table for each combination of values in these columns, in the file's order, as `where` selects it."""
-        every = list(zip(*map(self.texts, columns), strict=True))
+    def groups(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
+        """Each combination of values in these columns that `where` tells apart, as first spelt, in the file's order."""
         spellings: dict[tuple[str, ...], tuple[str, ...]] = {}
-        first = {values: spellings.setdefault(tuple(map(_folded, values)), values) for values in dict.fromkeys(every)}
-        members: dict[tuple[str, ...], list[int]] = {values: [] for values in spellings.values()}
-        for row, values in enumerate(every):
-            members[first[values]].append(row)
-        return {values: self.take(rows, columns) for values, rows in members.items()}
+        for values in dict.fromkeys(zip(*map(self.texts, columns), strict=True)):
+            spellings.setdefault(tuple(map(_folded, values)), values)
+        return list(spellings.values())
 
     def where(self, wanted: Mapping[str, str | float] | None) -> "Table":
         """The rows that have all these values, as the user wrote them at the key `where`."""
