@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,8 +40,15 @@ def timed(command: Sequence[object], runs: int = 5, exits: Sequence[int] = (0,))
     return Timing(statistics.median(seconds), max(megabytes), done.stdout)
 
 
+def in_turn(*jobs: Callable[[], Timing], rounds: int) -> list[Timing]:
+    """Each job's median run. Taking turns keeps a drift in the machine's speed out of their ratio."""
+    runs = zip(*([job() for job in jobs] for _ in range(rounds)), strict=True)
+    return [sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in runs]
+
+
 def cocval(*arguments: object, runs: int = 5, style: str = "json", exits: Sequence[int] = (0,)) -> Timing:
-    return timed([sys.executable, "-m", "cocval", *arguments, "--format", style], runs, exits)
+    # -P takes the installed package, compiled like the baselines, and not the source in the working folder.
+    return timed([sys.executable, "-P", "-m", "cocval", *arguments, "--format", style], runs, exits)
 
 
 def baseline(script: str, *arguments: object, runs: int = 1) -> Timing:

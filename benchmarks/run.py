@@ -7,11 +7,12 @@ import importlib.util
 import statistics
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import made_up
 import numpy as np
-from harness import EXAMPLES, MAKEHAM, baseline, cocval, model_file, row
+from harness import EXAMPLES, MAKEHAM, baseline, cocval, in_turn, model_file, row
 
 AR_GARCH, UNIT_LINKED = EXAMPLES / "ar_garch.yaml", EXAMPLES / "unit_linked.yaml"
 TEN_COHORTS = ("--set", f"model.cohorts={[{'lives': 1000, 'age': age} for age in range(40, 86, 5)]}")
@@ -27,7 +28,9 @@ def chainladder_data(name: str) -> Path:
 
 def exact(folder: Path) -> None:
     raa = model_file(folder, "raa", model={"type": "triangle", "file": str(chainladder_data("raa.csv"))})
-    ours, theirs = cocval("value", raa, runs=9), baseline("with_chainladder.py", "raa", runs=5)
+    ours, theirs = in_turn(
+        lambda: cocval("value", raa, runs=1), lambda: baseline("with_chainladder.py", "raa"), rounds=9
+    )
     gap = ours.json()["best_estimate"] / float(theirs.output) - 1
     row("RAA triangle, 10 x 10", ours, theirs.seconds, f"reserves differ by {gap:.0e}")
     million = ("--set", "model.cohorts.0.lives=1000000", "--set", "model.cohorts.0.death_benefit=1")
@@ -49,11 +52,11 @@ def simulation(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    for job, more in [("default settings", []), ("32,768 paths", ["--set", "solver.outer=32768"])]:
-        one, two = (cocval("value", UNIT_LINKED, *more, "--jobs", jobs, runs=3) for jobs in (1, 2))
-        row(
-            f"Two threads against one, unit-linked, {job}", two, one.seconds, f"same digits: {one.output == two.output}"
-        )
+    for job, more, rounds in [("default settings", [], 9), ("32,768 paths", ["--set", "solver.outer=32768"], 5)]:
+        valuing = partial(cocval, "value", UNIT_LINKED, *more, runs=1)
+        one, two = in_turn(partial(valuing, "--jobs", 1), partial(valuing, "--jobs", 2), rounds=rounds)
+        note = f"same digits: {one.output == two.output}"
+        row(f"Two threads against one, unit-linked, {job}", two, one.seconds, note)
     for horizon in (10, 20, 40):
         ours = cocval(
             "value",
@@ -136,10 +139,11 @@ def batch(folder: Path) -> None:
     path = model_file(
         folder, "cas", model={"type": "triangle", "file": str(chainladder_data("clrd.csv")), "columns": columns}
     )
-    ours = cocval("batch", path, "--each", "GRCODE,LOB", style="csv", exits=(0, 1))
-    results = cocval("batch", path, "--each", "GRCODE,LOB", runs=1, exits=(0, 1)).json()["results"]
+    valuing = partial(cocval, "batch", path, "--each", "GRCODE,LOB", runs=1, exits=(0, 1))
+    ours, theirs = in_turn(partial(valuing, style="csv"), lambda: baseline("with_chainladder.py", "clrd"), rounds=15)
+    results = valuing().json()["results"]
     note = f"{sum(not result.get('error') for result in results)} of {len(results)} valued"
-    row("The CAS database's paid triangles", ours, baseline("with_chainladder.py", "clrd", runs=5).seconds, note)
+    row("The CAS database's paid triangles", ours, theirs.seconds, note)
     for count in (1000, 10_000):
         (many := folder / str(count)).mkdir()
         for number in range(count):
