@@ -32,7 +32,8 @@ class _Bar:
         return LINE * len(self.lines) + 8
 
     def shown(self, rounding: Amounts) -> str:
-        return "" if self.style == "group" else "+" * (self.style == "rise") + str(rounding(self.amount))
+        text = str(rounding(self.amount))
+        return "" if self.style == "group" else "+" * (self.style == "rise" and bool(text.strip("0."))) + text
 
 
 def draw_bars(chart: Chart) -> list[Drawing]:
