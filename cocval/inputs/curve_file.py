@@ -62,9 +62,9 @@ def _spot_rates(
     rate_column = _rate_column(table, column, maturity_column)
     table = _without_empty_ends(table, maturity_column, rate_column)
     maturities, rates = in_years(table, maturity_column), _rates(table, rate_column, is_eiopa=bool(eiopa))
+    spot = _at_whole_years(table, maturities, rates)
     if not eiopa:
         _warn_of_title(table, rate_column)
-    spot = _at_whole_years(table, maturities, rates)
     facts: dict[str, Any] = {
         **table.facts(),
         "layout": "EIOPA" if eiopa else "plain",

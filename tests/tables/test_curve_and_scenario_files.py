@@ -74,6 +74,7 @@ def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
         ("maturity,forward rate\n1,0.01\n2,0.02\n", "not yearly compounded spot"),
         ("year,spot\n2027,0.01\n2028,0.02\n", "years from now"),
         ("rate\n0.01\n\n0.02\n", "blank"),
+        ("0,0.01\n1,NA\n", "must end between"),
         ("rate\n0.01\n0.02\nNA\n0.03\n", "NA"),
     ],
 )
