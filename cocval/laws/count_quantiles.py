@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, Mask
 from cocval.laws import special
 from cocval.laws.counts import reach
 
@@ -120,9 +120,8 @@ def _table(family: _Family, parameters: bytes) -> _Table | None:
 _remembered_table = lru_cache(maxsize=48)(_table)
 
 
-def _by_expansion(family: _Family, laws: Array, z: Array) -> Array:
-    size, p = laws
-    mean = family.mean(size, p)
+def smooth_quantiles(mean: Array, p: Array, z: Array) -> tuple[Array, Array, Mask]:
+    """Approximate quantiles, the nearest counts, and where those may be wrong. A Poisson count has p = 0."""
     variance, square = mean * (1 - p), z * z
     sd, spread = np.sqrt(variance), p * (1 - p)
     # Cornish-Fisher to second order, with Sheppard's correction; the next term is under `doubt`.
@@ -130,7 +129,13 @@ def _by_expansion(family: _Family, laws: Array, z: Array) -> Array:
     smooth = mean + sd * z + (1 - 2 * p) * (square - 1) / 6 + second
     counts = np.rint(smooth)
     doubt = (1 + square * square) / (20 * variance)
-    row, column = np.nonzero(np.abs(smooth - counts) > 0.5 - doubt)
+    return smooth, counts, np.abs(smooth - counts) > 0.5 - doubt
+
+
+def _by_expansion(family: _Family, laws: Array, z: Array) -> Array:
+    size, p = laws
+    smooth, counts, doubtful = smooth_quantiles(family.mean(size, p), p, z)
+    row, column = np.nonzero(doubtful)
     lower = np.floor(smooth[row, column])
     counts[row, column] = lower + (family.cdf(lower, size[row, 0], p[row, 0]) < special.ndtr(z[row, column]))
     return np.asarray(counts)

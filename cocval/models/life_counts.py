@@ -4,6 +4,7 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.laws import special
+from cocval.laws.count_quantiles import smooth_quantiles
 
 _Z_LIMIT = 7.0
 """Beyond it, summed probabilities cannot be told from 1."""
@@ -45,12 +46,8 @@ def _by_counting(n: Array, p: Array, z: Array) -> Array:
 
 def _by_expansion(n: Array, p: Array, z: Array) -> Array:
     """Cornish-Fisher to second order; where that is close to a step, the distribution function decides."""
-    spread, square = p * (1 - p), z * z
-    sd = np.sqrt(n * spread)
-    second = z * (14 * spread - 2 - square * (1 + 2 * spread)) / (72 * sd)
-    smooth = n * p + sd * z + (1 - 2 * p) * (square - 1) / 6 + second
-    counts = np.clip(np.rint(smooth), 0, n)
-    rows = np.flatnonzero(np.abs(smooth - counts) > 0.5 - (1 + square * square) / (20 * sd * sd))
+    _, nearest, doubtful = smooth_quantiles(n * p, p, z)
+    counts, rows = np.clip(nearest, 0, n), np.flatnonzero(doubtful | (nearest < 0) | (nearest > n))
 
     def reaches(rows: Indices, k: Array) -> Mask:
         below = special.betainc(np.maximum(n[rows] - k, 1e-300), np.maximum(k + 1, 1e-300), 1 - p[rows])
