@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cocval.analyses.regimes import cost_weights, modelled_capital, solvency_capital
+from cocval.analyses.regimes import cost_weights, modelled_capital, regime_margin
 from cocval.analyses.valuation import Solved, step_rates
+from cocval.arrays import Array
 from cocval.rules.regimes import SOLVENCY_2
 
 
@@ -30,9 +31,9 @@ def bridge(solved: Solved, yearly: Solved) -> list[BridgeStep]:
     costs = rates * modelled_capital(spec, solution, spec.schedule.rules[0].measure)
     absorbed = costs @ (1 / (1 + rates))
     relieved = absorbed - charges.default_relief @ (1 / (1 + rates))
-    # Summed as the regime's own row is, since a dot product can round the last digit differently.
-    filed = (weights * solvency_capital(spec, solution, SOLVENCY_2.measure)).sum()
-    stages = [
+    filed = regime_margin(SOLVENCY_2, spec, solution).margin
+    assert filed is not None  # only a percentile can be undefined
+    stages: list[tuple[str, str, Array | float]] = [
         ("solvency2", "Solvency II risk margin", filed),
         ("rate_and_measure", "The rate and risk measure chosen", costs @ weights / SOLVENCY_2.rate),
         ("timing", "The cost is paid at the start of the year", costs.sum()),
