@@ -1,6 +1,6 @@
 """What a user is told of their input: problems that stop a run, notices that do not, and how files were read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -60,6 +60,12 @@ class Problems(list[Problem]):
     def raise_any(self) -> None:
         if self:
             raise InputError(*dict.fromkeys(self))
+
+
+def first_few(names: Sequence[str], most: int = 12, separator: str = ", ", total: int | None = None) -> str:
+    """Such as `a, b and 3 more`. With `total`, only the first names need be given."""
+    rest = (len(names) if total is None else total) - most
+    return separator.join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def abridged(problems: Iterable[Problem], most: int, file: str | None) -> list[Problem]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cocval.arrays import Array, Mask
 from cocval.models.claims import Triangle
-from cocval.problems import Notice, refusal
+from cocval.problems import Notice, first_few, refusal
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tupl
                 sigmas[column] = min(before, last, last * last / before) if before > 0 else 0
     if unusual := [labels[column] for column in missing.tolist() if column < 2 or column < len(sigmas) - 1]:
         message = (
-            f"Too few link ratios start above zero at development {_listed(unusual)}: sigma is extrapolated there."
+            f"Too few link ratios start above zero at development {first_few(unusual)}: sigma is extrapolated there."
         )
         notices.append(Notice("sigma_extrapolated", message))
     return sigmas, notices
@@ -103,7 +103,7 @@ def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tupl
 
 def _cell_notices(triangle: Triangle, used: Mask, empty: Mask) -> list[Notice]:
     def cells(where: Mask) -> str:
-        return _listed([f"{triangle.origins[i]} at {triangle.developments[j]}" for i, j in np.argwhere(where)])
+        return first_few([f"{triangle.origins[i]} at {triangle.developments[j]}" for i, j in np.argwhere(where)])
 
     amounts = triangle.cumulative
     latest = amounts[np.arange(len(amounts)), (~np.isnan(amounts)).sum(axis=1) - 1]
@@ -117,16 +117,12 @@ def _cell_notices(triangle: Triangle, used: Mask, empty: Mask) -> list[Notice]:
             "Negative amounts count in the factors but not in the sigmas, and variances use their size: origin {}.",
         ),
         "zero_column": (
-            _listed([triangle.developments[j] for j in np.flatnonzero(empty)]),
+            first_few([triangle.developments[j] for j in np.flatnonzero(empty)]),
             "The amounts at development {} sum to zero, so the factor there is 1. Set another with `factors`.",
         ),
         "nothing_paid": (
-            _listed([triangle.origins[i] for i in np.flatnonzero(latest == 0)]),
+            first_few([triangle.origins[i] for i in np.flatnonzero(latest == 0)]),
             "Nothing is paid yet for origin {}, so the chain ladder gives it no reserve.",
         ),
     }
     return [Notice(code, message.format(names)) for code, (names, message) in found.items() if names]
-
-
-def _listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cocval.arrays import Array, Mask
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, Problem, first_few
 
 MAX_LIVES = 1e10
 AMOUNTS = ("death_benefit", "annuity", "maturity_benefit", "premium", "expense")
@@ -46,8 +46,7 @@ class Cohorts:
 
     def which(self, chosen: Mask) -> str:
         """Names the first of the chosen cohorts, and counts the rest."""
-        others = int(chosen.sum()) - 1
-        return self.place(int(chosen.argmax())) + f" and {others:,} more" * bool(others)
+        return first_few([self.place(int(chosen.argmax()))], 1, total=int(chosen.sum()))
 
     def control_totals(self) -> dict[str, Any]:
         """Each amount is multiplied by its lives."""

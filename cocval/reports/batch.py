@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, overload
 
-from cocval.problems import Notice
+from cocval.problems import Notice, first_few
 from cocval.reports import many
 from cocval.reports.report import Cell, Chart, Report, Table
 from cocval.result import document
@@ -115,7 +115,7 @@ def _gate_data(batch: Batch) -> dict[str, Any] | None:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return "; ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    return first_few(names, 5, "; ")
 
 
 def _date_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from cocval.problems import Notice
+from cocval.problems import Notice, first_few
 from cocval.reports.provenance import files_in_words, source_rows
 from cocval.reports.report import Amounts, Cell, Figure, Table, label
 from cocval.reports.text import WIDTH
@@ -133,9 +133,8 @@ def gathered_warnings(labelled: Sequence[tuple[str, Summary]]) -> list[Notice]:
             notices.append(Notice(code, told))
             continue
         for message, names in messages.items():
-            others = f" and {len(names) - 1:,} more" * (len(names) > 1)
             notices.append(
-                Notice(code, message if 1 < len(names) == len(labelled) else f"{names[0]}{others}: {message}")
+                Notice(code, message if 1 < len(names) == len(labelled) else f"{first_few(names, 1)}: {message}")
             )
     return notices
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from cocval.inputs.tables.number_text import CURRENCY, parse_number
+from cocval.problems import first_few
 
 Cell: TypeAlias = str | float
 """A float is a workbook's own number. All else is text; a workbook's dates are written 2024-12-31."""
@@ -99,4 +100,4 @@ def shown(cell: Cell) -> str:
 
 def listed(cells: Iterable[Cell], most: int = 12) -> str:
     items = list(cells)
-    return ", ".join(map(shown, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    return first_few(list(map(shown, items[:most])), most, total=len(items))

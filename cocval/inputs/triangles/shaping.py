@@ -17,7 +17,7 @@ from cocval.inputs.triangles.long import Columns, long_entries, names_long_colum
 from cocval.inputs.triangles.timing import check_valuation_date, find_spacing, last_columns, latest_month
 from cocval.inputs.triangles.wide import development_columns, wide_entries
 from cocval.models.claims import Triangle
-from cocval.problems import Problem
+from cocval.problems import Problem, first_few
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,7 @@ class _Square:
         return f"origin {self.origins.labels[origin]}, development {self.developments.label(period)}"
 
     def names(self, cells: Mask) -> str:
-        first = "; ".join(self.name(*cell) for cell in np.argwhere(cells)[:5])
-        return first + (f" and {cells.sum() - 5:,} more" if cells.sum() > 5 else "")
+        return first_few([self.name(*cell) for cell in np.argwhere(cells)[:5]], 5, "; ", int(cells.sum()))
 
     def problem(self, origin: int, period: int, message: str) -> Problem:
         row = self.rows[origin, period] if self.rows[origin, period] >= 0 else self.rows[origin].max()
