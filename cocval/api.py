@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cocval.analyses import valuation
-from cocval.inputs.loading import specify
-from cocval.inputs.sections.python import as_section, is_python_model
-from cocval.inputs.source import Source
+from cocval.modelfile.loading import specify
+from cocval.modelfile.sections.python import as_section, is_python_model
+from cocval.modelfile.source import Source
 from cocval.result import Result
 from cocval.specification import Specification
 

@@ -16,9 +16,9 @@ from cocval.problems import InputError, Problem, Problems
 from cocval.writing import write_whole
 
 if TYPE_CHECKING:
-    from cocval.inputs.files import FileStore
     from cocval.runs.batch_gate import Baseline
     from cocval.runs.batch_items import Item
+    from cocval.tables.files import FileStore
 
 _PATH = click.Path(path_type=Path, readable=False)
 
@@ -45,11 +45,11 @@ def batch(
     common: Common,
 ) -> None:
     """Value many model files, or every group of a long data file."""
-    from cocval.inputs.files import FileStore
     from cocval.reports.batch import batch_report
     from cocval.runs import batch as batching
     from cocval.runs.batch_folder import ResultFolder
     from cocval.runs.batch_items import model_files, plan
+    from cocval.tables.files import FileStore
 
     problems, store = _option_problems(resume, output_dir, junit), FileStore()
     with problems.gathering():

@@ -20,11 +20,11 @@ def diff(old: Path, new: Path, tolerance: str | None, common: Common) -> None:
 
     OLD and NEW are model files, or results saved as JSON. --set, --solver and --seed apply to each model file.
     """
-    from cocval.inputs.files import FileStore
     from cocval.reports.diff import diff_report
     from cocval.runs import diff as diffing
     from cocval.runs.diff_sides import Loaded, Valuer, read_side, valued
     from cocval.runs.gate import read_tolerance
+    from cocval.tables.files import FileStore
 
     problems, store, sides = Problems(), FileStore(), []
     with problems.gathering():

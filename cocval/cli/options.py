@@ -14,7 +14,7 @@ from cocval.reports.formats import TEXT_FORMATS
 from cocval.solvers.names import SolverName
 
 if TYPE_CHECKING:
-    from cocval.inputs.source import Source
+    from cocval.modelfile.source import Source
     from cocval.specification import Specification
 
 MODEL_FILE = click.Path(path_type=Path, readable=False)
@@ -30,7 +30,7 @@ class Common:
 
     def parsed_settings(self) -> tuple[tuple[str, Any], ...]:
         """Each `--set` as a dotted key and a value."""
-        from cocval.inputs.source import parse_setting
+        from cocval.modelfile.source import parse_setting
 
         problems, settings = Problems(), []
         for text in self.settings:
@@ -41,7 +41,7 @@ class Common:
 
     def source(self, path: Path) -> "Source":
         """A model file with the settings applied."""
-        from cocval.inputs.source import Source
+        from cocval.modelfile.source import Source
 
         problems = Problems()
         with problems.gathering():
@@ -54,7 +54,7 @@ class Common:
         return source.with_solver(self.solver, self.seed)
 
     def load(self, path: Path) -> "Specification":
-        from cocval.inputs.loading import specify
+        from cocval.modelfile.loading import specify
 
         spec = specify(self.source(path))
         self.output.protect(spec.paths)

@@ -75,7 +75,7 @@ def _copies(source: Path, main: Path) -> dict[Path, Path]:
 @click.option("--output", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write to a file.")
 def schema(of_result: bool, output: Path | None) -> None:
     """Print the JSON Schema of a model file."""
-    from cocval.inputs.schemas import model_file_schema, result_schema
+    from cocval.modelfile.schemas import model_file_schema, result_schema
 
     text = json.dumps(result_schema() if of_result else model_file_schema(), indent=2) + "\n"
     if output:

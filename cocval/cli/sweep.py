@@ -23,10 +23,10 @@ from cocval.problems import Problems
 @common_options
 def sweep(file: Path, vary: tuple[str, ...], scheduler: str | None, common: Common) -> None:
     """Value a model at several settings, with the change from the base."""
-    from cocval.inputs.files import FileStore
     from cocval.reports.sweep import point_label, sweep_report
     from cocval.runs import sweep as sweeping
     from cocval.runs.sweep_axes import read_axes
+    from cocval.tables.files import FileStore
 
     problems, store = Problems(), FileStore()
     with problems.gathering():

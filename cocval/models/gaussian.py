@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.models.conditioning import as_markov, learning_order
 from cocval.models.model import Model, Observe
 from cocval.timeline import Timeline
 from cocval.views import GaussianView, MarkovView
+from cocval.views.conditioning import as_markov, learning_order
 
 
 @dataclass(frozen=True)

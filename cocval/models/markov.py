@@ -1,41 +1,17 @@
 """A user's own model, written as formulas."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
-from cocval.laws.distribution import Distribution, Requirement
+from cocval.formulas.shock import Shock
 from cocval.laws.normal import Normal
 from cocval.models.model import Model, Observe, require_full_observation
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
-
-
-@dataclass(frozen=True)
-class Shock:
-    """A distribution whose parameters are given by period, or are formulas of the opening state."""
-
-    family: Callable[..., Distribution]
-    requirements: Mapping[str, Requirement]
-    parameters: Mapping[str, Formula | Sequence[Array]]
-
-    def formulas(self) -> list[Formula]:
-        return [given for given in self.parameters.values() if isinstance(given, Formula)]
-
-    def distribution(self, variables: State, period: int) -> Distribution:
-        values = {}
-        for name, given in self.parameters.items():
-            if not isinstance(given, Formula):
-                values[name] = given[period]
-                continue
-            values[name] = given.evaluate(variables, period + 1)
-            if (requirement := self.requirements.get(name)) and not (holds := requirement.holds(values[name])).all():
-                remedy = f"the {name} must be {requirement.wording}"
-                raise given.failure("is out of range", remedy, ~holds, variables, period + 1)
-        return self.family(**values)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws import special
 from cocval.laws.count_quantiles import binomial_from_normal
-from cocval.models.life import survivor_names
+from cocval.models.life.model import survivor_names
 from cocval.models.model import Model, Observe, require_full_observation
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State

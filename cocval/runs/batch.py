@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cocval.inputs.files import FileStore
-from cocval.inputs.source import SETTING
+from cocval.modelfile.source import SETTING
 from cocval.problems import InputError
 from cocval.runs.batch_folder import ResultFolder
 from cocval.runs.batch_gate import Baseline, Missing, Verdict
@@ -13,6 +12,7 @@ from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Outcome, Runner, json_text
 from cocval.runs.spool import Spool, headed
 from cocval.solvers.solution import Progress, no_progress
+from cocval.tables.files import FileStore
 
 
 @dataclass(frozen=True, slots=True)

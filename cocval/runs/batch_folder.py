@@ -9,13 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cocval.inputs.files import FileStore, path_from
-from cocval.inputs.source import MAX_MODEL_FILE_BYTES
+from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
 from cocval.result import document
 from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Outcome, json_text
 from cocval.runs.saved import saved_summary
+from cocval.tables.files import FileStore, path_from
 from cocval.version import __version__
 from cocval.writing import PARTIAL_FILES, write_whole
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cocval.inputs.checking import check_sections
-from cocval.inputs.files import FileStore
-from cocval.inputs.tables import read_table
+from cocval.modelfile.checking import check_sections
 from cocval.problems import InputError, Key, Problem, Problems
 from cocval.runs.jobs import Job
+from cocval.tables import read_table
+from cocval.tables.files import FileStore
 
 MAX_ITEMS = 1_000_000
 EACH = "--each"

@@ -11,12 +11,12 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from cocval.inputs.files import MAX_DATA_FILE_BYTES, File, FileStore
-from cocval.inputs.source import MAX_MODEL_FILE_BYTES
+from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
 from cocval.runs.cluster_task import Parcel, installed_version, run_parcel, unpack
 from cocval.runs.jobs import Job, Outcome
 from cocval.runs.named_files import named_files
+from cocval.tables.files import MAX_DATA_FILE_BYTES, File, FileStore
 from cocval.version import __version__
 
 CONNECT_SECONDS = 3

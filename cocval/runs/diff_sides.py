@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cocval.analyses import valuation
-from cocval.inputs.files import FileStore
-from cocval.inputs.loading import specify
-from cocval.inputs.source import Source
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
 from cocval.result import Result
 from cocval.runs.figures import Summary
@@ -15,6 +14,7 @@ from cocval.runs.jobs import Job
 from cocval.runs.saved import read_saved, saved_summary
 from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
+from cocval.tables.files import FileStore
 
 
 @dataclass(frozen=True)

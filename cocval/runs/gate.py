@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from cocval.inputs.yaml_text import NUMBER
+from cocval.keys.section import NUMBER
 from cocval.problems import InputError, Problem
 from cocval.runs.figures import Figures, Summary
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from cocval.analyses import valuation
-from cocval.inputs.files import FileStore
-from cocval.inputs.loading import specify
-from cocval.inputs.source import Source
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
 from cocval.runs.figures import Summary
 from cocval.solvers.solution import Progress, no_progress
+from cocval.tables.files import FileStore
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cocval.inputs.files import FileStore
-from cocval.inputs.loading import specify
-from cocval.inputs.source import Source
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
 from cocval.problems import InputError, Notice
 from cocval.result import Result
 from cocval.runs.diff_sides import Side, Valuer
@@ -18,6 +17,7 @@ from cocval.runs.figures import Figures, Summary
 from cocval.runs.movement_data import Content, Inseparable, with_new_data
 from cocval.runs.movement_expected import expected_steps, years_between
 from cocval.runs.movement_parts import Parts
+from cocval.tables.files import FileStore
 
 _FIELDS = {
     "data": (),

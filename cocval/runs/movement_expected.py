@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.models.portfolio import PortfolioModel
+from cocval.models.wrappers.portfolio import PortfolioModel
 from cocval.runs.figures import Figures
 from cocval.specification import Specification
 from cocval.timeline import Curve, Timeline

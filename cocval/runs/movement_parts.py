@@ -4,17 +4,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from cocval.inputs.checking import check_sections
-from cocval.inputs.files import FileStore, path_from
-from cocval.inputs.sections.discount import DiscountSection
-from cocval.inputs.source import Source
-from cocval.models.portfolio import PortfolioModel
+from cocval.economy.discount import DiscountSection
+from cocval.modelfile.checking import check_sections
+from cocval.modelfile.source import Source
+from cocval.models.wrappers.portfolio import PortfolioModel
 from cocval.problems import Problems
 from cocval.runs.diff_sides import Loaded
 from cocval.runs.movement_data import Content
 from cocval.runs.movement_expected import forward_spot, later_rates
 from cocval.runs.named_files import names_model_file, with_files_renamed
 from cocval.specification import Specification
+from cocval.tables.files import FileStore, path_from
 from cocval.timeline import Curve
 
 _SECTIONS = ("discount", "cost_of_capital", "risk_measure", "filtration", "solver")

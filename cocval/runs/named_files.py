@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cocval.inputs.files import FileStore, path_from
-from cocval.inputs.source import Source
+from cocval.modelfile.source import Source
 from cocval.problems import InputError, Key
+from cocval.tables.files import FileStore, path_from
 
 FILE_KEYS = ("file", "table")
 _USERS_KEYS = ("sd", "instruments", "where", "columns", "parameters", "state", "shocks", "mean")

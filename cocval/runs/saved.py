@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cocval.inputs.files import read_bytes
-from cocval.inputs.yaml_text import decode
+from cocval.modelfile.yaml_text import decode
 from cocval.problems import InputError, Problem
 from cocval.result import SCHEMA_VERSION
 from cocval.runs.figures import Summary
+from cocval.tables.files import read_bytes
 
 MAX_SAVED_BYTES = 1_000_000_000
 

@@ -7,9 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from cocval.inputs.files import FileStore
-from cocval.inputs.loading import specify
-from cocval.inputs.source import SETTING
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, abridged
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner, json_text
@@ -17,6 +16,7 @@ from cocval.runs.named_files import named_files
 from cocval.runs.spool import Spool, headed
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.solvers.solution import Progress, no_progress
+from cocval.tables.files import FileStore
 
 _MOST_PROBLEMS = 20
 

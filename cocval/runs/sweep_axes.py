@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cocval.inputs.sections.base import from_percentage
-from cocval.inputs.source import parse_value
-from cocval.inputs.yaml_text import NUMBER
+from cocval.keys.section import NUMBER, from_percentage
+from cocval.modelfile.source import parse_value
 from cocval.problems import InputError, Problem, Problems
 
 MAX_POINTS = 10_000

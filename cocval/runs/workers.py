@@ -12,10 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from cocval.inputs.files import FileStore
 from cocval.problems import InputError, Problem
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.solvers.solution import Progress, available_cores
+from cocval.tables.files import FileStore
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection

@@ -10,7 +10,7 @@ from life_samples import MAKEHAM, codes, load, refused, value
 from scipy import special, stats
 
 from cocval.arrays import Array
-from cocval.models.life_counts import binomial_by_draw
+from cocval.models.life.counts import binomial_by_draw
 
 RATES = np.array([0.1, 0.2, 0.15, 0.3])
 LISTED = {"qx": RATES.tolist(), "from_age": 70}

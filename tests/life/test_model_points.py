@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 from life_samples import MAKEHAM, SELECT, ULTIMATE, codes, load, refused, saved, value, xtbml
 
-from cocval.models.life_moments import higher_cumulants, moments, payment_covariance
+from cocval.models.life.moments import higher_cumulants, moments, payment_covariance
 
 POINTS = "id,age,term,lives,death_benefit,premium\n1,40,10,3,100000,520.5\n2,55,5,0,20000,80\n3,61,7,12,5000,41\n"
 LISTED = [

@@ -8,7 +8,7 @@ import xlsxwriter
 from life_samples import PLAIN, SELECT, ULTIMATE, codes, load, rates_of, refused, saved, soa_export, value, xtbml
 
 import cocval
-from cocval.inputs.mortality import reading
+from cocval.models.life.tables import reading
 
 LIFE = [{"age": 62, "term": 2, "death_benefit": 1}]
 STACKED = (

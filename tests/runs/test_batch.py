@@ -13,9 +13,9 @@ import pytest
 from runs_support import GAUSSIAN, PAID, answer, figures, grown, long_file, model_file, refused, run, triangle, write
 
 from cocval.cli.output import Output
-from cocval.inputs.files import FileStore
 from cocval.reports.report import Report
 from cocval.runs import batch_folder
+from cocval.tables.files import FileStore
 
 NOTHING = [[0] * len(row) for row in PAID]
 

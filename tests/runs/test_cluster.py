@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 from runs_support import GAUSSIAN, SIMULATED, grown, long_file, model_file, refused, run, triangle, write
 
-from cocval.inputs.files import FileStore
 from cocval.problems import InputError
 from cocval.runs import cluster
 from cocval.runs.jobs import Job
 from cocval.runs.workers import LocalRunner
+from cocval.tables.files import FileStore
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

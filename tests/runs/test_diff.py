@@ -9,14 +9,14 @@ import pytest
 from runs_support import GAUSSIAN, PAID, SIMULATED, answer, figures, grown, model_file, refused, run, triangle, write
 
 from cocval.cli.setting_up import examples
-from cocval.inputs.files import FileStore
-from cocval.inputs.loading import specify
-from cocval.inputs.source import Source
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
 from cocval.runs.diff_sides import Loaded
 from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import checks
 from cocval.runs.movement_expected import years_between
 from cocval.runs.movement_parts import Parts
+from cocval.tables.files import FileStore
 
 EXPECTED = ["expected_payments", "unwinding_of_discount", "release_of_margin"]
 # With these, a year's margin is its revision's sd, at present value: 25% / 125% of five sds.

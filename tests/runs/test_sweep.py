@@ -7,14 +7,13 @@ from typing import Any
 import pytest
 from runs_support import GAUSSIAN, SIMULATED, answer, figures, model_file, refused, run, triangle, write
 
-from cocval.inputs import files
-from cocval.inputs.files import FileStore
-from cocval.inputs.tables import opening
 from cocval.reports.sweep import sweep_report
 from cocval.runs.jobs import Job
 from cocval.runs.sweep import Grid, sweep
 from cocval.runs.sweep_axes import read_axes
 from cocval.runs.workers import LocalRunner
+from cocval.tables import files, opening
+from cocval.tables.files import FileStore
 
 
 @pytest.fixture(autouse=True)

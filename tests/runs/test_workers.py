@@ -7,10 +7,10 @@ from typing import Any
 import pytest
 from runs_support import GAUSSIAN, SIMULATED, grown, long_file, model_file, run
 
-from cocval.inputs.files import FileStore
-from cocval.inputs.source import Source
+from cocval.modelfile.source import Source
 from cocval.runs import workers
 from cocval.runs.jobs import Job
+from cocval.tables.files import FileStore
 
 # The test run may have threads of its own, which the program checks for before it forks.
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import xlsxwriter
 
-from cocval.inputs.curve_file import read_spot_rates
-from cocval.inputs.files import DataFiles
-from cocval.inputs.scenario_file import read_scenarios
+from cocval.economy.curve_file import read_spot_rates
+from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError
+from cocval.tables.files import DataFiles
 
 SPOT = [-0.002, 0.0125, 0.02]
 RUN_OFFS = [[100.5, 80, 30], [110, 85, -2], [95, 70, 45]]

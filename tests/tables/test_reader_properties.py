@@ -13,12 +13,12 @@ import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cocval.inputs.curve_file import read_spot_rates
-from cocval.inputs.files import DataFiles
-from cocval.inputs.scenario_file import read_scenarios
-from cocval.inputs.tables.number_text import parse_number
-from cocval.inputs.triangles import read_triangle
+from cocval.economy.curve_file import read_spot_rates
+from cocval.models.claims.reading import read_triangle
+from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError, Key
+from cocval.tables.files import DataFiles
+from cocval.tables.number_text import parse_number
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 TEXTS = [

@@ -12,9 +12,9 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from cocval.inputs.files import DataFiles
-from cocval.inputs.tables import Table, read_table
 from cocval.problems import InputError
+from cocval.tables import Table, read_table
+from cocval.tables.files import DataFiles
 
 PLAIN = "age,sum assured\n40,1000.5\n41,-2000\n42,300\n"
 AMOUNTS = [1000.5, -2000, 300]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pytest
 
-from cocval.inputs.files import DataFiles
-from cocval.inputs.triangles import read_triangle
-from cocval.models.claims import Triangle
+from cocval.models.claims.reading import read_triangle
+from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
+from cocval.tables.files import DataFiles
 
 Read = Callable[..., tuple[Triangle, DataFiles]]
 

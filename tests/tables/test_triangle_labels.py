@@ -5,10 +5,10 @@ from typing import Any
 
 import pytest
 
-from cocval.inputs.files import DataFiles
-from cocval.inputs.triangles import read_triangle
-from cocval.models.claims import Triangle
+from cocval.models.claims.reading import read_triangle
+from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
+from cocval.tables.files import DataFiles
 
 PAID = ["200,320,350,360", "210,300,345,", "190,310,,", "230,,,"]
 

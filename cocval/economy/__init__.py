@@ -1,0 +1,1 @@
+"""Interest: curves, how they are read, and the keys that choose one."""

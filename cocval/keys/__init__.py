@@ -1,0 +1,1 @@
+"""The kinds of value that the sections of a model file are made of."""

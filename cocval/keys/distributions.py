@@ -1,0 +1,171 @@
+"""Distributions in a model file. A parameter is a number, a list by period or, for a shock, a formula."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from cocval.arrays import Array
+from cocval.formulas.formula import Formula
+from cocval.formulas.shock import Shock
+from cocval.keys.section import (
+    BY_DEPTH,
+    FORMULA,
+    LIST,
+    NUMBER_OR_FORMULA,
+    ONE,
+    Items,
+    NotNegative,
+    Number,
+    Section,
+    one_of,
+    per_period,
+)
+from cocval.laws.discrete import Binomial, Empirical, Poisson
+from cocval.laws.distribution import Distribution
+from cocval.laws.heavy import Gamma, Lognormal, Pareto, StudentT
+from cocval.laws.normal import Normal
+from cocval.problems import Key, Notice, Problems, refusal
+from cocval.tables.files import DataFiles
+
+Parameter: TypeAlias = Annotated[
+    Annotated[Number, ONE] | Annotated[Items[Number], LIST] | Annotated[str, FORMULA],
+    NUMBER_OR_FORMULA,
+    Field(description="a number, or a list with one for each period"),
+]
+
+
+class _DistributionSection(Section):
+    family: ClassVar[type[Distribution]]
+
+    def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:
+        problems = Problems()
+        parameters: dict[str, Formula | Sequence[Array]] = {}
+        for name, given in self:
+            with problems.gathering():
+                if name != "distribution":
+                    parameters[name] = self._parameter(name, given, periods, (*key, name))
+        problems.raise_any()
+        return Shock(self.family, self.family.requirements, parameters)
+
+    def by_period(self, periods: int, key: Key, files: DataFiles) -> list[Distribution]:
+        """For a model that has no formulas."""
+        problems = Problems()
+        for name, given in self:
+            if name != "distribution" and isinstance(given, str):
+                problems.add(f"{given} is not a number; only a markov model's shocks take formulas", *key, name)
+        problems.raise_any()
+        shock = self.shock(periods, key, files)
+        return [shock.distribution({}, period) for period in range(periods)]
+
+    def _parameter(self, name: str, given: Any, periods: int, key: Key) -> Formula | Sequence[Array]:
+        if isinstance(given, str):
+            return Formula.parse(given, key)
+        values = per_period(given, periods, key)
+        if (requirement := self.family.requirements.get(name)) and not (holds := requirement.holds(values)).all():
+            raise refusal(f"{values[~holds][0]:g} is out of range; the {name} must be {requirement.wording}", *key)
+        return list(values)
+
+
+class NormalSection(_DistributionSection):
+    family = Normal
+    distribution: Literal["normal"]
+    mean: Parameter
+    sd: Parameter
+
+
+class LognormalSection(_DistributionSection):
+    family = Lognormal
+    distribution: Literal["lognormal"]
+    mean: Parameter
+    sd: Parameter
+
+
+class GammaSection(_DistributionSection):
+    family = Gamma
+    distribution: Literal["gamma"]
+    mean: Parameter
+    sd: Parameter
+
+
+class StudentSection(_DistributionSection):
+    family = StudentT
+    distribution: Literal["student_t"]
+    df: Parameter
+    mean: Parameter
+    scale: Parameter
+
+
+class ParetoSection(_DistributionSection):
+    family = Pareto
+    distribution: Literal["pareto"]
+    shape: Parameter
+    scale: Parameter
+
+
+class PoissonSection(_DistributionSection):
+    family = Poisson
+    distribution: Literal["poisson"]
+    mean: Parameter
+
+
+class BinomialSection(_DistributionSection):
+    family = Binomial
+    distribution: Literal["binomial"]
+    trials: Parameter
+    probability: Parameter
+
+
+class EmpiricalSection(_DistributionSection):
+    family = Empirical
+    distribution: Literal["empirical"]
+    values: Annotated[
+        Annotated[Items[Number], ONE] | Annotated[Items[Items[Number]], LIST],
+        BY_DEPTH,
+        Field(description="a list of outcomes, or such a list for each period"),
+    ]
+    weights: (
+        Annotated[Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], BY_DEPTH] | None
+    ) = None
+
+    def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:
+        values = _lists_by_period(self.values, periods, (*key, "values"))
+        key = (*key, "weights")
+        weights = _lists_by_period(self.weights, periods, key) if self.weights else [np.ones(len(v)) for v in values]
+        for outcomes, odds in zip(values, weights, strict=True):
+            if len(odds) != len(outcomes):
+                raise refusal(f"there are {len(odds)} weights for {len(outcomes)} values; give one for each", *key)
+            if not odds.any():
+                raise refusal("all the weights are zero; make one of them positive", *key)
+        # Counts or relative weights are plainly meant to be scaled; probabilities that miss 1 may be a slip.
+        if totals := [odds.sum() for odds in weights if odds.max() < 1 and abs(odds.sum() - 1) > 1e-9]:
+            message = f"{'.'.join(map(str, key))} add up to {totals[0]:.10g}, and were scaled to add up to 1."
+            files.notices.append(Notice("weights_scaled", message))
+        return Shock(Empirical, {}, {"values": values, "weights": [odds / odds.sum() for odds in weights]})
+
+
+def _lists_by_period(given: Sequence[Any], periods: int, key: Key) -> list[Array]:
+    if not isinstance(given[0], list):
+        return [np.array(given, dtype=float)] * periods
+    if len(given) != periods:
+        raise refusal(f"there are {len(given)} lists for {periods} periods; give {periods}, or one list", *key)
+    return [np.array(row, dtype=float) for row in given]
+
+
+if TYPE_CHECKING:
+    DistributionSection: TypeAlias = _DistributionSection
+else:
+    DistributionSection = one_of(
+        "distribution",
+        {
+            "normal": NormalSection,
+            "lognormal": LognormalSection,
+            "gamma": GammaSection,
+            "student_t": StudentSection,
+            "pareto": ParetoSection,
+            "empirical": EmpiricalSection,
+            "poisson": PoissonSection,
+            "binomial": BinomialSection,
+        },
+    )

@@ -1,0 +1,178 @@
+"""The kinds of value in a model file, and the base of its sections."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from cocval.arrays import Array
+from cocval.problems import Key, refusal
+
+MAX_PERIODS = 1200
+MAX_AMOUNT = 1e60
+"""Its fourth power, which the check on the Gaussian approximation takes, is still a number."""
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_PERCENT = re.compile(rf"({NUMBER}) ?%")
+
+T = TypeVar("T")
+
+
+class Section(BaseModel):
+    """Strict: no unknown key, and no value of another kind. A field's description is shown when it is missing."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    def filled_in(self) -> dict[str, Any]:
+        """Defaults that depend on other keys, for the record of inputs."""
+        return {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _remember_section(cls, content: Any, info: ValidationInfo) -> Any:
+        # A message about an unknown or missing key needs to know which section the mapping was read as.
+        if info.context is not None:
+            info.context[id(content)] = cls
+        return content
+
+
+def from_percentage(value: Any) -> Any:
+    """The number that text such as 3% stands for. Anything else comes back as it is."""
+    if isinstance(value, str) and (match := _PERCENT.fullmatch(value.strip())) and math.isfinite(float(match[1])):
+        # Through Decimal, 99.5% is the very number 0.995.
+        return float(Decimal(repr(float(match[1]))) / 100)
+    return value
+
+
+def _number(value: Any) -> Any:
+    if type(value) is float and abs(value) <= MAX_AMOUNT:
+        return value
+    if isinstance(value, str):
+        value = from_percentage(value)
+    if isinstance(value, float | int) and not abs(value) <= MAX_AMOUNT:
+        raise ValueError(f"this is beyond the limit of {MAX_AMOUNT:g}; use larger units")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _date(value: Any) -> Any:
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{value} is not a date; write it as 2026-12-31") from None
+
+
+def _not_a_percentage(value: float) -> float:
+    if abs(value) >= 1:
+        raise ValueError(f"{value:g} means {100 * value:g}%; for {value:g}% write {value / 100:.10g} or {value:g}%")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"{value:g} is too low; write 0 or more")
+    return value
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"{value:g} is too low; write a number above 0")
+    return value
+
+
+def within(low: float, high: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            hint = f", such as {value / 100:.10g} for {value:g}%" if high == 1 and 1 < value <= 100 else ""
+            raise ValueError(f"{value:g} is out of range; write a number from {low:g} to {high:g}{hint}")
+        return value
+
+    return AfterValidator(check)
+
+
+_NUMBER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "pattern": f"^{NUMBER} ?%$"}]}
+Number: TypeAlias = Annotated[float, BeforeValidator(_number), WithJsonSchema(_NUMBER_SCHEMA)]
+NotNegative: TypeAlias = Annotated[Number, AfterValidator(_not_negative)]
+Positive: TypeAlias = Annotated[Number, AfterValidator(_positive)]
+Probability: TypeAlias = Annotated[Number, within(0, 1)]
+Correlation: TypeAlias = Annotated[Number, within(-1, 1)]
+Rate: TypeAlias = Annotated[Number, AfterValidator(_not_a_percentage)]
+NotNegativeRate: TypeAlias = Annotated[Rate, AfterValidator(_not_negative)]
+WHOLE = BeforeValidator(_whole)
+Horizon: TypeAlias = Annotated[int, Field(ge=1, le=MAX_PERIODS, description="the number of periods"), WHOLE]
+Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
+Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
+DecimalMark: TypeAlias = Literal[".", ","]
+Where: TypeAlias = Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")]
+
+ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
+"""The shapes that a value may take. Angle brackets tell a tag from a key in pydantic's errors."""
+BY_SHAPE = Discriminator(lambda value: LIST.tag if isinstance(value, list) else ONE.tag)
+OneOrList: TypeAlias = Annotated[Annotated[T, ONE] | Annotated[Items[T], LIST], BY_SHAPE]
+LIST_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else LIST.tag)
+FORMULA = Tag("<formula>")
+
+
+def _number_list_or_formula(value: Any) -> str:
+    if isinstance(value, str) and not _PERCENT.fullmatch(value.strip()):
+        return FORMULA.tag
+    return LIST.tag if isinstance(value, list) else ONE.tag
+
+
+NUMBER_OR_FORMULA = Discriminator(_number_list_or_formula)
+
+
+def _is_list_of_lists(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
+
+
+BY_DEPTH = Discriminator(lambda value: LIST.tag if _is_list_of_lists(value) else ONE.tag)
+"""Tells a list for each period from one for all."""
+
+
+def one_of(key: str, kinds: Mapping[str, Any], default: str | None = None) -> Any:
+    """The type of a section whose `key` says which of several kinds it is."""
+
+    def tag(content: Any) -> str | None:
+        if isinstance(content, Section):
+            return f"<{getattr(content, key)}>"
+        return f"<{content.get(key, default)}>" if isinstance(content, dict) else None
+
+    union: Any = None
+    for name, kind in kinds.items():
+        parts: Any = (kind, Tag(f"<{name}>"))
+        choice: Any = Annotated[parts]
+        union = choice if union is None else union | choice
+    # The message carries the key and its choices to where the error is put in words.
+    discriminator = Discriminator(tag, custom_error_type="unknown_kind", custom_error_message=" ".join([key, *kinds]))
+    return Annotated[union, discriminator]
+
+
+def per_period(given: float | Sequence[float], periods: int, key: Key) -> Array:
+    """One number for all periods, or a list with one for each."""
+    if isinstance(given, Sequence) and len(given) != periods:
+        raise refusal(f"the list has {len(given)} entries for {periods} periods; give {periods}, or one number", *key)
+    return np.broadcast_to(np.asarray(given, dtype=float), periods)

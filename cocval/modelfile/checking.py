@@ -1,0 +1,148 @@
+"""Checks content against the sections, and words pydantic's errors for the user."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from cocval.keys.section import Section
+from cocval.modelfile.model_file import ModelFile
+from cocval.modelfile.sections.python import PythonSection, is_python_model
+from cocval.models.registry import MODELS, model_section
+from cocval.problems import InputError, Key, Problem, Problems, refusal, suggestion
+
+_KINDS = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "string_type": "text",
+    "bool_type": "true or false",
+    "list_type": "a list, such as [a, b]",
+    "dict_type": "a mapping of keys to values",
+    "model_type": "a mapping of keys to values",
+}
+_BOUNDS = {
+    "greater_than_equal": "is too low; write {ge:,.0f} or more",
+    "less_than_equal": "is over the limit; write {le:,.0f} or less",
+    "less_than": "is over the limit; write less than {lt:,}",
+    "too_short": "is empty; give at least one entry",
+    "too_long": "has {actual_length:,} entries, over the limit of {max_length:,}",
+}
+
+
+def check_sections(content: Any, problems: Problems) -> dict[str, Any]:
+    """The file's sections by key, with defaults. One that has faults is left out, and the faults go to `problems`.
+
+    Checking them apart lets a sound section go on to its data files, and spares a run the schemas of other models.
+    """
+    if not isinstance(content, dict):
+        raise refusal("a model file is a mapping with the key model; `cocval init` writes an example")
+    fields, sections = ModelFile.model_fields, {}
+    problems.extend(_unknown(key, (), ModelFile) for key in content if key not in fields)
+    for key, field in fields.items():
+        with problems.gathering():
+            if content.get(key) is not None:
+                sections[key] = _check(_adapter(key, _model_type(key, content[key])), content[key], (key,))
+            elif field.is_required():
+                problems.append(_missing(key, (), ModelFile))
+            else:
+                sections[key] = _default(key)
+    return sections
+
+
+@cache
+def _default(key: str) -> Any:
+    return ModelFile.model_fields[key].get_default(call_default_factory=True)
+
+
+def _model_type(key: str, content: Any) -> type[Section] | None:
+    if key != "model":
+        return None
+    kind = str(content.get("type")) if isinstance(content, dict) else None
+    if kind == "python" and is_python_model(content.get("source")):
+        return PythonSection
+    if kind is None or kind not in MODELS:
+        raise InputError(_unknown_kind(content, "type", list(MODELS), (key,)))
+    return model_section(kind)
+
+
+@cache
+def _adapter(key: str, model_type: type[Section] | None) -> TypeAdapter[Any]:
+    field = ModelFile.model_fields[key]
+    parts: Any = (field.annotation, *field.metadata, None)
+    return TypeAdapter(model_type or Annotated[parts])
+
+
+def _check(adapter: TypeAdapter[Any], content: Any, key: Key) -> Any:
+    sections: dict[int, type[Section]] = {}
+    try:
+        return adapter.validate_python(content, strict=True, context=sections)
+    except ValidationError as error:
+        raise InputError(*(_problem(fault, content, key, sections) for fault in error.errors())) from None
+
+
+def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping[int, type[Section]]) -> Problem:
+    kind, found, context = fault["type"], fault["input"], fault.get("ctx", {})
+    *tagged, last = fault["loc"] or [None]
+    steps = [step for step in tagged if not _is_tag(step)]
+    if kind in ("extra_forbidden", "missing"):
+        for step in steps:
+            content = content[step]
+        return (_missing if kind == "missing" else _unknown)(last, (*key, *steps), sections[id(content)])
+    key = (*key, *steps) if last is None or _is_tag(last) else (*key, *steps, last)
+    if kind == "unknown_kind":
+        name, *kinds = fault["msg"].split()
+        return _unknown_kind(found, name, kinds, key)
+    if kind == "value_error":
+        return Problem(str(context["error"]), key)
+    if kind == "literal_error":
+        choices = [choice.strip("'") for choice in re.split(", | or ", context["expected"])]
+        hint = f"write {choices[0]}" if len(choices) == 1 else suggestion(found, choices)
+        return Problem(f"{_shown(found)} is not a choice here; {hint}", key)
+    if kind in _BOUNDS:
+        return Problem(f"{_shown(found)} {_BOUNDS[kind].format(**context)}", key)
+    if kind in _KINDS:
+        return Problem(f"{_shown(found)} is not allowed here; write {_KINDS[kind]}{_number_hint(found, kind)}", key)
+    return Problem(fault["msg"], key)
+
+
+def _is_tag(step: object) -> bool:
+    return isinstance(step, str) and step.startswith("<") and step.endswith(">")
+
+
+def _unknown(name: str, key: Key, section: type[Section]) -> Problem:
+    hint = "put a space after the colon" if ":" in name else suggestion(name, section.model_fields)
+    if name.isdigit():
+        hint = "if this is the end of a number, write it without a comma"
+    return Problem(f"unknown key; {hint}", (*key, name))
+
+
+def _missing(name: str, key: Key, section: type[Section]) -> Problem:
+    description = section.model_fields[name].description
+    return Problem(f"this key is missing; add it{f': {description}' if description else ''}", (*key, name))
+
+
+def _unknown_kind(found: Any, name: str, kinds: list[str], key: Key) -> Problem:
+    if not isinstance(found, dict):
+        return Problem(
+            f"{_shown(found)} is not allowed here; write a mapping, such as {{{name}: {kinds[0]}, ...}}", key
+        )
+    if name not in found:
+        return Problem(f"this key is missing; write one of {', '.join(kinds)}", (*key, name))
+    return Problem(f"{_shown(found[name])} is not a choice here; {suggestion(found[name], kinds)}", (*key, name))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return "the list" if isinstance(value, list) else "the mapping"
+    if value is None or value == "":
+        return "an empty value"
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def _number_hint(found: Any, kind: str) -> str:
+    if kind in ("float_type", "int_type") and isinstance(found, str) and any(mark.isdigit() for mark in found):
+        return ", without quotes or thousands separators and with . as the decimal mark"
+    return ""

@@ -1,0 +1,178 @@
+"""The section `cost_of_capital`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from cocval.arrays import Array
+from cocval.formulas.formula import Formula
+from cocval.keys.section import (
+    BY_DEPTH,
+    FORMULA,
+    LIST,
+    NUMBER_OR_FORMULA,
+    ONE,
+    Items,
+    NotNegative,
+    NotNegativeRate,
+    Number,
+    OneOrList,
+    Positive,
+    Section,
+    one_of,
+    within,
+)
+from cocval.problems import Problems, refusal
+from cocval.rules.measures import RiskMeasure, ValueAtRisk, percent
+from cocval.rules.pricing import PricesOfRisk
+from cocval.rules.rule import Rule
+from cocval.rules.utilities import Expectation, PowerUtility, SpectralUtility, Utility
+from cocval.timeline import SAME_TIME, Timeline
+
+DEFAULT_RATE = 0.06
+
+
+class ExpectationSection(Section):
+    type: Literal["expectation"] = "expectation"
+
+    def build(self) -> Utility:
+        return Expectation()
+
+
+class PowerSection(Section):
+    type: Literal["power"]
+    exponent: Annotated[Positive, Field(description="from 0.01 to 1; lower is more averse to risk")]
+
+    @field_validator("exponent")
+    @classmethod
+    def _concave(cls, exponent: float) -> float:
+        if not 0.01 <= exponent <= 1:
+            raise ValueError(f"{exponent:g} is out of range; write an exponent from 0.01 to 1")
+        return exponent
+
+    def build(self) -> Utility:
+        return PowerUtility(self.exponent) if self.exponent < 1 else Expectation()
+
+
+class SpectralSection(Section):
+    type: Literal["spectral"]
+    weights: Annotated[
+        Items[NotNegative],
+        Field(max_length=1000, description="one for each equal slice of the surplus, smallest first"),
+    ]
+
+    @field_validator("weights")
+    @classmethod
+    def _not_all_zero(cls, weights: list[float]) -> list[float]:
+        if not any(weights):
+            raise ValueError("all the weights are zero; make one of them positive")
+        return weights
+
+    def build(self) -> Utility:
+        return SpectralUtility(tuple(weight / sum(self.weights) for weight in self.weights))
+
+
+if TYPE_CHECKING:
+    UtilitySection: TypeAlias = ExpectationSection | PowerSection | SpectralSection
+else:
+    UtilitySection = one_of(
+        "type", {"expectation": ExpectationSection, "power": PowerSection, "spectral": SpectralSection}
+    )
+
+_Price: TypeAlias = Annotated[Number, within(-2, 2)]
+
+
+class CostOfCapitalSection(Section):
+    rate: (
+        Annotated[
+            Annotated[NotNegativeRate, ONE] | Annotated[Items[NotNegativeRate], LIST] | Annotated[str, FORMULA],
+            NUMBER_OR_FORMULA,
+        ]
+        | None
+    ) = Field(
+        default=None, description="yearly: a number (6% if not given), a list by year, or for a markov model a formula"
+    )
+    liability: Literal["limited", "unlimited"] = "limited"
+    utility: UtilitySection = Field(default_factory=ExpectationSection)
+    price_of_risk: (
+        Annotated[
+            Annotated[OneOrList[_Price], ONE] | Annotated[Items[Items[_Price]], LIST],
+            BY_DEPTH,
+        ]
+        | None
+    ) = Field(default=None, description="in place of a rate: a number for each shock, or such a list for each period")
+
+    @model_validator(mode="after")
+    def _one_price_of_capital(self) -> "CostOfCapitalSection":
+        if self.price_of_risk is not None and self.rate is not None:
+            raise ValueError("price_of_risk takes the place of rate; keep one")
+        if self.price_of_risk is not None and not isinstance(self.utility, ExpectationSection):
+            raise ValueError("with price_of_risk, capital is an expectation under the pricing measure; remove utility")
+        return self
+
+    def filled_in(self) -> dict[str, Any]:
+        return {"rate": DEFAULT_RATE} if self.rate is None and self.price_of_risk is None else {}
+
+    def prices(self) -> PricesOfRisk | None:
+        return None if self.price_of_risk is None else PricesOfRisk(self.price_of_risk)
+
+    def rate_formula(self, takes_formulas: bool) -> Formula | None:
+        if not isinstance(self.rate, str):
+            return None
+        if not takes_formulas:
+            message = f"{self.rate} is not a number; write 0.06 or 6% (only a markov model takes a formula here)"
+            raise refusal(message, "cost_of_capital", "rate")
+        return Formula.parse(self.rate, ("cost_of_capital", "rate"))
+
+    def rules(self, measure: RiskMeasure, timeline: Timeline) -> list[Rule]:
+        """One for each review. A step of d years has the rate (1 + rate)^d - 1 and the level p^d."""
+        problems, utility = Problems(), self.utility.build()
+        with problems.gathering():
+            rates = self._step_rates(timeline)
+        if self.liability == "unlimited" and not utility.takes_losses:
+            message = (
+                "power utility is not defined for a negative surplus; write liability: limited, or another utility"
+            )
+            problems.add(message, "cost_of_capital", "liability")
+        plain = isinstance(measure, ValueAtRisk) and self.liability == "limited" and isinstance(utility, Expectation)
+        if timeline.continuous and not plain:
+            message = (
+                "the continuous limit is known only for VaR, limited liability and the expectation as utility; "
+                "write a large number of reviews instead"
+            )
+            problems.add(message, "filtration", "reviews_per_year")
+        problems.raise_any()
+        steps = zip(timeline.review_lengths.tolist(), rates.tolist(), strict=True)
+        return [Rule(measure.over(length), utility, rate, self.liability == "limited") for length, rate in steps]
+
+    def _step_rates(self, timeline: Timeline) -> Array:
+        starts, lengths = timeline.review_times, timeline.review_lengths
+        years = math.ceil(timeline.period_ends[-1] - SAME_TIME)
+        # Where a formula or a price of risk decides, the rules' own rate is never used.
+        rate = self.rate if isinstance(self.rate, float | list) else DEFAULT_RATE
+        if isinstance(rate, list) and len(rate) < years:
+            message = f"the list has {len(rate)} rates for a run-off of {years} years; give {years}, or one number"
+            raise refusal(message, "cost_of_capital", "rate")
+        yearly = np.array(rate[:years]) if isinstance(rate, list) else np.full(years, rate)
+        if timeline.is_yearly:
+            return yearly
+        accrued = np.append(0, np.cumsum(np.log1p(yearly)))
+        growth = np.interp(starts + lengths, range(years + 1), accrued) - np.interp(starts, range(years + 1), accrued)
+        year = (starts + SAME_TIME).astype(int)
+        # Within one year the product is the same for equal steps, digit for digit, so that they share one rule.
+        within_year = starts + lengths <= year + 1 + SAME_TIME
+        return np.asarray(np.expm1(np.where(within_year, lengths * np.log1p(yearly[year]), growth)))
+
+    def describe(self) -> str:
+        if self.price_of_risk is not None:
+            rate = "implied by the price of risk"
+        elif isinstance(self.rate, list | str):
+            rate = "rates by year" if isinstance(self.rate, list) else f"{self.rate} a year"
+        else:
+            rate = f"{percent(DEFAULT_RATE if self.rate is None else self.rate)} a year"
+        utility = (
+            "" if isinstance(self.utility, ExpectationSection) else f"; utility: {self.utility.build().describe()}"
+        )
+        return f"{rate}, {self.liability} liability{utility}"

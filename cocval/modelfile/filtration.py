@@ -1,0 +1,120 @@
+"""The section `filtration`: what is seen, and when capital is reviewed."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from cocval.arrays import Array
+from cocval.keys.section import BY_SHAPE, LIST, ONE, WHOLE, Items, NotNegative, Section, Text
+from cocval.models.model import Model, Observe
+from cocval.problems import Key, Problems, refusal, suggestion
+from cocval.timeline import SAME_TIME, Curve, Timeline
+
+MAX_REVIEWS = 50_000
+_TYPED_TIME = 1e-3
+"""Of a period: how closely a typed time, such as 0.3333, must meet the period's end."""
+
+Observed = Annotated[
+    Annotated[Literal["all", "payments"], ONE] | Annotated[list[Text], LIST],
+    BY_SHAPE,
+    Field(description="all, payments, or a list of the series seen beside the payments"),
+]
+
+
+def observed(given: Any, model: Model, key: Key) -> Observe:
+    if not isinstance(given, list):
+        return "all" if given == "all" else "payments"
+    problems, known = Problems(), (model.liability_name(), *model.signals())
+    for index, name in enumerate(given):
+        if name not in known:
+            hint = suggestion(name, known) if model.signals() else "write observe: all or observe: payments"
+            problems.add(f"the model has no series {name}; {hint}", *key, index)
+    problems.raise_any()
+    return tuple(name for name in model.signals() if name in given) or "payments"
+
+
+class FiltrationSection(Section):
+    observe: Observed = "all"
+    ahead: Annotated[int, Field(ge=0, le=10_000, description="how many periods early everything is known"), WHOLE] = 0
+    reviews_per_year: (
+        Annotated[
+            Annotated[int, Field(ge=1, le=10_000), WHOLE, ONE] | Annotated[Literal["continuous"], Tag("<word>")],
+            Discriminator(lambda value: "<word>" if isinstance(value, str) else ONE.tag),
+        ]
+        | None
+    ) = Field(default=None, description="1 if neither this nor times is given")
+    times: Annotated[
+        Annotated[Items[NotNegative], Field(max_length=MAX_REVIEWS)] | None,
+        Field(description="of the reviews, in years"),
+    ] = None
+
+    @field_validator("times")
+    @classmethod
+    def _ascending(cls, times: list[float] | None) -> list[float] | None:
+        for earlier, later in pairwise(times or ()):
+            if later < earlier + 1e-6:
+                raise ValueError(f"{later:g} follows {earlier:g}; write the times in ascending order")
+        return times
+
+    @model_validator(mode="after")
+    def _one_partition(self) -> "FiltrationSection":
+        if self.times and self.reviews_per_year:
+            raise ValueError("times and reviews_per_year are both given; keep one")
+        return self
+
+    def filled_in(self) -> dict[str, Any]:
+        return {} if self.times else {"reviews_per_year": self.reviews_per_year or 1}
+
+    def yearly(self) -> "FiltrationSection":
+        return self.model_copy(update={"reviews_per_year": None, "times": None})
+
+    def timeline(self, model: Model, periods_per_year: int, curve: Curve, mid_period: bool) -> Timeline:
+        horizon, continuous = (
+            model.divisible_horizon or model.periods / periods_per_year,
+            self.reviews_per_year == "continuous",
+        )
+        key = ("filtration", "times" if self.times else "reviews_per_year")
+        times, lengths = self._reviews(horizon, key)
+        if model.divisible_horizon:
+            if self.ahead and (continuous or np.any(lengths != 1)):
+                raise refusal("this model's periods are its reviews, so ahead needs yearly ones", "filtration", "ahead")
+            if continuous and mid_period:
+                raise refusal("in continuous time each payment is discounted from its own moment", "discount", "timing")
+            ends = np.append(times[1:], horizon)
+        else:
+            ends, periods = np.arange(1, model.periods + 1) / periods_per_year, times * periods_per_year
+            if continuous or np.any(np.abs(periods - np.rint(periods)) > _TYPED_TIME) or np.any(np.diff(periods) < 0.5):
+                unit = "once a year" if periods_per_year == 1 else f"{periods_per_year} times a year"
+                message = (
+                    f"the model moves {unit} and says nothing of the time between, "
+                    "so capital cannot be reviewed there; review at the ends of its periods, or give it finer ones"
+                )
+                raise refusal(message, *key)
+            times = np.rint(periods) / periods_per_year
+            lengths = np.diff(times, append=horizon) if self.times else lengths
+        return Timeline(ends, times, lengths, curve, mid_period, self.ahead, continuous)
+
+    def _reviews(self, horizon: float, key: Key) -> tuple[Array, Array]:
+        """The review times from 0, and the years for which each charges."""
+        if self.times:
+            if self.times[-1] > horizon + 1e-4:
+                raise refusal(f"{self.times[-1]:g} is beyond the run-off, which ends after {horizon:g} years", *key)
+            times = np.array([0, *(time for time in self.times if 0 < time < horizon - 1e-4)], dtype=float)
+            return times, np.diff(times, append=horizon)
+        a_year = self.reviews_per_year if isinstance(self.reviews_per_year, int) else 1
+        count = max(math.ceil(horizon * a_year - SAME_TIME), 1)
+        if count > MAX_REVIEWS:
+            raise refusal(f"this makes {count:,} reviews, over the limit of {MAX_REVIEWS:,}", *key)
+        return np.arange(count) / a_year, np.full(count, 1 / a_year)
+
+    def describe(self) -> str:
+        seen = {"all": "everything in the model", "payments": "the payments only"}
+        text = seen[self.observe] if isinstance(self.observe, str) else ", ".join(["the payments", *self.observe])
+        early = f", {self.ahead} period{'s' * (self.ahead > 1)} early" if self.ahead else ""
+        often = {None: "yearly", 1: "yearly", "continuous": "continuously"}.get(
+            self.reviews_per_year, f"{self.reviews_per_year} times a year"
+        )
+        return f"{text}{early}; capital reviewed {'at listed times' if self.times else often}"

@@ -1,0 +1,36 @@
+"""JSON Schemas, for editors and for programs that read results."""
+
+from typing import Any
+
+from pydantic import ConfigDict, Field, TypeAdapter, create_model, with_config
+from pydantic.json_schema import GenerateJsonSchema
+
+from cocval.modelfile.model_file import ModelFile
+from cocval.models.registry import MODELS, any_model
+from cocval.result import SCHEMA_VERSION, Period, Result
+
+
+class _Generator(GenerateJsonSchema):
+    def generate(self, schema: Any, mode: Any = "validation") -> dict[str, Any]:
+        return {"$schema": self.schema_dialect, **super().generate(schema, mode)}
+
+    def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
+        # Alternatives may overlap, as a percentage does with a formula.
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def model_file_schema() -> dict[str, Any]:
+    model = (any_model(MODELS), Field(description=ModelFile.model_fields["model"].description))
+    whole = create_model("ModelFile", __base__=ModelFile, __doc__=ModelFile.__doc__, model=model)
+    return whole.model_json_schema(schema_generator=_Generator)
+
+
+def result_schema() -> dict[str, Any]:
+    for documented in (Result, Period):
+        with_config(ConfigDict(use_attribute_docstrings=True))(documented)
+    schema = TypeAdapter(Result).json_schema(mode="serialization", schema_generator=_Generator)
+    versions = {"schema_version": {"const": SCHEMA_VERSION}, "version": {"type": "string"}}
+    return schema | {"properties": versions | schema["properties"], "required": [*versions, *schema["required"]]}

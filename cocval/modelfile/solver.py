@@ -1,0 +1,55 @@
+"""The section `solver`."""
+
+from typing import Annotated, TypeAlias
+
+from pydantic import Field
+
+from cocval.formulas.formula import Formula
+from cocval.keys.section import WHOLE, Number, Section, Text, within
+from cocval.problems import Problems
+from cocval.solvers.names import SolverName
+from cocval.solvers.solution import SimulationSettings
+
+Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
+DEFAULT_TOLERANCE = 0.002
+
+
+class SolverSection(Section):
+    type: SolverName = "auto"
+    seed: Annotated[Seed | None, Field(description="lsm: 0 if not given")] = None
+    tolerance: Annotated[
+        Annotated[Number, within(1e-5, 0.5)] | None,
+        Field(description="lsm: relative, on the margin; 0.2% if not given"),
+    ] = None
+    outer: Annotated[
+        Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None, Field(description="lsm: the number of paths")
+    ] = None
+    inner: Annotated[
+        Annotated[int, Field(ge=16, le=65_536), WHOLE] | None,
+        Field(description="lsm: points at each state, rounded up to a power of two"),
+    ] = None
+    basis: Annotated[
+        Annotated[list[Text], Field(max_length=300)] | None,
+        Field(description="lsm: formulas of the state to regress on"),
+    ] = None
+
+    def simulation_keys(self) -> list[str]:
+        return [key for key, given in self if key != "type" and given is not None]
+
+    def settings(self) -> SimulationSettings:
+        problems, basis = Problems(), []
+        for index, text in enumerate(self.basis or ()):
+            with problems.gathering():
+                basis.append(Formula.parse(text, ("solver", "basis", index)))
+        problems.raise_any()
+        inner = self.inner and 1 << (self.inner - 1).bit_length()
+        seed, tolerance = self.seed or 0, self.tolerance or DEFAULT_TOLERANCE
+        return SimulationSettings(seed, tolerance, self.outer, inner, None if self.basis is None else basis)
+
+    def require_honoured(self) -> None:
+        problems = Problems()
+        for key in self.simulation_keys() if self.type not in ("auto", "lsm") else ():
+            problems.add(
+                f"the solver {self.type} does not simulate; remove this key, or write type: lsm", "solver", key
+            )
+        problems.raise_any()

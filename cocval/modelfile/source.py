@@ -1,0 +1,128 @@
+"""A model file's content before it is checked, with any settings that replace parts of it."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from cocval.modelfile import yaml_text
+from cocval.problems import InputError, Key, Problem, Problems
+from cocval.tables.files import DataFiles, FileStore
+
+MAX_MODEL_FILE_BYTES = 10_000_000
+SETTING = "--set"
+"""Stands for the file in a problem with a replaced value."""
+
+
+@dataclass(frozen=True)
+class Source:
+    content: Any
+    folder: Path
+    """What the paths in it are relative to."""
+    file: str | None = None
+    lines: yaml_text.Node | None = None
+    problems: tuple[Problem, ...] = ()
+    """Found in the text, and held back to be told with the rest."""
+    replaced: tuple[Key, ...] = ()
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    """The command line's choices of solver and seed. They apply once the file's own have been checked."""
+    store: FileStore | None = None
+    """Shared by many valuations, so that they read each file once."""
+    sha256: str | None = None
+    """Of the file."""
+
+    @classmethod
+    def from_file(cls, path: Path, store: FileStore | None = None) -> "Source":
+        problems, file = Problems(), (store or FileStore()).file(path, (), MAX_MODEL_FILE_BYTES)
+        node = yaml_text.parse(yaml_text.decode(file.content), str(path), problems)
+        return cls(node.plain(), path.parent, str(path), node, tuple(problems), store=store, sha256=file.sha256)
+
+    @classmethod
+    def from_mapping(cls, content: Mapping[str, Any]) -> "Source":
+        return cls(_plain(content), Path())
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Source":
+        """A copy with values set at dotted keys, such as `model.cohorts.0.term`."""
+        source = self
+        for dotted, value in settings.items() if isinstance(self.content, dict) else ():
+            try:
+                content, key = _set(source.content, dotted.split("."), _plain(value), ())
+                source = replace(source, content=content, replaced=(*source.replaced, key))
+            except InputError as error:
+                source = replace(source, problems=source.problems + error.problems)
+        return source
+
+    def with_solver(self, name: str | None, seed: int | None) -> "Source":
+        return replace(self, solver={key: flag for key, flag in (("type", name), ("seed", seed)) if flag is not None})
+
+    def data_files(self) -> DataFiles:
+        return DataFiles(self.folder, store=self.store or FileStore())
+
+    def locate(self, problem: Problem) -> Problem:
+        if problem.file:
+            return problem
+        if problem.key == ("solver", "type") and "type" in self.solver:
+            return Problem(problem.message, ("--solver",), self.file)
+        if any(problem.key[: len(key)] == key or self._created(problem.key, key) for key in self.replaced):
+            return replace(problem, file=SETTING)
+        return replace(problem, file=self.file, line=self.lines.line_of(problem.key) if self.lines else None)
+
+    def _created(self, key: Key, setting: Key) -> bool:
+        """Whether `key` is a section that only exists on the way to a setting."""
+        node = self.lines
+        for step in key if setting[: len(key)] == key else ():
+            if node is None or (isinstance(node.content, dict) and step not in node.content):
+                return True
+            node = node.content[step] if isinstance(node.content, dict) else None
+        return False
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, with the value in YAML."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(Problem(f"{text} is not a setting; write KEY=VALUE, as in discount.rate=3%", file=SETTING))
+    return key.strip(), parse_value(value, key.strip())
+
+
+def parse_value(text: str, key: str) -> Any:
+    problems = Problems()
+    with problems.gathering():
+        value = yaml_text.parse(text.encode(errors="replace").decode(), SETTING, problems).plain()
+    if problems:
+        raise InputError(*dict.fromkeys(Problem(problem.message, (key,), SETTING) for problem in problems))
+    return value
+
+
+def _set(content: Any, steps: list[str], value: Any, key: Key) -> tuple[Any, Key]:
+    if not steps:
+        return value, key
+    step: Any = steps[0]
+    if isinstance(content, list):
+        if not (step.isascii() and step.isdigit() and len(step) < 10 and int(step) < len(content)):
+            message = f"this list has no item {step}; write a number from 0 to {len(content) - 1}"
+            raise InputError(Problem(message, key, SETTING))
+        step, inner = int(step), content[int(step)]
+    elif isinstance(content, dict) or content is None:
+        content = content or {}
+        inner = content.get(step)
+    else:
+        raise InputError(Problem(f"this is one value, with no {step} in it; set it as a whole", key, SETTING))
+    if len(key) > yaml_text.MAX_NESTING:
+        raise InputError(Problem(f"the key is nested deeper than the limit of {yaml_text.MAX_NESTING}", (), SETTING))
+    content = copy.copy(content)
+    content[step], key = _set(inner, steps[1:], value, (*key, step))
+    return content, key
+
+
+def _plain(item: Any) -> Any:
+    """Python's and NumPy's containers, as YAML would give them."""
+    if isinstance(item, Mapping):
+        return {str(key): _plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(value) for value in item]
+    if isinstance(item, Path | date):
+        return str(item)
+    return item.tolist() if hasattr(item, "tolist") else item

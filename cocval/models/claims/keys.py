@@ -1,0 +1,134 @@
+"""The model `triangle`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cocval.keys.section import DecimalMark, NotNegative, Number, OneOrList, Positive, Section, Text, Where
+from cocval.models.claims.mack import TriangleModel
+from cocval.models.claims.pattern import Judgement, Tail, estimate
+from cocval.models.claims.triangle import Triangle
+from cocval.models.keys import Context, ModelSection, PeriodsPerYear
+from cocval.models.model import Model
+from cocval.problems import Key, Notice, Problems, refusal
+
+
+class ColumnsSection(Section):
+    origin: OneOrList[Text] | None = None
+    development: OneOrList[Text] | None = None
+    value: OneOrList[Text] | None = None
+
+
+class TailSection(Section):
+    factor: Annotated[Positive, Field(description="from the last development period to ultimate, such as 1.05")]
+    standard_error: Annotated[NotNegative, Field(description="of the factor")] = 0.0
+    sigma: Annotated[NotNegative, Field(description="Mack's sigma for the tail")] = 0.0
+
+
+class CellSection(Section):
+    origin: Text
+    development: Annotated[Text, Field(description="where the link ratio starts")]
+
+
+class TriangleSection(ModelSection):
+    type: Literal["triangle"]
+    file: Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]
+    sheet: Text | None = None
+    decimal: DecimalMark | None = None
+    cumulative: bool = True
+    amounts: Literal["paid", "incurred"] = "paid"
+    columns: ColumnsSection | None = None
+    where: Where = None
+    periods_per_year: PeriodsPerYear | None = None
+    sigma_method: Literal["mack", "log-linear"] = "mack"
+    tail: TailSection | None = None
+    exclude: Annotated[list[CellSection], Field(description="link ratios to leave out")] = []
+    factors: Annotated[dict[str, Positive], Field(description="chosen factors, by the development they start at")] = {}
+    scale_to: Annotated[Number | None, Field(description="a booked, undiscounted reserve")] = None
+
+    def build(self, context: Context) -> Model:
+        from cocval.models.claims.reading import read_triangle
+
+        problems = Problems()
+        if self.amounts == "incurred" and context.discounted:
+            message = "incurred amounts develop as claims are reported, not paid, so they cannot be discounted"
+            problems.add(f"{message}; remove discount, or use a paid triangle", "model", "amounts")
+        with problems.gathering():
+            triangle = read_triangle(
+                context.files,
+                self.file,
+                sheet=self.sheet,
+                cumulative=self.cumulative,
+                columns=self.columns.model_dump(exclude_none=True) if self.columns else None,
+                where=self.where,
+                periods_per_year=self.periods_per_year,
+                valuation_date=context.valuation_date,
+                decimal=self.decimal,
+            )
+            model = self._fitted(triangle)
+        problems.raise_any()
+        context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
+        return model
+
+    def periods_a_year(self, model: Model) -> int:
+        assert isinstance(model, TriangleModel)
+        return model.triangle.periods_per_year
+
+    def _fitted(self, triangle: Triangle) -> TriangleModel:
+        if not (self.tail or np.isnan(triangle.cumulative).any()):
+            raise refusal("every origin is fully developed, so nothing is left to pay; add a tail", "model", "file")
+        model = TriangleModel(triangle, estimate(triangle, self._judgement(triangle)))
+        if self.scale_to is None:
+            return model
+        if self.scale_to * model.reserve <= 0:
+            message = f"the chain-ladder reserve of {model.reserve:,.2f} cannot be scaled to {self.scale_to:,.2f}"
+            raise refusal(f"{message}; give a reserve of the same sign", "model", "scale_to")
+        return replace(model, scale=self.scale_to / model.reserve)
+
+    def _judgement(self, triangle: Triangle) -> Judgement:
+        problems, starts = Problems(), triangle.developments[:-1]
+        excluded, factors = [], {}
+        for index, cell in enumerate(self.exclude):
+            key: Key = ("model", "exclude", index)
+            with problems.gathering():
+                origin = _position(cell.origin, triangle.origins, "origin", (*key, "origin"))
+                development = _position(cell.development, starts, "link ratio from", (*key, "development"))
+                if np.isnan(triangle.cumulative[origin, development + 1]):
+                    raise refusal("this link ratio lies in the future; name the development at which one starts", *key)
+                excluded.append((origin, development))
+        for label, factor in self.factors.items():
+            with problems.gathering():
+                factors[_position(label, starts, "factor from", ("model", "factors", label))] = factor
+        ratios = (~np.isnan(triangle.cumulative[:, 1:])).sum(axis=0)
+        for column in {development for _, development in excluded} - set(factors):
+            if sum(development == column for _, development in set(excluded)) == ratios[column]:
+                message = f"no link ratio is left at development {starts[column]}; keep one, or set it under factors"
+                problems.add(message, "model", "exclude")
+        problems.raise_any()
+        tail = Tail(**dict(self.tail)) if self.tail else None
+        return Judgement(self.sigma_method == "log-linear", excluded, factors, tail)
+
+    def _notices(self, header: str) -> list[Notice]:
+        notices = []
+        if self.amounts == "incurred":
+            message = "The amounts are incurred, so only what lies beyond the case reserves is valued. Add those to it."
+            notices.append(Notice("incurred_amounts", message))
+        elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
+            message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
+            notices.append(Notice("looks_incurred", message))
+        if self.tail and not {"standard_error", "sigma"} & self.tail.model_fields_set:
+            message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
+            notices.append(Notice("certain_tail", message))
+        return notices
+
+
+def _position(label: str, labels: Sequence[str], what: str, key: Key) -> int:
+    folded = [known.casefold() for known in labels]
+    if label.strip().casefold() not in folded:
+        listed = ", ".join(labels) if len(labels) <= 12 else f"{labels[0]}, {labels[1]}, ... {labels[-1]}"
+        raise refusal(f"the triangle has no {what} {label}; write one of {listed}", *key)
+    return folded.index(label.strip().casefold())

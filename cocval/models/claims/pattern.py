@@ -1,0 +1,128 @@
+"""Mack's estimates of development factors and sigmas (Mack 1993), with rules for zeros and negatives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cocval.arrays import Array, Mask
+from cocval.models.claims.triangle import Triangle
+from cocval.problems import Notice, first_few, refusal
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One more development period beyond the triangle."""
+
+    factor: float
+    standard_error: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The actuary's choices. Origins and developments are positions in the triangle."""
+
+    log_linear_sigma: bool = False
+    excluded: Sequence[tuple[int, int]] = ()
+    """The cells whose link ratio is left out."""
+    factors: Mapping[int, float] = field(default_factory=dict)
+    tail: Tail | None = None
+
+
+@dataclass(frozen=True)
+class Development:
+    """An entry for each step from one development period to the next."""
+
+    factors: Array
+    sigmas: Array
+    standard_errors: Array
+    """Of the factors."""
+    notices: list[Notice]
+
+
+def estimate(triangle: Triangle, judgement: Judgement) -> Development:
+    """Volume-weighted factors. A chosen factor replaces the estimate and keeps its sigma and standard error."""
+    used = ~np.isnan(triangle.cumulative[:, 1:])
+    for origin, development in judgement.excluded:
+        used[origin, development] = False
+    opening = np.where(used, triangle.cumulative[:, :-1], 0)
+    closing = np.where(used, triangle.cumulative[:, 1:], 0)
+    volume, size = opening.sum(axis=0), np.abs(opening).sum(axis=0)
+    empty = np.abs(volume) <= 1e-12 * size
+    divisor = np.where(empty, np.inf, volume)
+    factors = np.where(empty, 1, closing.sum(axis=0) / divisor)
+
+    positive = opening > 0
+    pairs = positive.sum(axis=0)
+    squares = ((closing - factors * opening) ** 2 / np.where(positive, opening, np.inf)).sum(axis=0)
+    variances = np.where(pairs > 1, squares / np.maximum(pairs - 1, 1), np.nan)
+    sigmas, sigma_notices = _fill_sigmas(np.sqrt(variances), judgement.log_linear_sigma, triangle.developments)
+    errors = sigmas * np.sqrt(size) / np.abs(divisor)
+
+    for development, factor in judgement.factors.items():
+        factors[development], empty[development] = factor, False
+    if tail := judgement.tail:
+        factors = np.append(factors, tail.factor)
+        sigmas, errors = np.append(sigmas, tail.sigma), np.append(errors, tail.standard_error)
+    return Development(factors, sigmas, errors, _cell_notices(triangle, used, empty) + sigma_notices)
+
+
+def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tuple[Array, list[Notice]]:
+    """Extrapolates the sigmas that too few link ratios leave open."""
+    known = ~np.isnan(sigmas)
+    if not known.any():
+        raise refusal(
+            "the triangle has too little data for any sigma: some development period needs two link ratios that "
+            "start above zero; give more origins",
+            "model",
+            "file",
+        )
+    notices = []
+    sigmas, missing = sigmas.copy(), np.flatnonzero(~known)
+    # A sigma that is zero but for rounding has no logarithm either.
+    fitted = np.flatnonzero(known & (np.nan_to_num(sigmas) > 1e-12 * np.nanmax(sigmas)))
+    if log_linear and len(fitted) > 1:
+        sigmas[missing] = np.exp(np.polyval(np.polyfit(fitted, np.log(sigmas[fitted]), 1), missing))
+    else:
+        if log_linear and len(missing):
+            notices.append(Notice("sigma_method", "Fewer than two sigmas are above zero, so Mack's rule was used."))
+        for column in missing:
+            if column < 2:
+                sigmas[column] = sigmas[0] if column else sigmas[known][0]
+            else:
+                before, last = sigmas[column - 2 : column]
+                sigmas[column] = min(before, last, last * last / before) if before > 0 else 0
+    if unusual := [labels[column] for column in missing.tolist() if column < 2 or column < len(sigmas) - 1]:
+        message = (
+            f"Too few link ratios start above zero at development {first_few(unusual)}: sigma is extrapolated there."
+        )
+        notices.append(Notice("sigma_extrapolated", message))
+    return sigmas, notices
+
+
+def _cell_notices(triangle: Triangle, used: Mask, empty: Mask) -> list[Notice]:
+    def cells(where: Mask) -> str:
+        return first_few([f"{triangle.origins[i]} at {triangle.developments[j]}" for i, j in np.argwhere(where)])
+
+    amounts = triangle.cumulative
+    latest = amounts[np.arange(len(amounts)), (~np.isnan(amounts)).sum(axis=1) - 1]
+    found = {
+        "zero_amount": (
+            cells(used & (amounts[:, :-1] == 0)),
+            "Link ratios that start at zero count in the factors but not in the sigmas: origin {}.",
+        ),
+        "negative_amount": (
+            cells(amounts < 0),
+            "Negative amounts count in the factors but not in the sigmas, and variances use their size: origin {}.",
+        ),
+        "zero_column": (
+            first_few([triangle.developments[j] for j in np.flatnonzero(empty)]),
+            "The amounts at development {} sum to zero, so the factor there is 1. Set another with `factors`.",
+        ),
+        "nothing_paid": (
+            first_few([triangle.origins[i] for i in np.flatnonzero(latest == 0)]),
+            "Nothing is paid yet for origin {}, so the chain ladder gives it no reserve.",
+        ),
+    }
+    return [Notice(code, message.format(names)) for code, (names, message) in found.items() if names]

@@ -1,0 +1,1 @@
+"""Life books: mortality, model points, their projection and their risk."""

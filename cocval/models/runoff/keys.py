@@ -1,0 +1,129 @@
+"""The model `runoff`."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from cocval.arrays import Array
+from cocval.keys.matrices import Correlations, correlation_matrix
+from cocval.keys.section import (
+    LIST,
+    LIST_OR_MAPPING,
+    MAPPING,
+    MAX_PERIODS,
+    ONE,
+    DecimalMark,
+    Items,
+    NotNegative,
+    Number,
+    OneOrList,
+    Section,
+    Text,
+    Where,
+)
+from cocval.models.keys import Context, ModelSection
+from cocval.models.model import Model
+from cocval.models.runoff.model import RunoffModel
+from cocval.problems import Key, Notice, Problems, refusal
+
+_PAYMENTS: Key = ("model", "payments")
+
+
+class ColumnSection(Section):
+    file: Annotated[Text, Field(description="a table with a row for each year")]
+    sheet: Text | None = None
+    column: OneOrList[Text] | None = None
+    where: Where = None
+    decimal: DecimalMark | None = None
+
+
+def _amounts(given: Any, context: Context, key: Key) -> Array:
+    if isinstance(given, ColumnSection):
+        from cocval.models.runoff.reading import read_projection
+
+        given = read_projection(
+            context.files,
+            given.file,
+            key,
+            sheet=given.sheet,
+            column=given.column,
+            where=given.where,
+            decimal=given.decimal,
+            valuation_date=context.valuation_date,
+            are_payments=key == _PAYMENTS,
+        )
+    if np.size(given) > MAX_PERIODS:
+        raise refusal(f"there are {np.size(given):,} years, over the limit of {MAX_PERIODS:,}", *key)
+    return np.atleast_1d(np.asarray(given, dtype=float))
+
+
+def _capital_kind(value: Any) -> str:
+    if isinstance(value, dict | Section):
+        keys = value if isinstance(value, dict) else type(value).model_fields
+        return "<risks>" if "risks" in keys or "correlation" in keys else MAPPING.tag
+    return LIST.tag if isinstance(value, list) else ONE.tag
+
+
+_OneCapital: TypeAlias = (
+    Annotated[NotNegative, ONE] | Annotated[Items[NotNegative], LIST] | Annotated[ColumnSection, MAPPING]
+)
+
+
+class RisksSection(Section):
+    risks: Annotated[
+        dict[str, Annotated[_OneCapital, Discriminator(_capital_kind)]],
+        Field(min_length=1, description="the SCR of each risk, by name"),
+    ]
+    correlation: Annotated[Correlations, Field(description="a matrix in the order of the risks, or one number")]
+
+
+class RunoffSection(ModelSection):
+    type: Literal["runoff"]
+    payments: Annotated[
+        Annotated[Items[Number], LIST] | Annotated[ColumnSection, MAPPING],
+        LIST_OR_MAPPING,
+        Field(description="by year: a list, or {file, column}"),
+    ]
+    scr: Annotated[
+        _OneCapital | Annotated[RisksSection, Tag("<risks>")],
+        Discriminator(_capital_kind),
+        Field(description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}"),
+    ]
+
+    def build(self, context: Context) -> Model:
+        problems, key = Problems(), ("model", "scr")
+        with problems.gathering():
+            payments = _amounts(self.payments, context, _PAYMENTS)
+        by_risk = self.scr if isinstance(self.scr, RisksSection) else None
+        given = {(*key, "risks", name): risk for name, risk in by_risk.risks.items()} if by_risk else {key: self.scr}
+        capitals = {}
+        for where, capital in given.items():
+            with problems.gathering():
+                capitals[where] = _amounts(capital, context, where)
+        with problems.gathering():
+            correlation = correlation_matrix(by_risk.correlation if by_risk else 0.0, len(given), (*key, "correlation"))
+        problems.raise_any()
+        opening_only = all(isinstance(capital, float) for capital in given.values())
+        risks = np.array(
+            [_by_year(scr, 1 if opening_only else len(payments), where) for where, scr in capitals.items()]
+        )
+        if isinstance(self.payments, ColumnSection) and payments[0] == 0 and payments[-1] and not risks[:, -1].any():
+            message = (
+                f"{self.payments.file}: the first year pays nothing and the last has no SCR, as if the first row were "
+                "the valuation date; if it is, put each year's payment beside the SCR at its start, one row up"
+            )
+            context.files.notices.append(Notice("payments_look_late", message))
+        return RunoffModel(payments, np.sqrt(np.maximum((risks * (correlation @ risks)).sum(axis=0), 0)))
+
+
+def _by_year(capital: Array, years: int, key: Key) -> Array:
+    if capital.min() < 0:
+        raise refusal(f"the SCR at time {np.argmin(capital)} is negative; write 0 or more", *key)
+    if len(capital) < years or capital[years:].any():
+        message = (
+            f"there are {len(capital)} SCRs for {years} years of payments; give one for the start of each year, from "
+            "time 0, or else one number alone as the opening SCR (by risk: for every risk)"
+        )
+        raise refusal(message, *key)
+    return capital[:years]

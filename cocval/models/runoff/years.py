@@ -1,0 +1,108 @@
+"""Finds the columns that tell a projection's time, and checks that they give a row a year from the valuation date."""
+
+import datetime
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from cocval.tables import Table, plain_name, shown
+from cocval.tables.cells import is_number, words_of
+from cocval.tables.labels import Dated
+from cocval.tables.time_units import UNIT_NAMES, YEAR, units_named_in
+from cocval.tables.timing import Times, place_in_time
+
+_TIME = re.compile(r"t|time|p[eé]riode?|date|datum")
+_QUALIFIER = re.compile(r"proj\w*|cal|calendar|payment|financial|fiscal|future|half|end\w*|start|of|in|from|now|no")
+
+
+def times_of(table: Table, column: int) -> Times | None:
+    return place_in_time(table.texts(column), table.header(column))
+
+
+def time_columns(table: Table, chosen: int | None) -> list[int]:
+    """Every column that tells the time. One that never changes, such as the date of the run, yields to the rest."""
+    others = [column for column in table.columns if column != chosen and column not in table.filtered]
+    found = [column for column in others if _is_headed_as_time(table, column)]
+    changing = [column for column in found if len(set(table.cells(column))) > 1]
+    return changing or [column for column in others[:3] if _runs_like_time(table, column, chosen)] or found
+
+
+def _is_time_word(word: str) -> bool:
+    return bool(_TIME.fullmatch(word.casefold()) or units_named_in(word))
+
+
+def _is_headed_as_time(table: Table, column: int) -> bool:
+    words = words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header(column)))
+    if not any(map(_is_time_word, words)) or (times := times_of(table, column)) is None:
+        return False
+    if len(words) > 1 and all(_is_time_word(word) or _QUALIFIER.fullmatch(word.casefold()) for word in words):
+        return True
+    if len(words) == 1 and (column == table.columns[0] or len(plain_name(words[0])) < 8):
+        return True
+    # `Claims in year` and `Jahresrente` speak of time too, so here the cells must bear it out.
+    numbers = [month / YEAR for month in times.months if month is not None]
+    rises = column == table.columns[0] and numbers == sorted(numbers) and (bool(times.dates) or numbers[-1] <= 150)
+    return rises or _runs_like_time(table, column, None) or _steps(times, -YEAR)
+
+
+def _runs_like_time(table: Table, column: int, chosen: int | None) -> bool:
+    labels, times = table.texts(column), times_of(table, column)
+    if times is None or len(set(labels)) < 2 or (chosen is not None and column > chosen):
+        return False
+    if 2 * sum(map(is_number, labels)) < len(labels):
+        return True
+    first = next(month for month in times.months if month is not None)
+    return (_steps(times, YEAR) and (bool(times.dates) or first <= YEAR)) or (
+        bool(times.dates) and _steps(times, -YEAR)
+    )
+
+
+def _steps(times: Times, step: float) -> bool:
+    """Whether at least half of the steps are this long."""
+    steps = [later - earlier for earlier, later in pairwise(month for month in times.months if month is not None)]
+    return 2 * steps.count(step) >= max(len(steps), 1)
+
+
+def require_yearly(table: Table, column: int, times: Times) -> None:
+    """Rows are taken in the file's order, so their times must bear that out."""
+    labels, months = table.texts(column), np.array(times.months, dtype=float)
+    steps = np.diff(months)
+    if len(steps) and steps[0] != YEAR and steps[0] in UNIT_NAMES and np.allclose(steps, steps[0]):
+        unit = UNIT_NAMES[steps[0]]
+        raise table.refusal(f"by column {table.name(column)}, the rows are {unit}; add them up to a row a year", 0)
+    table.refuse_rows(
+        np.append(False, ~np.isclose(steps, YEAR) | (months[1:] % YEAR != 0) & (not times.dates)),
+        lambda row: (
+            f"{shown(labels[row])} follows {shown(labels[row - 1])} in column {table.name(column)}; "
+            "give a row a year, in order"
+        ),
+    )
+
+
+def check_start(table: Table, column: int, times: Times, first_payment: float | None, on: datetime.date | None) -> None:
+    """The first row must be the coming year. `first_payment` is None for capital, which may be dated at its start."""
+    label, date = shown(table.texts(column)[0]), times.dates[0] if times.dates else None
+    ahead = _months_ahead(date, on) if date and on else None
+    is_now = ahead == 0 if date else times.months[0] == 0
+    if is_now and first_payment == 0:
+        raise table.refusal(
+            f"the first row, {label}, is the valuation date and pays nothing, but a row is read as the year that "
+            "follows, which would make every payment a year late; put each year's payment beside the SCR at its "
+            "start, one row up, or if the first year does pay nothing, number the years from 1",
+            0,
+        )
+    if date is None or ahead is None:
+        return
+    # A calendar year that is over pays no more, while a date may name the start of its row's year.
+    earliest = 1 if date.length and first_payment is not None else 0
+    latest = 23 if date.length == 12 else 12
+    if not earliest <= ahead <= latest:
+        remedy = "delete the rows of past years" if ahead < earliest else "add a row for each year before it"
+        message = f"the first row is {label}, but is read as the year after `valuation_date`, {on}"
+        raise table.refusal(f"{message}; {remedy}, or mend the date", 0)
+
+
+def _months_ahead(date: Dated, on: datetime.date) -> int:
+    """From the valuation date to the end of what the label names. The first of a month closes the month before."""
+    return date.month + (date.length or 1) - 1 - (date.day == 1) - (12 * on.year + on.month - 1 - (on.day == 1))

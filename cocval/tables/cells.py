@@ -1,0 +1,103 @@
+"""What one cell holds: nothing, a figure or words."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+from cocval.problems import first_few
+from cocval.tables.number_text import CURRENCY, parse_number
+
+Cell: TypeAlias = str | float
+"""A float is a workbook's own number. All else is text; a workbook's dates are written 2024-12-31."""
+
+Row: TypeAlias = Sequence[Cell]
+
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula that was saved without its result."""
+
+_PADDING = " \t\n\xa0\u2009\u202f\u200b\u200e\u200f\ufeff"
+_MISSING = re.compile(
+    rf"(?:{CURRENCY})? *(?:[-\u2013\u2014]{{1,3}}) *(?:{CURRENCY})?|n/?a|n\.a\.|<na>|nan|null|\.|", re.I
+)
+_ERROR = re.compile(r"#(?:[^\W\d][\w/ ¡]{1,15}[!?]|¡[\w/]{1,15}!|N/?[AVD]|BEZUG|GETTING_DATA|#{2,})|Err:\d{3}")
+_DATE = re.compile(
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?)(?:[T ]\d\d?:[\d:.]+ ?(?:Z|[AP]M)?)?|\d{4}-\d\d"
+)
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as the user sees it, without padding."""
+    return cell.strip(_PADDING) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def cell_at(row: Row, column: int) -> Cell:
+    return row[column] if column < len(row) else ""
+
+
+def filled(row: Row) -> list[int]:
+    """The columns in which the row has anything at all."""
+    return [column for column, cell in enumerate(row) if cell != "" and text_of(cell)]
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is blank, NA or a dash. An Excel error is not missing."""
+    return isinstance(cell, str) and len(text := text_of(cell)) < 30 and _MISSING.fullmatch(text) is not None
+
+
+def is_error(cell: Cell) -> bool:
+    return isinstance(cell, str) and _ERROR.fullmatch(text_of(cell)) is not None
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, str) and _DATE.fullmatch(text_of(cell)) is not None
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    if not isinstance(cell, str) or (cell.isdigit() and cell.isascii() and len(cell) < 20):
+        return True
+    text = text_of(cell)
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def is_figure(cell: Cell) -> bool:
+    """Whether the cell is data rather than a label: a number, a date, or an error where one should be."""
+    return cell != "" and (is_number(cell) or is_date(cell) or is_error(cell))
+
+
+def is_word(cell: Cell) -> bool:
+    return not is_missing(cell) and not is_figure(cell)
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text[:300]))
+
+
+@lru_cache(maxsize=1024)
+def plain_name(text: str) -> str:
+    """A header without case, spacing or punctuation: `Accident_Year ` is `accidentyear`."""
+    return "".join(words_of(text)).casefold()
+
+
+def column_letter(column: int) -> str:
+    """Excel's name for a column: 0 is A."""
+    return (column_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def column_index(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper()))) - 1
+
+
+def shown(cell: Cell) -> str:
+    """A cell fit for a message: short, on one line, with nothing that a terminal would obey."""
+    text = text_of(cell)
+    if len(text) <= 60 and text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text[:60]) + "..." * (len(text) > 60)
+
+
+def listed(cells: Iterable[Cell], most: int = 12) -> str:
+    items = list(cells)
+    return first_few(list(map(shown, items[:most])), most, total=len(items))

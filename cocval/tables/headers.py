@@ -1,0 +1,92 @@
+"""A table's headers, which may be stacked, and the search for a column among them."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+
+from cocval.tables.cells import Row, cell_at, column_index, plain_name, text_of, words_of
+
+_UNIT = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$")
+
+
+class Headers:
+    """`own[c]` is what is written above column c, top first. `spread[c]` adds the merged headers that span it."""
+
+    def __init__(self, rows: Sequence[Row], width: int, line: int | None) -> None:
+        self.line = line
+        self.own = [[text_of(cell_at(row, column)) for row in rows] for column in range(width)]
+        self.spread: list[list[str]] = []
+        for texts in self.own:
+            spread = list(texts)
+            if self.spread and any(texts):
+                # A merged header is stored in its first column, and ends where it or one above it changes.
+                for level in range(len(texts) - 1):
+                    if texts[level]:
+                        break
+                    spread[level] = self.spread[-1][level]
+            self.spread.append(spread)
+
+    def lowest(self, column: int) -> str:
+        """The header nearest to the data."""
+        return self._lowest[column]
+
+    @cached_property
+    def _lowest(self) -> list[str]:
+        return [next((text for text in reversed(texts) if text), "") for texts in self.own]
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, texts in enumerate(self.own):
+            for name in set(map(plain_name, texts)):
+                columns.setdefault(name, []).append(column)
+        return columns
+
+    def named(self, name: str) -> list[int]:
+        """The columns with this header. Case and spacing count only to tell two apart, as `lx` from `Lx`."""
+        wanted = plain_name(name)
+        found = list(self._by_name.get(wanted, ())) if wanted else []
+        exact = [c for c in found if name.strip() in self.own[c]]
+        # Only actuarial symbols differ by case: `Paid` and `paid` are one header, written twice.
+        return exact if exact and len(wanted) <= 2 else found
+
+    def named_with_unit(self, name: str) -> list[int]:
+        """The columns with this header and then a unit in brackets, such as `Paid (EUR)`."""
+        wanted = plain_name(name)
+        return [c for c in range(len(self.own)) if wanted and plain_name(_UNIT.sub("", self.lowest(c))) == wanted]
+
+    def under(self, words: Sequence[str]) -> list[int]:
+        """The columns that have each of the words somewhere above them."""
+        found = [c for c, texts in enumerate(self.spread) if all(_mentions(texts, word) for word in words)]
+        for word in words:
+            as_written = [c for c in found if _mentions(self.own[c], word, keep_case=True)]
+            if as_written and len(plain_name(word)) <= 2:
+                found = as_written
+            found = [c for c in found if plain_name(word) in map(plain_name, self.spread[c])] or found
+        return found
+
+    def may_be_off_centre(self, column: int, words: Sequence[str]) -> bool:
+        """Whether a namesake of the column lies under no group: then group headers do not start their groups."""
+        if all(_mentions(self.own[column], word) for word in words):
+            return False
+        groups = sum(map(bool, self.spread[column]))
+        return any(
+            self.lowest(other) == self.lowest(column) and sum(map(bool, self.spread[other])) < groups
+            for other in range(column)
+        )
+
+    def lettered(self, name: str) -> list[int]:
+        is_letter = re.fullmatch(r"[A-Z]{1,3}", name) and column_index(name) < len(self.own)
+        return [column_index(name)] if is_letter else []
+
+
+def _mentions(texts: Sequence[str], word: str, keep_case: bool = False) -> bool:
+    """Whole words only: `Females` does not mention `males`, while `Rate [q(x)]` mentions `qx`."""
+    fold = str if keep_case else str.casefold
+    wanted = fold("".join(words_of(word)))
+    for text in texts:
+        parts = [fold(part) for part in words_of(text)]
+        if any(wanted in accumulate(parts[start:]) for start, part in enumerate(parts) if wanted.startswith(part)):
+            return True
+    return False

@@ -1,0 +1,145 @@
+"""What the label of a period says: 2020, 2020Q3, 31/12/2020, Dev 3, 24 months."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from cocval.tables.cells import plain_name
+
+
+class Dated(NamedTuple):
+    """`month` counts from January of year 0. `length` is in months, where the label itself tells it."""
+
+    month: int
+    length: int | None = None
+    day: int | None = None
+
+
+_YEAR = r"(?P<year>(?:19|20|21)\d\d)"
+_ANY_YEAR = r"(?P<year>(?:19|20|21)?\d\d)"
+_TIME = r"(?:[t ]\d\d?:[\d:.]+ ?(?:z|[ap]m)?)?"
+_MONTH_NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
+_PREFIX = re.compile(r"^(?:(?:[acdfpru][yq]|uwy?|aj|x|accident|origin|underwriting|calendar|year|quarter|month)[ _]*)+")
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}(?:[.,]0)?",
+        rf"{_YEAR}[-/ .]?(?P<part>[qh]) ?(?P<index>[1-4])",
+        rf"(?P<part>[qh])(?P<index>[1-4])[-/ .']*{_ANY_YEAR}",
+        rf"(?P<index>[1-4])\.? ?(?P<part>[qh])[-/ .']*{_ANY_YEAR}",
+        rf"{_YEAR}(?:[-/. ]|[- ]?m)?(?P<month>\d\d)",
+        rf"{_YEAR}[- ]?m(?P<month>\d)",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}(?P<gap>[-/.])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?){_TIME}",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?:(?P<day>\d\d?)\.?[- /]?)?{_MONTH_NAME}[- /']*{_ANY_YEAR}",
+        rf"{_MONTH_NAME} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_YEAR}[- ]{_MONTH_NAME}",
+    )
+]
+_DAY_AND_MONTH = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_ANY_YEAR}{_TIME}")
+_SPLIT_YEAR = re.compile(rf"{_YEAR}[-/]{_ANY_YEAR.replace('year', 'next')}")
+_MONTH_NAMES = ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez")
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_COUNT = re.compile(r"(\D{0,40}?)(?:\d{1,3} ?- ?)?([0-9]{1,6}(?:[.,][0-9]{1,4})?)(\D{0,40})")
+_MONTH_WORD = re.compile(
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|march|m[aä]rz?|mrz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?|sept?(?:ember)?"
+    r"|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
+_PART_OF_YEAR = re.compile(rf"{_YEAR}[-/. ]?0?(?P<index>[1-4])")
+
+
+def read_dates(labels: Sequence[str]) -> list[Dated | None]:
+    """Distinct labels as dates, all read in one way; None for a label that is no date or could be two."""
+    return list(_read_dates(tuple(label[:60] for label in labels)))
+
+
+@lru_cache(maxsize=16)  # the triangles of one long file mostly have the same labels
+def _read_dates(labels: tuple[str, ...]) -> Sequence[Dated | None]:
+    texts = [_PREFIX.sub("", label.casefold()) for label in labels]
+    years = [_SPLIT_YEAR.fullmatch(text) for text in texts]
+    if all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) % 100 for match in years):
+        return [Dated(12 * int(text[:4]), 12) for text in texts]
+    day_first, month_first = ([_date(text, order) for text in texts] for order in (True, False))
+    # Periods fall in different months: 01/04/2020 and 01/07/2020 are not the 4th and 7th of January.
+    months = [len({date.month for date in dates if date}) for dates in (day_first, month_first)]
+    if months[0] != months[1]:
+        return day_first if months[0] > months[1] else month_first
+    return [one if one == other else None for one, other in zip(day_first, month_first, strict=True)]
+
+
+def _date(text: str, day_first: bool) -> Dated | None:
+    if match := _DAY_AND_MONTH.fullmatch(text):
+        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+        return _dated({"year": match["year"], "month": month, "day": day})
+    if re.fullmatch(r"[2-6][0-9]{4}", text):
+        return _excel_date(int(text))
+    text = re.sub(r"^([12])[,. '\xa0\u202f](\d{3})(?:[.,]00)?$", r"\1\2", text)  # a year formatted as an amount
+    text = re.sub(r"^(\d{4})[.,]00$", r"\1", text)
+    return next((_dated(match.groupdict()) for form in _FORMS if (match := form.fullmatch(text))), None)
+
+
+def _excel_date(serial: int) -> Dated | None:
+    """A date that lost its format. Only the first or last day of a month is likely to be one."""
+    date = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
+    is_boundary = 1 in (date.day, (date + datetime.timedelta(1)).day)
+    return Dated(12 * date.year + date.month - 1, None, date.day) if is_boundary else None
+
+
+def _dated(parts: dict[str, str]) -> Dated | None:
+    year = int(parts["year"])
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    if "part" in parts:
+        length = 3 if parts["part"] == "q" else 6
+        month = (int(parts["index"]) - 1) * length
+        return Dated(12 * year + month, length) if month < 12 else None
+    if "month" not in parts and "name" not in parts:
+        return Dated(12 * year, 12)
+    month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"][:3], 0)
+    day = int(parts["day"]) if parts.get("day") else None
+    return Dated(12 * year + month - 1, None, day) if 1 <= month <= 12 and (day or 1) <= 31 else None
+
+
+@lru_cache(maxsize=1024)
+def read_count(label: str) -> float | None:
+    """The number in a label such as 3, `Dev 3` or `24 months`; of `12-24`, the second."""
+    match = _COUNT.fullmatch(label)
+    if match is None:
+        return None
+    return float(match[2].replace(",", ".")) * (-1 if match[1] == "-" else 1)
+
+
+def wording(label: str) -> str | None:
+    """The words round the number of a label, alike for `1st year` and `2 years`; None without a number."""
+    match = _COUNT.fullmatch(label)
+    return match and plain_name(match[1] + re.sub(r"^(?:st|nd|rd|th)\b|[se]$", "", match[3]))
+
+
+def months_of_names(labels: Sequence[str]) -> list[int | None]:
+    """Labels such as Nov, Dec, Jan as months that run on into the next year; None for any other label."""
+    months: list[int | None] = []
+    last = 0
+    for label in map(str.casefold, labels):
+        if is_month := _MONTH_WORD.fullmatch(label):
+            last += (_MONTHS[label[:3]] - last - 1) % 12 + 1
+        months.append(last if is_month else None)
+    return months
+
+
+def read_parts_of_years(labels: Sequence[str]) -> list[Dated] | None:
+    """Distinct labels such as 202303, 202304, 202401 as quarters or half-years, if they then follow one another."""
+    matches = [match for label in labels if (match := _PART_OF_YEAR.fullmatch(label))]
+    parts = max((int(match["index"]) for match in matches), default=0)
+    if len(matches) < len(labels) or parts not in (2, 4) or len({match["year"] for match in matches}) < 2:
+        return None
+    length = 12 // parts
+    months = [12 * int(match["year"]) + (int(match["index"]) - 1) * length for match in matches]
+    follow = max(months) - min(months) == (len(months) - 1) * length
+    return [Dated(month, length) for month in months] if follow else None
+
+
+def month_text(month: int) -> str:
+    return f"{month // 12}-{month % 12 + 1:02d}"

@@ -1,0 +1,94 @@
+"""Tells a file's format by its content, and picks the sheet of a workbook."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Protocol
+
+from cocval.problems import InputError, Key
+from cocval.tables.cells import Row, is_figure, listed, shown
+from cocval.tables.files import DataFiles
+from cocval.tables.grid import Grid, Source
+from cocval.tables.text import text_grid
+
+
+class Workbook(Protocol):
+    format: str
+    sheets: list[str]
+    hidden: set[str]
+
+    def rows(self, sheet: str) -> list[Row]: ...
+
+
+def read_grid(
+    files: DataFiles,
+    file: str,
+    section: Key,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    file_key: str = "file",
+    usual_sheet: str | None = None,
+) -> Grid:
+    """Every cell of `file`. Without `sheet`, a workbook's `usual_sheet` or else its only sheet with data is read."""
+    source = Source(file, section, file_key, decimal, files.notices)
+    if decimal not in (None, ".", ","):
+        raise source.refusal('the decimal mark is a point or a comma; write "." or ","', key=("decimal",))
+    key = (*section, file_key)
+
+    def parse(own: DataFiles) -> Grid:
+        return _grid(own.read(file, key), replace(source, notices=own.notices), sheet, usual_sheet)
+
+    return replace(files.parsed(file, key, ("grid", sheet, decimal, usual_sheet), parse), source=source)
+
+
+def _grid(content: bytes, source: Source, sheet: str | None, usual_sheet: str | None) -> Grid:
+    if not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if sheet is not None:
+            raise source.refusal("this is a text file, which has no sheets; remove `sheet`", key=("sheet",))
+        return text_grid(content, source)
+    try:
+        book = _open_workbook(content, source)
+        name, rows = _pick_sheet(book, usual_sheet if sheet is None and usual_sheet in book.sheets else sheet, source)
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # damaged files fail in countless ways, and calamine's panics are not Exceptions
+        raise source.refusal(
+            "this workbook is damaged, has a password, or is not xlsx or xls; save it again as xlsx or CSV"
+        ) from None
+    return Grid(source, rows, range(1, len(rows) + 1), book.format, name)
+
+
+def _open_workbook(content: bytes, source: Source) -> Workbook:
+    # Imported here, so that reading a text file does not pay for the workbook libraries.
+    if content.startswith(b"PK"):
+        from cocval.tables.xlsx import Xlsx
+
+        return Xlsx(content, source)
+    from cocval.tables.xls import Xls
+
+    return Xls(content, source)
+
+
+def _pick_sheet(book: Workbook, wanted: str | None, source: Source) -> tuple[str, list[Row]]:
+    if wanted is not None:
+        alike = [name for name in book.sheets if name.strip().casefold() == wanted.strip().casefold()]
+        if wanted not in alike and len(alike) != 1:
+            message = f"there is no sheet {shown(wanted)}; write one of {listed(book.sheets, 50)}"
+            raise source.refusal(message, key=("sheet",))
+        name = wanted if wanted in alike else alike[0]
+        return name, book.rows(name)
+    visible = [name for name in book.sheets if name not in book.hidden]
+    if len(visible) == 1:
+        return visible[0], book.rows(visible[0])
+    with_data = list(islice((name for name in visible if _holds_data(book.rows(name))), 2))
+    if len(with_data) > 1:
+        message = f"several sheets hold data; write `sheet` with one of {listed(visible, 50)}"
+        raise source.refusal(message, key=("sheet",))
+    if not with_data:
+        raise source.refusal("no visible sheet holds a table of numbers; check the file, or name a hidden `sheet`")
+    return with_data[0], book.rows(with_data[0])
+
+
+def _holds_data(rows: list[Row]) -> bool:
+    """A cover sheet may have a date and a version on it, and still is not data."""
+    return len(list(islice((cell for row in rows for cell in row if is_figure(cell)), 3))) == 3

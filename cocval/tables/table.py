@@ -1,0 +1,265 @@
+"""A table that has been found in a file: its columns by name, its rows by filter, its cells as numbers."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, Mask
+from cocval.problems import InputError, Notice, Problem, suggestion
+from cocval.tables.cells import UNCALCULATED, Cell, Row, column_letter, is_error, listed, shown, text_of
+from cocval.tables.grid import Grid, capped
+from cocval.tables.headers import Headers
+from cocval.tables.number_style import NumberStyle
+from cocval.tables.number_text import parse_number
+
+_MOST_TITLES = 30
+_CURRENCY_HEADERS = ("currency", "ccy", "währung", "devise")
+
+
+class Skipped(NamedTuple):
+    line: int
+    reason: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of data, with their `lines` in the file. `figure_columns` are those of mostly numbers or dates."""
+
+    grid: Grid
+    headers: Headers
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    figure_columns: Sequence[int]
+    skipped: Sequence[Skipped]
+    style: NumberStyle
+    filtered: tuple[int, ...] = ()
+    """The columns by which these rows were selected."""
+    _indices: dict[int, dict[str, list[int]]] = field(default_factory=dict, repr=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def has_header(self) -> bool:
+        return self.headers.line is not None
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The columns that have a header or any data."""
+        every = range(len(self.headers.own))
+        return [c for c in every if self.header(c) or any(c < len(row) and text_of(row[c]) for row in self.rows)]
+
+    def title_saying(self, says: Callable[[str], object]) -> str | None:
+        """The first text above the lowest header of which `says` holds. It may be a mere title, so only warn of it."""
+        above = self.grid.rows[: bisect_left(self.grid.lines, self.headers.line or self.lines[0])]
+        texts = (text_of(cell) for row in above[-_MOST_TITLES:] for cell in row[:_MOST_TITLES])
+        return next((shown(text) for text in texts if text and says(text[:500])), None)
+
+    def header(self, column: int) -> str:
+        """The header nearest to the data, or "" without one. `headers.spread[column]` has the whole stack."""
+        return self.headers.lowest(column)
+
+    def name(self, column: int) -> str:
+        """What to call a column in a message."""
+        return shown(self.header(column)) or column_letter(column)
+
+    def find(self, *names: str, key: Sequence[str | int] = ("column",)) -> int | None:
+        """The column with the first of these headers that occurs. If it occurs twice, the user is sent to `key`."""
+        for search in (self.headers.named, self.headers.named_with_unit):
+            for name in names:
+                if found := search(name):
+                    return self._only(found, name, key)
+        return None
+
+    def column(self, wanted: str | Sequence[str], *key: str | int) -> int:
+        """The column that the user named at `key`: a header, an Excel letter, or words of stacked headers."""
+        words = [wanted] if isinstance(wanted, str) else [str(word) for word in wanted]
+        found = []
+        if len(words) == 1:
+            name = words[0]
+            found = self.headers.named(name) or self.headers.lettered(name) or self.headers.named_with_unit(name)
+        if not found and words and (not isinstance(wanted, str) or len(self.headers.own[0]) > 1):
+            found = self.headers.under(words)
+            if len(found) == 1 and self.headers.may_be_off_centre(found[0], words):
+                message = f"it is not clear which columns {listed(words)} spans; write the column's Excel letter"
+                raise self._header_refusal(message, key)
+        if not found:
+            known = dict.fromkeys(shown(text) for texts in self.headers.own for text in texts if text)
+            hint = suggestion(" ".join(words), known) if known else "there is no header, so write a letter such as B"
+            raise self._header_refusal(f"there is no column {listed(words)}; {hint}", key)
+        return self._only(found, listed(words), key)
+
+    def _only(self, found: list[int], name: str, key: Sequence[str | int]) -> int:
+        if len(found) > 1:
+            stacks = (" / ".join(text for text in self.headers.spread[c] if text) for c in found)
+            places = listed(f"{column_letter(c)} ({stack})" for c, stack in zip(found, stacks, strict=True))
+            raise self._header_refusal(
+                f"the header {shown(name)} occurs more than once, in columns {places}; at `{'.'.join(map(str, key))}` "
+                "write the column's letter, or a list of the words above it, or else rename one",
+                key,
+            )
+        return found[0]
+
+    def _header_refusal(self, message: str, key: Sequence[str | int]) -> InputError:
+        return self.grid.source.refusal(message, self.headers.line, tuple(key))
+
+    def cells(self, column: int) -> list[Cell]:
+        try:
+            return list(map(itemgetter(column), self.rows))
+        except IndexError:
+            return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        """The column as text, for labels such as a sex or `110+`. Excel errors are refused."""
+        cells = self.cells(column)
+        known = {cell: text_of(cell) for cell in set(cells)}
+        if any(is_error(text) for text in known.values() if text.startswith(("#", "Err:"))):
+            self.refuse_rows(np.array(list(map(is_error, cells))), lambda row: self._fault(row, column))
+        return list(map(known.__getitem__, cells))
+
+    def numbers(self, column: int, *, allow_missing: bool = False) -> Array:
+        """The column as finite numbers. A missing cell is refused, or NaN with `allow_missing`."""
+        return self.matrix([column], allow_missing=allow_missing)[:, 0]
+
+    def matrix(self, columns: Sequence[int], *, allow_missing: bool = False) -> Array:
+        """As `numbers`, for several columns, with the faults of all of them at once."""
+        values = np.empty((len(self), len(columns)))
+        for place, column in enumerate(columns):
+            values[:, place] = self.style.parse(self.cells(column), self.lines)
+        faulty = np.isinf(values) if allow_missing else ~np.isfinite(values)
+        if faulty.any():
+            faults = np.argwhere(faulty)
+            raise capped((self.problem(self._fault(row, columns[place]), row) for row, place in faults), len(faults))
+        return values
+
+    def warn_of_currencies(self) -> None:
+        """Where a column says that the rows are in several currencies."""
+        for column in (column for name in _CURRENCY_HEADERS for column in self.headers.named(name)):
+            if len(named := sorted({text.upper() for text in self.texts(column) if text})) > 1:
+                message = f"the rows are in {listed(named)}, and are added up unconverted; choose one with `where`"
+                self.warn("mixed_currencies", message)
+
+    def has_percent_sign(self, column: int) -> Mask:
+        """Where the text has a % sign, which `numbers` has applied. A workbook's own percentages are fractions."""
+        return np.array([isinstance(cell, str) and "%" in cell for cell in self.cells(column)], dtype=bool)
+
+    def _fault(self, row: int, column: int) -> str:
+        cells = self.rows[row]
+        text, place = text_of(cells[column] if column < len(cells) else ""), f"column {self.name(column)}"
+        if text == UNCALCULATED:
+            return f"{place} holds a formula that was saved without its result; open the workbook in Excel and save it"
+        if is_error(text):
+            return f"{place} holds the Excel error {shown(text)}; mend the formula, or write the number"
+        if not text:
+            return f"{place} is blank; write a number, or 0 if it is zero"
+        if any(parse_number(text, mark) is not None for mark in ".,"):
+            return f'{place} holds {shown(text)}, but `decimal` is "{self.style.mark_used}" here; mend one of them'
+        return f"{place} holds {shown(text)}, which is not a number; write a number"
+
+    def take(self, rows: Sequence[int] | Indices, by: Sequence[int] = ()) -> "Table":
+        """The table of these rows alone, which were selected `by` these columns."""
+        cells, lines = list(map(self.rows.__getitem__, rows)), list(map(self.lines.__getitem__, rows))
+        filtered = (*self.filtered, *by)
+        return Table(self.grid, self.headers, cells, lines, self.figure_columns, self.skipped, self.style, filtered)
+
+    def warning(self, notices: list[Notice]) -> "Table":
+        """The same table for another reader, whose warnings go to `notices`."""
+        grid = replace(self.grid, source=replace(self.grid.source, notices=notices))
+        return replace(self, grid=grid, style=self.style.unused())
+
+    def skip(self, rows: Sequence[int], reason: str) -> "Table":
+        """The table without these rows, which are reported as skipped."""
+        labels = {row: next((shown(cell) for cell in self.rows[row] if text_of(cell)), "") for row in rows}
+        skipped = sorted([*self.skipped, *(Skipped(self.lines[row], reason, labels[row]) for row in labels)])
+        return replace(self.take([row for row in range(len(self)) if row not in labels]), skipped=skipped)
+
+    def groups(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
+        """Each combination of values in these columns that `where` tells apart, as first spelt, in the file's order."""
+        spellings: dict[tuple[str, ...], tuple[str, ...]] = {}
+        for values in dict.fromkeys(zip(*map(self.texts, columns), strict=True)):
+            spellings.setdefault(tuple(map(_folded, values)), values)
+        return list(spellings.values())
+
+    def where(self, wanted: Mapping[str, str | float] | None) -> "Table":
+        """The rows that have all these values, as the user wrote them at the key `where`."""
+        table = self
+        for name, value in (wanted or {}).items():
+            column = self.column(str(name), "where", name)
+            index = table._index(column)
+            matching = _matching(index, value)
+            if not matching:
+                hint = suggestion(value, map(shown, list(dict.fromkeys(table.texts(column)))[:2000]))
+                raise self.refusal(
+                    f"no row has {shown(str(value))} in column {self.name(column)}; {hint}", None, "where", name
+                )
+            if "" in index and "" not in matching:
+                self.warn(
+                    "blank_filter_cells",
+                    f"`where` left out {len(index['']):,} rows blank in column {self.name(column)}, the first "
+                    f"on line {table.lines[index[''][0]]}; fill the column in if they belong",
+                )
+            table = table.take(sorted(chain.from_iterable(index[text] for text in matching)), [column])
+        return table
+
+    def _index(self, column: int) -> dict[str, list[int]]:
+        """The rows of each value, but for case and spacing. It spares each group of a long file a pass over it."""
+        if column not in self._indices:
+            texts = self.texts(column)
+            index: dict[str, list[int]] = {}
+            rows = {text: index.setdefault(_folded(text), []) for text in dict.fromkeys(texts)}
+            for row, text in enumerate(texts):
+                rows[text].append(row)
+            self._indices[column] = index
+        return self._indices[column]
+
+    def facts(self) -> dict[str, Any]:
+        """What was understood, for a Reading. Ask after reading the numbers."""
+        facts = {
+            "format": self.grid.format,
+            "sheet": self.grid.sheet,
+            "encoding": self.grid.encoding,
+            "separator": {"\t": "tab", " ": "spaces"}.get(self.grid.separator or "", self.grid.separator),
+            "decimal": self.style.mark_used,
+            "header_line": self.headers.line,
+            "rows_read": len(self),
+            "rows_skipped": len(self.skipped),
+            "skipped": [f"line {line} ({reason}): {text}" for line, reason, text in self.skipped[:30]] or None,
+        }
+        return {name: fact for name, fact in facts.items() if fact is not None}
+
+    def warn(self, code: str, message: str) -> None:
+        self.grid.source.warn(code, message)
+
+    def problem(self, message: str, row: int | None = None, *key: str | int) -> Problem:
+        """A problem in a row of this table, or in the whole of it. The key is that of the file unless given."""
+        return self.grid.source.problem(message, None if row is None else self.lines[row], key)
+
+    def refusal(self, message: str, row: int | None = None, *key: str | int) -> InputError:
+        return InputError(self.problem(message, row, *key))
+
+    def refuse_rows(self, faulty: Mask, message: Callable[[int], str], *key: str | int) -> None:
+        """Refuses the rows where `faulty` holds, if there are any, each with its own message."""
+        if np.count_nonzero(faulty):
+            rows = np.flatnonzero(faulty).tolist()
+            raise capped((self.problem(message(row), row, *key) for row in rows), len(rows))
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def _matching(texts: Collection[str], value: str | float) -> set[str]:
+    """Those of the folded texts that are this value, or would be but for a trailing .0."""
+    wanted = _folded(text_of(value) if isinstance(value, float) else str(value))
+    alike = {wanted} if wanted in texts else set()
+    if (alike and isinstance(value, str)) or not re.fullmatch(r"-?\d+(\.\d+)?", wanted):
+        return alike
+    return alike | {text for text in texts if parse_number(text.replace(",", "."), ".") == float(wanted)}

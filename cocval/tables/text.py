@@ -1,0 +1,156 @@
+"""Text files: their encoding, their separator and their cells."""
+
+import codecs
+import csv
+import gc
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from cocval.tables.aligned import aligned_rows
+from cocval.tables.cells import Row, is_figure, is_number
+from cocval.tables.grid import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;|, "  # in order of preference: a comma or a space may also be part of a number
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 60_000
+
+
+def text_grid(content: bytes, source: Source) -> Grid:
+    text, encoding = _decode(content, source)
+    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        text = text.replace(line_end, "\n")
+    declared = re.match(r'"?sep=([\t;|,])"?[;,]*(?=\n)', text, re.I)
+    text = text[declared.end() :] if declared else text
+    separator = declared[1] if declared else _find_separator(text, source.decimal)
+    _check_size(text, separator, source)
+    lines = text.split("\n")
+    del text
+    numbers: Sequence[int] = range(1, len(lines) + 1)
+    with _collector_paused():
+        if separator == " ":
+            rows = aligned_rows(lines, source)
+        else:
+            rows, numbers = _delimited_rows(lines, separator or "\0", source)
+    source.check_size(len(rows), max(map(len, rows), default=0), MAX_CELLS)
+    return Grid(source, rows, numbers, "text", encoding=encoding, separator=separator)
+
+
+def _decode(content: bytes, source: Source) -> tuple[str, str]:
+    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1] or ["utf-8", "windows-1252", "latin-1"]
+    if len(encodings) > 1 and content[:200].count(0) > len(content[:200]) / 3:
+        encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError:
+            continue
+        if "\0" not in text and not re.match(r"\s*(?:<[?!]|<html|<table)|%PDF", text[:200], re.I):
+            return text, encoding
+    raise source.refusal("this is neither a text table nor an Excel workbook; save it as CSV or xlsx")
+
+
+def _find_separator(text: str, decimal: str | None) -> str | None:
+    """The separator that leaves the most digits in clean figures; None for a single column."""
+    lines = [line[:5000] for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()][:_SAMPLE_LINES]
+    if _is_one_column(lines, decimal):
+        return None
+    scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
+    if any(scores[separator] and _parts_header_and_rows(lines, separator) for separator in _SEPARATORS[:-1]):
+        del scores[" "]  # spaces are then within cells, as in 31 March 2024
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] and scores[best] >= _score(lines, "\0") / 2 else None
+
+
+def _parts_header_and_rows(lines: list[str], separator: str) -> bool:
+    """Whether most lines have one number of cells, and the first of them is not cut within a number."""
+    rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    alike = [row for row in rows if len(row) == usual]
+    if usual < 2 or 2 * len(alike) <= len(rows):
+        return False
+    return separator != "," or not re.search(r"\d,\d", ",".join(alike[0][:2]))
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether lines such as 0,025 are single numbers: the header, or the stated decimal mark, must say so."""
+    numbers = [is_number(line) for line in lines]
+    if True not in numbers:
+        return False
+    first = numbers.index(True)
+    if not all(numbers[first:]) or any(re.search(r"\d +\d", line) for line in lines[first:]):
+        return False
+    return not re.search(r"[,;\t|]", lines[first - 1]) if first else decimal == ","
+
+
+def _score(lines: list[str], separator: str) -> int:
+    rows = (
+        line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        for line in lines
+    )
+    least = 1 if separator == "\0" else 2
+    return sum(sum(map(str.isdigit, cell)) for row in rows if len(row) >= least for cell in row if is_figure(cell))
+
+
+def _check_size(text: str, separator: str | None, source: Source) -> None:
+    lines = text.count("\n")
+    # Padding is not cells, so aligned text is measured by its gaps.
+    gaps = text.count(separator or "\0") - (2 * text.count("  ") if separator == " " else 0)
+    if lines > MAX_ROWS or lines + gaps > MAX_CELLS or gaps > (lines + 1) * MAX_COLUMNS:
+        raise source.refusal(
+            f"the file is beyond the limit of {MAX_CELLS:,} cells, {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns; "
+            "delete unused columns or split it"
+        )
+
+
+def _delimited_rows(lines: list[str], separator: str, source: Source) -> tuple[list[Row], list[int]]:
+    rows: list[Row] = []
+    numbers: list[int] = []
+    lines.append("")  # only a quotation that is never closed runs on into this line
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            rows.append(tuple(row))  # smaller than a list, and soon dropped from the collector's rounds
+            numbers.append(line)
+            last = reader.line_num
+            if last > line:
+                if last == len(lines) or any(_looks_like_data(text, separator) for text in lines[line : last - 1]):
+                    raise csv.Error
+                rows[-1] = next(csv.reader([" ".join(lines[line - 1 : last])], reader.dialect))
+                _check_joined(rows, source, line)
+            line = last + 1
+    except csv.Error:
+        message = 'a quotation mark (") is not closed, or a cell is far too long; close or remove the mark'
+        raise source.refusal(message, line) from None
+    return rows, numbers
+
+
+def _check_joined(rows: list[Row], source: Source, line: int) -> None:
+    """Two stray quotation marks on neighbouring lines would fold two rows into one."""
+    for cell in rows[-1]:
+        if isinstance(cell, str) and len(re.findall(r"[,;\t]\d[\d.]*(?=[,;\t ])", cell)) >= 2:
+            raise source.refusal('a quotation mark (") runs on into the next row; close or remove the mark', line)
+
+
+def _looks_like_data(line: str, separator: str) -> bool:
+    cells = line.split(separator)
+    return len(cells) > 1 and 2 * sum(map(is_figure, cells)) >= len(cells)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python's cycle collector would visit a million new rows again and again, for nothing."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
