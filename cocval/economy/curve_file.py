@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.curve_maturities import MAX_MATURITY, find_maturities, in_years
 from cocval.problems import Reading
-from cocval.tables import Grid, Table, find_table, plain_name, read_grid, shown, table_at, text_of
+from cocval.tables import Grid, Table, TableSource, find_table, plain_name, read_grid, shown, table_at, text_of
 from cocval.tables.cells import cell_at, is_date, is_missing, is_number, listed
 from cocval.tables.files import DataFiles
 
@@ -30,34 +30,24 @@ _OTHER_TITLE = re.compile(r"(?<!ultimate )forward|continuous|stetig|discount fac
 
 def read_spot_rates(
     files: DataFiles,
-    file: str,
-    *,
-    sheet: str | None = None,
+    source: TableSource,
     column: str | Sequence[str] | None = None,
-    where: Mapping[str, str] | None = None,
     valuation_date: datetime.date | None = None,
-    decimal: str | None = None,
 ) -> Array:
     """Yearly compounded spot rates for maturities of 1, 2, ... years."""
-    options = (sheet, column, where, valuation_date, decimal)
-    return files.parsed(file, ("discount", "file"), ("curve", *options), lambda own: _spot_rates(own, file, *options))
+    options = (source, column, valuation_date)
+    return files.parsed(source.file, source.key, ("curve", *options), lambda own: _spot_rates(own, *options))
 
 
 def _spot_rates(
-    files: DataFiles,
-    file: str,
-    sheet: str | None,
-    column: str | Sequence[str] | None,
-    where: Mapping[str, str] | None,
-    valuation_date: datetime.date | None,
-    decimal: str | None,
+    files: DataFiles, source: TableSource, column: str | Sequence[str] | None, valuation_date: datetime.date | None
 ) -> Array:
-    grid = read_grid(files, file, ("discount",), sheet=sheet, decimal=decimal, usual_sheet="RFR_spot_no_VA")
+    grid = read_grid(files, source, usual_sheet="RFR_spot_no_VA")
     eiopa = _eiopa_table(grid)
     if eiopa and grid.sheet == "VA":
         message = "the sheet VA holds the volatility adjustment alone; for the curve with it, write RFR_spot_with_VA"
         raise grid.source.refusal(message, None, ("sheet",))
-    table = (eiopa or find_table(grid)).where(where)
+    table = (eiopa or find_table(grid)).where(source.where)
     maturity_column = find_maturities(table)
     rate_column = _rate_column(table, column, maturity_column)
     table = _without_empty_ends(table, maturity_column, rate_column)
@@ -80,7 +70,7 @@ def _spot_rates(
         facts["curve_id"] = shown(curve_id[0])
         facts["columns"]["rate"] = shown(table.headers.own[rate_column][0])
         _check_date(table, curve_id, valuation_date)
-    files.readings.append(Reading(file, "curve", facts))
+    files.readings.append(Reading(source.file, "curve", facts))
     return spot
 
 

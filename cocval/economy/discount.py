@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from cocval.keys.section import DecimalMark, Items, OneOrList, Rate, Section, Text, Where
+from cocval.keys.section import Items, OneOrList, Rate, Text
+from cocval.keys.table import TableKeys
 from cocval.problems import Notice, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
@@ -15,14 +16,11 @@ from cocval.timeline import Curve
 _USUAL_RATES = (-0.05, 0.2)
 
 
-class DiscountSection(Section):
+class DiscountSection(TableKeys):
     rate: Annotated[Rate | None, Field(description="one yearly rate for all maturities; 0 if nothing is given")] = None
     spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
     file: Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")] = None
-    sheet: Text | None = None
     column: OneOrList[Text] | None = None
-    where: Where = None
-    decimal: DecimalMark | None = None
     timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
         None
     )
@@ -33,7 +31,7 @@ class DiscountSection(Section):
         given = [key for key in ("rate", "spot", "file") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} are both given; keep one")
-        spare = [key for key in ("sheet", "column", "where", "decimal") if getattr(self, key) is not None]
+        spare = [key for key in (*TableKeys.model_fields, "column") if getattr(self, key) is not None]
         if self.file is None and spare:
             raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
         return self
@@ -60,15 +58,7 @@ class DiscountSection(Section):
         if self.file is not None:
             from cocval.economy.curve_file import read_spot_rates
 
-            spot = read_spot_rates(
-                files,
-                self.file,
-                sheet=self.sheet,
-                column=self.column,
-                where=self.where,
-                valuation_date=valuation_date,
-                decimal=self.decimal,
-            )
+            spot = read_spot_rates(files, self.table_source(("discount",)), self.column, valuation_date)
         low, high = _USUAL_RATES
         if odd := [rate for rate in (float(spot.max()), float(spot.min()), self.shift) if not low <= rate <= high]:
             message = f"The discount has a rate or shift of {percent(odd[0])}. For {odd[0]:g}%, write the % sign."

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -125,8 +125,6 @@ Horizon: TypeAlias = Annotated[int, Field(ge=1, le=MAX_PERIODS, description="the
 Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
-DecimalMark: TypeAlias = Literal[".", ","]
-Where: TypeAlias = Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")]
 
 ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
 """The shapes that a value may take. Angle brackets tell a tag from a key in pydantic's errors."""

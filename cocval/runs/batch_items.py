@@ -96,8 +96,7 @@ def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
         sections = check_sections(source.content, problems)
         problems.raise_any()
         key, section = _long_file(sections["model"], job)
-        table = read_table(source.data_files(), section.file, key, sheet=section.sheet, decimal=section.decimal)
-        table = table.where(section.where)
+        table = read_table(source.data_files(), section.table_source(key))
     except InputError as error:
         raise InputError(*map(source.locate, error.problems)) from None
     columns = []

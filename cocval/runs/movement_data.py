@@ -4,11 +4,11 @@ from typing import Any
 
 Content = dict[str, Any]
 
-_READING = ("file", "sheet", "decimal", "periods_per_year")
+_READING = ("file", "sheet", "range", "decimal", "periods_per_year")
 _DATA_KEYS = {
     # A booked reserve belongs to the date of its triangle.
     "triangle": (*_READING, "cumulative", "amounts", "columns", "where", "scale_to"),
-    "scenarios": _READING,
+    "scenarios": (*_READING, "where"),
     "runoff": ("payments", "scr"),
     "life": ("cohorts",),
     "ar1": ("start",),

@@ -4,7 +4,7 @@ import re
 from bisect import bisect_right
 
 from cocval.tables.cells import Row, is_figure, is_missing
-from cocval.tables.grid import MAX_CELLS, MAX_COLUMNS, Source
+from cocval.tables.source import MAX_CELLS, MAX_COLUMNS, TableSource
 from cocval.tables.top import counts_periods
 
 Span = tuple[int, int]
@@ -16,7 +16,7 @@ _PHRASE = re.compile(r"\S+(?: \S+)*")
 _RULE = re.compile(r"[-=_+| ]*[-=_]{3}[-=_+| ]*")
 
 
-def aligned_rows(lines: list[str], source: Source) -> list[Row]:
+def aligned_rows(lines: list[str], source: TableSource) -> list[Row]:
     """Cells by their place on the line where the columns line up, so that a gap stays a gap; else by their order."""
     lines = ["" if len(line) < 1000 and _RULE.fullmatch(line) else line.expandtabs() for line in lines]
     data = [index for index, line in enumerate(lines) if _is_data(line)]

@@ -5,50 +5,18 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
-from cocval.problems import InputError, Key, Notice, Problem
+from cocval.problems import InputError, Problem
 from cocval.tables.cells import Row
+from cocval.tables.source import TableSource, cell_range
 
-MAX_CELLS = 30_000_000
-MAX_ROWS = 5_000_000
-MAX_COLUMNS = 16_384
-MAX_WORKBOOK_CELLS = 5_000_000
 MAX_PROBLEMS = 20
-
-
-@dataclass(frozen=True)
-class Source:
-    """A data file, and where the model file names it."""
-
-    file: str
-    section: Key
-    file_key: str = "file"
-    decimal: str | None = None
-    notices: list[Notice] = field(default_factory=list)
-
-    def problem(self, message: str, line: int | None = None, key: Key = ()) -> Problem:
-        return Problem(message, (*self.section, *(key or (self.file_key,))), self.file, line)
-
-    def refusal(self, message: str, line: int | None = None, key: Key = ()) -> InputError:
-        return InputError(self.problem(message, line, key))
-
-    def warn(self, code: str, message: str) -> None:
-        notice = Notice(code, f"{self.file}: {message}")
-        if notice not in self.notices:
-            self.notices.append(notice)
-
-    def check_size(self, rows: int, columns: int, most_cells: int) -> None:
-        if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > most_cells:
-            raise self.refusal(
-                f"the cells span {rows:,} rows and {columns:,} columns, beyond the limit of {most_cells:,} cells, "
-                f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns; delete stray cells and unused columns"
-            )
 
 
 @dataclass(frozen=True)
 class Grid:
     """Rows may differ in length. `lines` holds each row's line in the file, or its row number in the sheet."""
 
-    source: Source
+    source: TableSource
     rows: Sequence[Row]
     lines: Sequence[int]
     format: str
@@ -60,6 +28,13 @@ class Grid:
 
     def part(self, start: int, stop: int | None = None) -> "Grid":
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
+
+    def within(self, cells: str) -> "Grid":
+        """The cells of a range such as B14:J22. Those to its left are blanked, so that columns keep their letters."""
+        rows, columns = cell_range(cells)
+        margin = ("",) * columns.start
+        kept = [(*margin, *row[columns]) for row in self.rows[rows]]
+        return replace(self, rows=kept, lines=self.lines[rows], remembered={})
 
 
 def capped(problems: Iterable[Problem], count: int | None = None) -> InputError:

@@ -4,10 +4,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
-from cocval.problems import InputError, Key
+from cocval.problems import InputError
 from cocval.tables.cells import Row, is_figure, listed, shown
 from cocval.tables.files import DataFiles
-from cocval.tables.grid import Grid, Source
+from cocval.tables.grid import Grid
+from cocval.tables.source import TableSource
 from cocval.tables.text import text_grid
 
 
@@ -19,29 +20,19 @@ class Workbook(Protocol):
     def rows(self, sheet: str) -> list[Row]: ...
 
 
-def read_grid(
-    files: DataFiles,
-    file: str,
-    section: Key,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    file_key: str = "file",
-    usual_sheet: str | None = None,
-) -> Grid:
-    """Every cell of `file`. Without `sheet`, a workbook's `usual_sheet` or else its only sheet with data is read."""
-    source = Source(file, section, file_key, decimal, files.notices)
-    if decimal not in (None, ".", ","):
-        raise source.refusal('the decimal mark is a point or a comma; write "." or ","', key=("decimal",))
-    key = (*section, file_key)
+def read_grid(files: DataFiles, source: TableSource, usual_sheet: str | None = None) -> Grid:
+    """The source's cells, before `where`. Without `sheet`, a workbook's `usual_sheet` or its only one with data."""
 
     def parse(own: DataFiles) -> Grid:
-        return _grid(own.read(file, key), replace(source, notices=own.notices), sheet, usual_sheet)
+        return _grid(own.read(source.file, source.key), replace(source, notices=own.notices), usual_sheet)
 
-    return replace(files.parsed(file, key, ("grid", sheet, decimal, usual_sheet), parse), source=source)
+    grid = files.parsed(source.file, source.key, ("grid", source.sheet, source.decimal, usual_sheet), parse)
+    grid = replace(grid, source=replace(source, notices=files.notices))
+    return grid.within(source.range) if source.range else grid
 
 
-def _grid(content: bytes, source: Source, sheet: str | None, usual_sheet: str | None) -> Grid:
+def _grid(content: bytes, source: TableSource, usual_sheet: str | None) -> Grid:
+    sheet = source.sheet
     if not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         if sheet is not None:
             raise source.refusal("this is a text file, which has no sheets; remove `sheet`", key=("sheet",))
@@ -58,7 +49,7 @@ def _grid(content: bytes, source: Source, sheet: str | None, usual_sheet: str | 
     return Grid(source, rows, range(1, len(rows) + 1), book.format, name)
 
 
-def _open_workbook(content: bytes, source: Source) -> Workbook:
+def _open_workbook(content: bytes, source: TableSource) -> Workbook:
     # Imported here, so that reading a text file does not pay for the workbook libraries.
     if content.startswith(b"PK"):
         from cocval.tables.xlsx import Xlsx
@@ -69,7 +60,7 @@ def _open_workbook(content: bytes, source: Source) -> Workbook:
     return Xls(content, source)
 
 
-def _pick_sheet(book: Workbook, wanted: str | None, source: Source) -> tuple[str, list[Row]]:
+def _pick_sheet(book: Workbook, wanted: str | None, source: TableSource) -> tuple[str, list[Row]]:
     if wanted is not None:
         alike = [name for name in book.sheets if name.strip().casefold() == wanted.strip().casefold()]
         if wanted not in alike and len(alike) != 1:

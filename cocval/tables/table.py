@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -188,10 +188,10 @@ class Table:
             spellings.setdefault(tuple(map(_folded, values)), values)
         return list(spellings.values())
 
-    def where(self, wanted: Mapping[str, str | float] | None) -> "Table":
+    def where(self, wanted: Mapping[str, str | float] | Iterable[tuple[str, str]]) -> "Table":
         """The rows that have all these values, as the user wrote them at the key `where`."""
         table = self
-        for name, value in (wanted or {}).items():
+        for name, value in dict(wanted).items():
             column = self.column(str(name), "where", name)
             index = table._index(column)
             matching = _matching(index, value)

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 
 from cocval.tables.aligned import aligned_rows
 from cocval.tables.cells import Row, is_figure, is_number
-from cocval.tables.grid import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid, Source
+from cocval.tables.grid import Grid
+from cocval.tables.source import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TableSource
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +23,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 60_000
 
 
-def text_grid(content: bytes, source: Source) -> Grid:
+def text_grid(content: bytes, source: TableSource) -> Grid:
     text, encoding = _decode(content, source)
     for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(line_end, "\n")
@@ -42,7 +43,7 @@ def text_grid(content: bytes, source: Source) -> Grid:
     return Grid(source, rows, numbers, "text", encoding=encoding, separator=separator)
 
 
-def _decode(content: bytes, source: Source) -> tuple[str, str]:
+def _decode(content: bytes, source: TableSource) -> tuple[str, str]:
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1] or ["utf-8", "windows-1252", "latin-1"]
     if len(encodings) > 1 and content[:200].count(0) > len(content[:200]) / 3:
         encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
@@ -98,7 +99,7 @@ def _score(lines: list[str], separator: str) -> int:
     return sum(sum(map(str.isdigit, cell)) for row in rows if len(row) >= least for cell in row if is_figure(cell))
 
 
-def _check_size(text: str, separator: str | None, source: Source) -> None:
+def _check_size(text: str, separator: str | None, source: TableSource) -> None:
     lines = text.count("\n")
     # Padding is not cells, so aligned text is measured by its gaps.
     gaps = text.count(separator or "\0") - (2 * text.count("  ") if separator == " " else 0)
@@ -109,7 +110,7 @@ def _check_size(text: str, separator: str | None, source: Source) -> None:
         )
 
 
-def _delimited_rows(lines: list[str], separator: str, source: Source) -> tuple[list[Row], list[int]]:
+def _delimited_rows(lines: list[str], separator: str, source: TableSource) -> tuple[list[Row], list[int]]:
     rows: list[Row] = []
     numbers: list[int] = []
     lines.append("")  # only a quotation that is never closed runs on into this line
@@ -132,7 +133,7 @@ def _delimited_rows(lines: list[str], separator: str, source: Source) -> tuple[l
     return rows, numbers
 
 
-def _check_joined(rows: list[Row], source: Source, line: int) -> None:
+def _check_joined(rows: list[Row], source: TableSource, line: int) -> None:
     """Two stray quotation marks on neighbouring lines would fold two rows into one."""
     for cell in rows[-1]:
         if isinstance(cell, str) and len(re.findall(r"[,;\t]\d[\d.]*(?=[,;\t ])", cell)) >= 2:

@@ -6,13 +6,13 @@ from typing import Any
 import xlrd  # type: ignore[import-untyped]
 
 from cocval.tables.cells import Cell, Row
-from cocval.tables.grid import MAX_WORKBOOK_CELLS, Source
+from cocval.tables.source import MAX_WORKBOOK_CELLS, TableSource
 
 
 class Xls:
     format = "xls"
 
-    def __init__(self, content: bytes, source: Source) -> None:
+    def __init__(self, content: bytes, source: TableSource) -> None:
         self._source = source
         log = io.StringIO()
         _check_chains(xlrd.compdoc.CompDoc(content, logfile=log).SSAT)

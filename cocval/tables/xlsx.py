@@ -14,7 +14,7 @@ from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineWorkbook
 
 from cocval.tables.cells import UNCALCULATED, Cell, Row, column_index
-from cocval.tables.grid import MAX_WORKBOOK_CELLS, Source
+from cocval.tables.source import MAX_WORKBOOK_CELLS, TableSource
 
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_PARTS = 10_000
@@ -34,7 +34,7 @@ _TYPE = re.compile(rb"""\st\s*=\s*["'](\w*)["']""")
 class Xlsx:
     format = "xlsx"
 
-    def __init__(self, content: bytes, source: Source) -> None:
+    def __init__(self, content: bytes, source: TableSource) -> None:
         self._source = source
         self._archive = zipfile.ZipFile(io.BytesIO(content))
         parts = self._archive.infolist()

@@ -9,6 +9,7 @@ import xlsxwriter
 from cocval.economy.curve_file import read_spot_rates
 from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError
+from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
 
 SPOT = [-0.002, 0.0125, 0.02]
@@ -38,26 +39,26 @@ def saved(folder: Path, content: str) -> DataFiles:
 )
 def test_plain_curves(tmp_path: Path, content: str) -> None:
     files = saved(tmp_path, content)
-    assert read_spot_rates(files, "data.csv").tolist() == SPOT
+    assert read_spot_rates(files, TableSource("data.csv")).tolist() == SPOT
     assert files.notices == []
 
 
 @pytest.mark.parametrize("title", ["All rates in %", "One-year forward rates", "Continuous compounding"])
 def test_a_title_that_disagrees_with_the_reading_is_quoted(tmp_path: Path, title: str) -> None:
     files = saved(tmp_path, f"{title}\n\nmaturity,rate\n1,0.1\n2,0.15\n")
-    read_spot_rates(files, "data.csv")
+    read_spot_rates(files, TableSource("data.csv"))
     assert [(notice.code, title in notice.message) for notice in files.notices] == [("title_disagrees", True)]
 
 
 def test_where_picks_one_curve_of_a_long_file(tmp_path: Path) -> None:
     lines = [f"{date},{year},{rate + date % 2}\n" for date in (2025, 2026) for year, rate in enumerate(SPOT, 1)]
     files = saved(tmp_path, "Year,term,spot\n" + "".join(lines))
-    assert read_spot_rates(files, "data.csv", where={"Year": "2026"}).tolist() == SPOT
+    assert read_spot_rates(files, TableSource("data.csv", where=(("Year", "2026"),))).tolist() == SPOT
 
 
 def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
     files = saved(tmp_path, "maturity,spot\n1,0.01\n3,0.03\n")
-    spot = read_spot_rates(files, "data.csv")
+    spot = read_spot_rates(files, TableSource("data.csv"))
     assert (1 + spot[1]) ** -2 == pytest.approx((1.01**-1 * 1.03**-3) ** 0.5, rel=1e-14)
     assert [notice.code for notice in files.notices] == ["curve_interpolated"]
 
@@ -80,7 +81,7 @@ def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
 )
 def test_faulty_curves(tmp_path: Path, content: str, message: str) -> None:
     with pytest.raises(InputError, match=message):
-        read_spot_rates(saved(tmp_path, content), "data.csv")
+        read_spot_rates(saved(tmp_path, content), TableSource("data.csv", ("discount",)))
 
 
 def test_a_workbook_laid_out_like_eiopas(tmp_path: Path) -> None:
@@ -92,13 +93,18 @@ def test_a_workbook_laid_out_like_eiopas(tmp_path: Path) -> None:
             for row, cells in enumerate(rows + [[year, 0.05, rate + extra] for year, rate in enumerate(SPOT, 1)], 1):
                 sheet.write_row(row, 1, cells)
     files = DataFiles(tmp_path)
-    assert read_spot_rates(files, "rfr.xlsx", column="euro", valuation_date=datetime.date(2031, 6, 30)).tolist() == SPOT
+    assert (
+        read_spot_rates(
+            files, TableSource("rfr.xlsx"), column="euro", valuation_date=datetime.date(2031, 6, 30)
+        ).tolist()
+        == SPOT
+    )
     assert files.readings[0].facts["curve_id"] == ids[1]
     with pytest.raises(InputError, match="2031-06-30"):
-        read_spot_rates(files, "rfr.xlsx", column="Euro", valuation_date=datetime.date(2031, 12, 31))
-    assert read_spot_rates(files, "rfr.xlsx", column="Euro", sheet="RFR_spot_with_VA")[2] == 0.27
+        read_spot_rates(files, TableSource("rfr.xlsx"), column="Euro", valuation_date=datetime.date(2031, 12, 31))
+    assert read_spot_rates(files, TableSource("rfr.xlsx", sheet="RFR_spot_with_VA"), column="Euro")[2] == 0.27
     with pytest.raises(InputError, match="adjustment alone"):
-        read_spot_rates(files, "rfr.xlsx", column="Euro", sheet="VA")
+        read_spot_rates(files, TableSource("rfr.xlsx", sheet="VA"), column="Euro")
 
 
 def scenarios(header: str, labels: tuple[str, ...] = ("", "", ""), after: tuple[str, ...] = ("", "", "")) -> str:
@@ -124,7 +130,7 @@ def scenarios(header: str, labels: tuple[str, ...] = ("", "", ""), after: tuple[
 )
 def test_scenarios_with_headers_and_labels(tmp_path: Path, content: str, unused: list[str]) -> None:
     files = saved(tmp_path, content)
-    assert read_scenarios(files, "data.csv").tolist() == RUN_OFFS
+    assert read_scenarios(files, TableSource("data.csv")).tolist() == RUN_OFFS
     assert files.readings[0].facts["columns_not_used"] == unused
 
 
@@ -145,7 +151,7 @@ def test_scenarios_with_headers_and_labels(tmp_path: Path, content: str, unused:
 )
 def test_faulty_scenarios(tmp_path: Path, content: str, message: str) -> None:
     with pytest.raises(InputError, match=message):
-        read_scenarios(saved(tmp_path, content), "data.csv")
+        read_scenarios(saved(tmp_path, content), TableSource("data.csv"))
 
 
 @pytest.mark.parametrize(
@@ -157,7 +163,7 @@ def test_faulty_scenarios(tmp_path: Path, content: str, message: str) -> None:
     ],
 )
 def test_short_headers_are_told_from_small_payments(tmp_path: Path, content: str, expected: list[list[float]]) -> None:
-    assert read_scenarios(saved(tmp_path, content), "data.csv").tolist() == expected
+    assert read_scenarios(saved(tmp_path, content), TableSource("data.csv")).tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -174,7 +180,10 @@ def test_short_headers_are_told_from_small_payments(tmp_path: Path, content: str
 )
 def test_the_column_and_unit_of_maturities(tmp_path: Path, header: str, maturities: str) -> None:
     body = "".join(f"{maturity},{rate}\n" for maturity, rate in zip(maturities.split("|"), SPOT, strict=True))
-    assert read_spot_rates(saved(tmp_path, f"{header},spot\n{body}"), "data.csv", column="spot").tolist() == SPOT
+    assert (
+        read_spot_rates(saved(tmp_path, f"{header},spot\n{body}"), TableSource("data.csv"), column="spot").tolist()
+        == SPOT
+    )
 
 
 @pytest.mark.parametrize(
@@ -188,7 +197,7 @@ def test_the_column_and_unit_of_maturities(tmp_path: Path, header: str, maturiti
 )
 def test_doubtful_columns_of_curves(tmp_path: Path, content: str, message: str) -> None:
     with pytest.raises(InputError, match=message):
-        read_spot_rates(saved(tmp_path, content), "data.csv")
+        read_spot_rates(saved(tmp_path, content), TableSource("data.csv"))
 
 
 def test_a_workbooks_numbers_under_a_header_in_per_cent(tmp_path: Path) -> None:
@@ -197,7 +206,7 @@ def test_a_workbooks_numbers_under_a_header_in_per_cent(tmp_path: Path) -> None:
         for line, row in enumerate([["Maturity", "Rate (%)"], [1, 0.05], [2, 0.12]]):
             sheet.write_row(line, 0, row)
     files = DataFiles(tmp_path)
-    assert read_spot_rates(files, "curve.xlsx").tolist() == [0.05, 0.12]
+    assert read_spot_rates(files, TableSource("curve.xlsx")).tolist() == [0.05, 0.12]
     assert [notice.code for notice in files.notices] == ["curve_percent_header"]
 
 
@@ -211,14 +220,14 @@ def numbered(header: str) -> str:
 )
 def test_headers_must_agree_with_periods_per_year(tmp_path: Path, header: str, right: int, wrong: int | None) -> None:
     files = saved(tmp_path, numbered(header))
-    assert read_scenarios(files, "data.csv", periods_per_year=right).tolist() == RUN_OFFS
+    assert read_scenarios(files, TableSource("data.csv"), periods_per_year=right).tolist() == RUN_OFFS
     with pytest.raises(InputError, match=f"write `periods_per_year: {right}`"):
-        read_scenarios(files, "data.csv", periods_per_year=wrong)
+        read_scenarios(files, TableSource("data.csv"), periods_per_year=wrong)
 
 
 def test_statistics_below_numbered_run_offs(tmp_path: Path) -> None:
     files = saved(tmp_path, numbered("Y1,Y2,Y3") + "Mean,102,78,24\nCoV,0.1,0.1,1\n99.5%,120,99,80\n")
-    assert read_scenarios(files, "data.csv").tolist() == RUN_OFFS
+    assert read_scenarios(files, TableSource("data.csv")).tolist() == RUN_OFFS
     assert "Mean, CoV, 99.5%" in files.notices[0].message
     with pytest.raises(InputError, match="P95, unlike the others"):
-        read_scenarios(saved(tmp_path, numbered("Y1,Y2,Y3") + "P95,120,99,80\n"), "data.csv")
+        read_scenarios(saved(tmp_path, numbered("Y1,Y2,Y3") + "P95,120,99,80\n"), TableSource("data.csv"))

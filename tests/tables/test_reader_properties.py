@@ -17,6 +17,7 @@ from cocval.economy.curve_file import read_spot_rates
 from cocval.models.claims.reading import read_triangle
 from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError, Key
+from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
 from cocval.tables.number_text import parse_number
 
@@ -60,15 +61,17 @@ def check_all_readers(content: bytes) -> None:
     files.content = content
     for cumulative in (True, False):
         with contextlib.suppress(InputError):
-            triangle = read_triangle(files, "f", cumulative=cumulative, valuation_date=datetime.date(2023, 6, 30))
+            triangle = read_triangle(
+                files, TableSource("f"), cumulative=cumulative, valuation_date=datetime.date(2023, 6, 30)
+            )
             observed = np.isfinite(triangle.cumulative).astype(int)
             assert observed.shape == (len(triangle.origins), len(triangle.developments))
             assert observed[:, 0].all() and observed[0].all()
             assert (np.diff(observed, axis=0) <= 0).all() and (np.diff(observed, axis=1) <= 0).all()
     with contextlib.suppress(InputError):
-        assert (abs(read_spot_rates(files, "f")) < 1).all()
+        assert (abs(read_spot_rates(files, TableSource("f"))) < 1).all()
     with contextlib.suppress(InputError):
-        assert np.isfinite(read_scenarios(files, "f")).all()
+        assert np.isfinite(read_scenarios(files, TableSource("f"))).all()
     json.dumps([reading.facts for reading in files.readings], allow_nan=False)
 
 

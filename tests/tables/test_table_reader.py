@@ -13,7 +13,7 @@ import xlsxwriter
 import xlwt
 
 from cocval.problems import InputError
-from cocval.tables import Table, read_table
+from cocval.tables import Table, TableSource, read_table
 from cocval.tables.files import DataFiles
 
 PLAIN = "age,sum assured\n40,1000.5\n41,-2000\n42,300\n"
@@ -24,7 +24,7 @@ AMOUNTS = [1000.5, -2000, 300]
 def read(tmp_path: Path) -> Callable[..., Table]:
     def read(content: str | bytes, **options: Any) -> Table:
         (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(DataFiles(tmp_path), "data", ("model",), **options)
+        return read_table(DataFiles(tmp_path), TableSource("data", **options))
 
     return read
 

@@ -11,6 +11,7 @@ import pytest
 from cocval.models.claims.reading import read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
+from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
 
 Read = Callable[..., tuple[Triangle, DataFiles]]
@@ -26,7 +27,9 @@ def read(tmp_path: Path) -> Read:
     def read(content: str, **options: Any) -> tuple[Triangle, DataFiles]:
         (tmp_path / "paid.csv").write_text(content, encoding="utf-8")
         files = DataFiles(tmp_path)
-        return read_triangle(files, "paid.csv", **options), files
+        where = tuple(options.pop("where", {}).items())
+        source = TableSource("paid.csv", decimal=options.pop("decimal", None), where=where)
+        return read_triangle(files, source, **options), files
 
     return read
 

@@ -8,6 +8,7 @@ import pytest
 from cocval.models.claims.reading import read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
+from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
 
 PAID = ["200,320,350,360", "210,300,345,", "190,310,,", "230,,,"]
@@ -20,7 +21,7 @@ def wide(origins: str = "2020|2021|2022|2023", header: str = "origin,1,2,3,4") -
 def read(folder: Path, content: str, **options: Any) -> tuple[Triangle, list[str]]:
     (folder / "paid.csv").write_text(content, encoding="utf-8")
     files = DataFiles(folder)
-    return read_triangle(files, "paid.csv", **options), [notice.code for notice in files.notices]
+    return read_triangle(files, TableSource("paid.csv"), **options), [notice.code for notice in files.notices]
 
 
 NAMED, QUARTERS = wide("AY 2020|AY 2021|AY 2022|AY 2023"), wide("202302|202303|202304|202401")

@@ -8,7 +8,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from cocval.keys.section import DecimalMark, NotNegative, Number, OneOrList, Positive, Section, Text, Where
+from cocval.keys.section import NotNegative, Number, OneOrList, Positive, Section, Text
+from cocval.keys.table import TableKeys
 from cocval.models.claims.mack import TriangleModel
 from cocval.models.claims.pattern import Judgement, Tail, estimate
 from cocval.models.claims.triangle import Triangle
@@ -34,15 +35,12 @@ class CellSection(Section):
     development: Annotated[Text, Field(description="where the link ratio starts")]
 
 
-class TriangleSection(ModelSection):
+class TriangleSection(TableKeys, ModelSection):
     type: Literal["triangle"]
     file: Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]
-    sheet: Text | None = None
-    decimal: DecimalMark | None = None
     cumulative: bool = True
     amounts: Literal["paid", "incurred"] = "paid"
     columns: ColumnsSection | None = None
-    where: Where = None
     periods_per_year: PeriodsPerYear | None = None
     sigma_method: Literal["mack", "log-linear"] = "mack"
     tail: TailSection | None = None
@@ -60,14 +58,11 @@ class TriangleSection(ModelSection):
         with problems.gathering():
             triangle = read_triangle(
                 context.files,
-                self.file,
-                sheet=self.sheet,
+                self.table_source(("model",)),
                 cumulative=self.cumulative,
                 columns=self.columns.model_dump(exclude_none=True) if self.columns else None,
-                where=self.where,
                 periods_per_year=self.periods_per_year,
                 valuation_date=context.valuation_date,
-                decimal=self.decimal,
             )
             model = self._fitted(triangle)
         problems.raise_any()

@@ -12,7 +12,6 @@ from cocval.keys.section import (
     LIST_OR_MAPPING,
     MAPPING,
     WHOLE,
-    DecimalMark,
     Items,
     NotNegative,
     NotNegativeRate,
@@ -21,9 +20,9 @@ from cocval.keys.section import (
     Probability,
     Section,
     Text,
-    Where,
     within,
 )
+from cocval.keys.table import TableKeys
 from cocval.models.keys import Context, ModelSection
 from cocval.models.life.book import Book
 from cocval.models.life.cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
@@ -73,12 +72,9 @@ class PointColumnsSection(Section):
     lapse: _Column = None
 
 
-class ModelPointsSection(Section):
+class ModelPointsSection(TableKeys):
     file: Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
-    sheet: Text | None = None
     columns: Annotated[PointColumnsSection | None, Field(description="for those not headed by their keys")] = None
-    where: Where = None
-    decimal: DecimalMark | None = None
     lapse: _Lapse | None = None
 
 
@@ -162,9 +158,9 @@ class LifeSection(ModelSection):
             with problems.gathering():
                 places.append(bases.add(basis, key))
         with problems.gathering():
-            table = read_table(bases.files, section.file, _COHORTS, sheet=section.sheet, decimal=section.decimal)
+            table = read_table(bases.files, section.table_source(_COHORTS))
             names = section.columns.model_dump(exclude_none=True) if section.columns else {}
-            points = read_model_points(bases.files, table.where(section.where), names, by, labels)
+            points = read_model_points(bases.files, table, names, by, labels)
             if section.lapse is not None and "lapse" in points.keys:
                 raise refusal("the file has a column of lapse rates too; keep one of the two", *_COHORTS, "lapse")
         problems.raise_any()

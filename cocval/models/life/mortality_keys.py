@@ -11,7 +11,6 @@ from pydantic import Discriminator, Field, Tag
 from cocval.arrays import Indices
 from cocval.keys.section import (
     WHOLE,
-    DecimalMark,
     Items,
     NotNegative,
     OneOrList,
@@ -19,9 +18,9 @@ from cocval.keys.section import (
     Probability,
     Section,
     Text,
-    Where,
     within,
 )
+from cocval.keys.table import TableKeys
 from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.mortality import MAX_AGE, ULTIMATE, Makeham, Mortality, RateTable, SelectBy
 from cocval.models.life.tables.cover import Cover, check_cover
@@ -53,22 +52,20 @@ class ListedSection(Section):
     scale: _Scale = 1.0
 
 
-class TableSection(Section):
+class TableSection(TableKeys):
+    file_key = "table"
     table: Annotated[Text, Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")]
-    sheet: Text | None = None
     column: Annotated[OneOrList[Text] | None, Field(description="a header, a letter, or words such as [Males, qx]")] = (
         None
     )
-    where: Where = None
     select_by: Annotated[SelectBy | None, Field(description="the age by which select rates run (issue_age)")] = None
-    decimal: DecimalMark | None = None
     scale: _Scale = 1.0
 
 
 BasisSection: TypeAlias = MakehamSection | ListedSection | TableSection
 _MARKS = {
     "<by>": ("by", "tables"),
-    "<table>": ("table", "file", "sheet", "column", "where", "select_by"),
+    "<table>": ("table", "file", "sheet", "range", "column", "where", "select_by"),
     "<listed>": ("qx", "from_age"),
 }
 
@@ -149,10 +146,8 @@ class Bases:
             return RateTable(np.array(section.qx), section.from_age).scaled(section.scale)
         from cocval.models.life.tables.reading import TableRequest
 
-        request = TableRequest(
-            section.table, section.sheet, section.column, section.where, section.select_by, section.decimal
-        )
-        return self._reader.read(request, key).scaled(section.scale)
+        request = TableRequest(section.table_source(key), section.column, section.select_by)
+        return self._reader.read(request).scaled(section.scale)
 
     @cached_property
     def _reader(self) -> "TableReader":

@@ -13,15 +13,14 @@ from cocval.keys.section import (
     MAPPING,
     MAX_PERIODS,
     ONE,
-    DecimalMark,
     Items,
     NotNegative,
     Number,
     OneOrList,
     Section,
     Text,
-    Where,
 )
+from cocval.keys.table import TableKeys
 from cocval.models.keys import Context, ModelSection
 from cocval.models.model import Model
 from cocval.models.runoff.model import RunoffModel
@@ -30,28 +29,18 @@ from cocval.problems import Key, Notice, Problems, refusal
 _PAYMENTS: Key = ("model", "payments")
 
 
-class ColumnSection(Section):
+class ColumnSection(TableKeys):
     file: Annotated[Text, Field(description="a table with a row for each year")]
-    sheet: Text | None = None
     column: OneOrList[Text] | None = None
-    where: Where = None
-    decimal: DecimalMark | None = None
 
 
 def _amounts(given: Any, context: Context, key: Key) -> Array:
     if isinstance(given, ColumnSection):
         from cocval.models.runoff.reading import read_projection
 
+        source = given.table_source(key)
         given = read_projection(
-            context.files,
-            given.file,
-            key,
-            sheet=given.sheet,
-            column=given.column,
-            where=given.where,
-            decimal=given.decimal,
-            valuation_date=context.valuation_date,
-            are_payments=key == _PAYMENTS,
+            context.files, source, given.column, context.valuation_date, are_payments=key == _PAYMENTS
         )
     if np.size(given) > MAX_PERIODS:
         raise refusal(f"there are {np.size(given):,} years, over the limit of {MAX_PERIODS:,}", *key)

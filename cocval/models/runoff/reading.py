@@ -1,33 +1,29 @@
 """One column of a projection by year, from a file."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.keys.section import MAX_PERIODS
 from cocval.models.runoff.years import check_start, require_yearly, time_columns, times_of
-from cocval.problems import Key, Reading
-from cocval.tables import Table, is_missing, read_table
+from cocval.problems import Reading
+from cocval.tables import Table, TableSource, is_missing, read_table
 from cocval.tables.files import DataFiles
 from cocval.tables.summaries import is_sum, odd_labels, skipped_figures, warn_of_skipped, without_summaries
 
 
 def read_projection(
     files: DataFiles,
-    file: str,
-    key: Key,
-    *,
-    sheet: str | None,
+    source: TableSource,
     column: str | Sequence[str] | None,
-    where: Mapping[str, str] | None,
-    decimal: str | None,
     valuation_date: datetime.date | None,
+    *,
     are_payments: bool,
 ) -> Array:
     """The column's amounts from the top. Blank cells may follow its last one."""
-    table = read_table(files, file, key, sheet=sheet, decimal=decimal).where(where)
+    table = read_table(files, source)
     if len(table) > 10 * MAX_PERIODS:
         raise table.refusal(f"there are {len(table):,} rows, over the limit of {MAX_PERIODS:,} years")
     chosen = _only_amounts(table) if column is None else table.column(column, "column")
@@ -46,7 +42,7 @@ def read_projection(
     lost = [s for s, _ in skipped_figures(table, [chosen]) if s.reason != "total" or any(map(str.isdigit, s.text))]
     warn_of_skipped(table, lost, "a year")
     facts = {**table.facts(), "column": table.name(chosen), "first": float(amounts[0]), "total": float(amounts.sum())}
-    files.readings.append(Reading(file, ".".join(map(str, key[1:])), facts))
+    files.readings.append(Reading(source.file, ".".join(map(str, source.section[1:])), facts))
     return amounts
 
 

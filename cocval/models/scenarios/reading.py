@@ -6,7 +6,7 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.problems import InputError, Reading
-from cocval.tables import Table, is_missing, plain_name, read_table, table_at, text_of
+from cocval.tables import Table, TableSource, is_missing, plain_name, read_table, table_at, text_of
 from cocval.tables.cells import listed
 from cocval.tables.files import DataFiles
 from cocval.tables.summaries import odd_labels, without_summaries
@@ -25,21 +25,14 @@ _SUMMARY = re.compile(r"(?:grand|row)?total|sum|summe|gesamt")
 _NOT_A_PAYMENT = re.compile(r"weights?|prob(?:ability)?|year|period|time|t")
 
 
-def read_scenarios(
-    files: DataFiles,
-    file: str,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    periods_per_year: int | None = None,
-) -> Array:
+def read_scenarios(files: DataFiles, source: TableSource, periods_per_year: int | None = None) -> Array:
     """The payments of each run-off (a row) in each period (a column). `periods_per_year` is None unless stated."""
-    options = (sheet, decimal, periods_per_year)
-    return files.parsed(file, ("model", "file"), ("scenarios", *options), lambda own: _payments(own, file, *options))
+    options = (source, periods_per_year)
+    return files.parsed(source.file, source.key, ("scenarios", *options), lambda own: _payments(own, *options))
 
 
-def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | None, stated: int | None) -> Array:
-    table = _below_period_header(read_table(files, file, ("model",), sheet=sheet, decimal=decimal))
+def _payments(files: DataFiles, source: TableSource, stated: int | None) -> Array:
+    table = _below_period_header(read_table(files, source.unfiltered())).where(source.where)
     if len(table.columns) > MAX_PERIODS + 10:
         raise _too_long(table)
     labels = _label_columns(table)
@@ -51,7 +44,7 @@ def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | Non
     table = _without_summary_rows(table, labels)
     payments = table.matrix(periods)
     _check_payments(table, periods, payments)
-    unused = [table.name(column) for column in table.columns if column not in periods]
+    unused = [table.name(column) for column in table.columns if column not in (*periods, *table.filtered)]
     if unused:
         table.warn(
             "columns_not_used", f"these columns are labels, row numbers or totals, not payments: {listed(unused)}"
@@ -65,7 +58,7 @@ def _payments(files: DataFiles, file: str, sheet: str | None, decimal: str | Non
         "columns_not_used": unused,
         "mean_total": float(payments.sum(axis=1).mean()),
     }
-    files.readings.append(Reading(file, "scenarios", facts))
+    files.readings.append(Reading(source.file, "scenarios", facts))
     return payments
 
 
@@ -93,7 +86,7 @@ def _are_years(texts: list[str]) -> bool:
 
 def _label_columns(table: Table) -> list[int]:
     labels = []
-    for column in table.columns[:-1]:
+    for column in [column for column in table.columns if column not in table.filtered][:-1]:
         header = plain_name(table.header(column))
         # Periods have headers, if any column has; so a leading column without one is not a period.
         is_named = table.has_header and _LABEL.fullmatch(header) and (header or _others_have_headers(table, column))
@@ -129,7 +122,7 @@ def _numbers_rows(table: Table, column: int) -> bool:
 
 
 def _period_columns(table: Table, labels: list[int]) -> list[int]:
-    periods = [column for column in table.columns if column not in labels]
+    periods = [column for column in table.columns if column not in (*labels, *table.filtered)]
     while periods and _is_aside(table, periods[-1]):
         periods.pop()
     if not periods:

@@ -8,7 +8,7 @@ from typing import Any
 from cocval.models.life.mortality import RateTable
 from cocval.models.life.tables.rates import ByAge
 from cocval.tables import plain_name, shown
-from cocval.tables.grid import Source
+from cocval.tables.source import TableSource
 
 _MORTALITY = re.compile(r"mortality|^cso|lifetable|grouplife")
 _NOT_MORTALITY = re.compile(r"scale|improvement|factor")
@@ -35,7 +35,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Published:
-    source: Source
+    source: TableSource
     format: str
     name: str
     content_type: str

@@ -8,7 +8,7 @@ import numpy as np
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.life.mortality import MAX_AGE, RateTable, SelectRates
 from cocval.tables import capped
-from cocval.tables.grid import Source
+from cocval.tables.source import TableSource
 
 _WORKING_AGES = (5, 60)
 _HIGH_AT_WORKING_AGE = 0.1
@@ -19,7 +19,7 @@ _OLD_AGE = 70
 class ByAge:
     """Figures as they were read, indexed [row, column], with NaN for a blank. XML has no `lines`."""
 
-    source: Source
+    source: TableSource
     ages: Indices
     values: Array
     lines: Sequence[int] | None = None
