@@ -126,7 +126,8 @@ def test_diagnose_reports_each_later_review(run):
 def test_a_closed_form_imports_nothing_heavy():
     script = (
         "import sys; from cocval.cli.main import cli; cli(['value', sys.argv[1]], standalone_mode=False);"
-        "sys.exit(' '.join({'scipy', 'rich', 'jinja2', 'xlsxwriter', 'distributed'} & set(sys.modules)) or None)"
+        "heavy = {'scipy', 'rich', 'jinja2', 'matplotlib', 'xlsxwriter', 'distributed'};"
+        "sys.exit(' '.join(heavy & set(sys.modules)) or None)"
     )
     done = subprocess.run([sys.executable, "-c", script, EXAMPLES / "triangle.yaml"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from cocval.problems import Notice
@@ -45,16 +45,20 @@ class Table:
 class Chart:
     """Amounts by label, for the formats that can draw.
 
-    `lines` joins each series across the labels, and `bars` sets them side by side. A `waterfall` has one series: an
-    opening amount, the steps, and the closing amount.
+    - `lines` joins each series across the labels, and `bars` sets them side by side.
+    - A `waterfall` has one series: an opening amount, the steps, and the closing amount.
+    - A `histogram` has the edges of its bins for labels, and so one label more than a series has heights.
+    - A `pp` plot has no labels. It sets each series of probabilities, sorted, against those of a uniform law.
     """
 
     title: str
-    kind: Literal["lines", "bars", "waterfall"]
-    labels: Sequence[str]
+    kind: Literal["lines", "bars", "waterfall", "histogram", "pp"]
+    labels: Sequence[str] | Sequence[float]
     series: Mapping[str, Sequence[float | None]]
     axis: str = ""
     """What the labels are."""
+    marks: Mapping[str, float] = field(default_factory=dict)
+    """Named places among a histogram's bins, such as a percentile."""
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,16 @@
 """Puts the page together."""
 
-from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from cocval.reports import provenance
-from cocval.reports.html import svg
-from cocval.reports.html.bars import draw_bars, draw_waterfall
+from cocval.reports.html.charts import draw
 from cocval.reports.html.headline import headline
-from cocval.reports.html.lines import draw_lines
-from cocval.reports.report import Chart, Figure, Report, Table, printable, right_aligned
+from cocval.reports.report import Figure, Report, Table, printable, right_aligned
 from cocval.version import __version__
 
-_SMALL_WIDTH = 232
 _SHORT_TABLE = 24
 _MOST_LINES, _LONGEST_SETTING, _MOST_BASES = 120, 400, 20
 _FITS = {"": 98, "dense": 125}
@@ -35,8 +31,7 @@ def as_page(report: Report) -> bytes:
         style=Markup(folder.joinpath("page.css").read_text("utf-8")),
         headline=headline(report.data),
         leading=leading,
-        drawings=list(_drawings(report.charts)),
-        full_width=svg.FULL_WIDTH,
+        drawings=draw(report.charts),
         bases=bases[:_MOST_BASES],
         more_bases=len(bases[_MOST_BASES:]),
         item_files=provenance.other_files(report, bases),
@@ -50,17 +45,6 @@ def _shown(content: object) -> str:
     if isinstance(content, Markup):
         return content
     return words if (words := str(content)).isprintable() else printable(words)
-
-
-def _drawings(charts: Sequence[Chart]) -> Iterator[svg.Drawing]:
-    drawable = [c for c in charts if any(v is not None for values in c.series.values() for v in svg.known(values))]
-    # Single lines, such as the run-offs, stand side by side where they fill a row.
-    single = [chart for chart in drawable if chart.kind == "lines" and len(chart.series) == 1]
-    for chart in drawable:
-        if chart.kind == "lines":
-            yield draw_lines(chart, _SMALL_WIDTH if len(single) >= 3 and chart in single else svg.FULL_WIDTH)
-        else:
-            yield from draw_bars(chart) if chart.kind == "bars" else draw_waterfall(chart)
 
 
 def _table_style(table: Table) -> str:
