@@ -3,29 +3,34 @@
 import datetime
 import re
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.economy.curve_maturities import MAX_MATURITY, find_maturities, in_years
+from cocval.economy.curve_maturities import MAX_MATURITY, find_maturities, in_years, turned_upright
 from cocval.problems import Reading
-from cocval.tables import Grid, Table, TableSource, find_table, plain_name, read_grid, shown, table_at, text_of
-from cocval.tables.cells import cell_at, is_date, is_missing, is_number, listed
+from cocval.tables import Grid, Table, TableSource, find_table, read_grid, shown, table_at, text_of
+from cocval.tables.cells import cell_at, is_date, is_missing, is_number, is_word, listed, words_of
 from cocval.tables.files import DataFiles
+from cocval.tables.rate_units import RateUnit, as_fractions, check_unit, unit_named_in
 
 LARGEST_BARE_RATE = 0.25
 """A rate without a % sign that is larger than this is taken for a percentage that lost its sign."""
 
 _CURVE_ID = re.compile(r"[A-Z]{2,4}_(\d\d?)_(\d\d?)_(\d{4})_\w+_LLP_.*")
 _NOT_SPOT = re.compile(
-    r"forward|fwd|^termin|termin(?:zins|satz)|[aà]terme|fa[ck]t(?:o|eu)r|price|continuous|stetig|^df$"
-    r"|^par(?:rate|yield)?$|bps?$|basispoint"
+    r"(?<!ultimate )(?<!roll )forward|fwd|\btermin\b|termin(?:zins|satz)|[aà] terme|fa[ck]t(?:o|eu)r|price"
+    r"|continuous|stetig|^df$"
 )
-_SPOT = re.compile(r"spot|zero|kassa")
-_PERCENT_HEADER = re.compile(r"%|per ?cent|prozent|\bpct\b", re.I)
-_PERCENT_TITLE = re.compile(r"(?<![\d.,])(?<!\d )(?:%|per ?cent|prozent)", re.I)
-_OTHER_TITLE = re.compile(r"(?<!ultimate )forward|continuous|stetig|discount factor|par (?:rate|yield)", re.I)
+_PAR = re.compile(r"\bpar(?:rates?|yields?)?\b(?! (?:an|matur|[eé]ch))|swap|\bytm\b|yields? to maturity|\bcoupon")
+_SPOT = re.compile(r"spot|zero|zéro|kassa|\bzc\b")
+_ADJUSTMENT = re.compile(
+    r"\b(?P<without>(?:no|non|without|w o|wo|ex|excl\w*|before|ohne|sans|hors|zonder|senza|sin) (?:the )?)?"
+    r"(?:va|vola?(?:tility)? ?adj\w*|volatilitätsanpassung)\b",
+)
+_TINY_RATE = 0.001
 
 
 def read_spot_rates(
@@ -33,31 +38,38 @@ def read_spot_rates(
     source: TableSource,
     column: str | Sequence[str] | None = None,
     valuation_date: datetime.date | None = None,
+    figures: RateUnit | None = None,
 ) -> Array:
     """Yearly compounded spot rates for maturities of 1, 2, ... years."""
-    options = (source, column, valuation_date)
-    return files.parsed(source.file, source.key, ("curve", *options), lambda own: _spot_rates(own, *options))
+    options = (source, column, figures)
+    spot, curve_id = files.parsed(source.file, source.key, ("curve", *options), lambda own: _read(own, *options))
+    if valuation_date and (match := _CURVE_ID.fullmatch(curve_id)):
+        _check_date(source, match, valuation_date)
+    return spot
 
 
-def _spot_rates(
-    files: DataFiles, source: TableSource, column: str | Sequence[str] | None, valuation_date: datetime.date | None
-) -> Array:
+def _read(
+    files: DataFiles, source: TableSource, column: str | Sequence[str] | None, figures: RateUnit | None
+) -> tuple[Array, str]:
+    """The rates, and EIOPA's id of the curve if it has one."""
     grid = read_grid(files, source, usual_sheet="RFR_spot_no_VA")
     eiopa = _eiopa_table(grid)
     if eiopa and grid.sheet == "VA":
         message = "the sheet VA holds the volatility adjustment alone; for the curve with it, write RFR_spot_with_VA"
         raise grid.source.refusal(message, None, ("sheet",))
-    table = (eiopa or find_table(grid)).where(source.where)
+    across = None if eiopa else turned_upright(grid)
+    table = across or (eiopa or find_table(grid)).where(source.where)
     maturity_column = find_maturities(table)
     rate_column = _rate_column(table, column, maturity_column)
-    table = _without_empty_ends(table, maturity_column, rate_column)
-    maturities, rates = in_years(table, maturity_column), _rates(table, rate_column, is_eiopa=bool(eiopa))
-    spot = _at_whole_years(table, maturities, rates)
+    names = _names(table, rate_column)
     if not eiopa:
-        _warn_of_title(table, rate_column)
+        _require_spot(table, rate_column, names)
+    table = _without_empty_ends(table, maturity_column, rate_column)
+    maturities, rates = in_years(table, maturity_column), _rates(table, rate_column, figures, is_eiopa=bool(eiopa))
+    spot = _at_whole_years(table, maturities, rates)
     facts: dict[str, Any] = {
         **table.facts(),
-        "layout": "EIOPA" if eiopa else "plain",
+        "layout": "EIOPA" if eiopa else "maturities across" if across else "plain",
         "columns": {
             "maturity": None if maturity_column is None else table.name(maturity_column),
             "rate": table.name(rate_column),
@@ -66,12 +78,13 @@ def _spot_rates(
         "first_rate": float(spot[0]),
         "last_rate": float(spot[-1]),
     }
-    for curve_id in filter(None, map(_CURVE_ID.fullmatch, table.headers.own[rate_column])):
-        facts["curve_id"] = shown(curve_id[0])
+    if curve_id := next(filter(_CURVE_ID.fullmatch, table.headers.own[rate_column]), ""):
+        facts["curve_id"] = shown(curve_id)
         facts["columns"]["rate"] = shown(table.headers.own[rate_column][0])
-        _check_date(table, curve_id, valuation_date)
+    if evidence := _volatility_adjustment(table, rate_column, names):
+        facts["volatility_adjustment"] = evidence
     files.readings.append(Reading(source.file, "curve", facts))
-    return spot
+    return spot, curve_id
 
 
 def _eiopa_table(grid: Grid) -> Table | None:
@@ -86,6 +99,46 @@ def _eiopa_table(grid: Grid) -> Table | None:
     return None if start is None or row < 2 else table_at(grid, [row - 2, row - 1], start)
 
 
+def _names(table: Table, column: int) -> dict[str, str]:
+    """All that the rates are called, nearest first: headers, `where`, titles, sheet and file. Each in plain words."""
+    source = table.grid.source
+    titles = [text for _, reason, text in reversed(table.skipped) if reason == "title"]
+    names = [*reversed(table.headers.spread[column]), *dict(source.where).values(), *titles, table.grid.sheet or ""]
+    return {
+        name: " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+        for name in filter(None, [*names, PureWindowsPath(source.file).stem])
+    }
+
+
+def _require_spot(table: Table, column: int, names: dict[str, str]) -> None:
+    """The nearest name that tells the kind of rate decides. A header is refused; any other may be a mere title."""
+    for name, words in names.items():
+        is_spot = _SPOT.search(words)
+        if _NOT_SPOT.search(words) or (_PAR.search(words) and not is_spot):
+            if name in table.headers.spread[column]:
+                message = f"by its header, column {table.name(column)} is not yearly compounded spot rates"
+                raise table.refusal(f"{message}; give those, under a header such as `spot`", None, "column")
+            message = f"it is called {shown(name)}, but the cells are read as yearly compounded spot rates"
+            return table.warn("title_disagrees", f"{message}; check them, and head them `spot`")
+        if is_spot:
+            break
+    if title := table.title_saying(re.compile("continuous|stetig", re.I).search):
+        table.warn("title_disagrees", f"the title says {title}, but the rates are read as yearly compounded")
+    return None
+
+
+def _volatility_adjustment(table: Table, column: int, names: dict[str, str]) -> str | None:
+    """What shows that the rates hold it: EIOPA's row `VA`, or else the nearest name that speaks of it."""
+    for row in table.grid.rows[: table.grid.lines.index(table.lines[0])]:
+        if "VA" in row[:column] and not is_word(cell_at(row, column)):
+            size = text_of(cell_at(row, column))
+            return f"{shown(size)} basis points" if is_number(size) and size != "0" else None
+    for name, words in names.items():
+        if found := _ADJUSTMENT.search(words):
+            return None if found["without"] else f"it is called {shown(name)}"
+    return None
+
+
 def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: int | None) -> int:
     if wanted is not None:
         column = table.column(wanted, "column")
@@ -98,12 +151,8 @@ def _rate_column(table: Table, wanted: str | Sequence[str] | None, maturities: i
             choice = f"write `column` with one of {names}" if found else "add a column of rates"
             raise table.refusal(f"it is not clear which column holds the curve; {choice}", None, "column")
         column = found[0]
-    # A header that says spot overrules those above it, which may span other rates too.
-    is_spot = _SPOT.search(plain_name(table.header(column)))
-    headers = [table.header(column)] if is_spot else table.headers.spread[column]
-    if column == maturities or any(_NOT_SPOT.search(plain_name(header)) for header in headers):
-        message = f"by its header, column {table.name(column)} is not yearly compounded spot rates"
-        raise table.refusal(f"{message}; give those, under a header such as `spot`", None, "column")
+    if column == maturities:
+        raise table.refusal("this is the column of maturities; name the column of spot rates", None, "column")
     return column
 
 
@@ -113,42 +162,36 @@ def _without_empty_ends(table: Table, maturities: int | None, rates: int) -> Tab
     if not given:
         raise table.refusal(f"column {table.name(rates)} is empty; name another", None, "column")
     table = table.skip(range(given[-1] + 1, len(table)), "no rate")
-    return table.skip(np.flatnonzero(in_years(table, maturities) == 0).tolist(), "maturity 0")
+    years = in_years(table, maturities)
+    if not 1 <= years.max() <= MAX_MATURITY:
+        raise table.refusal(f"the curve must end between 1 and {MAX_MATURITY:,} years; check its maturities")
+    return table.skip(np.flatnonzero(years == 0).tolist(), "maturity 0")
 
 
-def _rates(table: Table, column: int, is_eiopa: bool) -> Array:
-    rates, signed, cells = table.numbers(column), table.has_percent_sign(column), table.cells(column)
+def _rates(table: Table, column: int, figures: RateUnit | None, is_eiopa: bool) -> Array:
+    signed, cells = table.has_percent_sign(column), table.cells(column)
+    rates = as_fractions(table, [column], table.matrix([column]), figures)[:, 0]
     is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
-    # Under a header such as `Rate (%)`, 0.2 may be 0.2% or 20%. A workbook keeps its own percentages as fractions.
-    in_percent = bool(_PERCENT_HEADER.search(" ".join(table.headers.spread[column])))
-    is_doubtful = is_text & (signed.any() or in_percent)
-    table.refuse_rows(
-        ~signed & ((abs(rates) > (1 if is_eiopa else LARGEST_BARE_RATE)) | (is_doubtful & (rates != 0))),
-        lambda row: (
-            f"the rate {shown(cells[row])} looks like a percentage without its sign; "
-            f"write {rates[row] / 100:.10g} or {rates[row]:.10g}% (or {rates[row] * 100:.10g}% if that is meant)"
-        ),
-    )
-    table.refuse_rows(abs(rates) >= 1, lambda row: f"the rate is {shown(cells[row])}; write one within 100% of zero")
-    if in_percent and rates[~is_text].any():
-        largest = abs(rates[~is_text]).max()
-        table.warn(
-            "curve_percent_header",
-            f"column {table.name(column)} is headed as per cent, but its cells are read as fractions, {largest:.6g} "
-            f"as {100 * largest:.6g}%; if {largest:.6g}% is meant, divide them by 100, or else take % off the header",
+    largest = abs(rates).max()
+    if figures is None:
+        table.refuse_rows(
+            ~signed & ((abs(rates) > (1 if is_eiopa else LARGEST_BARE_RATE)) | (is_text & signed.any() & (rates != 0))),
+            lambda row: (
+                f"the rate {shown(cells[row])} looks like a percentage without its sign; write `figures: per_cent`, "
+                f"or {rates[row]:.10g}% (or {rates[row] * 100:.10g}% if that is meant)"
+            ),
         )
+    table.refuse_rows(abs(rates) >= 1, lambda row: f"the rate is {shown(cells[row])}; write one within 100% of zero")
+    # A workbook keeps its own percentages as fractions, whatever it shows.
+    if not figures and not rates[is_text].any() and unit_named_in(" ".join(table.headers.spread[column])) == "per_cent":
+        message = f"column {table.name(column)} is headed as per cent, but {largest:.6g} is read as {largest:.4%}"
+        table.warn("curve_percent_header", f"{message}; write `figures: per_cent` or `figures: fractions`")
+    else:
+        check_unit(table, column, figures)
+    if figures in ("per_cent", "per_mille") and 0 < largest < _TINY_RATE:
+        message = f"with `figures: {figures}` no rate is beyond {largest:.4%}"
+        table.warn("low_discount_rate", f"{message}; if the cells are fractions, write `figures: fractions`")
     return rates
-
-
-def _warn_of_title(table: Table, column: int) -> None:
-    stack, is_signed = table.headers.spread[column], table.has_percent_sign(column).any()
-
-    def disagrees(text: str) -> bool:
-        return text not in stack and bool(_OTHER_TITLE.search(text) or (not is_signed and _PERCENT_TITLE.search(text)))
-
-    if title := table.title_saying(disagrees):
-        message = f"the title says {title}, but the cells are read as yearly compounded spot rates, 0.02 being 2%"
-        table.warn("title_disagrees", f"{message}; check them")
 
 
 def _at_whole_years(table: Table, maturities: Array, rates: Array) -> Array:
@@ -156,8 +199,6 @@ def _at_whole_years(table: Table, maturities: Array, rates: Array) -> Array:
     repeated = np.zeros(len(table), dtype=bool)
     repeated[order[1:]] = np.diff(maturities[order]) == 0
     table.refuse_rows(repeated, lambda row: f"maturity {maturities[row]:g} occurs twice; keep one curve in the table")
-    if not len(table) or not 1 <= maturities.max() <= MAX_MATURITY:
-        raise table.refusal(f"the curve must end between 1 and {MAX_MATURITY:,} years; check its maturities")
     maturities, rates = maturities[order], rates[order]
     years = np.arange(1, int(maturities[-1]) + 1)
     log_growth = np.interp(years, np.r_[0, maturities], np.r_[0, maturities * np.log1p(rates)])
@@ -174,14 +215,12 @@ def _at_whole_years(table: Table, maturities: Array, rates: Array) -> Array:
     return spot
 
 
-def _check_date(table: Table, curve_id: re.Match[str], valuation_date: datetime.date | None) -> None:
-    if valuation_date is None:
-        return
+def _check_date(source: TableSource, curve_id: re.Match[str], valuation_date: datetime.date) -> None:
     day, month, year = map(int, curve_id.groups())
     # Opening balances on 1 January use the curve of 31 December; a month may end on a weekend.
     closing = valuation_date - datetime.timedelta(days=valuation_date.day == 1 and valuation_date.year > 1)
     if (year, month) != (closing.year, closing.month) or abs(day - closing.day) > 3:
-        raise table.refusal(
+        raise source.refusal(
             f"the curve {shown(curve_id[0])} is of {year}-{month:02d}-{day:02d}, but `valuation_date` is "
             f"{valuation_date}; use the workbook for that date, or mend or remove `valuation_date`"
         )

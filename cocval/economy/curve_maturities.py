@@ -1,12 +1,13 @@
 """Finds the maturities of a curve, and their unit."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.tables import Table, plain_name, shown, text_of
-from cocval.tables.cells import listed
+from cocval.tables import Grid, Table, plain_name, shown, table_at, text_of
+from cocval.tables.cells import Cell, cell_at, filled, is_word, listed
 from cocval.tables.time_units import YEAR, units_named_in
 
 MAX_MATURITY = 1200
@@ -15,8 +16,57 @@ _HEADER = re.compile(r"(?:maturity|term|tenor|duration|time|laufzeit|t)?(?:in)?(
 _WITHIN_HEADER = re.compile(r"maturit|tenor|laufzeit|^term(?!in)")
 _ROW_NUMBER = re.compile(r"(?:row|line|lfd)?(?:no|nr|n|num|number|id|index)?|unnamed0")
 _MATURITY = re.compile(
-    r"(year )?(\d{1,5}(?:[.,]\d{1,20})?(?:e[-+]0\d)?) ?(?:(y|yrs?|years?|jahre?)|(m|mo|months?))?", re.I | re.A
+    r"(year ?|y)?(\d{1,5}(?:[.,]\d{1,20})?(?:e[-+]0\d)?) ?(?:(y|yrs?|years?|jahre?|ans?)|(m|mos?|mths?|months?))?",
+    re.I | re.A,
 )
+_TOP_ROWS = 30
+
+
+def turned_upright(grid: Grid) -> Table | None:
+    """If maturities run across, the rows that `where` selects, turned into columns and headed by their labels."""
+    top = [[c for c in filled(row) if _is_maturity(row[c])] for row in grid.rows[:_TOP_ROWS]]
+    at = next((index for index, labels in enumerate(top) if len(labels) > 1), None)
+    if at is None or not _run_across(grid, at, top[at]):
+        return None
+    header, first, last = grid.rows[at], top[at][0], top[at][-1]
+    curves = table_at(grid, [at], at + 1).where(grid.source.where)
+    unit = next((text for text in map(text_of, header[:first]) if _heads_maturities(text)), "maturity")
+    labels = [[unit, *curves.cells(column)] for column in range(first) if column in curves.columns] or [
+        [unit, *["rate"] * len(curves)]
+    ]
+    body = [[header[column], *curves.cells(column)] for column in filled(header) if first <= column <= last]
+    lines = [*grid.lines[:at], *[grid.lines[at]] * len(labels), *[curves.lines[0]] * len(body)]
+    turned = replace(grid, rows=[*grid.rows[:at], *labels, *body], lines=lines)
+    return table_at(turned, range(at, at + len(labels)), at + len(labels))
+
+
+def _run_across(grid: Grid, at: int, labels: list[int]) -> bool:
+    """Whether the row `at` heads the table with maturities, and is not its first row of data or a list of curves."""
+    header, below = grid.rows[at], [row for row in grid.rows[at + 1 : at + _TOP_ROWS] if filled(row)]
+    if not below or sum(_is_whole(header[column]) for column in labels) < 2:
+        return False
+    if at and all(is_word(cell_at(grid.rows[at - 1], column)) for column in labels):
+        return False
+    chosen_by = {plain_name(name) for name, _ in grid.source.where}
+    return not any(
+        2 * sum(_is_maturity(cell := cell_at(row, column)) and _is_whole(cell) for row in below) > len(below)
+        for column in range(labels[0] + (not labels[0]))
+        if plain_name(text_of(header[column])) not in chosen_by
+    )
+
+
+def _heads_maturities(header: str) -> bool:
+    """`Tenor (m)` or `months:`, but not `Month`, which heads a column of dates."""
+    return bool(_WITHIN_HEADER.search(plain_name(header))) or plain_name(header) in ("months", "inmonths")
+
+
+def _is_maturity(cell: Cell) -> bool:
+    match = _MATURITY.fullmatch(text_of(cell))
+    return bool(match and float(match[2].replace(",", ".")) <= MAX_MATURITY)
+
+
+def _is_whole(cell: Cell) -> bool:
+    return not re.search(r"[.,]\d*[1-9]", text_of(cell))
 
 
 def find_maturities(table: Table) -> int | None:
@@ -34,7 +84,7 @@ def find_maturities(table: Table) -> int | None:
     found = [column for column in found if column != table.figure_columns[-1]] or found
     named = [c for c in found if _WITHIN_HEADER.search(names[c]) or units_named_in(table.header(c))]
     found = named or [column for column in found if not _ROW_NUMBER.fullmatch(names[column])] or found
-    found = [column for column in found if _are_whole(table, column)] or found
+    found = [column for column in found if all(map(_is_whole, table.cells(column)))] or found
     if any(not np.array_equal(in_years(table, found[0]), in_years(table, other)) for other in found[1:]):
         raise table.refusal(f"each of {listed(map(table.name, found))} could be the maturities; head one `maturity`")
     if table.has_header and _ROW_NUMBER.fullmatch(names[found[0]]) and table.texts(found[0])[:2] == ["0", "1"]:
@@ -46,10 +96,6 @@ def find_maturities(table: Table) -> int | None:
 def _may_be_maturities(table: Table, column: int) -> bool:
     labels = [label for label in map(text_of, table.cells(column)) if _MATURITY.fullmatch(label)]
     return 2 * len(labels) > len(table) and any(not label.startswith("0") for label in labels)
-
-
-def _are_whole(table: Table, column: int) -> bool:
-    return not any(re.search(r"[.,]\d*[1-9]", text_of(cell)) for cell in table.cells(column))
 
 
 def in_years(table: Table, column: int | None) -> Array:

@@ -1,16 +1,21 @@
 """The section `discount`."""
 
+import re
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cocval.keys.section import Items, OneOrList, Rate, Text
+from cocval.arrays import Array
+from cocval.keys.section import MAX_PERIODS, Items, OneOrList, Rate, Text
 from cocval.keys.table import TableKeys
-from cocval.problems import Notice, refusal
+from cocval.problems import InputError, Notice, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
+from cocval.tables.rate_units import RateUnit
 from cocval.timeline import Curve
 
 _USUAL_RATES = (-0.05, 0.2)
@@ -21,19 +26,25 @@ class DiscountSection(TableKeys):
     spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
     file: Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")] = None
     column: OneOrList[Text] | None = None
+    figures: Annotated[RateUnit | None, Field(description="the unit of the file's rates")] = None
     timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
         None
     )
     shift: Annotated[Rate, Field(description="added to every rate")] = 0.0
+    extrapolate: Annotated[
+        Literal["flat_forward"] | None, Field(description="continues a short curve at its last one-year forward rate")
+    ] = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "DiscountSection":
         given = [key for key in ("rate", "spot", "file") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} are both given; keep one")
-        spare = [key for key in (*TableKeys.model_fields, "column") if getattr(self, key) is not None]
+        spare = [key for key in (*TableKeys.model_fields, "column", "figures") if getattr(self, key) is not None]
         if self.file is None and spare:
             raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
+        if self.extrapolate and self.is_flat:
+            raise ValueError("extrapolate continues a curve; add spot or file, or remove it")
         return self
 
     @property
@@ -53,16 +64,47 @@ class DiscountSection(TableKeys):
     def filled_in(self) -> dict[str, Any]:
         return ({"rate": self.rate or 0.0} if self.is_flat else {}) | {"timing": self.timing or "end"}
 
-    def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
-        spot = np.array(self.spot or [self.rate or 0.0])
-        if self.file is not None:
-            from cocval.economy.curve_file import read_spot_rates
+    def basic(self, files: DataFiles) -> "DiscountSection":
+        """The section for the basic risk-free curve, which has no volatility adjustment: this one if it has none.
 
-            spot = read_spot_rates(files, self.table_source(("discount",)), self.column, valuation_date)
+        Where the adjustment cannot be taken out, this one too, with a warning in `files`.
+        """
+        if not (evidence := self._file_facts(files).get("volatility_adjustment")):
+            return self
+        sheet, is_eiopas = re.subn("(?i)(?<=spot_)with(?=_VA)", "no", self.sheet or "")
+        basic = self.model_copy(update={"sheet": sheet})
+        with suppress(InputError):
+            if is_eiopas and basic._file_facts(files):
+                return basic
+        message = (
+            f"{self.file} seems to hold the volatility adjustment ({evidence}), but Solvency II works out its margin "
+            "on the basic risk-free curve, so that margin is likely to be too low. Name EIOPA's whole workbook, or "
+            "take the margin from a run on the basic curve."
+        )
+        files.notices.append(Notice("volatility_adjustment", message))
+        return self
+
+    def _spot_rates(self, files: DataFiles, valuation_date: date | None) -> Array:
+        if self.file is None:
+            return np.array(self.spot or [self.rate or 0.0])
+        from cocval.economy.curve_file import read_spot_rates
+
+        return read_spot_rates(files, self.table_source(("discount",)), self.column, valuation_date, self.figures)
+
+    def _file_facts(self, files: DataFiles) -> dict[str, Any]:
+        """How the file, if any, is read. Asking leaves no trace in the run's record."""
+        trial = replace(files, readings=[], notices=[])
+        self._spot_rates(trial, None)
+        return trial.readings[0].facts if trial.readings else {}
+
+    def curve(self, files: DataFiles, valuation_date: date | None) -> Curve:
+        spot = self._spot_rates(files, valuation_date)
         low, high = _USUAL_RATES
         if odd := [rate for rate in (float(spot.max()), float(spot.min()), self.shift) if not low <= rate <= high]:
             message = f"The discount has a rate or shift of {percent(odd[0])}. For {odd[0]:g}%, write the % sign."
             files.notices.append(Notice("high_discount_rate", message))
+        if self.extrapolate:
+            spot = _at_last_forward_rate(spot)
         if np.any(spot + self.shift <= -1):
             raise refusal("this takes a rate to -100% or below; write a smaller shift", "discount", "shift")
         return Curve(spot + self.shift)
@@ -70,7 +112,8 @@ class DiscountSection(TableKeys):
     def require_length(self, curve: Curve, years: int) -> None:
         if not self.is_flat and len(curve.spot) < years:
             message = (
-                f"the curve ends after {len(curve.spot)} years and the run-off after {years}; give rates to {years}"
+                f"the curve ends after {len(curve.spot)} years and the run-off after {years}; give rates to {years}, "
+                "or write `extrapolate: flat_forward`"
             )
             raise refusal(message, "discount", "spot" if self.spot else "file")
 
@@ -79,7 +122,16 @@ class DiscountSection(TableKeys):
             return "none"
         source = "listed spot rates" if self.spot else f"{percent(self.rate or 0)} a year"
         if self.file is not None:
-            ids = [reading.facts.get("curve_id") for reading in files.readings if reading.file == self.file]
-            source = self.file + "".join(f" ({curve_id})" for curve_id in ids if curve_id)
+            facts = self._file_facts(files)
+            which = ", ".join(facts[name] for name in ("sheet", "curve_id") if name in facts)
+            source = self.file + (f" ({which})" if which else "")
+        source += ", continued at the last forward rate" if self.extrapolate else ""
         shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""
         return f"{source}{shift}, payments at the {self.timing or 'end'} of each period"
+
+
+def _at_last_forward_rate(spot: Array) -> Array:
+    """The curve continued to the longest run-off that there can be."""
+    growth = np.arange(len(spot) + 1) * np.log1p(np.append(0, spot))
+    later = np.arange(len(spot) + 1, MAX_PERIODS + 1)
+    return np.append(spot, np.expm1((growth[-1] + (later - len(spot)) * (growth[-1] - growth[-2])) / later))

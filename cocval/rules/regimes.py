@@ -32,7 +32,7 @@ class PercentileRegime:
 Regime: TypeAlias = CostOfCapitalRegime | PercentileRegime
 
 SOLVENCY_2 = CostOfCapitalRegime("solvency2", 0.06, source="Delegated Regulation (EU) 2015/35, articles 37 and 39")
-_UK = "rate: the PRA Rulebook; taper and floor: a secondary source on SI 2023/1346"
+_UK = "rate and taper: SI 2023/1347, regulation 7B; floor: a secondary source"
 NAMED_REGIMES = {
     regime.name: regime
     for regime in (
@@ -42,7 +42,7 @@ NAMED_REGIMES = {
             0.0475,
             0.96,
             0.5,
-            source="rate and floor: Delegated Regulation (EU) 2026/269; taper and start: secondary sources",
+            source="rate, floor and start: Delegated Regulation (EU) 2026/269; taper: a secondary source",
         ),
         CostOfCapitalRegime("solvency_uk_life", 0.04, 0.9, 0.25, source=_UK),
         CostOfCapitalRegime("solvency_uk_nonlife", 0.04, source=_UK),
