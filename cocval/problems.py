@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 from typing import Any, TypeAlias
 
 Key: TypeAlias = tuple[str | int, ...]
@@ -68,12 +69,17 @@ def first_few(names: Sequence[str], most: int = 12, separator: str = ", ", total
     return separator.join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def abridged(problems: Iterable[Problem], most: int, file: str | None) -> list[Problem]:
-    """The first `most` distinct problems, and then one in `file` that counts the rest."""
-    distinct = list(dict.fromkeys(problems))
-    if len(distinct) > most:
-        distinct[most:] = [Problem(f"and {len(distinct) - most:,} more problems", file=file)]
-    return distinct
+def capped(problems: Iterable[Problem], count: int | None = None, most: int = 20) -> InputError:
+    """The error for the first distinct problems of a flood, and how many more there are.
+
+    With `count`, the number of them all, no more are drawn than are shown.
+    """
+    drawn = list(dict.fromkeys(problems if count is None else islice(problems, most)))
+    more = (len(drawn) if count is None else count) - most
+    if more <= 0:
+        return InputError(*drawn)
+    key = drawn[0].key if all(problem.key == drawn[0].key for problem in drawn) else ()
+    return InputError(*drawn[:most], Problem(f"and {more:,} more problems", key, drawn[0].file))
 
 
 @dataclass(frozen=True)

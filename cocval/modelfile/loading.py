@@ -14,7 +14,7 @@ from cocval.modelfile.regimes import build_regimes
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
 from cocval.models.model import Model
-from cocval.problems import InputError, Problem, Problems, abridged
+from cocval.problems import InputError, Problem, Problems, capped
 from cocval.rules.measures import percent
 from cocval.specification import Schedule, Specification
 from cocval.tables.files import DataFiles
@@ -150,4 +150,4 @@ def _as_json(section: Any) -> Any:
 def _in_order(problems: list[Problem], source: Source) -> list[Problem]:
     """The model file's problems by line, and then the rest, without repeats."""
     own = sorted((p for p in problems if p.file == source.file), key=lambda problem: problem.line or 0)
-    return abridged([*own, *problems], _MOST_PROBLEMS, source.file)
+    return list(capped([*own, *problems], most=_MOST_PROBLEMS).problems)

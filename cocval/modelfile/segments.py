@@ -16,7 +16,7 @@ from cocval.models.keys import Context
 from cocval.models.wrappers.portfolio import Segment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, refusal
 from cocval.rules.measures import percent
-from cocval.tables.files import DataFiles
+from cocval.tables.files import DataFiles, decode
 from cocval.views import Unavailable
 
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
@@ -103,7 +103,7 @@ def _placed(place: _Place) -> Iterator[None]:
 def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[dict[str, Any], _Place]:
     """The sections that a segment's file states, and how to place a problem in it."""
     problems = Problems()
-    node = yaml_text.parse(yaml_text.decode(files.read(name, key)), name, problems)
+    node = yaml_text.parse(decode(files.read(name, key))[0], name, problems)
 
     def place(problem: Problem) -> Problem:
         return problem if problem.file else replace(problem, file=name, line=node.line_of(problem.key))

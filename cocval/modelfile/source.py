@@ -9,7 +9,7 @@ from typing import Any
 
 from cocval.modelfile import yaml_text
 from cocval.problems import InputError, Key, Problem, Problems
-from cocval.tables.files import DataFiles, FileStore
+from cocval.tables.files import DataFiles, FileStore, decode
 
 MAX_MODEL_FILE_BYTES = 10_000_000
 SETTING = "--set"
@@ -36,7 +36,7 @@ class Source:
     @classmethod
     def from_file(cls, path: Path, store: FileStore | None = None) -> "Source":
         problems, file = Problems(), (store or FileStore()).file(path, (), MAX_MODEL_FILE_BYTES)
-        node = yaml_text.parse(yaml_text.decode(file.content), str(path), problems)
+        node = yaml_text.parse(decode(file.content)[0], str(path), problems)
         return cls(node.plain(), path.parent, str(path), node, tuple(problems), store=store, sha256=file.sha256)
 
     @classmethod

@@ -4,7 +4,6 @@ PyYAML parses the text. Values are built here from its events, since its own rul
 `1e6` is text, `010` is eight and `no` is false.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,16 +53,6 @@ class Node:
             except (LookupError, TypeError):
                 break
         return node.line
-
-
-def decode(content: bytes) -> str:
-    """Text as editors save it: UTF-8, UTF-16 with a mark, or Windows-1252."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def parse(text: str, file: str, problems: Problems) -> Node:

@@ -1,6 +1,7 @@
 """A report before it has a format: titled tables and facts for people, and plain data for programs."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
@@ -125,7 +126,8 @@ def printable(text: object) -> str:
     """Users' text on one line, with control characters spelt out so that no terminal acts on them."""
     if str(text).isprintable():
         return str(text)
-    return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in str(text))
+    spaced = (" " if unicodedata.category(mark) == "Zs" else mark for mark in str(text))  # such as a no-break space
+    return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in spaced)
 
 
 def right_aligned(table: Table) -> list[bool]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
-from cocval.problems import InputError, Notice, Problem, Problems, abridged
+from cocval.problems import InputError, Notice, Problem, Problems, capped
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner, json_text
 from cocval.runs.named_files import named_files
@@ -17,8 +17,6 @@ from cocval.runs.spool import Spool, headed
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
-
-_MOST_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class Grid:
         raise self.refusal(problems)
 
     def refusal(self, problems: Iterable[Problem]) -> InputError:
-        return InputError(*abridged(map(self.located, problems), _MOST_PROBLEMS, VARY))
+        return capped(map(self.located, problems))
 
     def located(self, problem: Problem) -> Problem:
         """Names the option that the user wrote."""

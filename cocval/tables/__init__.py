@@ -14,9 +14,10 @@ A file with several tables, or with facts above the table, is read in two steps:
 and `find_table(grid.part(start, stop))` or `table_at` gives a table within it.
 """
 
+from cocval.problems import capped
 from cocval.tables.cells import Cell, column_letter, is_missing, plain_name, shown, text_of
 from cocval.tables.files import DataFiles
-from cocval.tables.grid import Grid, capped
+from cocval.tables.grid import Grid
 from cocval.tables.layout import find_table, table_at
 from cocval.tables.opening import read_grid
 from cocval.tables.source import TableSource

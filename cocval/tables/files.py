@@ -2,15 +2,19 @@
 
 import copy
 import hashlib
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
 
 from cocval.problems import InputError, Key, Notice, Reading, refusal, suggestion
 
 MAX_DATA_FILE_BYTES = 250_000_000
 _MODEL_FILES_KEPT = 8
+_ENCODINGS = {"ascii": "utf-8", "cp1252": "windows-1252"} | {
+    name: name.replace("_", "-") for name in ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1")
+}
 
 T = TypeVar("T")
 
@@ -95,9 +99,11 @@ class DataFiles:
 
     def adopt(self, other: "DataFiles", name: str) -> None:
         """Counts the files of the model file `name` among these, by their paths from this folder."""
-        folder = PurePosixPath(name.replace("\\", "/")).parent
-        self._hashes |= {str(folder / file): digest for file, digest in other._hashes.items()}
-        self.readings += [replace(reading, file=str(folder / reading.file)) for reading in other.readings]
+        folder = Path(name.replace("\\", "/")).parent
+        self._hashes |= {path_from(folder, file).as_posix(): digest for file, digest in other._hashes.items()}
+        self.readings += [
+            replace(reading, file=path_from(folder, reading.file).as_posix()) for reading in other.readings
+        ]
 
     def paths(self) -> list[Path]:
         return [self._path(name) for name in self._hashes]
@@ -111,8 +117,19 @@ class DataFiles:
 
 
 def path_from(folder: Path, name: str) -> Path:
-    # A model file written on Windows should also run elsewhere.
-    return folder / name.replace("\\", "/")
+    """A model file written on Windows should also run elsewhere, and a path with a drive is absolute everywhere."""
+    path = name.replace("\\", "/")
+    return Path(path) if PureWindowsPath(name).is_absolute() else folder / path
+
+
+def decode(content: bytes) -> tuple[str, str]:
+    """Any user's file as text, and the name of its encoding."""
+    from charset_normalizer import from_bytes
+
+    # However untidy the text, one of these must be chosen; and an editor changes it without changing a declaration.
+    found = from_bytes(content, cp_isolation=list(_ENCODINGS), threshold=math.inf, preemptive_behaviour=False).best()
+    assert found is not None, "any bytes are Latin-1"
+    return str(found), _ENCODINGS.get(found.encoding, found.encoding)
 
 
 def read_bytes(path: Path, key: Key, limit: int) -> bytes:

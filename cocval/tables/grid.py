@@ -1,15 +1,11 @@
 """Every cell of a text file or of one sheet, before any table is found in it."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from typing import Any
 
-from cocval.problems import InputError, Problem
 from cocval.tables.cells import Row
 from cocval.tables.source import TableSource, cell_range
-
-MAX_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
@@ -35,12 +31,3 @@ class Grid:
         margin = ("",) * columns.start
         kept = [(*margin, *row[columns]) for row in self.rows[rows]]
         return replace(self, rows=kept, lines=self.lines[rows], remembered={})
-
-
-def capped(problems: Iterable[Problem], count: int | None = None) -> InputError:
-    """The error for the first problems of a flood, and how many more there are. With `count`, no more are drawn."""
-    drawn = list(problems if count is None else islice(problems, MAX_PROBLEMS))
-    more = (len(drawn) if count is None else count) - MAX_PROBLEMS
-    if more <= 0:
-        return InputError(*drawn)
-    return InputError(*drawn[:MAX_PROBLEMS], Problem(f"and {more:,} more problems", drawn[0].key, drawn[0].file))

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from cocval.problems import capped
 from cocval.tables.asides import first_text, rows_left_out
 from cocval.tables.cells import (
     Row,
@@ -14,7 +15,7 @@ from cocval.tables.cells import (
     shown,
     text_of,
 )
-from cocval.tables.grid import Grid, capped
+from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
 from cocval.tables.table import Skipped, Table

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
-from cocval.problems import InputError, Notice, Problem, suggestion
+from cocval.problems import InputError, Notice, Problem, capped, suggestion
 from cocval.tables.cells import UNCALCULATED, Cell, Row, column_letter, is_error, listed, shown, text_of
-from cocval.tables.grid import Grid, capped
+from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
 from cocval.tables.number_text import parse_number

@@ -1,6 +1,5 @@
-"""Text files: their encoding, their separator and their cells."""
+"""Text files: their separator and their cells."""
 
-import codecs
 import csv
 import gc
 import re
@@ -10,21 +9,20 @@ from contextlib import contextmanager
 
 from cocval.tables.aligned import aligned_rows
 from cocval.tables.cells import Row, is_figure, is_number
+from cocval.tables.files import decode
 from cocval.tables.grid import Grid
 from cocval.tables.source import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TableSource
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SEPARATORS = "\t;|, "  # in order of preference: a comma or a space may also be part of a number
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 60_000
 
 
 def text_grid(content: bytes, source: TableSource) -> Grid:
-    text, encoding = _decode(content, source)
+    text, encoding = decode(content)
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text or re.match(r"\s*(?:<[?!]|<html|<table)|%PDF", text[:200], re.I):
+        raise source.refusal("this is neither a text table nor an Excel workbook; save it as CSV or xlsx")
     for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(line_end, "\n")
     declared = re.match(r'"?sep=([\t;|,])"?[;,]*(?=\n)', text, re.I)
@@ -41,20 +39,6 @@ def text_grid(content: bytes, source: TableSource) -> Grid:
             rows, numbers = _delimited_rows(lines, separator or "\0", source)
     source.check_size(len(rows), max(map(len, rows), default=0), MAX_CELLS)
     return Grid(source, rows, numbers, "text", encoding=encoding, separator=separator)
-
-
-def _decode(content: bytes, source: TableSource) -> tuple[str, str]:
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1] or ["utf-8", "windows-1252", "latin-1"]
-    if len(encodings) > 1 and content[:200].count(0) > len(content[:200]) / 3:
-        encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeError:
-            continue
-        if "\0" not in text and not re.match(r"\s*(?:<[?!]|<html|<table)|%PDF", text[:200], re.I):
-            return text, encoding
-    raise source.refusal("this is neither a text table nor an Excel workbook; save it as CSV or xlsx")
 
 
 def _find_separator(text: str, decimal: str | None) -> str | None:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from cocval.arrays import Array, Mask
-from cocval.problems import InputError, Problem, first_few
+from cocval.problems import Problem, capped, first_few
 
 MAX_LIVES = 1e10
 AMOUNTS = ("death_benefit", "annuity", "maturity_benefit", "premium", "expense")
 DEFAULTS = {"lives": 1.0, "age": np.nan, "term": np.nan, "duration": np.nan, "lapse": 0.0} | dict.fromkeys(AMOUNTS, 0.0)
 """What an absent key means. No term is whole life, and no duration is ultimate rates."""
-_MOST_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,8 @@ class Cohorts:
 
     def refuse(self, faulty: Mask, key: str, message: Callable[[int], str]) -> None:
         """Refuses the cohorts where `faulty` holds, if there are any."""
-        rows = np.flatnonzero(faulty)
-        problems = [self.problem(row, key, message(row)) for row in rows[:_MOST_PROBLEMS].tolist()]
-        if len(rows) > _MOST_PROBLEMS:
-            problems.append(Problem(f"and {len(rows) - _MOST_PROBLEMS:,} more", problems[0].key, problems[0].file))
-        if problems:
-            raise InputError(*problems)
+        if rows := np.flatnonzero(faulty).tolist():
+            raise capped((self.problem(row, key, message(row)) for row in rows), len(rows))
 
     def which(self, chosen: Mask) -> str:
         """Names the first of the chosen cohorts, and counts the rest."""

@@ -1,6 +1,5 @@
 """XTbML, the XML format of the Society of Actuaries' tables."""
 
-import codecs
 import re
 from functools import partial
 from xml.etree.ElementTree import Element, ParseError
@@ -13,6 +12,7 @@ from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.tables.published import Part, Published
 from cocval.models.life.tables.rates import ByAge
 from cocval.tables import shown
+from cocval.tables.files import decode
 from cocval.tables.source import TableSource
 
 MAX_XML_BYTES = 10_000_000
@@ -32,12 +32,8 @@ def read_xtbml(content: bytes, source: TableSource) -> Published:
 def _parse(content: bytes, source: TableSource) -> Element:
     if len(content) > MAX_XML_BYTES:
         raise source.refusal(f"the file is over the limit of {MAX_XML_BYTES // 1_000_000} MB for XML; name one table")
-    # An editor changes the encoding and leaves the declaration, so the bytes decide. All that is used is ASCII.
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        text = content.decode("windows-1252", errors="replace")
+    # An editor changes the encoding and leaves the declaration, so the bytes decide.
+    text, _ = decode(content)
     try:
         root: Element = fromstring(re.sub(r"^(\s*)<\?xml[^>]*>", r"\1", text), forbid_dtd=True)
     except DefusedXmlException:
