@@ -1,5 +1,6 @@
 """Where a report goes."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -10,8 +11,7 @@ import click
 from cocval.cli.terminal import say
 from cocval.problems import InputError, Problem
 from cocval.reports import text
-from cocval.reports.batch_json import json_pieces
-from cocval.reports.formats import SUFFIXES, TEXT_FORMATS, as_bytes
+from cocval.reports.formats import SUFFIXES, as_bytes, pieces
 from cocval.reports.report import Report
 from cocval.writing import write_whole
 
@@ -44,13 +44,14 @@ class Output:
     def deliver(self, report: Report) -> None:
         written = self._file_format()
         if self.path and written:
-            pieces = json_pieces(report) if written == "json" else None
-            write_whole(self.path, map(str.encode, pieces) if pieces else as_bytes(report, written))
+            content = map(str.encode, pieces(report, written)) if written == "json" else as_bytes(report, written)
+            write_whole(self.path, content)
         if (style := self.style or written or "table") != written:
-            bold = partial(text.render, emphasise=partial(click.style, bold=True))
-            render = bold if style == "table" else TEXT_FORMATS[style]
-            for piece in (style == "json" and json_pieces(report)) or [render(report)]:
-                click.echo(piece, nl=False)
+            if style == "table":
+                click.echo(text.render(report, emphasise=partial(click.style, bold=True)), nl=False)
+            else:
+                sys.stdout.writelines(pieces(report, style))
+                sys.stdout.flush()
         for warning in report.warnings:
             say(f"Warning: {warning.message}")
 

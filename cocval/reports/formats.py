@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from cocval.reports import text
@@ -12,18 +13,28 @@ from cocval.reports.report import Cell, Figure, Report, printable, right_aligned
 
 
 def as_json(report: Report) -> str:
-    return _indented(report.data, "\n") + "\n"
+    return "".join(pieces(report, "json"))
 
 
-def _indented(item: Any, newline: str) -> str:
+def _indented(item: Any, newline: str) -> Iterator[str]:
     """JSON with each list of plain values on one line, which keeps a matrix readable and quick to write."""
     inner = newline + "  "
     if isinstance(item, Mapping) and item:
-        entries = (f"{json.dumps(key)}: {_indented(value, inner)}" for key, value in item.items())
-        return "{" + inner + f",{inner}".join(entries) + newline + "}"
-    if isinstance(item, Sequence) and not isinstance(item, str) and item and isinstance(item[0], dict | list):
-        return "[" + inner + f",{inner}".join(_indented(value, inner) for value in item) + newline + "]"
-    return json.dumps(item, allow_nan=False, default=list)
+        for place, (key, value) in enumerate(item.items()):
+            yield f"{',' if place else '{'}{inner}{json.dumps(key)}: "
+            yield from _indented(value, inner)
+        yield newline + "}"
+    elif isinstance(item, Sequence) and not isinstance(item, str) and item and isinstance(item[0], dict | list):
+        for place, value in enumerate(item):
+            yield ("," if place else "[") + inner
+            # The many results of a batch, which are not in a list, take one line each.
+            yield from _indented(value, inner) if isinstance(item, list | tuple) else [_one_line(value)]
+        yield newline + "]"
+    else:
+        yield _one_line(item)
+
+
+_one_line = json.JSONEncoder(allow_nan=False, default=list).encode
 
 
 def as_csv(report: Report) -> str:
@@ -37,11 +48,10 @@ def as_csv(report: Report) -> str:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, bool | list | dict):
-        return json.dumps(value)
-    # A spreadsheet would run text that starts like a formula, unless an apostrophe comes first.
-    if isinstance(value, str):
-        return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
-    return value
+        value = json.dumps(value)
+    # A spreadsheet would run text that starts like a formula, unless an apostrophe comes first. Where it splits on
+    # semicolons, a cell starts after each.
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@])', r"\1'", printable(value)) if isinstance(value, str) else value
 
 
 def as_markdown(report: Report) -> str:
@@ -74,6 +84,11 @@ TEXT_FORMATS: dict[str, Callable[[Report], str]] = {
     "markdown": as_markdown,
 }
 SUFFIXES = {".txt": "table", ".json": "json", ".csv": "csv", ".md": "markdown", ".xlsx": "xlsx", ".html": "html"}
+
+
+def pieces(report: Report, text_format: str) -> Iterable[str]:
+    """JSON comes piece by piece, so that that of many results never has to be in memory as a whole."""
+    return chain(_indented(report.data, "\n"), "\n") if text_format == "json" else [TEXT_FORMATS[text_format](report)]
 
 
 def as_bytes(report: Report, file_format: str) -> bytes:

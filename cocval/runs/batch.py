@@ -9,8 +9,8 @@ from cocval.problems import InputError
 from cocval.runs.batch_folder import ResultFolder
 from cocval.runs.batch_gate import Baseline, Missing, Verdict
 from cocval.runs.batch_items import Item
-from cocval.runs.jobs import Outcome, Runner, json_text
-from cocval.runs.spool import Spool, headed
+from cocval.runs.jobs import Outcome, Runner
+from cocval.runs.spool import Spool
 from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
 
@@ -71,7 +71,7 @@ def batch(
         verdict = baseline.judge(items[index], outcome.summary) if baseline and outcome.summary else None
         rows[index] = Row(items[index], outcome.compact(), verdict)
         if results is not None:
-            results.put(index, headed(_heading(rows[index]), outcome.text or json_text({"error": outcome.error})))
+            results[index] = _heading(rows[index]) | outcome.to_dict()
         recalled += is_recalled
         progress("Valuing", len(rows), len(items))
     ordered = [rows[index] for index in range(len(items))]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -13,13 +14,14 @@ from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
 from cocval.result import document
 from cocval.runs.batch_items import Item
-from cocval.runs.jobs import Outcome, json_text
+from cocval.runs.jobs import Outcome
 from cocval.runs.saved import saved_summary
 from cocval.tables.files import FileStore, path_from
 from cocval.version import __version__
 from cocval.writing import PARTIAL_FILES, write_whole
 
 _LONGEST_NAME = 60
+_ABANDONED_SECONDS = 24 * 3600
 _DEVICE = re.compile(r"con|prn|aux|nul|com.|lpt.", re.I)
 _OWN_KEYS = ("source", "group", "fingerprint")
 
@@ -43,10 +45,11 @@ class ResultFolder:
         except OSError as error:
             message = f"cannot make the folder {self.folder} ({error.strerror}); check the path"
             raise InputError(Problem(message, file="--output-dir")) from None
-        # What a killed run was writing.
+        # What a killed run was writing. A newer file may be that of another batch, still at work.
         for partial in self.folder.glob(PARTIAL_FILES):
             with suppress(OSError):
-                partial.unlink()
+                if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+                    partial.unlink()
 
     def save(self, index: int, outcome: Outcome) -> None:
         """A failure is saved too, so that an older result cannot pass for this run's."""
@@ -54,8 +57,7 @@ class ResultFolder:
         keys = item.heading
         if outcome.summary:
             keys["fingerprint"] = _fingerprint(item, outcome.model_sha256, outcome.summary.files)
-        result = json.loads(outcome.text) if outcome.text else document({"error": outcome.error})
-        text = json.dumps(keys | result, indent=2)
+        text = json.dumps(keys | (outcome.result or document(outcome.to_dict())), indent=2)
         write_whole(self.folder / self.names[index], (text + "\n").encode())
 
     def recall(self, index: int, store: FileStore) -> Outcome | None:
@@ -69,8 +71,8 @@ class ResultFolder:
             files = [(name, store.file(path_from(model_file.parent, name)).sha256) for name, _ in summary.files]
             model_sha256 = store.file(model_file, (), MAX_MODEL_FILE_BYTES).sha256
             if result.get("fingerprint") == _fingerprint(item, model_sha256, files):
-                text = json_text({key: part for key, part in result.items() if key not in _OWN_KEYS})
-                return Outcome(summary, text=text, model_sha256=model_sha256)
+                whole = {key: part for key, part in result.items() if key not in _OWN_KEYS}
+                return Outcome(summary, result=whole, model_sha256=model_sha256)
         return None
 
 

@@ -1,21 +1,23 @@
 """Runs jobs on a Dask cluster."""
 
 import logging
+import math
 import os
 import time
-from collections import deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from queue import Empty, SimpleQueue
 from typing import Any
 
 from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
-from cocval.runs.cluster_task import Parcel, installed_version, run_parcel, unpack
+from cocval.runs.cluster_task import Parcel, unpack, value_parcel
 from cocval.runs.jobs import Job, Outcome
 from cocval.runs.named_files import named_files
+from cocval.runs.scheduling import schedule
 from cocval.tables.files import MAX_DATA_FILE_BYTES, File, FileStore
 from cocval.version import __version__
 
@@ -23,7 +25,8 @@ CONNECT_SECONDS = 3
 FIRST_WORKER_SECONDS = 3
 NO_WORKER_SECONDS = 20
 """How long a run that has lost all its workers waits for new ones."""
-_LARGEST_SHARE = 32
+STALLED_SECONDS = 20
+"""A worker that is paused or silent for so long counts as lost."""
 _LARGE_FILE_BYTES = 50_000
 
 
@@ -34,14 +37,13 @@ class ClusterRunner:
     def __call__(self, jobs: Sequence[Job], store: FileStore, whole: bool) -> Iterator[tuple[int, Outcome]]:
         with _connected(self.address) as client:
             try:
-                _require_workers(client, FIRST_WORKER_SECONDS)
-                _require_same_version(client)
-                yield from _Run(client, jobs, store, whole).outcomes()
+                yield from schedule(_Cluster(client, jobs, store, whole), jobs, range(len(jobs)))
             except InputError:
                 raise
             except Exception as error:  # Dask reports a lost scheduler in many ways, some as a bare Exception
                 reason = f"the run on {self.address} broke off ({_brief(error)})"
-                raise _refusal(f"{reason}; check that the scheduler is running and has cocval installed") from None
+                remedy = f"check that the scheduler is running, and that it and the workers have cocval {__version__}"
+                raise _refusal(f"{reason}; {remedy}") from None
 
 
 @contextmanager
@@ -71,93 +73,84 @@ def _connected(address: str) -> Iterator[Any]:
         logging.disable(level)
 
 
-def _require_workers(client: Any, seconds: float) -> int:
-    """The number of the workers' threads."""
-    deadline = time.monotonic() + seconds
-    while not (threads := sum(client.nthreads().values())):
-        if time.monotonic() > deadline:
-            raise _refusal(f"the scheduler has no workers; start one with: dask worker {client.scheduler.address}")
-        time.sleep(0.1)
-    return int(threads)
-
-
-def _require_same_version(client: Any) -> None:
-    for worker, version in client.run(installed_version, on_error="return").items():
-        # A worker that has just died is no reason to stop.
-        if version != __version__ and not isinstance(version, OSError):
-            found = f"has cocval {version}" if isinstance(version, str) else f"cannot run cocval ({_brief(version)})"
-            raise _refusal(f"the worker {worker} {found}; install cocval {__version__} on the scheduler and workers")
-
-
-class _Run:
-    """Keeps a few shares of the jobs in flight for each thread, so that memory does not grow with the batch."""
+class _Cluster:
+    """Each share is tied to one worker. Dask would leave it with a stalled one, and no one would know whose it is."""
 
     def __init__(self, client: Any, jobs: Sequence[Job], store: FileStore, whole: bool) -> None:
-        self.client, self.jobs, self.store, self.whole = client, jobs, store, whole
-        self.name = os.urandom(8).hex()
-        self.waiting = deque(range(len(jobs)))
-        self.flying: dict[Any, list[int]] = {}
-        self.landed: SimpleQueue[Any] = SimpleQueue()
+        self._client, self._jobs, self._store, self._whole = client, jobs, store, whole
+        self._run = os.urandom(8).hex()
+        self._threads: dict[str, int] = {}
+        """Of each usable worker, by its address."""
+        self._heartbeats: dict[str, tuple[float, float]] = {}
+        """Each worker's latest while it was running: by the scheduler's clock, and by ours."""
+        self._needs: dict[Future[Any], list[str]] = {}
+        """For each share that is out: its worker, then those that hold its large files."""
+        self._uploads: dict[tuple[str, str], tuple[str, Any]] = {}
+        self._find_workers(FIRST_WORKER_SECONDS)
 
-    def outcomes(self) -> Iterator[tuple[int, Outcome]]:
-        threads, counted = 0, -1e9
-        while self.waiting or self.flying:
-            if time.monotonic() - counted > 1:
-                threads, counted = _require_workers(self.client, NO_WORKER_SECONDS), time.monotonic()
-            while self.waiting and len(self.flying) < 3 * threads:
-                size = min(max(len(self.waiting) // (6 * threads), 1), _LARGEST_SHARE)
-                self._submit([self.waiting.popleft() for _ in range(size)])
-            try:
-                future = self.landed.get(timeout=1)
-            except Empty:
-                continue
-            yield from self._collect(future)
+    def size(self) -> int:
+        if time.monotonic() - self._looked > 0.5:
+            self._find_workers(NO_WORKER_SECONDS)
+        return sum(self._threads.values())
 
-    def _collect(self, future: Any) -> Iterator[tuple[int, Outcome]]:
-        from distributed import KilledWorker
+    def _find_workers(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while True:
+            cluster = self._client.sync(self._client.scheduler.identity, n_workers=-1, callback_timeout=STALLED_SECONDS)
+            self._looked = time.monotonic()
+            self._threads = {at: w["nthreads"] for at, w in cluster["workers"].items() if self._is_usable(at, w)}
+            self._uploads = {file: held for file, held in self._uploads.items() if held[0] in self._threads}
+            for future, workers in self._needs.items():
+                if not all(worker in self._threads for worker in workers):
+                    future.cancel()
+            if self._threads:
+                return
+            if self._looked > deadline:
+                state = " that are not paused or frozen" * bool(cluster["workers"])
+                remedy = f"start one with: dask worker {self._client.scheduler.address}"
+                raise _refusal(f"the scheduler has no workers{state}; {remedy}")
+            time.sleep(0.1)
 
-        share = self.flying[future]
-        try:
-            outcomes = future.result(timeout=NO_WORKER_SECONDS)
-        except TimeoutError:
-            # The worker died with the result, which is being made again.
-            future.add_done_callback(self.landed.put)
-            return
-        except KilledWorker:
-            outcomes = None
-        del self.flying[future]
-        if outcomes is not None:
-            yield from zip(share, outcomes, strict=True)
-        elif len(share) == 1:
-            reason = "each worker that tried to value this died, perhaps short of memory"
-            yield share[0], Outcome.failure(self.jobs[share[0]], reason)
-        else:
-            for index in share:
-                self._submit([index])
+    def _is_usable(self, address: str, worker: dict[str, Any]) -> bool:
+        beat, heard = self._heartbeats.get(address, (None, -math.inf))
+        if worker["status"] == "running" and worker["last_seen"] != beat:
+            _, heard = self._heartbeats[address] = worker["last_seen"], self._looked
+        return self._looked - heard < STALLED_SECONDS
 
-    def _submit(self, share: list[int]) -> None:
-        jobs = [self.jobs[index] for index in share]
-        small, large = {}, []
+    def submit(self, share: Sequence[int]) -> Future[Any]:
+        loads = Counter(workers[0] for workers in self._needs.values())
+        worker = min(self._threads, key=lambda address: loads[address] / self._threads[address])
+        jobs, small, large = [self._jobs[index] for index in share], {}, []
         for path, file in {path: file for job in jobs for path, file in self._files(job)}.items():
             if isinstance(file, File) and len(file.content) > _LARGE_FILE_BYTES:
-                large.append(self._uploaded(path, file))
+                large.append(self._uploaded(path, file, worker))
             else:
                 small[path] = file
-        future = self.client.submit(run_parcel, Parcel(self.name, jobs, small, self.whole), *large, pure=False)
-        self.flying[future] = share
-        future.add_done_callback(self.landed.put)
+        executor = self._client.get_executor(workers=[worker], pure=False)
+        parcel = Parcel(self._run, jobs, small, self._whole)
+        future: Future[Any] = executor.submit(value_parcel, parcel, *(upload for _, upload in large))
+        self._needs[future] = [worker, *(holder for holder, _ in large)]
+        return future
 
-    def _uploaded(self, path: str, file: File) -> Any:
-        parcel = Parcel(self.name, (), {path: file}, self.whole)
-        return self.store.once((self.name, path, file.sha256), lambda: self.client.submit(unpack, parcel, pure=False))
+    def outcomes(self, future: Future[Any]) -> Sequence[Outcome] | None:
+        from distributed import KilledWorker
+
+        del self._needs[future]
+        return None if future.cancelled() or isinstance(future.exception(), KilledWorker) else future.result()
+
+    def _uploaded(self, path: str, file: File, worker: str) -> tuple[str, Any]:
+        if (path, file.sha256) not in self._uploads:
+            parcel = Parcel(self._run, (), {path: file}, self._whole)
+            self._uploads[path, file.sha256] = worker, self._client.submit(unpack, parcel, workers=[worker], pure=False)
+        return self._uploads[path, file.sha256]
 
     def _files(self, job: Job) -> Iterator[tuple[str, File | str]]:
         limits = {Path(job.file): MAX_MODEL_FILE_BYTES}
         with suppress(InputError):  # the worker will find the same fault, and tell it as any other
-            limits = dict.fromkeys(named_files(job.source(self.store), self.store), MAX_DATA_FILE_BYTES) | limits
+            limits = dict.fromkeys(named_files(job.source(self._store), self._store), MAX_DATA_FILE_BYTES) | limits
         for path, limit in limits.items():
             try:
-                yield path.as_posix(), self.store.file(path, (), limit)
+                yield path.as_posix(), self._store.file(path, (), limit)
             except InputError as error:
                 yield path.as_posix(), error.problems[0].message
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from cocval.problems import Key, refusal
+from cocval.problems import InputError, Key, Problem, refusal
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.tables.files import MAX_DATA_FILE_BYTES, File, FileStore
 from cocval.version import __version__
@@ -28,10 +28,6 @@ class ShippedFiles(FileStore):
         return found
 
 
-def installed_version() -> str:
-    return __version__
-
-
 class Parcel:
     """Carries a task's arguments unopened: Dask would rebuild their tuples, and take their strings for keys."""
 
@@ -41,14 +37,14 @@ class Parcel:
 
 
 def unpack(parcel: Parcel) -> Mapping[str, File | str]:
-    """A large file is a task's result, so that it travels once and the scheduler can restore it if it is lost."""
+    """A large file is a task's result, so that it travels once from the user."""
     return parcel.files
 
 
-def run_parcel(parcel: Parcel, *large: Mapping[str, File | str]) -> list[Outcome]:
+def value_parcel(parcel: Parcel, *large: Mapping[str, File | str]) -> list[Outcome]:
     if parcel.version != __version__:
         reason = f"a worker has cocval {__version__}, not {parcel.version}; install the same version everywhere"
-        return [Outcome.failure(job, reason) for job in parcel.jobs]
+        raise InputError(Problem(reason, file="--scheduler"))
     store = getattr(_thread, "store", None)
     if store is None or store.run != parcel.run:
         store = _thread.store = ShippedFiles(parcel.run)

@@ -25,6 +25,9 @@ class Figures(NamedTuple):
 class Summary:
     """Small enough to keep for each of many thousand results."""
 
+    __pydantic_config__ = {"strict": True, "allow_inf_nan": False, "revalidate_instances": "always"}
+    """How one that was read from a file is checked."""
+
     name: str
     valuation_date: str | None
     currency: str | None

@@ -1,6 +1,5 @@
 """One valuation among many: what it is to value, and what came of it. Both can be sent to another machine."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -36,11 +35,11 @@ class Job:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """A summary, or else the problems. `text` is the whole result's JSON, if that was asked for."""
+    """A summary, or else the problems. `result` is the whole result's JSON, if that was asked for."""
 
     summary: Summary | None = None
     problems: tuple[Problem, ...] = ()
-    text: str | None = None
+    result: dict[str, Any] | None = None
     model_sha256: str | None = None
     """Of the model file, as it was when it was read."""
 
@@ -56,28 +55,26 @@ class Outcome:
     def error(self) -> str:
         return "\n".join(map(str, self.problems))
 
+    def to_dict(self) -> dict[str, Any]:
+        return self.result or {"error": self.error}
+
 
 class Runner(Protocol):
     def __call__(self, jobs: Sequence[Job], store: FileStore, whole: bool) -> Iterator[tuple[int, Outcome]]:
-        """Each job's index and outcome, in any order. With `whole`, outcomes carry the text of their result."""
+        """Each job's index and outcome, in any order. With `whole`, outcomes carry their result."""
 
 
 def evaluate(job: Job, store: FileStore, whole: bool, threads: int, progress: Progress = no_progress) -> Outcome:
     try:
         source = job.source(store)
         result = valuation.value(specify(source), threads, progress)
-        return Outcome(Summary.of(vars(result)), (), json_text(result.to_dict()) if whole else None, source.sha256)
+        return Outcome(Summary.of(vars(result)), (), result.to_dict() if whole else None, source.sha256)
     except InputError as error:
         return Outcome(problems=error.problems)
     except MemoryError:
         return Outcome.failure(job, "there is not enough memory to value this; use fewer --jobs, or a smaller model")
     except Exception as error:  # even a fault in cocval must not cost the other valuations
         return Outcome.failure(job, f"cocval failed here ({type(error).__name__}: {error}); please report this")
-
-
-def json_text(content: Any) -> str:
-    """On one line, which is several times quicker to write than indented JSON."""
-    return json.dumps(content, allow_nan=False)
 
 
 def use_one_blas_thread() -> Callable[[], None]:

@@ -1,10 +1,12 @@
 """Reads results that cocval saved as JSON."""
 
 import json
-import math
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from cocval.modelfile.yaml_text import decode
 from cocval.problems import InputError, Problem
@@ -37,19 +39,16 @@ def _refuse_constant(word: str) -> None:
     raise ValueError(word)
 
 
+@cache
+def _checker() -> TypeAdapter[Summary]:
+    return TypeAdapter(Summary)
+
+
 def saved_summary(result: dict[str, Any], path: Path) -> Summary:
     try:
-        summary = Summary.of(result)
-        optional = [summary.standard_error, summary.estimated_bias, summary.best_estimate_error, summary.seed]
-        optional += [margin for _, margin in summary.regimes]
-        numbers = [*summary.figures, *(number for number in optional if number is not None)]
-        texts = [summary.name, summary.solver, summary.currency or "", summary.valuation_date or ""]
-        texts += [text for pair in summary.files for text in pair] + [name for name, _ in summary.regimes]
-        texts += [text for pair in summary.basis for text in pair]
-        texts += [text for notice in summary.warnings for text in (notice.code, notice.message)]
-        if all(type(n) in (int, float) and math.isfinite(n) for n in numbers) and all(type(t) is str for t in texts):
-            return summary.compact()
-        fault = "a figure or a name in it is of the wrong kind"
+        return _checker().validate_python(Summary.of(result)).compact()
+    except ValidationError as error:
+        fault = f"something in its {error.errors()[0]['loc'][0]} is of the wrong kind"
     except KeyError as error:
         fault = f"it lacks the key {error}"
     except (TypeError, AttributeError, OverflowError):

@@ -1,13 +1,12 @@
 """Whole results, kept in a temporary file until the report is written."""
 
-import json
+import pickle
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, overload
 
 from cocval.problems import InputError, Problem
-from cocval.runs.jobs import json_text
 
 
 class Spool(Sequence[dict[str, Any]]):
@@ -18,8 +17,8 @@ class Spool(Sequence[dict[str, Any]]):
         self._places = [(0, 0)] * length
         weakref.finalize(self, self._file.close)
 
-    def put(self, index: int, text: str) -> None:
-        content = text.encode()
+    def __setitem__(self, index: int, result: dict[str, Any]) -> None:
+        content = pickle.dumps(result)
         self._places[index] = self._file.seek(0, 2), len(content)
         try:
             while content:
@@ -27,14 +26,6 @@ class Spool(Sequence[dict[str, Any]]):
         except OSError as error:
             message = f"cannot keep the results here ({error.strerror}); check the free space"
             raise InputError(Problem(message, file=tempfile.gettempdir())) from None
-
-    def texts(self) -> Iterator[str]:
-        return map(self._text, range(len(self)))
-
-    def _text(self, index: int) -> str:
-        start, size = self._places[index]
-        self._file.seek(start)
-        return self._file.read(size).decode()
 
     def __len__(self) -> int:
         return len(self._places)
@@ -46,9 +37,6 @@ class Spool(Sequence[dict[str, Any]]):
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):
             return [self[place] for place in range(len(self))[index]]
-        return json.loads(self._text(index))
-
-
-def headed(keys: Mapping[str, Any], text: str) -> str:
-    """An object's JSON with more keys in front. Splicing spares parsing and writing the whole result again."""
-    return json_text(keys).removesuffix("}") + ", " + text.removeprefix("{")
+        start, size = self._places[index]
+        self._file.seek(start)
+        return pickle.loads(self._file.read(size))

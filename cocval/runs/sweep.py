@@ -1,6 +1,5 @@
 """Values one model file at each point of a grid of settings."""
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,9 +10,9 @@ from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
 from cocval.runs.figures import Figures
-from cocval.runs.jobs import Job, Outcome, Runner, json_text
+from cocval.runs.jobs import Job, Outcome, Runner
 from cocval.runs.named_files import named_files
-from cocval.runs.spool import Spool, headed
+from cocval.runs.spool import Spool
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
@@ -93,18 +92,24 @@ def sweep(grid: Grid, runner: Runner, whole: bool, progress: Progress = no_progr
     """With `whole`, each point's whole result is kept."""
     grid.check()
     jobs = [grid.base, *grid.jobs()]
-    texts, found = Spool(len(jobs)), {}
+    results, found = Spool(len(jobs) - 1) if whole else None, {}
+    base_result = None
     for index, outcome in runner(jobs, grid.store, whole):
         problems = tuple(map(grid.located, outcome.problems)) if index else outcome.problems
-        found[index] = replace(outcome.compact(), problems=problems)
-        if whole:
-            texts.put(index, outcome.text or json_text({"error": found[index].error}))
+        outcome = replace(outcome, problems=problems)
+        found[index] = outcome.compact()
+        if results is not None and index:
+            results[index - 1] = outcome.to_dict()
+        elif whole:
+            base_result = outcome.to_dict()
         progress("Valuing", len(found), len(jobs))
     base, *outcomes = (found[index] for index in range(len(jobs)))
     if not any(outcome.summary for outcome in outcomes):
         raise grid.refusal(problem for outcome in outcomes for problem in outcome.problems)
     points = [Point(at, outcome, _change(base, outcome)) for at, outcome in zip(grid.levels(), outcomes, strict=True)]
-    base_result, results = _results(grid.axes, points, texts) if whole else (None, None)
+    if results is not None:
+        for index, point in enumerate(points):
+            results[index] = _heading(grid.axes, point) | results[index]
     return Sweep(grid.base.file, grid.axes, base, points, _notices(base, points), base_result, results)
 
 
@@ -112,14 +117,10 @@ def _change(base: Outcome, point: Outcome) -> Figures | None:
     return point.summary.figures.less(base.summary.figures) if base.summary and point.summary else None
 
 
-def _results(axes: Sequence[Axis], points: Sequence[Point], spooled: Spool) -> tuple[dict[str, Any], Spool]:
-    texts, results = spooled.texts(), Spool(len(points))
-    base = json.loads(next(texts))
-    for index, (point, text) in enumerate(zip(points, texts, strict=True)):
-        parameters = {axis.key: level.plain for axis, level in zip(axes, point.levels, strict=True)}
-        change = {"change": point.change and point.change._asdict()} if point.outcome.summary else {}
-        results.put(index, headed({"parameters": parameters, **change}, text))
-    return base, results
+def _heading(axes: Sequence[Axis], point: Point) -> dict[str, Any]:
+    parameters = {axis.key: level.plain for axis, level in zip(axes, point.levels, strict=True)}
+    change = {"change": point.change and point.change._asdict()} if point.outcome.summary else {}
+    return {"parameters": parameters, **change}
 
 
 def _notices(base: Outcome, points: Sequence[Point]) -> list[Notice]:

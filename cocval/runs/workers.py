@@ -2,46 +2,46 @@
 
 import gc
 import os
+import pickle
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from cocval.problems import InputError, Problem
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
+from cocval.runs.scheduling import schedule
 from cocval.solvers.solution import Progress, available_cores
 from cocval.tables.files import FileStore
 
-if TYPE_CHECKING:
-    from multiprocessing.connection import Connection
-
 _WORTH_A_POOL = {"fork": 0.3, "spawn": 2.5}
 """The seconds of work left that pay for starting processes in each way."""
-_PATIENCE = 0.05
-_LARGEST_SHARE = 16
+_SLOW_SECONDS = 0.05
 _MOST_ON_WINDOWS = 60
 """Windows waits on at most 63 handles at once."""
-_MOST_FALSE_STARTS = 3
 
 
-class _Lengthy(BaseException):
+class _SlowJob(BaseException):
     """Stops a valuation that turns out to be long. It passes through the handlers of failures."""
 
 
-def _impatient() -> Progress:
-    first: list[float] = []
+def _stop_if_slow() -> Progress:
+    first_report = cache(time.perf_counter)
 
-    def hear(stage: str, done: int, total: int) -> None:
-        first[:] = first or [time.perf_counter()]
-        if time.perf_counter() - first[0] > _PATIENCE:
-            raise _Lengthy
+    def check(stage: str, done: int, total: int) -> None:
+        if first_report() + _SLOW_SECONDS < time.perf_counter():
+            raise _SlowJob
 
-    return hear
+    return check
 
 
 def start_method() -> str:
@@ -61,9 +61,12 @@ class LocalRunner:
                 yield from _while_quick(jobs, waiting, store, whole)
             processes = min(cores, len(waiting), _MOST_ON_WINDOWS if os.name == "nt" else cores)
             if processes > 1:
-                yield from _Pool(_Work(jobs, store, whole, cores // processes), waiting, processes).run()
-            for index in waiting:
-                yield index, evaluate(jobs[index], store, whole, cores)
+                with closing(_Processes(_Work(jobs, store, whole, cores // processes), processes)) as pool:
+                    yield from schedule(pool, jobs, waiting)
+            else:
+                yield from ((index, evaluate(jobs[index], store, whole, cores)) for index in waiting)
+        except OSError as error:
+            raise _unusable(error.strerror) from None
         finally:
             restore()
 
@@ -76,8 +79,8 @@ def _while_quick(
     while waiting:
         started = time.perf_counter()
         try:
-            outcome = evaluate(jobs[waiting[0]], store, whole, 1, _impatient())
-        except _Lengthy:
+            outcome = evaluate(jobs[waiting[0]], store, whole, 1, _stop_if_slow())
+        except _SlowJob:
             return
         took = time.perf_counter() - started
         yield waiting.popleft(), outcome
@@ -88,116 +91,88 @@ def _while_quick(
             return
 
 
-@dataclass(frozen=True)
-class _Work:
+class _Work(NamedTuple):
     jobs: Sequence[Job]
     store: FileStore
     whole: bool
     threads: int
 
 
-@dataclass
-class _Worker:
-    process: Any
-    share: deque[int] = field(default_factory=deque)
-    """The jobs that it has not answered. It is working on the first."""
-    started: bool = False
+class _Processes:
+    """Outcomes come back in files, since a worker that died halfway through a long message would hang the executor."""
 
+    def __init__(self, work: _Work, count: int) -> None:
+        from multiprocessing import Pipe
 
-class _Pool:
-    """Each worker has a pipe of its own, so the death of one harms no other, and tells which job it had."""
+        self._work, self._count = work, count
+        self._folder = tempfile.TemporaryDirectory(prefix="cocval-", ignore_cleanup_errors=True)
+        self._hear_stop, self._say_stop = Pipe(duplex=False)
+        self._executor = self._start()
 
-    def __init__(self, work: _Work, waiting: deque[int], size: int) -> None:
-        self.work, self.waiting, self.size = work, waiting, size
-        self.workers: dict[Connection, _Worker] = {}
-        self.false_starts = 0
+    def _start(self) -> Executor:
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
 
-    def run(self) -> Iterator[tuple[int, Outcome]]:
-        from multiprocessing.connection import wait
-
+        context = get_context(start_method())
+        executor = ProcessPoolExecutor(self._count, context, _start_worker, (self._work, self._hear_stop))
         try:
-            while self.waiting or any(worker.share for worker in self.workers.values()):
-                while self.waiting and len(self.workers) < self.size:
-                    self._start()
-                ready = wait(list(self.workers))
-                for pipe in [pipe for pipe in self.workers if pipe in ready]:
-                    yield from self._hear(pipe)
-                for pipe, worker in self.workers.items():
-                    self._supply(pipe, worker)
-        finally:
-            for pipe, worker in self.workers.items():
-                worker.process.kill()
-                worker.process.join()
-                pipe.close()
+            for trial in [executor.submit(int) for _ in range(self._count)]:
+                trial.result()
+        except BrokenExecutor:
+            raise _unusable("they end as they start") from None
+        return executor
 
-    def _start(self) -> None:
-        import multiprocessing
+    def size(self) -> int:
+        return self._count
 
-        context: Any = multiprocessing.get_context(start_method())
+    def submit(self, share: Sequence[int]) -> Future[Path]:
         try:
-            ours, theirs = context.Pipe()
-            with theirs:
-                process = context.Process(target=_serve, args=(theirs, self.work), daemon=True)
-                process.start()
-        except OSError as error:
-            raise _cannot_start(error.strerror) from None
-        self.workers[ours] = _Worker(process)
+            return self._executor.submit(_value_share, share, Path(self._folder.name, str(share[0])))
+        except BrokenExecutor:
+            self._executor.shutdown()
+            self._executor = self._start()
+            return self.submit(share)
 
-    def _supply(self, pipe: "Connection", worker: _Worker) -> None:
-        """Sends the next share before the worker runs out, if there is plenty. Shares shrink towards the end."""
-        size = min(len(self.waiting) // (4 * self.size), _LARGEST_SHARE)
-        if worker.started and self.waiting and len(worker.share) <= size // 2:
-            share = [self.waiting.popleft() for _ in range(max(size, 1))]
-            worker.share += share
-            with suppress(OSError):  # a dead worker is noticed when its pipe is read
-                pipe.send(share)
+    def outcomes(self, future: Future[Path]) -> Sequence[Outcome] | None:
+        if isinstance(future.exception(), BrokenExecutor):
+            return None
+        outcomes: list[Outcome] = pickle.loads(future.result().read_bytes())
+        future.result().unlink()
+        return outcomes
 
-    def _hear(self, pipe: "Connection") -> Iterator[tuple[int, Outcome]]:
-        worker = self.workers[pipe]
-        try:
-            outcome = pipe.recv()
-        except (EOFError, OSError):
-            yield from self._bury(pipe)
-            return
-        if worker.started:
-            yield worker.share.popleft(), outcome
-        worker.started = True
-
-    def _bury(self, pipe: "Connection") -> Iterator[tuple[int, Outcome]]:
-        worker = self.workers.pop(pipe)
-        pipe.close()
-        worker.process.join()
-        self.false_starts += not worker.started
-        if self.false_starts >= _MOST_FALSE_STARTS:
-            raise _cannot_start(f"exit code {worker.process.exitcode}")
-        if worker.share:
-            index = worker.share.popleft()
-            self.waiting.extendleft(reversed(worker.share))
-            reason = f"the process that valued this died (exit code {worker.process.exitcode}), perhaps short of memory"
-            yield index, Outcome.failure(self.work.jobs[index], f"{reason}; try again with fewer --jobs")
+    def close(self) -> None:
+        self._say_stop.send(None)
+        self._executor.shutdown()
+        self._folder.cleanup()
 
 
-def _cannot_start(reason: str | None) -> InputError:
-    return InputError(Problem(f"worker processes cannot start ({reason}); write --jobs 1", file="--jobs"))
+def _unusable(reason: str | None) -> InputError:
+    return InputError(Problem(f"worker processes cannot be used ({reason}); write --jobs 1", file="--jobs"))
 
 
-def _serve(pipe: "Connection", work: _Work) -> None:
+_work: _Work
+"""Set in a worker process only."""
+
+
+def _start_worker(work: _Work, stop: Any) -> None:
+    from multiprocessing import connection, parent_process
+
+    def end_with_parent() -> None:
+        parent: Any = parent_process()
+        connection.wait([stop, parent.sentinel])
+        os._exit(0)
+
+    global _work
+    _work = work
     # Ctrl-C reaches every process of a terminal; the parent ends its workers itself.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
     use_one_blas_thread()
     # The collector would touch, and so copy, all that a fork shares with its parent.
     gc.freeze()
-    with suppress(EOFError, OSError):
-        pipe.send(None)
-        while True:
-            for index in pipe.recv():
-                pipe.send(evaluate(work.jobs[index], work.store, work.whole, work.threads))
 
 
-def _end_with_parent() -> None:
-    from multiprocessing import parent_process
-
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)
+def _value_share(share: Sequence[int], path: Path) -> Path:
+    jobs, store, whole, threads = _work
+    path.write_bytes(pickle.dumps([evaluate(jobs[index], store, whole, threads) for index in share]))
+    return path

@@ -190,7 +190,7 @@ def test_the_store_forgets_files_that_are_no_longer_used() -> None:
 
 def test_whole_results_are_not_held_in_memory(monkeypatch: pytest.MonkeyPatch) -> None:
     model: dict[str, Any] = {"type": "gaussian", "mean": [1] * 30, "sd": [1] * 30}
-    files = [model_file(f"{index}.yaml", model) for index in range(60)]
+    files = [model_file(f"{index}.yaml", model) for index in range(100)]
     run("batch", files[0], "--output", "all.json")
     deliver, peaks = Output.deliver, []
 

@@ -1,6 +1,8 @@
 """Against a real scheduler and two workers, which these tests start on the loopback address."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -46,7 +48,8 @@ class Cluster:
 
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < 2:
-            self.workers.append(self.start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", "."))
+            options = ("--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--local-directory", ".")
+            self.workers.append(self.start("worker", *options))
         file, deadline = self.folder / "at.json", time.monotonic() + 60
         while not (file.exists() and file.read_text().rstrip().endswith("}")):
             assert time.monotonic() < deadline
@@ -82,6 +85,29 @@ def test_the_same_output_with_no_disk_in_common(dask: Cluster) -> None:
         there, here = run(*options, "--format", "json", "--scheduler", address), run(*options, "--format", "json")
         assert (there.stdout, there.stderr, there.exit_code) == (here.stdout, here.stderr, here.exit_code)
         assert '"margin"' in there.stdout
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+@pytest.mark.parametrize("fault", ["paused", "frozen"])
+def test_a_stalled_workers_jobs_go_to_another(dask: Cluster, monkeypatch: pytest.MonkeyPatch, fault: str) -> None:
+    from distributed import Client, Status
+
+    runner = cluster.ClusterRunner(dask.with_two_workers())
+    monkeypatch.setattr(cluster, "STALLED_SECONDS", 2)
+    monkeypatch.setattr(cluster, "_LARGE_FILE_BYTES", 0)
+    file = model_file("m.yaml", triangle("paid.csv"))
+    jobs = [Job(file, (("discount.rate", index / 10_000),)) for index in range(40)]
+    outcomes = runner(jobs, FileStore(), False)
+    first = next(outcomes)
+    with Client(runner.address, set_as_default=False) as client, ExitStack() as undo:
+        if fault == "frozen":
+            dask.workers[0].send_signal(signal.SIGSTOP)
+            undo.callback(dask.workers[0].send_signal, signal.SIGCONT)
+        else:
+            one = list(client.nthreads())[:1]
+            client.run(lambda dask_worker: setattr(dask_worker, "status", Status.paused), workers=one)
+            undo.callback(client.run, lambda dask_worker: setattr(dask_worker, "status", Status.running), workers=one)
+        assert dict([first, *outcomes]) == dict(LocalRunner(1)(jobs, FileStore(), False))
 
 
 def test_the_same_digits_after_a_worker_is_killed(dask: Cluster, monkeypatch: pytest.MonkeyPatch) -> None:

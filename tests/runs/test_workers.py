@@ -23,17 +23,17 @@ def _in_empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
 
 @pytest.fixture(params=sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
 def starts(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> list[int]:
-    """Makes any work worth a pool, and counts its processes."""
+    """Makes any work worth a pool, and lists the size of each that starts."""
     started: list[int] = []
-    start = workers._Pool._start
+    start = workers._Processes._start
 
-    def counting(pool: Any) -> None:
-        started.append(1)
-        start(pool)
+    def counting(pool: Any) -> Any:
+        started.append(pool.size())
+        return start(pool)
 
     monkeypatch.setattr(workers, "start_method", lambda: request.param)
     monkeypatch.setitem(workers._WORTH_A_POOL, request.param, 0)
-    monkeypatch.setattr(workers._Pool, "_start", counting)
+    monkeypatch.setattr(workers._Processes, "_start", counting)
     return started
 
 
@@ -47,14 +47,14 @@ def test_processes_give_the_same_json(starts: list[int]) -> None:
     file = model_file("m.yaml", long_file("long.csv", {(str(i), "x"): grown(i) for i in range(30)}))
     options = ("batch", file, "--each", "company", "--format", "json", "--jobs")
     assert run(*options, 2).stdout == run(*options, 1).stdout != ""
-    assert len(starts) == 2
+    assert starts == [2]
 
 
 def test_a_worker_that_dies_costs_one_row(starts: list[int]) -> None:
     jobs = [Job(model_file("m.yaml", GAUSSIAN), (("model.mean.0", index),)) for index in range(40)]
     jobs[5], jobs[20] = Fatal("m.yaml"), Job(model_file("s.yaml", **SIMULATED))
     outcomes = dict(workers.LocalRunner(2)(jobs, FileStore(), False))
-    assert "died (exit code 9)" in outcomes.pop(5).error
+    assert "died" in outcomes.pop(5).error
     assert outcomes.pop(20) == dict(workers.LocalRunner(1)([jobs[20]], FileStore(), False))[0]
     found = {index: outcome.summary.figures.best_estimate for index, outcome in outcomes.items() if outcome.summary}
     assert found == {index: 130 + index for index in range(40) if index not in (5, 20)}
