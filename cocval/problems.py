@@ -100,10 +100,10 @@ class Reading:
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """The nearest known word as a question, or else the list of them."""
+    """A known word that is a slip or two away, as a question, or else the list of them."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
+    nearest = get_close_matches(str(word).lower()[:100], by_lower_case, n=1, cutoff=0.72)
     if nearest:
         return f"did you mean {by_lower_case[nearest[0]]}?"
-    return f"write one of {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}"
+    return f"write one of {first_few(choices, 30)}"

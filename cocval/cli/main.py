@@ -3,12 +3,13 @@
 import gc
 import os
 import sys
+import warnings
 from typing import Any
 
 import click
 
-from cocval.cli import batch, diff, setting_up, sweep, valuing
-from cocval.cli.terminal import say
+from cocval.cli import many, setting_up, valuing
+from cocval.cli.terminal import prepare_streams, say
 from cocval.problems import InputError
 from cocval.version import __version__
 
@@ -17,17 +18,21 @@ INTERRUPTED = 130
 
 
 class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+    def main(self, *args: Any, **options: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            return super().main(*args, **options)
         except InputError as error:
             for problem in error.problems:
                 say(str(problem))
-            ctx.exit(BAD_INPUT)
+            sys.exit(BAD_INPUT)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
         except KeyboardInterrupt:
             say("Interrupted.")
-            # A normal exit would wait for each thread to finish its block.
-            os._exit(INTERRUPTED)
+        # Leaving the handler has let go of the run's temporary files. A normal exit would wait for its threads too.
+        os._exit(INTERRUPTED)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -39,7 +44,7 @@ def cli() -> None:
     """
 
 
-for module in (valuing, sweep, diff, batch, setting_up):
+for module in (valuing, many, setting_up):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             cli.add_command(command)
@@ -51,9 +56,11 @@ def main() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Looking for plug-ins reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    # What NumPy and other libraries warn of is for programmers, who can ask with PYTHONWARNINGS. Workers inherit this.
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+        os.environ["PYTHONWARNINGS"] = "ignore"
+    prepare_streams()
     # Start-up makes many objects and almost no garbage; looking for it that often costs a tenth of a short run.
     gc.set_threshold(200_000)
     try:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cocval.modelfile.source import Source
     from cocval.specification import Specification
 
-MODEL_FILE = click.Path(path_type=Path, readable=False)
+PATH = click.Path(path_type=Path, readable=False)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def common_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options, and hands them to the command as `common`."""
 
     @click.option("--format", "style", type=click.Choice(list(TEXT_FORMATS)), help="[default: table]")
-    @click.option("--output", type=click.Path(path_type=Path, readable=False), metavar="FILE", help=Output.HELP)
+    @click.option("--output", type=PATH, metavar="FILE", help=Output.HELP)
     @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Replace a value: discount.rate=3%.")
     @click.option("--solver", type=click.Choice(get_args(SolverName)), help="Replace the solver.")
     @click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="The simulation's seed.")

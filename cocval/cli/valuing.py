@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from cocval.cli.options import MODEL_FILE, Common, common_options
+from cocval.cli.options import PATH, Common, common_options
 from cocval.cli.terminal import progress_bar
 from cocval.problems import Problems
 
 
 @click.command()
-@click.argument("file", type=MODEL_FILE)
+@click.argument("file", type=PATH)
 @common_options
 def value(file: Path, common: Common) -> None:
     """Print the valuation, margin and capital tables."""
@@ -24,7 +24,7 @@ def value(file: Path, common: Common) -> None:
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=MODEL_FILE)
+@click.argument("files", nargs=-1, required=True, type=PATH)
 @common_options
 def check(files: tuple[Path, ...], common: Common) -> None:
     """Check model files, and show how their data was understood."""
@@ -41,7 +41,7 @@ def check(files: tuple[Path, ...], common: Common) -> None:
 
 
 @click.command()
-@click.argument("file", type=MODEL_FILE)
+@click.argument("file", type=PATH)
 @common_options
 def diagnose(file: Path, common: Common) -> None:
     """Validate a simulated valuation out of sample."""
@@ -55,7 +55,7 @@ def diagnose(file: Path, common: Common) -> None:
 
 
 @click.command()
-@click.argument("file", type=MODEL_FILE)
+@click.argument("file", type=PATH)
 @common_options
 def compare(file: Path, common: Common) -> None:
     """Set the solvers, the bounds and the regulators' formulas side by side."""
@@ -69,7 +69,7 @@ def compare(file: Path, common: Common) -> None:
 
 
 @click.command()
-@click.argument("file", type=MODEL_FILE)
+@click.argument("file", type=PATH)
 @common_options
 def replicate(file: Path, common: Common) -> None:
     """Find the replicating portfolio, and the value with it."""

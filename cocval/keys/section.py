@@ -105,8 +105,10 @@ def _positive(value: float) -> float:
 def within(low: float, high: float) -> AfterValidator:
     def check(value: float) -> float:
         if not low <= value <= high:
-            hint = f", such as {value / 100:.10g} for {value:g}%" if high == 1 and 1 < value <= 100 else ""
-            raise ValueError(f"{value:g} is out of range; write a number from {low:g} to {high:g}{hint}")
+            # Just over 1 is more likely too much than a percentage without its sign.
+            hint = f"; if you mean {value:g}%, add the % sign" if high == 1 and 2 <= value <= 100 else ""
+            given, least, most = (repr(float(number)).removesuffix(".0") for number in (value, low, high))
+            raise ValueError(f"{given} is out of range; write a number from {least} to {most}{hint}")
         return value
 
     return AfterValidator(check)

@@ -27,7 +27,6 @@ _BOUNDS = {
     "less_than_equal": "is over the limit; write {le:,.0f} or less",
     "less_than": "is over the limit; write less than {lt:,}",
     "too_short": "is empty; give at least one entry",
-    "too_long": "has {actual_length:,} entries, over the limit of {max_length:,}",
 }
 
 
@@ -100,6 +99,8 @@ def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping
         choices = [choice.strip("'") for choice in re.split(", | or ", context["expected"])]
         hint = f"write {choices[0]}" if len(choices) == 1 else suggestion(found, choices)
         return Problem(f"{_shown(found)} is not a choice here; {hint}", key)
+    if kind == "too_long":
+        return Problem(f"{_shown(found)} has {len(found):,} entries, over the limit of {context['max_length']:,}", key)
     if kind in _BOUNDS:
         return Problem(f"{_shown(found)} {_BOUNDS[kind].format(**context)}", key)
     if kind in _KINDS:

@@ -99,7 +99,8 @@ def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Tabl
 def _gate_in_words(batch: Batch, counts: dict[str, int]) -> str:
     assert batch.baseline
     tally = ", ".join(f"{counts[key]:,} {key}" for key in ("passed", "moved", "new", "missing", "failed"))
-    return f"within {percent(batch.baseline.tolerance)} of {batch.baseline.file}: {tally}"
+    regimes = ", regimes too" * batch.baseline.gate_regimes
+    return f"within {percent(batch.baseline.tolerance)} of {batch.baseline.file}{regimes}: {tally}"
 
 
 def _gate_data(batch: Batch) -> dict[str, Any] | None:
@@ -108,6 +109,7 @@ def _gate_data(batch: Batch) -> dict[str, Any] | None:
     return {
         "baseline": batch.baseline.file,
         "tolerance": batch.baseline.tolerance,
+        "regimes": batch.baseline.gate_regimes,
         "passed": batch.passed,
         "new": [row.item.heading for row in batch.rows if _status(row) == "new"],
         "missing": [{"source": missing.source, "group": dict(missing.group) or None} for missing in batch.missing],
@@ -131,6 +133,7 @@ def _date_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Not
 
 
 def _gate_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Notice]:
+    yield from many.gathered_warnings([(name_of(row.item), row.verdict) for row in batch.rows if row.verdict])
     if new := [name_of(row.item) for row in batch.rows if _status(row) == "new"]:
         yield Notice("new_items", f"New since the baseline, and so not checked: {_listed(new)}.")
     if batch.missing:

@@ -73,7 +73,7 @@ def _gate_table(diff: Diff, amount: Amounts) -> Iterator[Table]:
     fine = amount.finer(1)
     rows: list[list[Cell]] = [
         [
-            label(check.figure),
+            check.subject[0].upper() + check.subject[1:],
             fine(check.change),
             percentage(many.share_of(check.change, check.old), 3),
             fine(check.allowed),

@@ -8,13 +8,13 @@ from typing import Any
 
 from cocval.problems import Notice, first_few
 from cocval.reports.provenance import files_in_words, source_rows
-from cocval.reports.report import Amounts, Cell, Figure, Table, label
-from cocval.reports.text import WIDTH
+from cocval.reports.report import Amounts, Cell, Table, label
+from cocval.reports.text import WIDTH, least_widths
+from cocval.runs.batch_gate import Verdict
 from cocval.runs.figures import Figures, Summary
 from cocval.version import __version__
 
 _MOST_ALIKE = 3
-_WRAPPED = 16
 
 
 def regime_names(summaries: Iterable[Summary]) -> list[str]:
@@ -56,12 +56,7 @@ def with_regimes(table: Table, labels: int, names: Sequence[str], cells: Sequenc
 
 
 def _least_width(table: Table) -> int:
-    """In text, where words wrap and figures do not."""
-    width = 0
-    for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=True):
-        lengths = (len(str(cell)) if isinstance(cell, Figure) else min(len(cell), _WRAPPED) for cell in cells)
-        width += 2 + max(max(lengths), *map(len, heading.split()), 0)
-    return width
+    return sum(2 + width for width in least_widths(table))
 
 
 def figure_record(figures: Figures | None, suffix: str = "") -> dict[str, Any]:
@@ -118,7 +113,7 @@ def _varying(texts: Sequence[str]) -> str:
     return f"varies: {' / '.join(texts)}" if len(texts) <= _MOST_ALIKE else f"varies in {len(texts):,} ways"
 
 
-def gathered_warnings(labelled: Sequence[tuple[str, Summary]]) -> list[Notice]:
+def gathered_warnings(labelled: Sequence[tuple[str, Summary | Verdict]]) -> list[Notice]:
     """The valuations' own warnings, without a flood: many of one kind are counted, and the first is shown."""
     by_code: dict[str, dict[str, list[str]]] = {}
     for name, summary in labelled:

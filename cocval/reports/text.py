@@ -1,4 +1,4 @@
-"""A report as plain text for 80 columns. Words wrap; figures never do, and none is cut short."""
+"""A report as plain text for 80 columns. Lines break only between words, and no figure is cut short."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -8,13 +8,15 @@ from cocval.reports.report import Cell, Report, Table, printable, right_aligned
 
 WIDTH = 80
 _GAP = "  "
+_NARROWEST, _LONGEST_NAME = 16, 40
+"""How far a column of words may shrink; and the first, whose names stay on one line up to this length."""
 
 
 def render(report: Report, emphasise: Callable[[str], str] = str) -> str:
     lines = [emphasise(printable(report.title))]
     for table in report.tables:
         lines += ["", emphasise(printable(table.title)), *(_GAP + line for line in _grid(table))]
-        lines += textwrap.wrap(printable(table.note), WIDTH, initial_indent=_GAP, subsequent_indent=_GAP)
+        lines += (_GAP + line for line in _wrap(printable(table.note), WIDTH - len(_GAP)) if line)
     return "".join(line.rstrip() + "\n" for line in lines)
 
 
@@ -40,18 +42,38 @@ def _grid(table: Table) -> list[str]:
     )
 
 
-def _wrap(text: str, width: int) -> list[str]:
-    return [text] if len(text) <= width else textwrap.wrap(text, width, break_on_hyphens=False)
+def _wrap(text: str, width: int, indent: str = "") -> list[str]:
+    if len(text) <= width:
+        return [text]
+    return textwrap.wrap(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def _columns(table: Table) -> list[list[str]]:
+    """Each column's cells, and the words of its heading."""
+    columns = zip(*table.rows, *([table.total] if table.total else []), strict=True)
+    pairs = zip_longest(columns, table.headings, fillvalue="")
+    return [[*map(printable, cells), *printable(heading).split()] for cells, heading in pairs]
+
+
+def least_widths(table: Table) -> list[int]:
+    """The narrowest columns in which no figure, word or name is broken."""
+
+    def least(text: str, is_name: bool) -> int:
+        if len(text) <= (_LONGEST_NAME if is_name else _NARROWEST):
+            return len(text)
+        return max([_NARROWEST, *map(len, text.split())])
+
+    return [max(least(text, not index) for text in column) for index, column in enumerate(_columns(table))]
 
 
 def _widths(table: Table, right: Sequence[bool]) -> list[int]:
-    rows = [*table.rows, *([table.total] if table.total else [])]
-    widths = [max(len(printable(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    for index, heading in enumerate(table.headings):
-        widths[index] = max([widths[index], *(len(word) for word in printable(heading).split())])
+    widths, least = [max(map(len, column)) for column in _columns(table)], least_widths(table)
+    if not right[-1]:
+        # A long word can stick out of the last column, without widening the other lines.
+        least[-1] = min(least[-1], _NARROWEST)
     spare = WIDTH - len(_GAP) * len(widths) - sum(widths)
     # Too wide: the widest column of words gives way. With room to spare, headings wrap less.
-    while spare < 0 and (words := [i for i, width in enumerate(widths) if not right[i] and width > 16]):
+    while spare < 0 and (words := [i for i, width in enumerate(widths) if width > least[i]]):
         widths[max(words, key=widths.__getitem__)] -= 1
         spare += 1
     for index, heading in enumerate(table.headings):
@@ -62,4 +84,4 @@ def _widths(table: Table, right: Sequence[bool]) -> list[int]:
 
 
 def wrapped(paragraph: str) -> str:
-    return textwrap.fill(printable(paragraph), WIDTH, subsequent_indent=_GAP, break_on_hyphens=False)
+    return "\n".join(_wrap(printable(paragraph), WIDTH, _GAP))

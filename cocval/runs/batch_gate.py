@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, Notice, Problem
 from cocval.runs.batch_items import Item, label_of
 from cocval.runs.figures import Figures, Summary
-from cocval.runs.gate import checks, other_currency
+from cocval.runs.gate import checks, other_currency, regime_warnings
 from cocval.runs.saved import read_saved, saved_summary
 
 _Identity: TypeAlias = tuple[str, frozenset[tuple[str, str]]]
@@ -29,6 +29,7 @@ class Verdict:
     status: Literal["passed", "moved", "new"]
     change: Figures | None = None
     reason: str | None = None
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ class Baseline:
     file: str
     tolerance: float
     entries: Mapping[_Identity, _Entry]
+    gate_regimes: bool
 
     @classmethod
-    def read(cls, path: Path, tolerance: float) -> "Baseline":
+    def read(cls, path: Path, tolerance: float, gate_regimes: bool = False) -> "Baseline":
         def shrunk(found: dict[str, Any]) -> Any:
             if not (isinstance(found.get("source"), str) and isinstance(found.get("group", 0), dict | None)):
                 return found
@@ -49,7 +51,7 @@ class Baseline:
         if not (isinstance(results, list) and all(isinstance(entry, _Entry) for entry in results)):
             message = "this is not the JSON of a batch; save one with: cocval batch ... --output baseline.json"
             raise InputError(Problem(message, file=str(path)))
-        return cls(path.as_posix(), tolerance, {entry.identity: entry for entry in results})
+        return cls(path.as_posix(), tolerance, {entry.identity: entry for entry in results}, gate_regimes)
 
     def judge(self, item: Item, new: Summary) -> Verdict:
         entry = self.entries.get((item.job.file, frozenset(item.group)))
@@ -57,8 +59,10 @@ class Baseline:
             return Verdict("new")
         if reason := other_currency(entry.summary, new):
             return Verdict("moved", reason=reason)
-        reason = "\n".join(str(check) for check in checks(entry.summary, new, self.tolerance) if not check.passed)
-        return Verdict("moved" if reason else "passed", new.figures.less(entry.summary.figures), reason or None)
+        old = entry.summary
+        reason = "\n".join(str(c) for c in checks(old, new, self.tolerance, self.gate_regimes) if not c.passed)
+        warnings = () if self.gate_regimes else tuple(regime_warnings(old, new, self.tolerance))
+        return Verdict("moved" if reason else "passed", new.figures.less(old.figures), reason or None, warnings)
 
     def missing(self, items: Sequence[Item]) -> list["Missing"]:
         """What the baseline valued, and the batch no longer holds."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.diff_sides import Side, Valuer
 from cocval.runs.figures import Figures
-from cocval.runs.gate import Check, checks, other_currency
+from cocval.runs.gate import Check, checks, other_currency, regime_warnings
 from cocval.runs.movement import Movement, analyse, unattributed
 
 
@@ -35,7 +35,7 @@ class Diff:
         return all(check.passed for check in self.checks)
 
 
-def diff(old: Side, new: Side, tolerance: float | None, value: Valuer) -> Diff:
+def diff(old: Side, new: Side, tolerance: float | None, value: Valuer, gate_regimes: bool = False) -> Diff:
     if reason := other_currency(old.summary, new.summary):
         raise InputError(Problem(reason, ("currency",), new.file))
     if old.model and new.model:
@@ -46,6 +46,8 @@ def diff(old: Side, new: Side, tolerance: float | None, value: Valuer) -> Diff:
     if (was := old.result.get("version")) != (now := new.result.get("version")):
         message = f"The results are of cocval {was} and {now}, so they may differ where the inputs do not."
         warnings.append(Notice("version_changed", message))
+    if tolerance is not None and not gate_regimes:
+        warnings += regime_warnings(old.summary, new.summary, tolerance)
     return Diff(
         old=old,
         new=new,
@@ -54,7 +56,7 @@ def diff(old: Side, new: Side, tolerance: float | None, value: Valuer) -> Diff:
         movement=movement,
         inputs_changed=list(_changes(_inputs(old), _inputs(new), ())),
         tolerance=tolerance,
-        checks=[] if tolerance is None else checks(old.summary, new.summary, tolerance),
+        checks=[] if tolerance is None else checks(old.summary, new.summary, tolerance, gate_regimes),
         warnings=warnings,
     )
 

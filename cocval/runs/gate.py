@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cocval.keys.section import NUMBER
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, Notice, Problem
 from cocval.runs.figures import Figures, Summary
 
 STANDARD_ERRORS = 3
@@ -16,15 +17,23 @@ _ROUNDING = 1e-12
 class Check:
     figure: str
     old: float
-    change: float
+    change: float | None
+    """None for a regime that no longer has a margin."""
     allowed: float
     """The tolerance times the size of the old figure, plus `simulation_allowance`."""
     simulation_allowance: float
     passed: bool
+    regime: str | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"margin under {self.regime}" if self.regime else self.figure.replace("_", " ")
 
     def __str__(self) -> str:
+        if self.change is None:
+            return f"{self.subject} was {self.old:,.6g}, and is now missing"
         share = f" ({self.change / abs(self.old):+.3%})" if self.old else ""
-        return f"{self.figure.replace('_', ' ')} moved by {self.change:+,.6g}{share}; {self.allowed:,.6g} is allowed"
+        return f"{self.subject} moved by {self.change:+,.6g}{share}; {self.allowed:,.6g} is allowed"
 
 
 def read_tolerance(text: str) -> float:
@@ -42,8 +51,8 @@ def _refusal(message: str) -> InputError:
     return InputError(Problem(message, file="--tolerance"))
 
 
-def checks(old: Summary, new: Summary, tolerance: float) -> list[Check]:
-    """One for each of best estimate, margin and value."""
+def checks(old: Summary, new: Summary, tolerance: float, gate_regimes: bool = False) -> list[Check]:
+    """One for each of best estimate, margin and value, and if asked for each regime that had a margin."""
     bias = abs((new.estimated_bias or 0) - (old.estimated_bias or 0))
     noise = Figures.of(
         STANDARD_ERRORS * math.hypot(old.best_estimate_error or 0, new.best_estimate_error or 0),
@@ -51,13 +60,27 @@ def checks(old: Summary, new: Summary, tolerance: float) -> list[Check]:
     )
     # Another machine may round differently, which even a tolerance of zero must let through.
     rounding = _ROUNDING * max(map(abs, old.figures))
-    found = []
-    for name, was, change, extra in zip(
-        Figures._fields, old.figures, new.figures.less(old.figures), noise, strict=True
-    ):
+
+    def check(figure: str, was: float, change: float | None, extra: float, regime: str | None = None) -> Check:
         allowed = tolerance * abs(was) + extra
-        found.append(Check(name, was, change, allowed, extra, abs(change) <= allowed + rounding))
+        passed = change is not None and abs(change) <= allowed + rounding
+        return Check(figure, was, change, allowed, extra, passed, regime)
+
+    found = list(map(check, Figures._fields, old.figures, new.figures.less(old.figures), noise))
+    changes = new.regime_changes(old)
+    for name, was in old.regimes if gate_regimes else ():
+        if was is not None:
+            # A regime's margin has no standard error of its own, so it is taken to be as uncertain as the margin.
+            extra = noise.margin and abs(was) * noise.margin / max(abs(old.figures.margin), noise.margin)
+            found.append(check("regime_margin", was, changes[name], extra, name))
     return found
+
+
+def regime_warnings(old: Summary, new: Summary, tolerance: float) -> Iterator[Notice]:
+    """For a gate that does not hold the regimes."""
+    for check in checks(old, new, tolerance, gate_regimes=True):
+        if check.regime and not check.passed:
+            yield Notice("regime_moved", f"The {check}. The gate holds regimes only with --gate-regimes.")
 
 
 def other_currency(old: Summary, new: Summary) -> str | None:

@@ -8,18 +8,17 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from cocval.modelfile.yaml_text import decode
 from cocval.problems import InputError, Problem
 from cocval.result import SCHEMA_VERSION
 from cocval.runs.figures import Summary
-from cocval.tables.files import read_bytes
+from cocval.tables.files import decode, read_bytes
 
 MAX_SAVED_BYTES = 1_000_000_000
 
 
 def read_saved(path: Path, each_object: Callable[[dict[str, Any]], Any] | None = None) -> dict[str, Any] | None:
     """None if the file is not cocval's JSON. `each_object` may replace an object as soon as it is parsed."""
-    text = decode(read_bytes(path, (), MAX_SAVED_BYTES)).lstrip()
+    text = decode(read_bytes(path, (), MAX_SAVED_BYTES))[0].lstrip()
     if not text.startswith("{") or '"schema_version"' not in text:
         return None
     try:

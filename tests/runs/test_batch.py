@@ -207,3 +207,10 @@ def test_whole_results_are_not_held_in_memory(monkeypatch: pytest.MonkeyPatch) -
     finally:
         tracemalloc.stop()
     assert peaks[0] < Path("all.json").stat().st_size / 3
+
+
+def test_only_an_abandoned_temporary_file_is_deleted() -> None:
+    live, abandoned = (Path(write(f"out/.cocval-{name}.tmp", "")) for name in "ab")
+    os.utime(abandoned, (0, 0))
+    run("batch", model_file("m.yaml", GAUSSIAN), "--output-dir", "out")
+    assert (live.exists(), abandoned.exists()) == (True, False)

@@ -317,3 +317,22 @@ def test_a_portfolios_shift_counts_once_when_curves_roll_forward() -> None:
     for step in ("expected_payments", "unwinding_of_discount", "data"):
         assert shifted_above[step][:1] == near(shifted_within[step][0])
     assert shifted_above["curve"] == near(*shifted_within["curve"])
+
+
+def test_the_gate_tells_of_a_regime_that_moves_and_holds_it_when_asked() -> None:
+    def with_regime(name: str, **regime: float) -> str:
+        return model_file(name, GAUSSIAN, regimes=["sst", {"name": "ours", **regime}] if regime else ["sst"])
+
+    old, gate = with_regime("old.yaml", rate=0.05), ("--tolerance", "1%")
+    run("batch", with_regime("m.yaml", rate=0.05), "--output", "base.json")
+    for regime, words in ({"rate": 0.0504}, None), ({"rate": 0.02}, "(-60.000%)"), ({}, "is now missing"):
+        new = with_regime("m.yaml", **regime)
+        for command in ("diff", old, new, *gate), ("batch", new, "--baseline", "base.json", *gate):
+            told = [w["message"] for w in answer(*command)["warnings"] if w["code"] == "regime_moved"]
+            held = run(*command, "--gate-regimes")
+            assert (len(told), held.exit_code) == ((1, 1) if words else (0, 0))
+            if words:
+                assert all(part in told[0] for part in ("ours", words, "--gate-regimes"))
+                assert words in held.stderr and "--gate-regimes" not in held.stderr
+    assert run("diff", new, old, *gate, "--gate-regimes").exit_code == 0
+    assert "add --tolerance" in refused("diff", old, new, "--gate-regimes")

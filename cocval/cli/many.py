@@ -1,0 +1,247 @@
+"""The commands that run many valuations: sweep, diff and batch."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from cocval.cli.options import PATH, Common, common_options
+from cocval.cli.output import file_identity
+from cocval.cli.terminal import progress_bar, say
+from cocval.problems import InputError, Problem, Problems
+from cocval.writing import write_whole
+
+if TYPE_CHECKING:
+    from cocval.runs.batch_gate import Baseline
+    from cocval.runs.batch_items import Item
+    from cocval.runs.jobs import Job, Runner
+    from cocval.tables.files import FileStore
+
+FAILED = 1
+_MOST_TOLD = 10
+
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:8786.")
+gate_regimes_option = click.option("--gate-regimes", is_flag=True, help="Hold each regime's margin to --tolerance too.")
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=A,B,C",
+    help="The values to try: discount.shift=-1%,0,1% or model.horizon=1..30. Repeat it for a grid.",
+)
+@scheduler_option
+@common_options
+def sweep(file: Path, vary: tuple[str, ...], scheduler: str | None, common: Common) -> None:
+    """Value a model at several settings, with the change from the base."""
+    from cocval.reports.sweep import point_label, sweep_report
+    from cocval.runs import sweep as sweeping
+    from cocval.runs.sweep_axes import read_axes
+    from cocval.tables.files import FileStore
+
+    problems, store = Problems(), FileStore()
+    with problems.gathering():
+        axes = read_axes(vary)
+    with problems.gathering():
+        runner = runner_for(scheduler, common.jobs)
+    with problems.gathering():
+        base = job_for(file, common)
+        base.source(store)
+    problems.raise_any()
+    grid = sweeping.Grid(base, axes, store)
+    common.output.protect(grid.paths())
+    with progress_bar() as progress:
+        done = sweeping.sweep(grid, runner, common.output.needs_data, progress)
+    common.output.deliver(sweep_report(done))
+    if failed := [point for point in done.points if point.outcome.problems]:
+        fail([f"{point_label(done, point)}: {point.outcome.problems[0]}" for point in failed])
+
+
+@click.command()
+@click.argument("old", type=PATH)
+@click.argument("new", type=PATH)
+@click.option("--tolerance", metavar="SHARE", help="Exit 1 if best estimate, margin or value moves by more: 1%.")
+@gate_regimes_option
+@common_options
+def diff(old: Path, new: Path, tolerance: str | None, gate_regimes: bool, common: Common) -> None:
+    """Show what moved between two valuations, and why.
+
+    OLD and NEW are model files, or results saved as JSON. --set, --solver and --seed apply to each model file.
+    """
+    from cocval.reports.diff import diff_report
+    from cocval.runs import diff as diffing
+    from cocval.runs.diff_sides import Loaded, Valuer, read_side, valued
+    from cocval.tables.files import FileStore
+
+    problems, store, sides = Problems(), FileStore(), []
+    with problems.gathering():
+        share = _tolerance(tolerance, gate_regimes)
+    for file in old, new:
+        with problems.gathering():
+            sides.append(read_side(job_for(file, common), store))
+    problems.raise_any()
+    models = [side for side in sides if isinstance(side, Loaded)]
+    if not models:
+        _refuse_settings(common)
+    common.output.protect([old, new, *(path for model in models for path in model.spec.paths)])
+    with progress_bar() as progress:
+        value = Valuer(common.jobs, progress)
+        found = diffing.diff(valued(sides[0], value), valued(sides[1], value), share, value, gate_regimes)
+    common.output.deliver(diff_report(found))
+    if not found.passed:
+        fail([str(check) for check in found.checks if not check.passed])
+
+
+def _refuse_settings(common: Common) -> None:
+    given = {"--set": common.settings or None, "--solver": common.solver, "--seed": common.seed}
+    if unused := [option for option, setting in given.items() if setting is not None]:
+        message = "saved results are not valued again; remove this option, or give model files"
+        raise InputError(*(Problem(message, file=option) for option in unused))
+
+
+@click.command()
+@click.argument("paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=PATH)
+@click.option("--each", multiple=True, metavar="COLUMN,...", help="Value every group of the long data file.")
+@click.option("--output-dir", type=PATH, metavar="FOLDER", help="Save each item's result here, as JSON.")
+@click.option("--resume", is_flag=True, help="Skip the items whose result in --output-dir is up to date.")
+@click.option("--baseline", type=PATH, metavar="FILE", help="The JSON of an earlier batch, to hold this one against.")
+@click.option("--tolerance", metavar="SHARE", help="Exit 1 if an item moves by more from the baseline: 1%.")
+@gate_regimes_option
+@click.option("--junit", type=PATH, metavar="FILE", help="Also write JUnit XML, for a CI server.")
+@scheduler_option
+@common_options
+def batch(
+    paths: tuple[Path, ...],
+    each: tuple[str, ...],
+    output_dir: Path | None,
+    resume: bool,
+    baseline: Path | None,
+    tolerance: str | None,
+    gate_regimes: bool,
+    junit: Path | None,
+    scheduler: str | None,
+    common: Common,
+) -> None:
+    """Value many model files, or every group of a long data file."""
+    from cocval.reports.batch import batch_report
+    from cocval.runs import batch as batching
+    from cocval.runs.batch_folder import ResultFolder
+    from cocval.runs.batch_items import model_files, plan
+    from cocval.tables.files import FileStore
+
+    problems, store = _option_problems(resume, output_dir, junit), FileStore()
+    with problems.gathering():
+        runner = runner_for(scheduler, common.jobs)
+    with problems.gathering():
+        gate = _baseline(baseline, _tolerance(tolerance, gate_regimes), gate_regimes)
+    with problems.gathering():
+        columns = [column.strip() for text in each for column in text.split(",")]
+        items = plan(model_files(paths), columns, job_for(Path(), common), store)
+    problems.raise_any()
+    folder = ResultFolder.of(output_dir, items) if output_dir else None
+    outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
+    _protect({option: [path for path in found if path] for option, found in outputs.items()}, items, baseline, store)
+    options = batching.BatchOptions(common.output.needs_data, folder, resume, gate)
+    with progress_bar() as progress:
+        done = batching.batch(items, store, runner, options, progress)
+    if junit:
+        from cocval.reports.junit import as_junit
+
+        write_whole(junit, as_junit(done))
+    common.output.deliver(batch_report(done))
+    if resume:
+        say(f"Resumed: {done.recalled:,} of {len(items):,} results were up to date.")
+    if not done.passed:
+        fail(done.faults())
+
+
+def _option_problems(resume: bool, output_dir: Path | None, junit: Path | None) -> Problems:
+    problems = Problems()
+    if resume and not output_dir:
+        problems.append(Problem("this needs the results of the earlier run; add --output-dir FOLDER", file="--resume"))
+    if junit and (junit.is_dir() or not (junit.parent.is_dir() or junit.parent == output_dir)):
+        problems.append(Problem(f"{junit} is not a file in a folder that exists; check the path", file="--junit"))
+    return problems
+
+
+def _tolerance(text: str | None, gate_regimes: bool) -> float | None:
+    from cocval.runs.gate import read_tolerance
+
+    if gate_regimes and text is None:
+        raise InputError(Problem("say how far a margin may move; add --tolerance, such as 1%", file="--gate-regimes"))
+    return None if text is None else read_tolerance(text)
+
+
+def _baseline(path: Path | None, tolerance: float | None, gate_regimes: bool) -> "Baseline | None":
+    from cocval.runs.batch_gate import Baseline
+
+    if path is None and tolerance is None:
+        return None
+    if path is None:
+        raise InputError(Problem("there is nothing to compare with; add --baseline FILE", file="--tolerance"))
+    if tolerance is None:
+        raise InputError(Problem("say how far a figure may move; add --tolerance, such as 1%", file="--baseline"))
+    return Baseline.read(path, tolerance, gate_regimes)
+
+
+def _protect(
+    outputs: dict[str, list[Path]], items: Sequence["Item"], baseline: Path | None, store: "FileStore"
+) -> None:
+    """Refuses to write one file twice, or over an input."""
+    names: set[str] = set()
+    existing = {}
+    for option, path in ((option, path) for option, paths in outputs.items() for path in paths):
+        if (name := os.path.normcase(path.resolve())) in names:
+            raise InputError(Problem(f"{path} is another of the outputs too; write to another file", file=option))
+        names.add(name)
+        if identity := file_identity(path):
+            existing[identity] = option
+    for path in _inputs(items, baseline, store) if existing else ():
+        if (identity := file_identity(path)) in existing:
+            raise InputError(Problem(f"{path} is one of the inputs; write to another file", file=existing[identity]))
+
+
+def _inputs(items: Sequence["Item"], baseline: Path | None, store: "FileStore") -> Iterator[Path]:
+    from cocval.runs.named_files import named_files
+
+    yield from [baseline] if baseline else []
+    for job in {item.job.file: item.job for item in items}.values():
+        yield Path(job.file)
+        with suppress(InputError):
+            yield from named_files(job.source(store), store)
+
+
+def job_for(file: Path, common: Common) -> "Job":
+    from cocval.runs.jobs import Job
+
+    return Job(file.as_posix(), common.parsed_settings(), common.solver, common.seed)
+
+
+def runner_for(scheduler: str | None, jobs: int | None) -> "Runner":
+    if scheduler is None:
+        from cocval.runs.workers import LocalRunner
+
+        return LocalRunner(jobs)
+    # Given no address, Dask would start a cluster of its own.
+    if not scheduler.strip():
+        raise InputError(Problem("the address is empty; write one such as tcp://HOST:8786", file="--scheduler"))
+    if jobs is not None:
+        raise InputError(Problem("with --scheduler the cluster's workers set the cores; remove one", file="--jobs"))
+    from cocval.runs.cluster import ClusterRunner
+
+    return ClusterRunner(scheduler)
+
+
+def fail(faults: Sequence[str]) -> None:
+    """Says why, since the report may have gone to a file or a program, and exits with 1."""
+    for fault in faults[:_MOST_TOLD]:
+        say(f"Failed: {fault}")
+    if len(faults) > _MOST_TOLD:
+        say(f"Failed: {len(faults) - _MOST_TOLD:,} more, which the report lists.")
+    click.get_current_context().exit(FAILED)
