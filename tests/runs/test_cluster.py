@@ -16,9 +16,10 @@ from runs_support import GAUSSIAN, SIMULATED, grown, long_file, model_file, refu
 
 from cocval.problems import InputError
 from cocval.runs import cluster
+from cocval.runs.cluster_task import Parcel, value_parcel
 from cocval.runs.jobs import Job
 from cocval.runs.workers import LocalRunner
-from cocval.tables.files import FileStore
+from cocval.tables.files import File, FileStore
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -143,3 +144,10 @@ def test_a_scheduler_that_cannot_be_reached(monkeypatch: pytest.MonkeyPatch) -> 
 def test_the_missing_extra_is_named(monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "cocval[cluster]" in refused("batch", model_file("m.yaml", GAUSSIAN), "--scheduler", "unused")
+
+
+def test_a_worker_finds_a_file_that_a_windows_user_named_with_its_drive() -> None:
+    model = json.dumps({"model": triangle("paid.csv") | {"file": r"D:\data\paid.csv"}}).encode()
+    files = {"C:/models/m.yaml": File(model, "0"), "D:/data/paid.csv": File(Path("paid.csv").read_bytes(), "1")}
+    [outcome] = value_parcel(Parcel("run", [Job("C:/models/m.yaml")], files, False))
+    assert outcome.summary and outcome.summary.files == ((r"D:\data\paid.csv", "1"),)

@@ -1,0 +1,70 @@
+"""What a released version wrote opens whole in this one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cocval
+from cocval.runs import batch_folder
+
+RELEASES = sorted(path for path in (Path(__file__).parent / "released").iterdir() if path.is_dir())
+GATE = ("--tolerance", "0.0001%", "--gate-regimes")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name, autouse=True)
+def release(request, run):
+    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+    return request.param.name
+
+
+@pytest.fixture
+def answer(run):
+    def json_of(*arguments):
+        done = run(*arguments, "--format", "json")
+        assert done.exit_code == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return json_of
+
+
+def read(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def key_paths(content, path=()):
+    entries = content.items() if isinstance(content, dict) else enumerate(content) if isinstance(content, list) else ()
+    return {path}.union(*(key_paths(part, (*path, key)) for key, part in entries))
+
+
+def test_model_files_pass_the_gate_of_their_baseline_and_keep_every_key(answer):
+    old, new = read("baseline.json")["results"], answer("batch", "models", "--baseline", "baseline.json", *GATE)
+    assert new["counts"]["passed"] == len(old) == len(list(Path("models").glob("*.yaml")))
+    for was, now in zip(old, new["results"], strict=True):
+        assert not key_paths(was | {"warnings": []}) - key_paths(now)
+
+
+def test_simulated_model_files_load():
+    assert len([cocval.load(path) for path in Path("simulated").glob("*.yaml")]) == 4
+
+
+def test_the_regimes_of_a_baseline_are_gated(run):
+    arguments = ("batch", "models/portfolio.yaml", "--baseline", "baseline.json", "--set", "regimes=[]", *GATE)
+    assert f"margin under {read('saved.json')['regimes'][0]['name']} was" in run(*arguments).stderr
+
+
+def test_saved_results_open_whole(answer, run):
+    assert answer("diff", "saved.json", "models/portfolio.yaml", *GATE)["gate"]["passed"]
+    for path in "saved.json", "saved_simulation.json", *map(Path.as_posix, Path("results").iterdir()):
+        assert answer("diff", path, path)["old"] == read(path) | {"source": path}
+    for suffix in "html", "xlsx", "csv":
+        assert run("diff", "saved.json", "models/portfolio.yaml", "--output", f"diff.{suffix}").exit_code == 0
+
+
+def test_a_result_folder_resumes(answer, release, monkeypatch):
+    monkeypatch.setattr(batch_folder, "__version__", release)
+    saved = [read(path) for path in sorted(Path("results").iterdir())]
+    monkeypatch.setattr("cocval.runs.workers.evaluate", None)
+    found = answer("batch", *(result["source"] for result in saved), "--output-dir", "results", "--resume")
+    assert found["results"] == [{key: result[key] for key in result if key != "fingerprint"} for result in saved]
