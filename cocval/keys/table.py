@@ -1,11 +1,12 @@
 """The keys that stand beside any table's file."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from cocval.keys.section import Section, Text
 from cocval.problems import Key
+from cocval.tables.files import GIVEN_TABLES
 from cocval.tables.source import TableSource, cell_range
 
 
@@ -25,6 +26,17 @@ class TableKeys(Section):
     ] = None
     decimal: Literal[".", ","] | None = None
     where: Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")] = None
+
+    @model_validator(mode="after")
+    def _as_the_triangle_says(self) -> Self:
+        given = GIVEN_TABLES.get(getattr(self, self.file_key) or "")
+        if given is None or given.cumulative in (None, getattr(self, "cumulative", True)):
+            return self
+        if "cumulative" in self.model_fields_set:
+            raise ValueError("the Triangle itself says whether it is cumulative, and disagrees; remove `cumulative`")
+        if "cumulative" not in type(self).model_fields:
+            raise ValueError("the Triangle is incremental; give its incr_to_cum()")
+        return self.model_copy(update={"cumulative": given.cumulative})
 
     def table_source(self, key: Key) -> TableSource:
         """The table of this section, which stands at `key` in the model file."""

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cocval.modelfile import yaml_text
-from cocval.problems import InputError, Key, Problem, Problems
-from cocval.tables.files import DataFiles, FileStore, decode
+from cocval.problems import InputError, Key, Problem, Problems, refusal
+from cocval.tables.files import DataFiles, FileStore, GivenTable, decode
 
 MAX_MODEL_FILE_BYTES = 10_000_000
 SETTING = "--set"
@@ -48,7 +48,7 @@ class Source:
         source = self
         for dotted, value in settings.items() if isinstance(self.content, dict) else ():
             try:
-                content, key = _set(source.content, dotted.split("."), _plain(value), ())
+                content, key = _set(source.content, dotted.split("."), _plain(value, tuple(dotted.split("."))), ())
                 source = replace(source, content=content, replaced=(*source.replaced, key))
             except InputError as error:
                 source = replace(source, problems=source.problems + error.problems)
@@ -117,12 +117,23 @@ def _set(content: Any, steps: list[str], value: Any, key: Key) -> tuple[Any, Key
     return content, key
 
 
-def _plain(item: Any) -> Any:
-    """Python's and NumPy's containers, as YAML would give them."""
+def _plain(item: Any, key: Key = ()) -> Any:
+    """Python's and NumPy's containers, as YAML would give them. A table becomes a name, as if it were a file."""
     if isinstance(item, Mapping):
-        return {str(key): _plain(value) for key, value in item.items()}
+        return {str(name): _plain(value, (*key, str(name))) for name, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(value) for value in item]
+        return [_plain(value, (*key, index)) for index, value in enumerate(item)]
     if isinstance(item, Path | date):
         return str(item)
-    return item.tolist() if hasattr(item, "tolist") else item
+    kind = type(item)
+    is_frame = any(hasattr(kind, mark) for mark in ("iterrows", "collect_schema", "is_val_tri"))
+    if is_frame or (key[-1:] in (("file",), ("table",)) and len(getattr(item, "shape", ())) > 0):
+        from cocval.tables.frames import packed
+
+        try:
+            return GivenTable(
+                packed(item), getattr(item, "is_cumulative", None) if hasattr(kind, "is_val_tri") else None
+            )
+        except ValueError as error:
+            raise refusal(str(error), *key) from None
+    return item.tolist() if hasattr(item, "tolist") else item.to_list() if hasattr(item, "to_list") else item

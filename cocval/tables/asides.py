@@ -15,6 +15,7 @@ from cocval.tables.cells import (
     shown,
     text_of,
 )
+from cocval.tables.columns import cells_of, places_of_text
 
 _TOTALS = r"(?:grand |sub-? ?|column )?totals?|sum|summe|gesamt(?:summe|ergebnis)?|insgesamt|totale|totaal|somme|summa"
 _TOTAL = re.compile(rf"(?:{_TOTALS})(?: général| general)?\W*", re.I)
@@ -24,30 +25,16 @@ _STARRED_NUMBER = re.compile(r"\*+ ?[^\W\d]{0,4} ?\d\S*")
 """A label with the mark of a footnote, such as *2024, is not the footnote."""
 
 
-def rows_left_out(body: Sequence[Row], columns: list[int], header: list[Row]) -> dict[int, str]:
+def rows_left_out(body: Sequence[Row], columns: list[int], header: Sequence[Row]) -> dict[int, str]:
     """The rows that are not data, each with the reason; an empty row needs none."""
     first = columns[0]
     last = next(index for index in reversed(range(len(body))) if _is_data(body[index], columns) or index == 0)
-    # Most rows of a long file are passed on a glance at two cells.
-    doubtful = [
-        index
-        for index, row in enumerate(body)
-        if index >= last
-        or len(row) <= first
-        or (isinstance(cell := row[first], str) and not (cell[:1].isdigit() and cell[-1].isdigit()))
-    ]
-    doubtful += [index for column in range(first) for index in _mentions_of_totals(body, column)]
+    # Most rows of a long file are passed on a glance at their first figure and at what stands before it.
+    doubtful = [*range(last, len(body))]
+    doubtful += places_of_text(body, first, lambda text: not (text[:1].isdigit() and text[-1].isdigit()))
+    doubtful += [index for column in range(first) for index in places_of_text(body, column, TOTAL_WITHIN.search)]
     reasons = {index: _why_left_out(body, index, last, columns, header) for index in doubtful}
     return {index: reason for index, reason in reasons.items() if reason is not None}
-
-
-def _mentions_of_totals(body: Sequence[Row], column: int) -> list[int]:
-    labels = [cell if column < len(row) and isinstance(cell := row[column], str) else "" for row in body]
-    text = " ".join(labels).lower()
-    if not any(stem in text for stem in ("tota", "sum", "gesamt", "somme")):
-        return []
-    totals = set(filter(TOTAL_WITHIN.search, set(labels)))
-    return [index for index, label in enumerate(labels) if label in totals]
 
 
 def _is_data(row: Row, columns: list[int]) -> bool:
@@ -59,7 +46,7 @@ def _is_data(row: Row, columns: list[int]) -> bool:
     return not (is_word(label) and filled(row)[0] in columns and NOTE.match(text_of(label)))
 
 
-def _why_left_out(body: Sequence[Row], index: int, last: int, columns: list[int], header: list[Row]) -> str | None:
+def _why_left_out(body: Sequence[Row], index: int, last: int, columns: list[int], header: Sequence[Row]) -> str | None:
     row = body[index]
     used = filled(row)
     if not used:
@@ -95,7 +82,7 @@ def _numbers_columns(row: Row) -> bool:
 
 
 def _is_only_total(body: Sequence[Row], column: int, label: str) -> bool:
-    return bool(_TOTAL.fullmatch(label)) and sum(cell_at(row, column) == label for row in body) <= 1
+    return bool(_TOTAL.fullmatch(label)) and cells_of(body, column).count(label) <= 1
 
 
 def figures_in(row: Row, columns: list[int]) -> list[Cell]:

@@ -1,9 +1,12 @@
 """What one cell holds: nothing, a figure or words."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import lru_cache
+from numbers import Real
 from typing import TypeAlias
 
 from cocval.problems import first_few
@@ -25,6 +28,19 @@ _ERROR = re.compile(r"#(?:[^\W\d][\w/ ¡]{1,15}[!?]|¡[\w/]{1,15}!|N/?[AVD]|BEZU
 _DATE = re.compile(
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?)(?:[T ]\d\d?:[\d:.]+ ?(?:Z|[AP]M)?)?|\d{4}-\d\d"
 )
+
+
+def as_cell(value: object) -> Cell:
+    """What a workbook or a data frame holds, as a cell."""
+    if isinstance(value, str):
+        return str(value)
+    if value is None or str(value) in ("nan", "NaN", "NaT", "<NA>"):
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, Real | Decimal) and not (isinstance(value, int) and abs(value) >= 10**15):
+        return float(value)
+    return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)
 
 
 def text_of(cell: Cell) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 from cocval.problems import InputError, Key, Notice, Reading, refusal, suggestion
 
@@ -24,6 +25,27 @@ class File(NamedTuple):
     sha256: str
 
 
+class GivenTable(str):
+    """The name that stands for a table given in Python. Any store finds it by that name for as long as it is held."""
+
+    file: File
+    cumulative: bool | None
+    """What a chainladder Triangle says of itself."""
+
+    def __new__(cls, content: bytes, cumulative: bool | None) -> "GivenTable":
+        file = File(content, hashlib.sha256(content).hexdigest())
+        kind = {None: "frame", True: "cumulative", False: "incremental"}[cumulative]
+        name = super().__new__(cls, f"{kind}-{file.sha256[:16]}")
+        name.file, name.cumulative = file, cumulative
+        return GIVEN_TABLES.setdefault(str(name), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GivenTable, (self.file.content, self.cumulative)
+
+
+GIVEN_TABLES: WeakValueDictionary[str, GivenTable] = WeakValueDictionary()
+
+
 class FileStore:
     """Files, and what was parsed from them, kept for the next valuation that needs them."""
 
@@ -34,6 +56,8 @@ class FileStore:
 
     def file(self, path: Path, key: Key = (), limit: int = MAX_DATA_FILE_BYTES) -> File:
         def read() -> File:
+            if given := GIVEN_TABLES.get(path.name):
+                return given.file
             content = read_bytes(path, key, limit)
             return File(content, hashlib.sha256(content).hexdigest())
 

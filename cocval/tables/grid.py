@@ -19,6 +19,12 @@ class Grid:
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    merged: Sequence[tuple[int, int, int]] = ()
+    """The first line, last line and column of each merged cell."""
+    stale: frozenset[tuple[int, int]] = frozenset()
+    """The line and column of each formula, if the workbook was saved without calculating."""
+    header: Sequence[Row] | None = None
+    """A frame's, which is known and is not among the rows."""
     remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
     """For readers to keep what many selections of the rows have in common."""
 
@@ -27,6 +33,8 @@ class Grid:
 
     def within(self, cells: str) -> "Grid":
         """The cells of a range such as B14:J22. Those to its left are blanked, so that columns keep their letters."""
+        if self.header is not None:
+            raise self.source.refusal("a frame or a Parquet file is one table; remove `range`", key=("range",))
         rows, columns = cell_range(cells)
         margin = ("",) * columns.start
         kept = [(*margin, *row[columns]) for row in self.rows[rows]]

@@ -1,31 +1,41 @@
 """Finds the table among a file's titles, notes, totals and empty rows."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
-from cocval.problems import capped
+import numpy as np
+
 from cocval.tables.asides import first_text, rows_left_out
 from cocval.tables.cells import (
     Row,
+    cell_at,
+    column_letter,
     filled,
     is_figure,
     is_missing,
     shown,
     text_of,
 )
+from cocval.tables.columns import rows_at
 from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
 from cocval.tables.table import Skipped, Table
-from cocval.tables.top import find_header_rows, first_data_row
+from cocval.tables.top import find_header_rows, first_data_row, is_header
 
 _SAMPLE_CELLS = 10_000
+_MOST_RAGGED = 1000
+"""With more ragged rows than this, or than sound ones, the whole file is at fault."""
 
 
 def find_table(grid: Grid) -> Table:
     """The table is the rows with figures where most rows have them; its header is what stands right above."""
+    if grid.header is not None:
+        return table_at(grid, [], 0)
     sample = _sample(grid.rows)
     columns = _figure_columns([grid.rows[index] for index in sample])
     if not columns:
@@ -39,21 +49,51 @@ def table_at(grid: Grid, header_rows: Sequence[int], start: int) -> Table:
     """The table whose headers are in the given rows of the grid, and whose data begins at row `start`."""
     body = grid.rows[start:]
     columns = _figure_columns([body[index] for index in _sample(body)])
-    header = [grid.rows[index] for index in header_rows]
+    header = grid.header or [grid.rows[index] for index in header_rows]
     left_out = rows_left_out(body, columns, header) if columns else dict.fromkeys(range(len(body)), "")
-    kept = [index for index in range(len(body)) if index not in left_out]
-    rows, lines = [body[index] for index in kept], [grid.lines[start + index] for index in kept]
+    rows, lines = _unmerged(body, grid.lines[start:], grid.merged, columns), grid.lines[start:]
+    if left_out:
+        kept = np.delete(np.arange(len(body)), list(left_out)).tolist()
+        rows, lines = rows_at(rows, kept), list(map(lines.__getitem__, kept))
     columns = _figure_columns([rows[index] for index in _sample(rows)])
     if not columns:
         raise grid.source.refusal("there are no rows of numbers below the header; check that the file is complete")
     reasons = {index: "title" for index in range(start) if index not in header_rows and filled(grid.rows[index])}
     reasons |= {start + index: reason for index, reason in left_out.items() if reason}
     skipped = [Skipped(grid.lines[index], why, first_text(grid.rows[index])) for index, why in sorted(reasons.items())]
-    headers = Headers(header, max(map(len, [*header, *rows])), grid.lines[header_rows[-1]] if header_rows else None)
+    width = max(map(len, [*header, *(rows if grid.header is None else rows[:1])]))
+    headers = Headers(header, width, grid.lines[header_rows[-1]] if header_rows else len(header) or None)
     table = Table(grid, headers, rows, lines, columns, skipped, NumberStyle(grid, rows, lines))
-    if header and grid.format == "text":
-        _check_overflow(table, max(map(len, header)))
-    return table
+    table = replace(table, second_table=_second_table(table, start, left_out))
+    return _with_ragged_rows(table, max(map(len, header))) if header and grid.format == "text" else table
+
+
+def _unmerged(
+    body: Sequence[Row], lines: Sequence[int], merged: Sequence[tuple[int, int, int]], columns: list[int]
+) -> Sequence[Row]:
+    """A label that is merged over several rows, such as an origin, stands in each of them."""
+    if not (merged and columns):
+        return body
+    rows = list(body)
+    for top, bottom, column in merged:
+        if lines[0] <= top <= lines[-1] and (column != columns[-1]):
+            first = top - lines[0]
+            for index in range(first + 1, min(bottom + 1 - lines[0], len(rows))):
+                if column < len(rows[index]):
+                    rows[index] = [*rows[index][:column], cell_at(rows[first], column), *rows[index][column + 1 :]]
+    return rows
+
+
+def _second_table(table: Table, start: int, left_out: dict[int, str]) -> tuple[int, str] | None:
+    """The line of a header that follows a gap among the rows, and the range of the table above it."""
+    grid, columns = table.grid, list(table.figure_columns)
+    for gap in sorted(left_out) if grid.header is None else ():
+        for index in range(start + gap, min(start + gap + 2, len(grid.rows))):
+            if table.lines[0] < (line := grid.lines[index]) < table.lines[-1] and is_header(grid.rows[index], columns):
+                top = bisect_left(grid.lines, table.headers.line or table.lines[0]) + 1
+                bottom = bisect_left(grid.lines, table.lines[bisect_left(table.lines, line) - 1]) + 1
+                return line, f"{column_letter(table.columns[0])}{top}:{column_letter(table.columns[-1])}{bottom}"
+    return None
 
 
 def _sample(rows: Sequence[Row]) -> list[int]:
@@ -83,7 +123,7 @@ def _figure_columns(rows: Sequence[Row]) -> list[int]:
     return found
 
 
-def _check_overflow(table: Table, width: int) -> None:
+def _with_ragged_rows(table: Table, width: int) -> Table:
     """A row longer than its header has its cells in the wrong columns, as when 1,234 is written without quotes."""
     longer = [index for index, row in enumerate(table.rows) if len(row) > width]
     odd_ones = len(longer) < len(table.rows) and table.grid.separator == ","
@@ -92,12 +132,10 @@ def _check_overflow(table: Table, width: int) -> None:
         for index in longer
         if any(map(is_figure, table.rows[index][width:])) or (odd_ones and _has_split_number(table.rows[index]))
     ]
-    if shifted:
-        message = (
-            f"this row has more cells than the header's {width}; give every column a header, "
-            "and put quotation marks round any cell that holds the separator"
-        )
-        raise capped((table.problem(message, index) for index in shifted), len(shifted))
+    table = replace(table, ragged={table.lines[index]: len(table.rows[index]) - width for index in shifted})
+    if len(shifted) > min(_MOST_RAGGED, len(table) / 2):
+        table.refuse_ragged()
+    return table
 
 
 def _has_split_number(row: Row) -> bool:

@@ -5,19 +5,19 @@ from itertools import islice
 from typing import Protocol
 
 from cocval.problems import InputError
-from cocval.tables.cells import Row, is_figure, listed, shown
+from cocval.tables.cells import is_figure, listed, shown
 from cocval.tables.files import DataFiles
+from cocval.tables.frames import PACKED, packed_grid, parquet_grid
 from cocval.tables.grid import Grid
 from cocval.tables.source import TableSource
 from cocval.tables.text import text_grid
 
 
 class Workbook(Protocol):
-    format: str
     sheets: list[str]
     hidden: set[str]
 
-    def rows(self, sheet: str) -> list[Row]: ...
+    def grid(self, name: str) -> Grid: ...
 
 
 def read_grid(files: DataFiles, source: TableSource, usual_sheet: str | None = None) -> Grid:
@@ -32,21 +32,23 @@ def read_grid(files: DataFiles, source: TableSource, usual_sheet: str | None = N
 
 
 def _grid(content: bytes, source: TableSource, usual_sheet: str | None) -> Grid:
-    sheet = source.sheet
-    if not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        if sheet is not None:
-            raise source.refusal("this is a text file, which has no sheets; remove `sheet`", key=("sheet",))
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    is_parquet = content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:1000]
+    if source.sheet is not None and not is_workbook:
+        raise source.refusal("this is not a workbook, so it has no sheets; remove `sheet`", key=("sheet",))
+    if not (is_workbook or is_parquet or content.startswith(PACKED)):
         return text_grid(content, source)
     try:
+        if not is_workbook:
+            return (parquet_grid if is_parquet else packed_grid)(content, source)
         book = _open_workbook(content, source)
-        name, rows = _pick_sheet(book, usual_sheet if sheet is None and usual_sheet in book.sheets else sheet, source)
-    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        is_usual = source.sheet is None and usual_sheet in book.sheets
+        return _pick_sheet(book, usual_sheet if is_usual else source.sheet, source)
+    except (InputError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # damaged files fail in countless ways, and calamine's panics are not Exceptions
-        raise source.refusal(
-            "this workbook is damaged, has a password, or is not xlsx or xls; save it again as xlsx or CSV"
-        ) from None
-    return Grid(source, rows, range(1, len(rows) + 1), book.format, name)
+        fault = "workbook is damaged, has a password, or is not xlsx or xls" if is_workbook else "file is damaged"
+        raise source.refusal(f"this {fault}; save it again as xlsx or CSV") from None
 
 
 def _open_workbook(content: bytes, source: TableSource) -> Workbook:
@@ -60,26 +62,25 @@ def _open_workbook(content: bytes, source: TableSource) -> Workbook:
     return Xls(content, source)
 
 
-def _pick_sheet(book: Workbook, wanted: str | None, source: TableSource) -> tuple[str, list[Row]]:
+def _pick_sheet(book: Workbook, wanted: str | None, source: TableSource) -> Grid:
     if wanted is not None:
         alike = [name for name in book.sheets if name.strip().casefold() == wanted.strip().casefold()]
         if wanted not in alike and len(alike) != 1:
             message = f"there is no sheet {shown(wanted)}; write one of {listed(book.sheets, 50)}"
             raise source.refusal(message, key=("sheet",))
-        name = wanted if wanted in alike else alike[0]
-        return name, book.rows(name)
+        return book.grid(wanted if wanted in alike else alike[0])
     visible = [name for name in book.sheets if name not in book.hidden]
     if len(visible) == 1:
-        return visible[0], book.rows(visible[0])
-    with_data = list(islice((name for name in visible if _holds_data(book.rows(name))), 2))
+        return book.grid(visible[0])
+    with_data = list(islice(filter(_holds_data, map(book.grid, visible)), 2))
     if len(with_data) > 1:
         message = f"several sheets hold data; write `sheet` with one of {listed(visible, 50)}"
         raise source.refusal(message, key=("sheet",))
     if not with_data:
         raise source.refusal("no visible sheet holds a table of numbers; check the file, or name a hidden `sheet`")
-    return with_data[0], book.rows(with_data[0])
+    return with_data[0]
 
 
-def _holds_data(rows: list[Row]) -> bool:
+def _holds_data(grid: Grid) -> bool:
     """A cover sheet may have a date and a version on it, and still is not data."""
-    return len(list(islice((cell for row in rows for cell in row if is_figure(cell)), 3))) == 3
+    return len(list(islice((cell for row in grid.rows for cell in row if is_figure(cell)), 3))) == 3

@@ -5,8 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
-from operator import itemgetter
+from itertools import chain, combinations, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,17 @@ import numpy as np
 from cocval.arrays import Array, Indices, Mask
 from cocval.problems import InputError, Notice, Problem, capped, suggestion
 from cocval.tables.cells import UNCALCULATED, Cell, Row, column_letter, is_error, listed, shown, text_of
+from cocval.tables.columns import cells_of, numbers_of, places_of_text, rows_at
 from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
 from cocval.tables.number_text import parse_number
 
 _MOST_TITLES = 30
+_RAGGED = (
+    "this row has more cells than the header; give every column a header, and put quotation marks round any cell "
+    "that holds the separator"
+)
 _CURRENCY_HEADERS = ("currency", "ccy", "währung", "devise")
 
 
@@ -42,6 +46,10 @@ class Table:
     style: NumberStyle
     filtered: tuple[int, ...] = ()
     """The columns by which these rows were selected."""
+    ragged: Mapping[int, int] = field(default_factory=dict)
+    """How many cells too many a line has. Such a row is refused only by those who read it."""
+    second_table: tuple[int, str] | None = None
+    """The line at which another table may start, and the range of the first."""
     _indices: dict[int, dict[str, list[int]]] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
@@ -99,11 +107,17 @@ class Table:
 
     def _only(self, found: list[int], name: str, key: Sequence[str | int]) -> int:
         if len(found) > 1:
+            # A header may be repeated for the eye, beside a block of columns that ends sooner.
+            copies = [list(map(text_of, self.cells(column))) for column in found]
+            fullest = min(copies, key=lambda texts: texts.count(""))
+            agree = all(text in ("", full) for texts in copies for text, full in zip(texts, fullest, strict=True))
+            if agree and all(map(any, copies)):
+                return found[copies.index(fullest)]
             stacks = (" / ".join(text for text in self.headers.spread[c] if text) for c in found)
             places = listed(f"{column_letter(c)} ({stack})" for c, stack in zip(found, stacks, strict=True))
             raise self._header_refusal(
                 f"the header {shown(name)} occurs more than once, in columns {places}; at `{'.'.join(map(str, key))}` "
-                "write the column's letter, or a list of the words above it, or else rename one",
+                "write the column's letter or a list of the words above it, or else choose one table with `range`",
                 key,
             )
         return found[0]
@@ -112,10 +126,7 @@ class Table:
         return self.grid.source.refusal(message, self.headers.line, tuple(key))
 
     def cells(self, column: int) -> list[Cell]:
-        try:
-            return list(map(itemgetter(column), self.rows))
-        except IndexError:
-            return [row[column] if column < len(row) else "" for row in self.rows]
+        return cells_of(self.rows, column)
 
     def texts(self, column: int) -> list[str]:
         """The column as text, for labels such as a sex or `110+`. Excel errors are refused."""
@@ -131,14 +142,30 @@ class Table:
 
     def matrix(self, columns: Sequence[int], *, allow_missing: bool = False) -> Array:
         """As `numbers`, for several columns, with the faults of all of them at once."""
+        self.refuse_ragged()
         values = np.empty((len(self), len(columns)))
         for place, column in enumerate(columns):
-            values[:, place] = self.style.parse(self.cells(column), self.lines)
+            numbers = numbers_of(self.rows, column)
+            values[:, place] = self.style.parse(self.cells(column), self.lines) if numbers is None else numbers
+        if self.grid.stale:
+            self._warn_of_stale(columns)
         faulty = np.isinf(values) if allow_missing else ~np.isfinite(values)
         if faulty.any():
             faults = np.argwhere(faulty)
             raise capped((self.problem(self._fault(row, columns[place]), row) for row, place in faults), len(faults))
         return values
+
+    def refuse_ragged(self) -> None:
+        if self.ragged:
+            self.refuse_rows(np.isin(self.lines, list(self.ragged)), lambda _: _RAGGED)
+
+    def _warn_of_stale(self, columns: Sequence[int]) -> None:
+        for line, column in islice(filter(self.grid.stale.__contains__, product(self.lines, columns)), 1):
+            self.warn(
+                "formulas_not_calculated",
+                f"{column_letter(column)}{line} is a formula, and the workbook was saved without calculating, so its "
+                "results may be placeholders or out of date; open it in Excel, calculate, and save it",
+            )
 
     def warn_of_currencies(self) -> None:
         """Where a column says that the rows are in several currencies."""
@@ -149,7 +176,9 @@ class Table:
 
     def has_percent_sign(self, column: int) -> Mask:
         """Where the text has a % sign, which `numbers` has applied. A workbook's own percentages are fractions."""
-        return np.array([isinstance(cell, str) and "%" in cell for cell in self.cells(column)], dtype=bool)
+        signed = np.zeros(len(self), dtype=bool)
+        signed[places_of_text(self.rows, column, lambda text: "%" in text)] = True
+        return signed
 
     def _fault(self, row: int, column: int) -> str:
         cells = self.rows[row]
@@ -166,9 +195,8 @@ class Table:
 
     def take(self, rows: Sequence[int] | Indices, by: Sequence[int] = ()) -> "Table":
         """The table of these rows alone, which were selected `by` these columns."""
-        cells, lines = list(map(self.rows.__getitem__, rows)), list(map(self.lines.__getitem__, rows))
-        filtered = (*self.filtered, *by)
-        return Table(self.grid, self.headers, cells, lines, self.figure_columns, self.skipped, self.style, filtered)
+        lines = list(map(self.lines.__getitem__, rows))
+        return replace(self, rows=rows_at(self.rows, rows), lines=lines, filtered=(*self.filtered, *by), _indices={})
 
     def warning(self, notices: list[Notice]) -> "Table":
         """The same table for another reader, whose warnings go to `notices`."""
@@ -194,8 +222,8 @@ class Table:
         for name, value in dict(wanted).items():
             column = self.column(str(name), "where", name)
             index = table._index(column)
-            matching = _matching(index, value)
-            if not matching:
+            matching, shifted = _matching(index, value), table._ragged_with(column, value)
+            if not (matching or shifted):
                 hint = suggestion(value, map(shown, list(dict.fromkeys(table.texts(column)))[:2000]))
                 raise self.refusal(
                     f"no row has {shown(str(value))} in column {self.name(column)}; {hint}", None, "where", name
@@ -206,8 +234,20 @@ class Table:
                     f"`where` left out {len(index['']):,} rows blank in column {self.name(column)}, the first "
                     f"on line {table.lines[index[''][0]]}; fill the column in if they belong",
                 )
-            table = table.take(sorted(chain.from_iterable(index[text] for text in matching)), [column])
+            table = table.take(sorted({*chain.from_iterable(index[text] for text in matching), *shifted}), [column])
         return table
+
+    def _ragged_with(self, column: int, value: str | float) -> list[int]:
+        """The ragged rows that may have this value, cut up or pushed along by their spare separators."""
+        found = []
+        for line, spare in self.ragged.items():
+            if (row := bisect_left(self.lines, line)) < len(self) and self.lines[row] == line:
+                cells = list(map(text_of, self.rows[row][column : column + min(spare, 9) + 1]))
+                spans = [(i, j) for i, j in combinations(range(len(cells) + 1), 2) if column or not i]
+                joints = (self.grid.separator or "", f"{self.grid.separator} ")
+                if _matching({_folded(joint.join(cells[i:j])) for i, j in spans for joint in joints}, value):
+                    found.append(row)
+        return found
 
     def _index(self, column: int) -> dict[str, list[int]]:
         """The rows of each value, but for case and spacing. It spares each group of a long file a pass over it."""
@@ -240,7 +280,14 @@ class Table:
 
     def problem(self, message: str, row: int | None = None, *key: str | int) -> Problem:
         """A problem in a row of this table, or in the whole of it. The key is that of the file unless given."""
-        return self.grid.source.problem(message, None if row is None else self.lines[row], key)
+        line = None if row is None else self.lines[row]
+        if line in self.ragged:  # whatever else is wrong with the row follows from that
+            return self.grid.source.problem(_RAGGED, line)
+        if self.second_table:
+            message += "; if line {} starts a second table, choose one with `range`, such as {}".format(
+                *self.second_table
+            )
+        return self.grid.source.problem(message, line, key)
 
     def refusal(self, message: str, row: int | None = None, *key: str | int) -> InputError:
         return InputError(self.problem(message, row, *key))

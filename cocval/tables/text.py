@@ -33,7 +33,9 @@ def text_grid(content: bytes, source: TableSource) -> Grid:
     del text
     numbers: Sequence[int] = range(1, len(lines) + 1)
     with _collector_paused():
-        if separator == " ":
+        if separator and _has_row_names(lines, separator):
+            rows, numbers = _delimited_rows([f'""{separator}{lines[0]}', *lines[1:]], separator, source)
+        elif separator == " ":
             rows = aligned_rows(lines, source)
         else:
             rows, numbers = _delimited_rows(lines, separator or "\0", source)
@@ -81,6 +83,15 @@ def _score(lines: list[str], separator: str) -> int:
     )
     least = 1 if separator == "\0" else 2
     return sum(sum(map(str.isdigit, cell)) for row in rows if len(row) >= least for cell in row if is_figure(cell))
+
+
+def _has_row_names(lines: list[str], separator: str) -> bool:
+    """Whether each row starts with a quoted name of its own that has no header, as R's write.table saves it."""
+    sample = [line[:_SAMPLE_CHARACTERS] for line in lines[:_SAMPLE_LINES] if line]
+    if not (lines[0] and all(line.startswith('"') for line in sample)):
+        return False
+    header, *rows = (next(csv.reader([line], delimiter=separator)) for line in sample)
+    return set(map(len, rows)) == {len(header) + 1} and len({row[0] for row in rows}) == len(rows)
 
 
 def _check_size(text: str, separator: str | None, source: TableSource) -> None:

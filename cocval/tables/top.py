@@ -58,6 +58,11 @@ def _header_over(rows: Sequence[Row], start: int, columns: list[int]) -> int | N
     return None
 
 
+def is_header(row: Row, columns: list[int]) -> bool:
+    """Whether the row has words, or the labels of periods, over the columns of figures."""
+    return 2 * _words(row, columns) > len(columns) or counts_periods(figures_in(row, columns))
+
+
 def _is_period_header(row: Row, is_below_header: bool, columns: list[int]) -> bool:
     """Whether a row of nothing but figures is a header after all."""
     figures = figures_in(row, columns)

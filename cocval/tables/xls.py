@@ -5,26 +5,30 @@ from typing import Any
 
 import xlrd  # type: ignore[import-untyped]
 
-from cocval.tables.cells import Cell, Row
+from cocval.tables.cells import Cell
+from cocval.tables.grid import Grid
 from cocval.tables.source import MAX_WORKBOOK_CELLS, TableSource
 
 
 class Xls:
-    format = "xls"
-
     def __init__(self, content: bytes, source: TableSource) -> None:
         self._source = source
         log = io.StringIO()
         _check_chains(xlrd.compdoc.CompDoc(content, logfile=log).SSAT)
-        self._book = xlrd.open_workbook(file_contents=content, logfile=log, on_demand=True, ragged_rows=True)
+        self._book = xlrd.open_workbook(
+            file_contents=content, logfile=log, on_demand=True, ragged_rows=True, formatting_info=True
+        )
         self.sheets: list[str] = self._book.sheet_names()
         # The public `visibility` of a sheet is known only once all its cells are loaded.
         self.hidden = {name for name, hidden in zip(self.sheets, self._book._sheet_visibility, strict=True) if hidden}
 
-    def rows(self, sheet: str) -> list[Row]:
-        cells = self._book.sheet_by_name(sheet)
-        self._source.check_size(cells.nrows, cells.ncols, MAX_WORKBOOK_CELLS)
-        return [[self._as_cell(cell) for cell in row] for row in cells.get_rows()]
+    def grid(self, name: str) -> Grid:
+        sheet = self._book.sheet_by_name(name)
+        lengths = [_length(sheet, row) for row in range(sheet.nrows)]
+        self._source.check_size(sum(map(bool, lengths)), max(lengths, default=0), MAX_WORKBOOK_CELLS)
+        rows = [[self._as_cell(cell) for cell in sheet.row_slice(row, 0, end)] for row, end in enumerate(lengths)]
+        merged = [(top + 1, bottom, left) for top, bottom, left, _ in sheet.merged_cells]
+        return Grid(self._source, rows, range(1, len(rows) + 1), "xls", name, merged=merged)
 
     def _as_cell(self, cell: Any) -> Cell:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -34,6 +38,11 @@ class Xls:
         if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 2_900_000:
             return str(xlrd.xldate_as_datetime(cell.value, self._book.datemode).date())
         return cell.value if isinstance(cell.value, str) else float(cell.value)
+
+
+def _length(sheet: Any, row: int) -> int:
+    """Of a row, without the cells at its end that have nothing but a format."""
+    return len(bytes(sheet.row_types(row)).rstrip(bytes([xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK])))
 
 
 def _check_chains(next_sector: list[int]) -> None:

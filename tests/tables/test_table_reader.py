@@ -13,7 +13,7 @@ import xlwt
 
 from cocval.problems import InputError
 from cocval.tables import Table, TableSource, read_table
-from cocval.tables.files import DataFiles
+from cocval.tables.files import DataFiles, decode, path_from
 
 PLAIN = "age,sum assured\n40,1000.5\n41,-2000\n42,300\n"
 AMOUNTS = [1000.5, -2000, 300]
@@ -43,7 +43,7 @@ def xlsx(**sheets: list[list[Any]]) -> bytes:
     return content.getvalue()
 
 
-def xls(rows: list[list[Any]]) -> bytes:
+def xls(rows: list[list[Any]], merged: Any = ()) -> bytes:
     book, content = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("Data")
     for row, cells in enumerate(rows):
@@ -52,8 +52,21 @@ def xls(rows: list[list[Any]]) -> bytes:
                 sheet.row(row).set_cell_error(column, cell)
             else:
                 sheet.write(row, column, cell)
+    sheet.merged_ranges.extend(merged)
     book.save(content)
     return content.getvalue()
+
+
+def rewritten(content: bytes, *changes: tuple[str, str]) -> bytes:
+    """A workbook with text replaced in its parts and in their names."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(copy, "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for change in changes:
+                name, text = name.replace(*change), text.replace(*change)
+            new.writestr(name, text)
+    return copy.getvalue()
 
 
 ROWS: list[list[Any]] = [["age", "sum assured"], [40, 1000.5], [41, -2000], [42, 300]]
@@ -74,6 +87,15 @@ SAVED = {
     "surrounded": "Book\nDate:,2024-12-31\n\n,age,,sum assured\n\n"
     ",40,,1000.5\n,,,\n,41,,-2000\n,42,,300\n,Total,,-699.5\nEnd",
     "header on two lines": PLAIN.replace("sum assured", '"sum\nassured"'),
+    "R's write.table": '"age" "sum assured"\n"1" 40 1000.5\n"2" 41 -2000\n"3" 42 300\n',
+    "R's write.table with commas": '"age","sum assured"\n"a",40,1000.5\n"b",41,-2000\n"c",42,300\n',
+    "a header repeated for the eye": "age,x,,age,sum assured\n40,1,,40,1000.5\n41,2,,41,-2000\n,,,42,300\n",
+    "xlsx with renamed parts": rewritten(
+        xlsx(Data=ROWS), ("workbook.xml", "b.xml"), ("sharedStrings.xml", "w.xml"), ("sheet1.xml", "s.xml")
+    ),
+    "xlsx with a macro sheet": rewritten(
+        xlsx(Data=ROWS), ("<sheets>", '<sheets><sheet name="M" sheetId="9" r:id=""/>')
+    ),
     "footnote": PLAIN + "Source: ledger, 2024\n",
     "xlsx": xlsx(Notes=[["Read me"]], Data=[["Title"], [], *ROWS]),
     "xlsx with a formula": xlsx(Data=[*ROWS[:3], [42, ("=3*100", 300)]]),
@@ -131,6 +153,10 @@ REFUSED = {
     "header twice": ("a,b,b\n1,2,3\n", "more than once"),
     "error in text": ("a,b\n1,5\n2,#N/A\n", "#N/A"),
     "error in xlsx": (xlsx(Data=[["a", "b"], [1, 2], [2, ("=1/0", "#DIV/0!")]]), "data:3: .*#DIV/0!"),
+    "a new kind of error": (
+        rewritten(xlsx(Data=[["a", "b"], [1, 2], [2, ("=1/0", "#N/A")]]), ("#N/A", "#SPILL!")),
+        "#SPILL!",
+    ),
     "error in xls": (xls([["a", "b"], [1, 2], [2, "#DIV/0!"]]), "data:3: .*#DIV/0!"),
     "formula without a result": (xlsx(Data=[["a", "b"], [1, 2], [2, ("=1+1", "")]]), "without its result"),
     "formula never calculated": (xlsx(Data=[["a", "b"], [1, 2], [2, ("=1+1", 0)]]), "without its result"),
@@ -192,6 +218,59 @@ def test_a_flood_of_problems_is_capped(read: Callable[..., Table]) -> None:
     with pytest.raises(InputError, match="and 30 more") as caught:
         read("a,b\n" + "1,#REF!\n" * 50).numbers(1)
     assert len(caught.value.problems) == 21
+
+
+def test_formulas_of_a_workbook_saved_without_calculating_are_warned_of(read: Callable[..., Table]) -> None:
+    stale = xlsx(Data=[["a", "b"], [1, ("=A2+1", 0.01)], [2, ("=A3+1", 0.01)]])
+    for content, column, warnings in [
+        (stale, 0, 0),
+        (stale, 1, 1),
+        (rewritten(stale, (' fullCalcOnLoad="1"', "")), 1, 0),
+    ]:
+        table = read(content)
+        table.numbers(column)
+        assert ["B2 is a formula" in notice.message for notice in table.grid.source.notices] == [True] * warnings
+
+
+def test_a_merged_label_stands_in_each_of_its_rows(read: Callable[..., Table]) -> None:
+    rows = [["origin", "lag", "paid"], [2023, 1, 100], ["", 2, 150], [2024, 1, 110]]
+    merged = rewritten(
+        xlsx(Data=rows), ("</sheetData>", '</sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells>')
+    )
+    old_style = xls(rows, merged=[(1, 2, 0, 0)])
+    for content in (merged, old_style):
+        assert read(content).numbers(0).tolist() == [2023, 2023, 2024]
+
+
+def test_two_tables_on_a_sheet_are_told_apart_by_a_range(read: Callable[..., Table]) -> None:
+    rows = [["", *row] for row in [["Old"], ["x", "y"], [1, 7], [2, 9], [], ["New"], *ROWS]]
+    for content in (xlsx(Data=rows), "\n".join(",".join(map(str, row)) for row in rows)):
+        with pytest.raises(InputError, match=r"line 7 starts a second table, .*`range`, such as B2:C4"):
+            read(content).numbers(2)
+        assert read(content, range="B2:C4").numbers(2).tolist() == [7, 9]
+        table = read(content, range="$b$7:$c$10")
+        assert table.numbers(table.column("sum assured")).tolist() == AMOUNTS
+
+
+@pytest.mark.parametrize("ragged", ["Roe,motor,2,1,234", "Roe, Doe,motor,2,234"])
+def test_a_ragged_row_fails_only_its_own_group(read: Callable[..., Table], ragged: str) -> None:
+    table = read(f"firm,line,lag,paid\nPoe,fire,1,5\nPoe,fire,2,6\nRoe,motor,1,7\n{ragged}\nPoe,fire,3,8\n")
+    assert table.where({"line": "fire"}).numbers(3).tolist() == [5, 6, 8]
+    for group in ({}, {"line": "motor"}):
+        with pytest.raises(InputError, match=r"data:5: .*more cells"):
+            table.where(group).numbers(3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_text_comes_back_from_every_encoding(encoding: str) -> None:
+    for word in ["paid", "Zürich", "Genève", "Schäden in €", "Málaga", "Århus", "£000", "1\xa0234"]:
+        for text in (f"name: {word}\nmodel: {{type: ar1}}\n", "line;paid\r\n" + "fire;12,5\r\n" * 900 + f"{word};3"):
+            assert decode(text.encode(encoding))[0] == text
+
+
+def test_a_path_with_a_drive_is_absolute_on_any_system() -> None:
+    assert path_from(Path("models"), r"C:\data\paid.csv").as_posix() == "C:/data/paid.csv"
+    assert path_from(Path("models"), r"data\paid.csv").as_posix() == "models/data/paid.csv"
 
 
 def far_corner() -> bytes:

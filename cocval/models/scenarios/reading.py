@@ -70,7 +70,7 @@ def _below_period_header(table: Table) -> Table:
     """Years or period numbers are a header also where words stand above them."""
     first, second = ([text_of(cell) for cell in row if text_of(cell)] for row in [*table.rows[:2], []][:2])
     numbered = sum(any(map(str.isdigit, table.header(column))) for column in table.figure_columns)
-    if 2 * numbered >= len(table.figure_columns) or first[1:] == second[1:] != []:
+    if table.grid.header is not None or 2 * numbered >= len(table.figure_columns) or first[1:] == second[1:] != []:
         return table
     counts = counts_periods(first) or (len(first) > 3 and counts_periods(first[1:]))
     if not counts and not (_are_years(first) and not _are_years(second) and not table.has_header):

@@ -1,0 +1,224 @@
+"""Frames, arrays and Parquet give what the same table gives as a CSV file. All data is made up."""
+
+import gc
+import json
+import pickle
+import subprocess
+import sys
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import cocval
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
+from cocval.problems import InputError
+from cocval.tables import TableSource, read_table
+
+PAID = [[200, 320, 350, 360], [210, 300, 345], [190, 310], [230]]
+CELLS = [(2020 + origin, lag + 1, paid) for origin, row in enumerate(PAID) for lag, paid in enumerate(row)]
+LONG = pd.DataFrame(CELLS, columns=["origin", "lag", "paid"])
+WIDE = LONG.pivot(index="origin", columns="lag", values="paid")
+F = [930 / 600, 695 / 620, 360 / 350]
+RESERVE = 345 * (F[2] - 1) + 310 * (F[1] * F[2] - 1) + 230 * (F[0] * F[1] * F[2] - 1)
+
+
+def triangle(table, **keys):
+    return {"model": {"type": "triangle", "file": table, **keys}}
+
+
+def valued(content, settings=None):
+    return cocval.value(cocval.load(content, settings))
+
+
+FORMS = {
+    "long": LONG,
+    "indexed": LONG.set_index(["origin", "lag"]),
+    "series": LONG.set_index(["origin", "lag"]).paid,
+    "shuffled": LONG.sample(frac=1, random_state=1),
+    "text": LONG.astype(str),
+    "dates": LONG.assign(origin=pd.to_datetime(LONG.origin.astype(str))),
+    "periods": LONG.assign(origin=pd.PeriodIndex(LONG.origin.astype(str), freq="Y")),
+    "wide": WIDE,
+    "unnamed": WIDE.rename_axis(index=None, columns=None),
+    "nullable": WIDE.astype("Int64"),
+    "with a total": pd.concat([WIDE, WIDE.sum().to_frame("Total").T]),
+    "array": WIDE.to_numpy(),
+    "masked": np.ma.array(WIDE.fillna(7).to_numpy(), mask=WIDE.isna()),
+    "records": LONG.to_records(index=False),
+    "polars": pl.DataFrame(CELLS, list(LONG), orient="row"),
+    "lazy": pl.LazyFrame(CELLS, list(LONG), orient="row"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_triangle_in_any_form(form):
+    assert valued(triangle(FORMS[form])).best_estimate == pytest.approx(RESERVE)
+
+
+@pytest.mark.parametrize("form", ["long", "indexed", "shuffled", "dates", "wide"])
+def test_parquet(tmp_path, form):
+    FORMS[form].rename(columns=str).to_parquet(tmp_path / "paid")
+    assert valued(triangle(tmp_path / "paid")).best_estimate == pytest.approx(RESERVE)
+
+
+def test_parquet_that_cannot_be_read(tmp_path, monkeypatch):
+    (tmp_path / "paid").write_bytes(LONG.to_parquet()[:-20])
+    with pytest.raises(InputError, match="damaged"):
+        cocval.load(triangle(tmp_path / "paid"))
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(InputError, match=r"cocval\[parquet\]"):
+        cocval.load(triangle(tmp_path / "paid"))
+
+
+AGES = pd.RangeIndex(60, 121, name="age")
+RATES = pd.DataFrame({"qx": np.linspace(0.01, 1, len(AGES))}, AGES)
+POINTS = pd.DataFrame({"id": ["A", "B"], "age": [65, 70], "lives": [10, 20], "annuity": [100, 50.5]})
+CURVE = pd.DataFrame({"spot": np.linspace(0.01, 0.03, 70)}, pd.RangeIndex(1, 71, name="maturity"))
+YEARS = pd.DataFrame({"claims": [400, 300, 200], "scr": [90, 50, 20]}, pd.Index([1, 2, 3], name="year"))
+RUN_OFFS = pd.DataFrame(np.random.default_rng(1).gamma(9, 10, (30, 3)), columns=["Y1", "Y2", "Y3"])
+MODELS = {
+    "life": lambda as_: {
+        "model": {"type": "life", "mortality": {"table": as_(RATES)}, "cohorts": {"file": as_(POINTS)}},
+        "discount": {"file": as_(CURVE)},
+    },
+    "runoff": lambda as_: {
+        "model": {
+            "type": "runoff",
+            "payments": {"file": as_(YEARS), "column": "claims"},
+            "scr": {"file": as_(YEARS), "column": "scr"},
+        }
+    },
+    "scenarios": lambda as_: {"model": {"type": "scenarios", "file": as_(RUN_OFFS)}},
+    "portfolio": lambda as_: {
+        "model": {
+            "type": "portfolio",
+            "correlation": 0.5,
+            "segments": [{"name": n, **triangle(as_(WIDE))} for n in "ab"],
+        }
+    },
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_reader_takes_a_frame_and_parquet(tmp_path, model):
+    def saved(frame, write):
+        write(frame.rename(columns=str), path := tmp_path / f"{id(frame)}{write.__name__}")
+        return path
+
+    expected = valued(MODELS[model](lambda frame: saved(frame, pd.DataFrame.to_csv)))
+    for as_ in (lambda frame: frame, lambda frame: saved(frame, pd.DataFrame.to_parquet)):
+        result = valued(MODELS[model](as_))
+        assert (result.best_estimate, result.margin) == (expected.best_estimate, expected.margin)
+
+
+@pytest.mark.parametrize("cell", ["tbc", np.inf, None])
+def test_a_fault_has_the_message_that_it_has_in_a_file(tmp_path, cell):
+    frame = LONG.astype(object)
+    frame.iloc[1, 2] = cell
+    frame.to_csv(tmp_path / "paid.csv", index=False)
+    told = []
+    for table in (frame, frame.infer_objects(), tmp_path / "paid.csv"):
+        with pytest.raises(InputError) as caught:
+            cocval.load(triangle(table))
+        told.append([(problem.message, problem.key, problem.line) for problem in caught.value.problems])
+    assert told[0] == told[1] == told[2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (triangle(LONG[:0]), "model.file: .*empty"),
+        (triangle(np.ones((2, 2, 2))), "3 dimensions"),
+        (triangle(LONG, sheet="Paid"), "remove `sheet`"),
+        (triangle(LONG, range="A1:C9"), "remove `range`"),
+        ({"model": {"type": "gaussian", "mean": LONG, "sd": [1]}}, "model.mean: frame-.* is not allowed"),
+    ],
+)
+def test_refusals(content, message):
+    with pytest.raises(InputError, match=message):
+        cocval.load(content)
+
+
+def test_the_record_of_inputs_has_a_hash_of_the_content():
+    def hashes(table):
+        result = valued(triangle("unused.csv"), {"model.file": table})
+        return json.loads(json.dumps(result.to_dict()))["inputs"]["files"]
+
+    assert len(hashes(LONG)[0]["sha256"]) == 64
+    assert hashes(LONG) == hashes(FORMS["polars"]) != hashes(LONG.replace(230, 231))
+
+
+def test_a_frame_travels_with_its_model_file():
+    sent = pickle.dumps(Source.from_mapping(triangle(LONG.assign(paid=3 * LONG.paid))))
+    gc.collect()
+    assert cocval.value(specify(pickle.loads(sent))).best_estimate == pytest.approx(3 * RESERVE)
+
+
+def test_numbers_never_become_python_objects():
+    frame = pd.DataFrame(np.random.default_rng(1).random((200_000, 4)), columns=list("abcd"))
+    tracemalloc.start()
+    source = Source.from_mapping({"file": frame})
+    numbers = read_table(source.data_files(), TableSource(source.content["file"])).matrix(range(4))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(numbers, frame) and peak < 3 * numbers.nbytes
+
+
+def test_a_plain_run_imports_no_library_of_frames(tmp_path):
+    LONG.to_csv(tmp_path / "paid.csv", index=False)
+    run = f"import cocval, sys; cocval.load({triangle('paid.csv')}); print({{'pandas', 'pyarrow'}} & {{*sys.modules}})"
+    environment = {"PYTHONPATH": str(Path(cocval.__file__).parents[1])}
+    assert subprocess.check_output([sys.executable, "-c", run], cwd=tmp_path, env=environment).strip() == b"set()"
+
+
+@pytest.fixture
+def chain():
+    """Makes a Triangle of two lines and two columns, with periods of so many months."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import chainladder
+
+        def make(months=12, first="2020-01"):
+            def start(periods):
+                return (pd.Period(first, "M") + periods * months).to_timestamp()
+
+            rows = [
+                (line, start(year - 2020), start(year - 2020 + lag) - pd.Timedelta(days=1), size * paid, 500)
+                for line, size in (("motor", 1), ("fire", 2))
+                for year, lag, paid in CELLS
+            ]
+            frame = pd.DataFrame(rows, columns=["line", "from", "at", "paid", "premium"])
+            return chainladder.Triangle(frame, "from", "at", ["paid", "premium"], "line", cumulative=True)
+
+        yield make
+
+
+@pytest.mark.parametrize(
+    ("months", "first"), [(12, "2020-01"), (12, "2020-07"), (6, "2020-01"), (3, "2020-04"), (1, "2020-11")]
+)
+def test_a_chainladder_triangle_keeps_its_grain_and_its_flag(chain, months, first):
+    paid = chain(months, first)["paid"].loc["motor"]
+    for given in (paid, paid.cum_to_incr(), paid.dev_to_val()):
+        spec = cocval.load(triangle(given))
+        assert cocval.value(spec).best_estimate == pytest.approx(RESERVE)
+        assert spec.readings[0].facts["periods_per_year"] == 12 // months
+
+
+def test_a_chainladder_triangle_of_several_must_be_settled(chain):
+    both, paid = chain(), {"value": "paid"}
+    assert valued(triangle(both, where={"line": "fire"}, columns=paid)).best_estimate == pytest.approx(2 * RESERVE)
+    for keys, message in [
+        ({"columns": paid}, "where"),
+        ({"where": {"line": "fire"}}, "columns"),
+        ({"where": {"line": "fire"}, "columns": paid, "cumulative": False}, "remove `cumulative`"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            cocval.load(triangle(both, **keys))
+    with pytest.raises(InputError, match="factors"):
+        cocval.load(triangle(both.link_ratio))
