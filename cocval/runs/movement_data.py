@@ -7,7 +7,7 @@ Content = dict[str, Any]
 _READING = ("file", "sheet", "range", "decimal", "periods_per_year")
 _DATA_KEYS = {
     # A booked reserve belongs to the date of its triangle.
-    "triangle": (*_READING, "cumulative", "amounts", "columns", "where", "scale_to"),
+    "triangle": (*_READING, "cumulative", "origins", "sum_by", "amounts", "columns", "where", "scale_to"),
     "scenarios": (*_READING, "where"),
     "runoff": ("payments", "scr"),
     "life": ("cohorts",),

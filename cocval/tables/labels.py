@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,19 +17,31 @@ class Dated(NamedTuple):
     length: int | None = None
     day: int | None = None
 
+    @property
+    def last_month(self) -> int:
+        return self.month + (self.length or 1) - 1
+
 
 _YEAR = r"(?P<year>(?:19|20|21)\d\d)"
 _ANY_YEAR = r"(?P<year>(?:19|20|21)?\d\d)"
 _TIME = r"(?:[t ]\d\d?:[\d:.]+ ?(?:z|[ap]m)?)?"
 _MONTH_NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
+_PART = r"(?P<part>[qt]|qtr|quarter|[hs]|h[yj]|sem)"
+_MARK = re.compile(
+    r"^[*†]+ ?(?=.*\d\d)|(?:(?<=\d\d)|(?<=[qhs]\d)) ?"
+    r"(?:[*†‡¹²³]+|\((?!.*(?:prior|earlier|before))[^()]*\)|ytd|to date|[ep]|(?:est|prov|part)\w*\.?)$",
+    re.I,
+)
+_SHORT_YEAR = re.compile(r"'?(\d\d?)(?:/\d\d)?")
 _PREFIX = re.compile(r"^(?:(?:[acdfpru][yq]|uwy?|aj|x|accident|origin|underwriting|calendar|year|quarter|month)[ _]*)+")
 _FORMS = [
     re.compile(form)
     for form in (
         rf"{_YEAR}(?:[.,]0)?",
-        rf"{_YEAR}[-/ .]?(?P<part>[qh]) ?(?P<index>[1-4])",
-        rf"(?P<part>[qh])(?P<index>[1-4])[-/ .']*{_ANY_YEAR}",
-        rf"(?P<index>[1-4])\.? ?(?P<part>[qh])[-/ .']*{_ANY_YEAR}",
+        rf"{_YEAR}[-/ .]?{_PART} ?(?P<index>[1-4])",
+        rf"{_PART}(?P<index>[1-4])[-/ .']*{_ANY_YEAR}",
+        rf"{_YEAR}[-/ .](?P<index>[1-4]){_PART}",
+        rf"(?P<index>[1-4])\.? ?{_PART}[-/ .']*{_ANY_YEAR}",
         rf"{_YEAR}(?:[-/. ]|[- ]?m)?(?P<month>\d\d)",
         rf"{_YEAR}[- ]?m(?P<month>\d)",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
@@ -40,6 +53,7 @@ _FORMS = [
     )
 ]
 _DAY_AND_MONTH = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_ANY_YEAR}{_TIME}")
+_SERIAL = re.compile(r"[2-6][0-9]{4}")
 _SPLIT_YEAR = re.compile(rf"{_YEAR}[-/]{_ANY_YEAR.replace('year', 'next')}")
 _MONTH_NAMES = ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez")
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
@@ -58,7 +72,7 @@ def read_dates(labels: Sequence[str]) -> list[Dated | None]:
 
 @lru_cache(maxsize=16)  # the triangles of one long file mostly have the same labels
 def _read_dates(labels: tuple[str, ...]) -> Sequence[Dated | None]:
-    texts = [_PREFIX.sub("", label.casefold()) for label in labels]
+    texts = [_bare(label) for label in labels]
     years = [_SPLIT_YEAR.fullmatch(text) for text in texts]
     if all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) % 100 for match in years):
         return [Dated(12 * int(text[:4]), 12) for text in texts]
@@ -70,30 +84,64 @@ def _read_dates(labels: tuple[str, ...]) -> Sequence[Dated | None]:
     return [one if one == other else None for one, other in zip(day_first, month_first, strict=True)]
 
 
+@lru_cache(maxsize=1024)
+def unmarked(label: str) -> str:
+    """Without a footnote's sign or a remark: `2024*`, `2024 YTD` and `2024 (9 months)` are 2024."""
+    return _MARK.sub("", label)
+
+
+def _bare(label: str) -> str:
+    return _PREFIX.sub("", unmarked(label).casefold())
+
+
+def read_short_years(labels: Sequence[str]) -> list[Dated] | None:
+    """Labels such as 98, `AY 99`, '00 or 01/02 as years, if all can be."""
+    matches = [match for label in labels if (match := _SHORT_YEAR.fullmatch(_bare(label)))]
+    return [Dated(12 * _year(match[1]), 12) for match in matches] if len(matches) == len(labels) else None
+
+
+def read_days(labels: Sequence[str]) -> list[dict[str, datetime.date]]:
+    """The labels that are days or months, read in the order of day and month that fits more; in both, if it is open."""
+    readings: list[dict[str, datetime.date]] = [{}, {}]
+    for label in labels:
+        for days, day_first in zip(readings, (True, False), strict=True):
+            date = _excel_date(int(label)) if _SERIAL.fullmatch(label) else _date(label.casefold(), day_first)
+            if date and date.length is None:
+                with suppress(ValueError):
+                    days[label] = datetime.date(
+                        date.month // 12, date.month % 12 + 1, 1 if date.day is None else date.day
+                    )
+    readings.sort(key=len, reverse=True)
+    return readings[: 2 if len(readings[0]) == len(readings[1]) and readings[0] != readings[1] else 1]
+
+
 def _date(text: str, day_first: bool) -> Dated | None:
     if match := _DAY_AND_MONTH.fullmatch(text):
         day, month = (match[1], match[2]) if day_first else (match[2], match[1])
         return _dated({"year": match["year"], "month": month, "day": day})
-    if re.fullmatch(r"[2-6][0-9]{4}", text):
-        return _excel_date(int(text))
+    if _SERIAL.fullmatch(text):
+        # A date that lost its format. Only the first or last day of a month is likely to be one.
+        date, following = _excel_date(int(text)), _excel_date(int(text) + 1)
+        return date if 1 in (date.day, following.day) else None
     text = re.sub(r"^([12])[,. '\xa0\u202f](\d{3})(?:[.,]00)?$", r"\1\2", text)  # a year formatted as an amount
     text = re.sub(r"^(\d{4})[.,]00$", r"\1", text)
     return next((_dated(match.groupdict()) for form in _FORMS if (match := form.fullmatch(text))), None)
 
 
-def _excel_date(serial: int) -> Dated | None:
-    """A date that lost its format. Only the first or last day of a month is likely to be one."""
+def _excel_date(serial: int) -> Dated:
     date = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
-    is_boundary = 1 in (date.day, (date + datetime.timedelta(1)).day)
-    return Dated(12 * date.year + date.month - 1, None, date.day) if is_boundary else None
+    return Dated(12 * date.year + date.month - 1, None, date.day)
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if year >= 100 else year + (2000 if year < 70 else 1900)
 
 
 def _dated(parts: dict[str, str]) -> Dated | None:
-    year = int(parts["year"])
-    if year < 100:
-        year += 2000 if year < 70 else 1900
+    year = _year(parts["year"])
     if "part" in parts:
-        length = 3 if parts["part"] == "q" else 6
+        length = 3 if parts["part"][0] in "qt" else 6
         month = (int(parts["index"]) - 1) * length
         return Dated(12 * year + month, length) if month < 12 else None
     if "month" not in parts and "name" not in parts:
@@ -143,3 +191,15 @@ def read_parts_of_years(labels: Sequence[str]) -> list[Dated] | None:
 
 def month_text(month: int) -> str:
     return f"{month // 12}-{month % 12 + 1:02d}"
+
+
+def period_text(month: int, length: int | None) -> str:
+    """The period that starts in this month: 2024, 2024H2, 2024Q3 or 2024-07."""
+    part = {12: "", 6: f"H{month % 12 // 6 + 1}", 3: f"Q{month % 12 // 3 + 1}"}.get(length or 1)
+    return month_text(month) if part is None else f"{month // 12}{part}"
+
+
+def month_ended_by(date: datetime.date) -> int | None:
+    """The month that ends at this date, give or take a weekend before it or the day after."""
+    month = 12 * date.year + date.month - 1
+    return month - 1 if date.day == 1 else month if date.day >= 28 else None

@@ -17,6 +17,7 @@ from cocval.tables.cells import (
     is_word,
     text_of,
 )
+from cocval.tables.labels import read_count
 
 _MAX_HEADER_ROWS = 5
 
@@ -107,6 +108,9 @@ def counts_periods(cells: Sequence[Cell]) -> bool:
     """Whether the cells run 1, 2, 3 or 12, 24, 36 or 2027, 2028, or are dates: labels of periods, not amounts."""
     if len(cells) > 1 and all(map(is_date, cells)):
         return True
+    ages = [12 * (read_count(text_of(cell)) or 0) for cell in cells[:4]]
+    if len(ages) > 2 and any(all(abs(age - n * months) < 0.1 for n, age in enumerate(ages, 1)) for months in (1, 3, 6)):
+        return True  # in years: 0.25, 0.5, 0.75
     numbers = _whole_numbers(cells)
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     if len(steps) != 1 or not steps <= {1, 3, 6, 12}:

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cocval.economy.curve_file import read_spot_rates
-from cocval.models.claims.reading import read_triangle
+from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError, Key
 from cocval.tables import TableSource
@@ -62,12 +62,12 @@ def check_all_readers(content: bytes) -> None:
     for cumulative in (True, False):
         with contextlib.suppress(InputError):
             triangle = read_triangle(
-                files, TableSource("f"), cumulative=cumulative, valuation_date=datetime.date(2023, 6, 30)
+                files, TableSource("f"), Layout(cumulative, valuation_date=datetime.date(2023, 6, 30))
             )
             observed = np.isfinite(triangle.cumulative).astype(int)
             assert observed.shape == (len(triangle.origins), len(triangle.developments))
-            assert observed[:, 0].all() and observed[0].all()
-            assert (np.diff(observed, axis=0) <= 0).all() and (np.diff(observed, axis=1) <= 0).all()
+            assert (np.diff(triangle.ages) <= 0).all() and triangle.ages[0] == observed.shape[1] - 1
+            assert (observed.sum(axis=1) == triangle.ages + 1 - observed.argmax(axis=1)).all()
     with contextlib.suppress(InputError):
         assert (abs(read_spot_rates(files, TableSource("f"))) < 1).all()
     with contextlib.suppress(InputError):

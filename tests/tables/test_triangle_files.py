@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pytest
 
-from cocval.models.claims.reading import read_triangle
+from cocval.models.claims.reading import Layout, read_beside, read_by_origin, read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
 from cocval.tables import TableSource
@@ -29,7 +29,7 @@ def read(tmp_path: Path) -> Read:
         files = DataFiles(tmp_path)
         where = tuple(options.pop("where", {}).items())
         source = TableSource("paid.csv", decimal=options.pop("decimal", None), where=where)
-        return read_triangle(files, source, **options), files
+        return read_triangle(files, source, Layout(**options)), files
 
     return read
 
@@ -84,6 +84,23 @@ LAYOUTS = {
     "long quarter ends": (long(lambda i, j: ENDS[i + j], ENDS), 4),
     "long month names": (long(lambda i, j: f"31 December {2020 + i + j}", [f"1 Jan {year}" for year in YEARS]), 1),
     "unformatted dates": (long(lambda i, j: j, [44927, 45017, 45108, 45200]), 4),
+    "semesters": (wide(origins=["2021-S2", "2022-S1", "2022-S2", "2023-S1"]), 2),
+    "ages in quarters of years": (wide("origin,0.25,0.5,0.75,1.0", ["1", "2", "3", "4"]), 4),
+    "ages in twelfths of years": (long(lambda i, j: round((j + 1) / 12, 2), ["1", "2", "3", "4"]), 12),
+    "two digits": (wide(origins=["98", "99", "00", "01"]), 1),
+    "two digits, split": (wide(origins=["19/20", "20/21", "21/22", "22/23"]), 1),
+    "two digits and calendar years": (long(lambda i, j: 2020 + i + j, ["20", "21", "22", "23"]), 1),
+    "two digits for both": (long(lambda i, j: 20 + i + j, ["20", "21", "22", "23"]), 1),
+    "calendar years down": (
+        "paid in,2020,2021,2022,2023\n2020,200\n2021,320,210\n2022,350,300,190\n2023,360,345,310,230\n",
+        1,
+    ),
+    "origins named once": (
+        "origin,lag,paid\n2020,1,200\n,2,320\n,3,350\n,4,360\n2021,1,210\n,2,300\n,3,345\n2022,1,190\n,2,310\n2023,1,230\n",
+        1,
+    ),
+    "words in any order": (long(lambda i, j: 2020 + i + j).replace("origin,development", "Year of loss,Paid year"), 1),
+    "beside a premium": (long(lambda i, j: j).replace("\n", ",900\n").replace("paid,900", "paid,Earned premium"), 1),
     "long months": (long(lambda i, j: 202301 + i + j, [202301, 202302, 202303, 202304]), 12),
 }
 
@@ -168,6 +185,10 @@ TWO_LINES = "line,origin,lag,paid\n" + "".join(
     for j, cell in enumerate(row)
 )
 INCREMENTS = long(lambda i, j: j + 1, rows=STEPS)
+YEAR_ENDS = [f"{year}-12-31" for year in YEARS]
+SHORT_BESIDE_LAGS = long(lambda i, j: f"{j + 1},{[*YEAR_ENDS[:3], '2023-06-30'][i + j]}").replace(
+    "development", "lag,as at"
+)
 REFUSED: dict[str, tuple[str, dict[str, Any], str]] = {
     "hole": (wide().replace("300", ""), {}, "paid.csv:3: .*origin 2021, development 2 .*hole"),
     "short": (wide().replace("345", ""), {}, "origin 2021, development 3 .*stops short"),
@@ -190,6 +211,11 @@ REFUSED: dict[str, tuple[str, dict[str, Any], str]] = {
     "quarters called years": (LAYOUTS["quarters"][0], {"periods_per_year": 1}, "model.periods_per_year"),
     "steep and undated": (wide("", [], [list(range(100, 100 + n)) for n in (9, 5, 1)]), {}, "periods_per_year"),
     "unknown period labels": (wide(origins=["2022.3", "2022.4", "2023.1", "2023.2"]), {}, "periods_per_year"),
+    "short last date": (long(lambda i, j: [*YEAR_ENDS[:3], "2023-06-30"][i + j]), {}, "unequal"),
+    "short last age": (long(lambda i, j: 12 * j + (12 if i + j < 3 else 3)), {}, "unequal"),
+    "short last date beside lags": (SHORT_BESIDE_LAGS, {}, "covers 6 months.*unequal"),
+    "one diagonal alone": (wide(rows=[[""] * (len(row) - 1) + row[-1:] for row in PAID]), {}, "without data"),
+    "origins of a long table": (INCREMENTS, {"origins": "across"}, "model.origins"),
     "loss ratios": (wide().replace("230", "23%"), {}, "percentage"),
     "too many origins": ("origin,1,2\n" + "".join(f"{i},50,60\n" for i in range(1, 602)), {}, "limit of 600"),
 }
@@ -234,3 +260,110 @@ def test_origins_in_several_currencies(read: Read) -> None:
     content = long(lambda i, j: j + 1).replace("\n", ",EUR\n").replace("paid,EUR", "paid,Currency")
     assert codes(read(content)[1]) == []
     assert codes(read(content.replace("230,EUR", "230,USD"))[1]) == ["mixed_currencies"]
+
+
+def test_origins_across_by_the_key(read: Read) -> None:
+    content = "Development year,1,2,3,4\n1,200,210,190,230\n2,320,300,310\n3,350,345\n4,360\n"
+    triangle, files = read(content, origins="across")
+    np.testing.assert_equal(triangle.cumulative, square(PAID))
+    assert codes(files) == codes(read(content, origins="down")[1]) == []
+    assert codes(read(content)[1]) == ["looks_transposed"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        wide(pad="400"),
+        long(lambda i, j: 2020 + i + j, rows=[row + [400] * i for i, row in enumerate(PAID)]),
+        long(lambda i, j: 2020 + i + j, [*YEARS, "2024"], [[*row, 400] for row in [*PAID, []]]),
+    ],
+)
+def test_cells_after_the_valuation_date_are_left_out(read: Read, content: str) -> None:
+    triangle, files = read(content, valuation_date=datetime.date(2023, 12, 31))
+    np.testing.assert_equal(triangle.cumulative, square(PAID))
+    assert codes(files) == ["after_valuation_date"]
+
+
+def test_an_earlier_valuation_date_cuts_off_a_short_diagonal(read: Read) -> None:
+    triangle, files = read(SHORT_BESIDE_LAGS, valuation_date=datetime.date(2022, 12, 31))
+    np.testing.assert_equal(triangle.cumulative, square([row[:-1] for row in PAID[:3]]))
+    assert codes(files) == ["after_valuation_date"]
+
+
+def test_empty_origins_at_either_end_are_left_out(read: Read) -> None:
+    triangle, files = read(wide("origin,1,2,3,4,5", [f"AY{year}" for year in range(2019, 2025)], [[""] * 5, *PAID, []]))
+    np.testing.assert_equal(triangle.cumulative, square(PAID))
+    assert (triangle.origins[0], codes(files)) == ("AY2020", ["empty_origins"])
+
+
+def test_early_diagonals_may_be_missing(read: Read) -> None:
+    rows = [["", "", 350, 360], ["", 300, 345], *PAID[2:]]
+    triangle, files = read(wide(rows=rows))
+    assert (triangle.has_link_ratio.sum(axis=0).tolist(), codes(files)) == ([1, 1, 1], ["early_diagonals"])
+    assert triangle.latest.tolist() == [360, 345, 310, 230]
+    increments, files = read(wide(rows=[["", "", 30, 10], ["", 90, 45], *STEPS[2:]]), cumulative=False)
+    assert (increments.latest.tolist(), codes(files)) == ([40, 135, 310, 230], ["early_diagonals"])
+
+
+def test_blank_increments_of_a_pivot_are_zero(read: Read) -> None:
+    triangle, files = read(wide(rows=[[200, 120, "", 10], [210, 90, ""], *STEPS[2:]]), cumulative=False)
+    assert (triangle.latest.tolist(), codes(files)) == ([330, 300, 310, 230], ["absent_cells_zero"])
+
+
+def payments(form: str = "{0}-{1:02d}-{2:02d}") -> str:
+    """Each increment as two payments."""
+    lines = [
+        f"{form.format(2020 + i, 2, 3)},{form.format(2020 + i + j, month, day)},{amount}"
+        for i, row in enumerate(STEPS)
+        for j, step in enumerate(row)
+        for month, day, amount in ((3, 4, step - 7), (12, 20, 7))
+    ]
+    return "\n".join(["Date of loss,Date paid,amount", *lines]) + "\n"
+
+
+@pytest.mark.parametrize("form", ["{0}-{1:02d}-{2:02d}", "{2}.{1}.{0}", "{1}/{2}/{0} 09:30", "{0}{1:02d}"])
+def test_payments_are_added_up(read: Read, form: str) -> None:
+    triangle, files = read(payments(form), cumulative=False, sum_by="year")
+    np.testing.assert_equal(triangle.cumulative, square(PAID))
+    assert (triangle.origins, codes(files)) == (tuple(YEARS), [])
+
+
+def test_payments_by_quarter_up_to_a_date(read: Read) -> None:
+    triangle, files = read(payments(), cumulative=False, sum_by="quarter", valuation_date=datetime.date(2021, 3, 31))
+    assert (triangle.origins[-1], triangle.periods_per_year) == ("2021Q1", 4)
+    assert triangle.cumulative[0].tolist() == [193, 193, 193, 200, 313]
+    assert (triangle.latest.tolist(), codes(files)) == ([313, 0, 0, 0, 203], ["after_valuation_date"])
+
+
+@pytest.mark.parametrize(
+    ("content", "date", "message"),
+    [
+        (payments(), datetime.date(2023, 6, 30), "unequal"),
+        (payments() + "2022-05-05,2022-05-04,1\n", None, "paid.csv:22: .*before its loss"),
+        (payments() + "2022-05-05,2022-02-30,1\n", None, "paid.csv:22: .*2022-02-30 is not a date"),
+        (payments() + "2022-05-05,2022-06-06,\n", None, "paid.csv:22: .*blank"),
+        (payments("{2}/{1}/{0}").replace("20/12", "10/12"), None, "day or the month first"),
+        (payments() + "1900-01-01,2022-06-06,1\n", None, "limit of 600"),
+    ],
+)
+def test_faulty_payments_are_refused(read: Read, content: str, date: datetime.date | None, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        read(content, cumulative=False, sum_by="month" if "600" in message else "year", valuation_date=date)
+
+
+def test_further_columns_on_the_same_origins(tmp_path: Path) -> None:
+    files, source, key = DataFiles(tmp_path), TableSource("long.csv"), ("premium", "column")
+    rows = [f"{2020 + i},{j},{cell},{2 * cell},{500 + i}" for i, row in enumerate(PAID) for j, cell in enumerate(row)]
+    (tmp_path / "long.csv").write_text("\n".join(["origin,lag,paid,incurred,premium", *reversed(rows)]))
+    (tmp_path / "wide.csv").write_text(wide("origin,premium,1,2,3,4", rows=[[500 + i, *r] for i, r in enumerate(PAID)]))
+    (tmp_path / "older.csv").write_text(wide(origins=["2019", *YEARS]))
+    layout = Layout(columns={"value": "paid"})
+    paid = read_triangle(files, source, layout)
+    incurred = read_beside(files, source, Layout(columns={"value": "incurred"}), paid, key)
+    np.testing.assert_equal(incurred.cumulative, 2 * paid.cumulative)
+    assert read_by_origin(files, source, layout, "premium", key).tolist() == [500, 501, 502, 503]
+    assert read_by_origin(files, TableSource("wide.csv"), Layout(), "premium", key).tolist() == [500, 501, 502, 503]
+    with pytest.raises(InputError, match="origin 2020 has both 400 and 720"):
+        read_by_origin(files, source, layout, "incurred", key)
+    with pytest.raises(InputError, match="origins 2019 to 2022"):
+        read_beside(files, TableSource("older.csv"), Layout(), paid, key)

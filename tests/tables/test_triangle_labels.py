@@ -5,7 +5,7 @@ from typing import Any
 
 import pytest
 
-from cocval.models.claims.reading import read_triangle
+from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
 from cocval.tables import TableSource
@@ -21,7 +21,7 @@ def wide(origins: str = "2020|2021|2022|2023", header: str = "origin,1,2,3,4") -
 def read(folder: Path, content: str, **options: Any) -> tuple[Triangle, list[str]]:
     (folder / "paid.csv").write_text(content, encoding="utf-8")
     files = DataFiles(folder)
-    return read_triangle(files, TableSource("paid.csv"), **options), [notice.code for notice in files.notices]
+    return read_triangle(files, TableSource("paid.csv"), Layout(**options)), [notice.code for notice in files.notices]
 
 
 NAMED, QUARTERS = wide("AY 2020|AY 2021|AY 2022|AY 2023"), wide("202302|202303|202304|202401")
@@ -30,9 +30,10 @@ NAMED, QUARTERS = wide("AY 2020|AY 2021|AY 2022|AY 2023"), wide("202302|202303|2
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        *((NAMED.replace(row, ",,,"), "has no amount") for row in (PAID[0], PAID[2], PAID[3])),
-        (wide("2020|2021|2022|*2023"), "2023 cannot be placed"),
-        (wide("2020|2021|2022|2023 YTD"), "YTD cannot be placed"),
+        *((NAMED.replace(row, ",,,"), "has no amount") for row in (PAID[2], PAID[3])),
+        (wide("2020 and prior|2021|2022|2023"), "prior cannot be placed"),
+        (wide("2020 (and prior)|2021|2022|2023"), "cannot be placed"),
+        (wide("2020|2021|2022|2023 H1"), "unequal"),
         (wide(header="origin,1,2,3,Ultimate"), "Ultimate is filled like a further development period"),
         (QUARTERS, "periods_per_year: 4"),
         (wide("Jan|Feb|Apr|May"), "not months that follow"),
@@ -79,5 +80,11 @@ def test_rows_left_out_are_warned_of(tmp_path: Path, content: str) -> None:
 
 def test_increments_whose_youngest_origin_is_absent(tmp_path: Path) -> None:
     content = "origin,dev,paid\n2020,1,90\n2020,2,40\n2020,3,9\n2021,1,80\n2021,2,30\n"
-    assert read(tmp_path, content, cumulative=False)[1] == ["absent_origins"]
-    assert read(tmp_path, content + "2022,1,70\n", cumulative=False)[1] == []
+    assert read(tmp_path, content, cumulative=False)[0].absent_origins == ("2022",)
+    assert read(tmp_path, content + "2022,1,70\n", cumulative=False)[0].absent_origins == ()
+
+
+@pytest.mark.parametrize("label", ["*2023", "2023*", "2023 YTD", "2023e", "2023 (prov.)", "2023¹"])
+def test_a_marked_origin_is_read_with_a_warning(tmp_path: Path, label: str) -> None:
+    triangle, codes = read(tmp_path, wide(f"2020|2021|2022|{label}"))
+    assert (triangle.origins, codes) == (("2020", "2021", "2022", "2023"), ["marked_labels"])

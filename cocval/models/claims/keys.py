@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from cocval.keys.section import NotNegative, Number, OneOrList, Positive, Section, Text
@@ -16,6 +15,9 @@ from cocval.models.claims.triangle import Triangle
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
 from cocval.models.model import Model
 from cocval.problems import Key, Notice, Problems, refusal
+
+if TYPE_CHECKING:
+    from cocval.models.claims.reading import Layout
 
 
 class ColumnsSection(Section):
@@ -39,6 +41,8 @@ class TriangleSection(TableKeys, ModelSection):
     type: Literal["triangle"]
     file: Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]
     cumulative: bool = True
+    origins: Annotated[Literal["down", "across"] | None, Field(description="where the labels do not show it")] = None
+    sum_by: Annotated[Literal["year", "quarter", "month"] | None, Field(description="adds up single payments")] = None
     amounts: Literal["paid", "incurred"] = "paid"
     columns: ColumnsSection | None = None
     periods_per_year: PeriodsPerYear | None = None
@@ -50,33 +54,39 @@ class TriangleSection(TableKeys, ModelSection):
 
     def build(self, context: Context) -> Model:
         from cocval.models.claims.reading import read_triangle
+        from cocval.models.claims.sense import check_sense
 
         problems = Problems()
         if self.amounts == "incurred" and context.discounted:
             message = "incurred amounts develop as claims are reported, not paid, so they cannot be discounted"
             problems.add(f"{message}; remove discount, or use a paid triangle", "model", "amounts")
         with problems.gathering():
-            triangle = read_triangle(
-                context.files,
-                self.table_source(("model",)),
-                cumulative=self.cumulative,
-                columns=self.columns.model_dump(exclude_none=True) if self.columns else None,
-                periods_per_year=self.periods_per_year,
-                valuation_date=context.valuation_date,
-            )
-            model = self._fitted(triangle)
+            layout = self.layout(context)
+            triangle = read_triangle(context.files, self.table_source(("model",)), layout)
+            judgement = self._judgement(triangle)
+            model = self._fitted(triangle, judgement)
         problems.raise_any()
+        context.files.notices += check_sense(triangle, judgement, cumulative=layout.cumulative, scale_to=self.scale_to)
         context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
         return model
+
+    def layout(self, context: Context) -> "Layout":
+        from cocval.models.claims.reading import Layout
+
+        if self.sum_by and self.cumulative and "cumulative" in self.model_fields_set:
+            raise refusal("`sum_by` adds up single payments, which are not cumulative; remove one", "model", "sum_by")
+        columns = self.columns.model_dump(exclude_none=True) if self.columns else {}
+        cumulative = self.cumulative and not self.sum_by
+        return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
 
     def periods_a_year(self, model: Model) -> int:
         assert isinstance(model, TriangleModel)
         return model.triangle.periods_per_year
 
-    def _fitted(self, triangle: Triangle) -> TriangleModel:
-        if not (self.tail or np.isnan(triangle.cumulative).any()):
+    def _fitted(self, triangle: Triangle, judgement: Judgement) -> TriangleModel:
+        if not (self.tail or triangle.ages[-1] < len(triangle.developments) - 1):
             raise refusal("every origin is fully developed, so nothing is left to pay; add a tail", "model", "file")
-        model = TriangleModel(triangle, estimate(triangle, self._judgement(triangle)))
+        model = TriangleModel(triangle, estimate(triangle, judgement))
         if self.scale_to is None:
             return model
         if self.scale_to * model.reserve <= 0:
@@ -92,15 +102,20 @@ class TriangleSection(TableKeys, ModelSection):
             with problems.gathering():
                 origin = _position(cell.origin, triangle.origins, "origin", (*key, "origin"))
                 development = _position(cell.development, starts, "link ratio from", (*key, "development"))
-                if np.isnan(triangle.cumulative[origin, development + 1]):
-                    raise refusal("this link ratio lies in the future; name the development at which one starts", *key)
+                if not triangle.has_link_ratio[origin, development]:
+                    raise refusal(
+                        "this link ratio lies in the future or before the data; name one that is known",
+                        *key,
+                    )
                 excluded.append((origin, development))
         for label, factor in self.factors.items():
             with problems.gathering():
                 factors[_position(label, starts, "factor from", ("model", "factors", label))] = factor
-        ratios = (~np.isnan(triangle.cumulative[:, 1:])).sum(axis=0)
         for column in {development for _, development in excluded} - set(factors):
-            if sum(development == column for _, development in set(excluded)) == ratios[column]:
+            if (
+                sum(development == column for _, development in set(excluded))
+                == triangle.has_link_ratio[:, column].sum()
+            ):
                 message = f"no link ratio is left at development {starts[column]}; keep one, or set it under factors"
                 problems.add(message, "model", "exclude")
         problems.raise_any()

@@ -88,11 +88,11 @@ class TriangleModel(Model):
     @cached_property
     def _age(self) -> Indices:
         """The column of each origin's latest amount."""
-        return np.asarray((~np.isnan(self.triangle.cumulative)).sum(axis=1) - 1)
+        return self.triangle.ages
 
     @cached_property
     def _latest(self) -> Array:
-        return self.triangle.cumulative[np.arange(len(self._age)), self._age]
+        return self.triangle.latest
 
     @cached_property
     def _period_of(self) -> Indices:

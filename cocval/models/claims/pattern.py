@@ -1,6 +1,6 @@
 """Mack's estimates of development factors and sigmas (Mack 1993), with rules for zeros and negatives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,7 +43,7 @@ class Development:
 
 def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     """Volume-weighted factors. A chosen factor replaces the estimate and keeps its sigma and standard error."""
-    used = ~np.isnan(triangle.cumulative[:, 1:])
+    used = triangle.has_link_ratio
     for origin, development in judgement.excluded:
         used[origin, development] = False
     opening = np.where(used, triangle.cumulative[:, :-1], 0)
@@ -102,27 +102,33 @@ def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tupl
 
 
 def _cell_notices(triangle: Triangle, used: Mask, empty: Mask) -> list[Notice]:
-    def cells(where: Mask) -> str:
-        return first_few([f"{triangle.origins[i]} at {triangle.developments[j]}" for i, j in np.argwhere(where)])
+    def cell(origin: int, development: int) -> str:
+        return f"{triangle.origins[origin]} at {triangle.developments[development]}"
 
-    amounts = triangle.cumulative
-    latest = amounts[np.arange(len(amounts)), (~np.isnan(amounts)).sum(axis=1) - 1]
-    found = {
+    rules: dict[str, tuple[Mask, Callable[..., str], str]] = {
         "zero_amount": (
-            cells(used & (amounts[:, :-1] == 0)),
+            used & (triangle.cumulative[:, :-1] == 0),
+            cell,
             "Link ratios that start at zero count in the factors but not in the sigmas: origin {}.",
         ),
         "negative_amount": (
-            cells(amounts < 0),
+            triangle.cumulative < 0,
+            cell,
             "Negative amounts count in the factors but not in the sigmas, and variances use their size: origin {}.",
         ),
         "zero_column": (
-            first_few([triangle.developments[j] for j in np.flatnonzero(empty)]),
+            empty,
+            triangle.developments.__getitem__,
             "The amounts at development {} sum to zero, so the factor there is 1. Set another with `factors`.",
         ),
         "nothing_paid": (
-            first_few([triangle.origins[i] for i in np.flatnonzero(latest == 0)]),
+            triangle.latest == 0,
+            triangle.origins.__getitem__,
             "Nothing is paid yet for origin {}, so the chain ladder gives it no reserve.",
         ),
     }
-    return [Notice(code, message.format(names)) for code, (names, message) in found.items() if names]
+    return [
+        Notice(code, message.format(first_few([name(*at) for at in np.argwhere(found)[:12].tolist()], total=count)))
+        for code, (found, name, message) in rules.items()
+        if (count := int(np.count_nonzero(found)))
+    ]

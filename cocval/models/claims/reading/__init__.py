@@ -1,41 +1,67 @@
-"""Claims triangles from users' files: wide or long, cumulative or incremental, yearly to monthly."""
+"""Claims triangles from users' files: wide or long, cumulative or incremental, yearly to monthly.
 
-import datetime
-from collections.abc import Mapping, Sequence
+The rows become labelled amounts (`wide`, `long` or `payments`), whose labels are put in order (`axes`). They are then
+placed in time (`diagonals`) and cut to a triangle (`shaping`).
+"""
 
-from cocval.models.claims.reading.shaping import triangle_from
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.models.claims.reading.entries import Layout, read_amounts
+from cocval.models.claims.reading.shaping import Shaped, shape_triangle
 from cocval.models.claims.triangle import Triangle
-from cocval.problems import Reading
+from cocval.problems import Key, Reading, refusal
 from cocval.tables import TableSource, read_table
 from cocval.tables.files import DataFiles
 
-__all__ = ["read_triangle", "triangle_from"]
+__all__ = ["Layout", "read_beside", "read_by_origin", "read_triangle"]
 
 
-def read_triangle(
-    files: DataFiles,
-    source: TableSource,
-    *,
-    cumulative: bool = True,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
-    periods_per_year: int | None = None,
-    valuation_date: datetime.date | None = None,
-) -> Triangle:
-    """The triangle in the source. `periods_per_year` is None unless the user stated it."""
+def read_triangle(files: DataFiles, source: TableSource, layout: Layout) -> Triangle:
+    return _shaped(files, source, layout).triangle
 
-    def parse(own: DataFiles) -> Triangle:
-        table = read_table(own, source.unfiltered())
-        triangle, facts = triangle_from(
-            table.where(source.where),
-            cumulative=cumulative,
-            columns=columns,
-            periods_per_year=periods_per_year,
-            valuation_date=valuation_date,
+
+def read_beside(files: DataFiles, source: TableSource, layout: Layout, first: Triangle, key: Key) -> Triangle:
+    """A second triangle, such as the incurred one, which must have the origins and the latest diagonal of `first`."""
+
+    def extent(triangle: Triangle) -> str:
+        origins, periods = triangle.origins, triangle.ages + 1
+        return f"origins {origins[0]} to {origins[-1]} with {periods[0]} to {periods[-1]} development periods"
+
+    second = read_triangle(files, source, layout)
+    if len({(own.origins, own.periods_per_year, tuple(own.ages)) for own in (first, second)}) > 1:
+        raise refusal(f"this triangle has {extent(second)}, and the first has {extent(first)}; make them alike", *key)
+    return second
+
+
+def read_by_origin(files: DataFiles, source: TableSource, layout: Layout, column: str, key: Key) -> Array:
+    """A column with one figure for each origin of the triangle, such as the premium; NaN where an origin has none.
+
+    `key` is where the user named it, within the section of `source`.
+    """
+    known = list(files.readings)
+    triangle, _, table, rows = _shaped(files, source, layout)
+    files.readings[:] = known
+    if rows is None:
+        raise table.refusal(
+            "the rows of this table do not each belong to one origin; give the figures here", None, *key
         )
-        if source.where:
-            facts |= {"where": dict(source.where), "rows_in_file": len(table)}
-        own.readings.append(Reading(source.file, "triangle", facts))
-        return triangle
+    # The row -1, of a cell that the table lacks, finds the NaN at the end.
+    figures = np.append(read_amounts(table, [table.column(column, *key)]), np.nan)[rows]
+    lowest, highest = np.fmin.reduce(figures, axis=1), np.fmax.reduce(figures, axis=1)
+    for origin in np.flatnonzero(lowest < highest)[:1]:
+        both = f"{lowest[origin]:,.15g} and {highest[origin]:,.15g}"
+        message = f"origin {triangle.origins[origin]} has both {both} in column {column}; write one figure for it"
+        raise table.refusal(message, rows[origin, np.nanargmax(figures[origin])], *key)
+    return np.asarray(lowest)
 
-    options = ("triangle", source, cumulative, columns, periods_per_year, valuation_date)
-    return files.parsed(source.file, source.key, options, parse)
+
+def _shaped(files: DataFiles, source: TableSource, layout: Layout) -> Shaped:
+    def parse(own: DataFiles) -> Shaped:
+        table = read_table(own, source.unfiltered())
+        shaped = shape_triangle(table.where(source.where), layout)
+        selection = {"where": dict(source.where), "rows_in_file": len(table)} if source.where else {}
+        own.readings.append(Reading(source.file, "triangle", shaped.facts | selection))
+        return shaped
+
+    return files.parsed(source.file, source.key, ("triangle", source, layout), parse)

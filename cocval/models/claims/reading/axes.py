@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +11,17 @@ import numpy as np
 from cocval.arrays import Indices
 from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, not_zero
 from cocval.tables import capped, shown
-from cocval.tables.labels import Dated, month_text, months_of_names, read_count, read_dates, read_parts_of_years
+from cocval.tables.cells import listed
+from cocval.tables.labels import (
+    Dated,
+    months_of_names,
+    period_text,
+    read_count,
+    read_dates,
+    read_parts_of_years,
+    read_short_years,
+    unmarked,
+)
 from cocval.tables.time_units import UNIT_NAMES, short_unit_in
 
 PERIOD_MONTHS = (12, 6, 3, 1)
@@ -25,8 +35,13 @@ class Origins:
 
     index: Indices
     labels: list[str]
+    name: Callable[[int], str]
     months: int | None = None
     first_month: int | None = None
+
+    def label(self, place: int) -> str:
+        """Also for an origin after the last."""
+        return self.labels[place] if place < len(self.labels) else self.name(place)
 
 
 @dataclass(frozen=True)
@@ -44,12 +59,13 @@ class Developments:
     dates: list[Dated] | None = None
 
     def label(self, index: int) -> str:
-        return f"{self.first + index * self.step:g}"
+        return f"{round(self.first + index * self.step, 2):g}"
 
 
 def order_axes(entries: Entries, stated: int | None) -> tuple[Origins, Developments]:
     """The triangles of one long file mostly have the same labels, so the answer is kept with the file."""
     labels = (entries.origin_header, entries.development_header, *entries.origins, *entries.developments)
+    _warn_of_marks(entries)
     known, key = entries.table.grid.remembered, (labels, entries.is_long, stated)
     if key in known:
         found: tuple[Origins, Developments] = known[key]
@@ -62,6 +78,16 @@ def order_axes(entries: Entries, stated: int | None) -> tuple[Origins, Developme
     return origins, developments
 
 
+def _warn_of_marks(entries: Entries) -> None:
+    labels = {*entries.origins, *entries.developments}
+    if marked := sorted(label for label in labels if unmarked(label) != label and read_dates([label])[0]):
+        entries.table.warn(
+            "marked_labels",
+            f"the marks on {listed(marked)} are passed over; every diagonal must cover a whole period, since "
+            "unequal ones give wrong factors",
+        )
+
+
 def _order_origins(entries: Entries, stated: int | None) -> Origins:
     labels = _distinct(entries, entries.origins, "origins")
     dates = _dates(entries, labels, stated)
@@ -72,18 +98,16 @@ def _order_origins(entries: Entries, stated: int | None) -> Origins:
         numbers = _all_read(entries, entries.origins, counts, "origin")
         first = min(numbers.values())
         places = {label: int(number - first) for label, number in numbers.items()}
-        index, names = _placed(entries, places, lambda place: f"{first + place:g}")
-        return Origins(index, names, _named_months(entries, stated, entries.origin_header, labels[0]))
+        months = _named_months(entries, stated, entries.origin_header, labels[0])
+        return _placed(entries, places, lambda place: f"{first + place:g}", months)
     if not stated and any(re.search(r"\d", label) for label in labels):
         raise entries.table.refusal(
             f"origins such as {shown(labels[0])} do not tell how long a period is; write them like 2020, 2020Q1 or "
             "2020-01, or state `periods_per_year`",
             0,
         )
-    index, names = _placed(entries, {label: place for place, label in enumerate(labels)}, str)
-    return Origins(
-        index, names, _months_between(entries, labels) or _named_months(entries, stated, entries.origin_header)
-    )
+    months = _months_between(entries, labels) or _named_months(entries, stated, entries.origin_header)
+    return _placed(entries, {label: place for place, label in enumerate(labels)}, lambda n: f"no. {n + 1}", months)
 
 
 def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str, Dated | None]:
@@ -97,7 +121,21 @@ def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str,
                 f"the labels {shown(labels[0])} to {shown(labels[-1])} look like {unit} numbered within each year; "
                 f"if they are, write `periods_per_year: {per_year}`, or else write them like 2020Q1 or 2020-01-31"
             )
-    return dict(zip(labels, read_dates(labels), strict=True))
+    return dict(zip(labels, _short_years(entries, labels) or read_dates(labels), strict=True))
+
+
+def _short_years(entries: Entries, labels: list[str]) -> list[Dated] | None:
+    """Two digits are years where they can hardly count periods: 99 runs on to 00, or development is by year."""
+    years = read_short_years(labels)
+    if not years:
+        return None
+    origins, developments = set(entries.origins), set(entries.developments)
+    first, last = min(year.month for year in years) // 12, max(year.month for year in years) // 12
+    are_only_years = first < 2000 <= last < first + min(50, 2 * len(labels)) or any(
+        re.search("['/]", label) for label in labels
+    )
+    by_year = (origins == developments and first % 100 > 12) or all(read_dates(list(developments)))
+    return years if are_only_years or by_year else None
 
 
 def _named_months(entries: Entries, stated: int | None, *texts: str) -> int | None:
@@ -124,20 +162,16 @@ def _dated_origins(entries: Entries, dates: dict[str, Dated]) -> Origins:
     months = _period_length(entries, dates, "origins")
     first = min(dates.values(), key=lambda date: date.month)
     places = {label: (date.month - first.month) // months for label, date in dates.items()}
-    is_years = first.length == 12
-
-    def name(place: int) -> str:
-        return month_text(first.month + place * months)[: 4 if is_years else None]
-
-    index, labels = _placed(entries, places, name)
-    if is_years:
-        labels = [label if re.search(r"[^\d,.' \xa0]", label) else name(place) for place, label in enumerate(labels)]
+    origins = _placed(entries, places, lambda place: period_text(first.month + place * months, first.length), months)
+    labels = list(map(unmarked, origins.labels))
+    if first.length == 12:
+        labels = [own if re.search(r"[^\d,.' \xa0]", own) else origins.name(place) for place, own in enumerate(labels)]
     names_its_end = first.length is None and ((first.day or 1) >= 28 or (first.month + 1) % months == 0)
-    return Origins(index, labels, months, first.month - (months - 1) * names_its_end)
+    return replace(origins, labels=labels, first_month=first.month - (months - 1) * names_its_end)
 
 
-def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]) -> tuple[Indices, list[str]]:
-    """Each entry's place, and a label for every place, also for one that the file leaves out."""
+def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str], months: int | None) -> Origins:
+    """`name` labels an origin that the file leaves out."""
     labels = {place: label for label, place in places.items()}
     if max(labels) >= MAX_PERIODS:
         raise entries.table.refusal(
@@ -150,7 +184,7 @@ def _placed(entries: Entries, places: dict[str, int], name: Callable[[int], str]
             "and write rows of 0 for those without payments"
         )
     index = np.array([places[label] for label in entries.origins], dtype=np.intp)
-    return index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)]
+    return Origins(index, [shown(labels.get(place) or name(place)) for place in range(max(labels) + 1)], name, months)
 
 
 def _order_developments(entries: Entries, origins: Origins, stated: int | None) -> Developments:
@@ -161,11 +195,14 @@ def _order_developments(entries: Entries, origins: Origins, stated: int | None) 
     counts = {label: count if (count := read_count(label)) is not None and count >= 0 else None for label in labels}
     lags = _all_read(entries, entries.developments, counts, "development")
     first = min(lags.values())
-    step = math.gcd(*(round(100 * (lag - first)) for lag in lags.values())) / 100
-    if step not in (0.25, 0.5, *PERIOD_MONTHS) or max(lags.values()) - first >= MAX_PERIODS * step:
+    # In twelfths, so that ages in years may be written 0.08, 0.17, 0.25.
+    twelfths = [12 * (lag - first) for lag in lags.values()]
+    step = math.gcd(*map(round, twelfths)) / 12
+    is_regular = step in (1 / 12, 0.25, 0.5, *PERIOD_MONTHS) and all(abs(n - round(n)) < 0.1 for n in twelfths)
+    if not is_regular or max(lags.values()) - first >= MAX_PERIODS * step:
         raise entries.table.refusal(
-            f"development runs from {first:g} to {max(lags.values()):g} in steps of {step:g}; write at most "
-            f"{MAX_PERIODS} lags (1, 2, 3), ages in months (12, 24, 36 or 3, 6, 9) or dates"
+            f"development runs from {first:g} to {max(lags.values()):g} in uneven or unusual steps; write at most "
+            f"{MAX_PERIODS} lags (1, 2, 3), ages in months (12, 24, 36) or years (0.25, 0.5, 0.75), or dates"
         )
     places = {label: round((lag - first) / step) for label, lag in lags.items()}
     index = np.array([places[label] for label in entries.developments], dtype=np.intp)
@@ -180,7 +217,7 @@ def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated
         raise entries.table.refusal("development is by date but the origins are not; write both as dates, or use lags")
     months = _period_length(entries, dates, "development dates")
     by_entry = [dates[label] for label in entries.developments]
-    last_months = np.array([date.month + (date.length or 1) - 1 for date in by_entry])
+    last_months = np.array([date.last_month for date in by_entry])
     index = (last_months - origins.first_month - origins.index * origins.months) // months
     # Financial years, or dates on the day after a period, put every first cell one period late.
     paid = index[not_zero(entries.amounts)]
@@ -194,7 +231,9 @@ def _period_length(entries: Entries, dates: dict[str, Dated], what: str) -> int:
     first = next(iter(dates.values()))
     months = first.length or math.gcd(*(date.month - first.month for date in dates.values()))
     if months not in PERIOD_MONTHS or len({date.length for date in dates.values()}) > 1:
-        raise entries.table.refusal(f"the {what} are not all years, half-years, quarters or months; use one of these")
+        raise entries.table.refusal(
+            f"the {what} are unequal, or not years, half-years, quarters or months; use one of these"
+        )
     return months
 
 

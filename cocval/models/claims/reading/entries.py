@@ -1,7 +1,8 @@
 """The amounts of a triangle with their labels, whichever way the file lays them out."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+import datetime
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,20 @@ from cocval.tables import Table, shown
 from cocval.tables.cells import listed
 
 MAX_PERIODS = 600
+
+Columns = Mapping[str, str | Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the model file says about reading its triangle, under the names of its keys. None is unsaid."""
+
+    cumulative: bool = True
+    columns: Columns = field(default_factory=dict)
+    origins: str | None = None
+    sum_by: str | None = None
+    periods_per_year: int | None = None
+    valuation_date: datetime.date | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,7 @@ class Entries:
     origin_header: str
     development_header: str
     facts: dict[str, Any]
+    has_rows_of_origins: bool = True
 
 
 def not_zero(amounts: Array) -> Mask:
@@ -33,8 +49,8 @@ def not_zero(amounts: Array) -> Mask:
     return np.abs(amounts) > 0
 
 
-def read_amounts(table: Table, columns: Sequence[int]) -> Array:
-    amounts = table.matrix(columns, allow_missing=True)
+def read_amounts(table: Table, columns: Sequence[int], allow_missing: bool = True) -> Array:
+    amounts = table.matrix(columns, allow_missing=allow_missing)
     for column in columns:
         table.refuse_rows(table.has_percent_sign(column), lambda _: "this is a percentage; write amounts of money")
     table.refuse_rows((abs(amounts) > 1e30).max(axis=1), lambda _: "an amount is beyond 1e30; write it in larger units")
@@ -42,7 +58,7 @@ def read_amounts(table: Table, columns: Sequence[int]) -> Array:
 
 
 def refuse_repeats(
-    table: Table, places: Sequence[Hashable], describe: Callable[[int], str], used: Sequence[int]
+    table: Table, places: Sequence[Hashable], describe: Callable[[int], str], used: Sequence[int], remedy: str
 ) -> None:
     """Refuses two rows for one place in the triangle, and names the columns that would tell them apart."""
     if len(set(places)) == len(places):
@@ -55,7 +71,7 @@ def refuse_repeats(
         message += f", and {len(repeats) - 1:,} more rows repeat another"
     separating = _separating_columns(table, places, used)
     if not separating:
-        raise table.refusal(f"{message}; keep one triangle in the file, and add up or delete the repeats", row)
+        raise table.refusal(f"{message}; {remedy}", row)
     example = ", ".join(f"{table.name(c)}: {shown(table.cells(c)[first])}" for c in separating)
     raise table.refusal(
         f"{message}: the file holds several triangles, told apart by {listed(map(table.name, separating))}; "

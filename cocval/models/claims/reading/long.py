@@ -1,17 +1,16 @@
 """Long layout: a row for each origin and development period."""
 
 import re
-from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from cocval.models.claims.reading.entries import Entries, read_amounts, refuse_repeats
+from cocval.models.claims.reading.entries import MAX_PERIODS, Columns, Entries, Layout, read_amounts, refuse_repeats
 from cocval.problems import Problems
 from cocval.tables import Table, plain_name, shown
 from cocval.tables.cells import listed
+from cocval.tables.labels import month_ended_by, read_dates
 from cocval.tables.summaries import skipped_figures, warn_of_skipped
-
-Columns = Mapping[str, str | Sequence[str]]
 
 _UNIT = r"(?:period|year|yr|quarter|qtr|month|mth|date)?s?"
 _ORIGIN = (
@@ -21,7 +20,18 @@ _ORIGIN = (
 _LAG = rf"(?:dev|development)?(?:lag|age|delay|maturity)(?:in)?{_UNIT}|{_UNIT}ofdevelopment|months"
 _DEVELOPMENT = rf"(?:dev|development){_UNIT}|d[yq]|(?:abwicklungs|entwicklungs)(?:jahr|quartal|monat)|développement"
 _CALENDAR = rf"(?:calendar|cal|e?valuation|e?val(?=.)|payment(?=[^s])|transaction|asof|asat){_UNIT}|cy|kalenderjahr"
-_NAMES = {"origin": (_ORIGIN, "year|jahr|cohort"), "development": (_LAG, _DEVELOPMENT, _CALENDAR)}
+# Headers in any order of words, such as `Date of loss` or `Accident Year Month`, count only where the above are absent.
+_TIME = r"(?:(?:period|half|year|yr|quarter|qtr|month|mth|semester|date|dt|index|end|start)s?)+"
+_LOSS = r"origin|accident|acc|underwriting|uw|occurr?ence|loss|claim|incident|event|injury|incurr(?:ed|al)|service"
+_PAYMENT = r"calendar|cal|e?valuation|e?val|payment|pay|paid|transaction|trans|asof|asat|accounting|booking"
+_ANY_ORIGIN, _ANY_CALENDAR = (rf"(?:{words}){_TIME}|{_TIME}(?:of)?(?:{words})" for words in (_LOSS, _PAYMENT))
+_ANY_LAG = rf"(?:dev|devel|development|lag|age|delay)+(?:in)?{_TIME}|{_TIME}(?:of)?(?:dev|development|lag)"
+_NAMES = {
+    "origin": (_ORIGIN, "year|jahr|cohort", _ANY_ORIGIN),
+    "development": (_LAG, _DEVELOPMENT, _CALENDAR, _ANY_LAG, _ANY_CALENDAR),
+}
+_NOT_CLAIMS = rf".*(?:premium|exposure).*|(?:claim|policy)?(?:id|no|nr|number)|{_ANY_ORIGIN}|{_ANY_CALENDAR}"
+_PERIODS = "|".join((_ORIGIN, _LAG, _DEVELOPMENT, _CALENDAR))
 
 
 def role_column(table: Table, columns: Columns, role: str) -> int | None:
@@ -39,10 +49,20 @@ def role_column(table: Table, columns: Columns, role: str) -> int | None:
 
 
 def _headed(table: Table, names: str) -> list[int]:
-    return [column for column in table.columns if re.fullmatch(names, plain_name(table.header(column)))]
+    return [column for column in table.columns if _is_named(table.header(column), names)]
 
 
-def long_entries(table: Table, columns: Columns) -> Entries:
+@lru_cache(maxsize=1024)
+def _is_named(header: str, names: str) -> bool:
+    return re.fullmatch(names, plain_name(header)) is not None
+
+
+def names_development(header: str) -> bool:
+    return _is_named(header, f"{_LAG}|{_DEVELOPMENT}|{_ANY_LAG}")
+
+
+def label_columns(table: Table, columns: Columns) -> list[int]:
+    """The column of origins, and that of development."""
     origin, development = (role_column(table, columns, role) for role in _NAMES)
     if origin is None or development is None or origin == development:
         raise table.refusal(
@@ -52,36 +72,82 @@ def long_entries(table: Table, columns: Columns) -> Entries:
             None,
             "columns",
         )
-    origins, developments = table.texts(origin), table.texts(development)
+    return [origin, development]
+
+
+def long_entries(table: Table, layout: Layout) -> Entries:
+    used = label_columns(table, layout.columns)
+    table = _within_dates(table, used, layout)
+    origins, developments = _filled_down(table.texts(used[0])), table.texts(used[1])
     places = list(zip(origins, developments, strict=True))
-    problems, used = Problems(), [origin, development]
+    problems = Problems()
     with problems.gathering():
-        used.append(_value_column(table, columns, used))
+        used.append(value_column(table, layout.columns, used))
     with problems.gathering():
-        refuse_repeats(table, places, lambda row: "origin {}, development {}".format(*map(shown, places[row])), used)
+        remedy = "delete the repeats, or write `sum_by` if the rows are single payments"
+        refuse_repeats(
+            table, places, lambda row: "origin {}, development {}".format(*map(shown, places[row])), used, remedy
+        )
     problems.raise_any()
-    facts = {
+    amounts = read_amounts(table, used[2:])[:, 0]
+    warn_of_skipped(table, [row for row, _ in skipped_figures(table, used[2:]) if row.reason != "total"], "a cell")
+    headers, rows = (table.header(used[0]), table.header(used[1])), np.arange(len(table))
+    return Entries(table, origins, developments, amounts, rows, True, *headers, column_facts(table, used))
+
+
+def column_facts(table: Table, used: list[int]) -> dict[str, object]:
+    return {
         "layout": "long",
         "columns": dict(zip(("origin", "development", "value"), map(table.name, used), strict=True)),
         "columns_not_used": [table.name(column) for column in table.columns if column not in used],
     }
-    amounts = read_amounts(table, used[2:])[:, 0]
-    warn_of_skipped(table, [row for row, _ in skipped_figures(table, used[2:]) if row.reason != "total"], "a cell")
-    headers = table.header(origin), table.header(development)
-    return Entries(table, origins, developments, amounts, np.arange(len(table)), True, *headers, facts)
 
 
-def _value_column(table: Table, columns: Columns, labels: list[int]) -> int:
+def _filled_down(origins: list[str]) -> list[str]:
+    """A pivot table, or a merged cell, names each origin once, in the first of its rows."""
+    above = ""
+    if "" in origins and len(named := list(filter(None, origins))) == len(set(named)):
+        return [above := own or above for own in origins]
+    return origins
+
+
+def _within_dates(table: Table, used: list[int], layout: Layout) -> Table:
+    """Dates beside the lags show which rows are after the valuation date, and a last diagonal that the lags hide."""
+    end = month_ended_by(layout.valuation_date) if layout.valuation_date else None
+    for column in _headed(table, f"{_CALENDAR}|{_ANY_CALENDAR}|(?:development|reporting|period)?(?:date|end)"):
+        texts = table.texts(column)
+        distinct = list(dict.fromkeys(texts))
+        if column in used or len(distinct) > MAX_PERIODS:
+            continue
+        dates = zip(distinct, read_dates(distinct), strict=True)
+        ends = {text: date.last_month for text, date in dates if date}
+        months = sorted(set(ends.values()))
+        gaps = np.diff(months).tolist()
+        if len(ends) < len(distinct) or len(gaps) < 2 or len(set(gaps[:-1])) > 1 or gaps[-1] >= gaps[0]:
+            continue
+        if end is None or end not in months[:-1]:
+            raise table.refusal(
+                f"by column {table.name(column)}, the last diagonal covers {gaps[-1]} months and the others "
+                f"{gaps[0]}, so the periods are of unequal length; give a `valuation_date` at an earlier diagonal, "
+                "or use dates that are equally far apart"
+            )
+        table.warn("after_valuation_date", f"the rows after {layout.valuation_date} are left out")
+        return table.take([row for row, text in enumerate(texts) if ends[text] <= end])
+    return table
+
+
+def value_column(table: Table, columns: Columns, labels: list[int]) -> int:
     if "value" in columns:
         column = table.column(columns["value"], "columns", "value")
         if column in labels:
             raise table.refusal("this column holds the periods; name the one with amounts", None, "columns", "value")
         return column
-    periods = [*labels, *_headed(table, "|".join((_ORIGIN, _LAG, _DEVELOPMENT, _CALENDAR)))]
+    periods = [*labels, *_headed(table, _PERIODS)]
     found = [column for column in table.figure_columns if column not in periods and table.header(column)]
     found = [column for column in found if column not in table.filtered]
     if len(found) > 1:
         found = [column for column in _headed(table, "values?|amounts?") if column in found] or found
+        found = [column for column in found if not _is_named(table.header(column), _NOT_CLAIMS)] or found
     if len(found) != 1:
         choice = f"write one of {listed(map(table.name, found))}" if found else "name the column that holds them"
         raise table.refusal(f"it is not clear which column holds the amounts; {choice}", None, "columns", "value")

@@ -3,21 +3,37 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.claims.reading.axes import Developments, Origins, order_axes
-from cocval.models.claims.reading.diagonal import diagonals_of, latest_diagonal
-from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, not_zero
-from cocval.models.claims.reading.long import Columns, long_entries, names_long_columns
-from cocval.models.claims.reading.timing import check_valuation_date, find_spacing, last_columns, latest_month
+from cocval.models.claims.reading.diagonals import (
+    check_valuation_date,
+    diagonals_of,
+    find_spacing,
+    latest_diagonal,
+    month_of_first_diagonal,
+    refuse_unequal_periods,
+)
+from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, Layout, not_zero
+from cocval.models.claims.reading.long import long_entries, names_development, names_long_columns
+from cocval.models.claims.reading.payments import summed_entries
 from cocval.models.claims.reading.wide import development_columns, wide_entries
-from cocval.models.claims.triangle import Triangle
+from cocval.models.claims.triangle import Triangle, last_columns
 from cocval.problems import Problem, first_few
 from cocval.tables import Table, capped, shown
-from cocval.tables.labels import month_text
+from cocval.tables.labels import month_ended_by, month_text
+
+
+class Shaped(NamedTuple):
+    """`rows` has the row of `table` for each cell, or -1. It is None unless every row belongs to one origin."""
+
+    triangle: Triangle
+    facts: dict[str, Any]
+    table: Table
+    rows: Indices | None
 
 
 @dataclass(frozen=True)
@@ -31,7 +47,7 @@ class _Square:
     rows: Indices
 
     def name(self, origin: int, period: int) -> str:
-        return f"origin {self.origins.labels[origin]}, development {self.developments.label(period)}"
+        return f"origin {self.origins.label(origin)}, development {self.developments.label(period)}"
 
     def names(self, cells: Mask) -> str:
         return first_few([self.name(*cell) for cell in np.argwhere(cells)[:5]], 5, "; ", int(cells.sum()))
@@ -41,102 +57,161 @@ class _Square:
         return self.table.problem(f"{self.name(origin, period)} {message}", row if row >= 0 else None)
 
 
-def triangle_from(
-    table: Table,
-    *,
-    cumulative: bool = True,
-    columns: Columns | None = None,
-    periods_per_year: int | None = None,
-    valuation_date: datetime.date | None = None,
-) -> tuple[Triangle, dict[str, Any]]:
-    """The triangle in these rows, and the facts of its reading."""
-    entries = _entries(table, columns or {})
-    table, may_omit_zeros = entries.table, entries.is_long and not cumulative
-    origins, developments = order_axes(entries, periods_per_year)
+def shape_triangle(table: Table, layout: Layout) -> Shaped:
+    entries = _entries(table, layout)
+    table, cumulative = entries.table, layout.cumulative
+    # A list of increments need not have a row for each cell, so its extent says less than a grid's.
+    is_sparse = entries.is_long and not cumulative
+    origins, developments = order_axes(entries, layout.periods_per_year)
     square = _lay_out(entries, origins, developments)
-    spacing = find_spacing(table, square.amounts, origins, developments.months, periods_per_year)
-    diagonal = latest_diagonal(square.amounts, spacing.shift, cumulative, may_omit_zeros)
-    observed = diagonals_of(square.amounts.shape, spacing.shift) <= diagonal
-    if problems := list(_misfits(square, observed, cumulative, may_omit_zeros)):
-        if developments.dates:
-            _check_not_coarser(square, observed & np.isnan(square.amounts), observed, spacing.shift)
-        raise capped(problems)
-    amounts = _observed_amounts(square, spacing.shift, diagonal, may_omit_zeros)
-    _warn_if_other_kind(table, amounts, cumulative)
+    per_year, shift = find_spacing(table, square.amounts, origins, developments.months, layout.periods_per_year)
+    months = 12 // per_year
+
+    filled = np.flatnonzero(is_sparse | ~np.isnan(square.amounts).all(axis=1)).tolist()
+    if not filled:
+        raise table.refusal("the triangle has no amounts; check the file and its columns")
+    first = filled[0]
+    latest = first * shift + latest_diagonal(square.amounts[first : filled[-1] + 1], shift, cumulative, is_sparse)
+    start = month_of_first_diagonal(origins, developments, shift, months)
+    if start is not None and layout.valuation_date:
+        latest = _cut_at_date(square, shift, latest, layout.valuation_date, start, months)
+    stop = min(len(square.amounts), latest // shift + 1)
+    if stop - first < 2:
+        raise table.refusal("a triangle needs at least two origins; check the file and `valuation_date`")
+    if empty := [*range(first), *range(max(stop, filled[-1] + 1), len(square.amounts))]:
+        table.warn("empty_origins", f"origin {first_few([origins.label(i) for i in empty])} is empty, and is left out")
+
+    amounts = _known_amounts(square, slice(first, stop), shift, latest, cumulative, is_sparse)
+    _warn_if_other_kind(entries, amounts, layout, is_dated=origins.first_month is not None)
     table.warn_of_currencies()
-    if may_omit_zeros and diagonal >= len(amounts) * spacing.shift:
-        table.warn(
-            "absent_origins",
-            f"development goes on after the last origin, {origins.labels[-1]}, and later origins have no row, so they "
-            "get no reserve; add their rows, unless the business had ended",
-        )
-    latest = latest_month(origins, developments, spacing, diagonal)
-    if valuation_date and latest is not None:
-        months, is_dated = 12 // spacing.periods_per_year, developments.dates is not None
-        check_valuation_date(table, latest, months, is_dated, valuation_date)
+    month = None if start is None else start + latest * months
+    if month is not None and layout.valuation_date:
+        check_valuation_date(table, month, months, developments.dates is not None, layout.valuation_date)
+    first_age = developments.first_age or months
+    if start is not None and origins.first_month is not None:
+        first_age = start + 1 - origins.first_month
+    age = latest - (stop - 1) * shift
     triangle = Triangle(
         amounts if cumulative else np.cumsum(amounts, axis=1),
-        tuple(origins.labels),
+        tuple(origins.labels[first:stop]),
         tuple(map(developments.label, range(amounts.shape[1]))),
-        spacing.periods_per_year,
+        per_year,
+        shift,
+        elapsed=min(1.0, (first_age + age * months) / (shift * months)),
+        absent_origins=tuple(map(origins.label, range(stop, stop + age // shift))),
     )
-    return triangle, {
+    facts = {
         **table.facts(),
         **entries.facts,
         "cumulative": cumulative,
-        "latest_diagonal": None if latest is None else month_text(latest),
-        "zeros_below_diagonal": int((square.amounts[~observed] == 0).sum()),
-        **_control_totals(triangle, amounts),
+        "latest_diagonal": None if month is None else month_text(month),
+        "zeros_below_diagonal": int((square.amounts[diagonals_of(square.amounts.shape, shift) > latest] == 0).sum()),
+        "origins": len(triangle.origins),
+        "first_origin": triangle.origins[0],
+        "last_origin": triangle.origins[-1],
+        "development_periods": len(triangle.developments),
+        "periods_per_year": per_year,
+        "sum_of_cells": float(np.nansum(amounts)),
+        "latest_total": float(triangle.latest.sum()),
     }
+    return Shaped(triangle, facts, table, square.rows[first:stop] if entries.has_rows_of_origins else None)
 
 
-def _entries(table: Table, columns: Columns) -> Entries:
-    periods = [] if columns.keys() - {"origin"} else development_columns(table)
-    is_long = len(periods) < 2 or names_long_columns(table)
-    return long_entries(table, columns) if is_long else wide_entries(table, columns, periods)
+def _entries(table: Table, layout: Layout) -> Entries:
+    periods = [] if layout.sum_by or layout.columns.keys() - {"origin"} else development_columns(table)
+    if len(periods) > 1 and not names_long_columns(table):
+        return wide_entries(table, layout, periods)
+    if layout.origins:
+        raise table.refusal("this is for a wide table; with a row for each cell, use `columns`", None, "origins")
+    return summed_entries(table, layout, layout.sum_by) if layout.sum_by else long_entries(table, layout)
 
 
 def _lay_out(entries: Entries, origins: Origins, developments: Developments) -> _Square:
     table, inside = entries.table, developments.index >= 0
-    early = np.flatnonzero(~inside & not_zero(entries.amounts))
-    if len(early):
+    if not inside.all() and len(early := np.flatnonzero(~inside & not_zero(entries.amounts))):
         message = "origin {} has an amount at {}, before it began; check the dates"
         labels = ((shown(entries.origins[e]), shown(entries.developments[e]), entries.rows[e]) for e in early)
         raise capped((table.problem(message.format(*names), row) for *names, row in labels), len(early))
-    if developments.index.max() < 1:
-        raise table.refusal("no origin has two development periods; check the dates")
     shape = (len(origins.labels), int(developments.index.max()) + 1)
+    if shape[1] < 2:
+        raise table.refusal("no origin has two development periods; check the dates")
     square = _Square(table, origins, developments, np.full(shape, np.nan), np.full(shape, -1))
-    places = origins.index[inside], developments.index[inside]
-    square.amounts[places], square.rows[places] = entries.amounts[inside], entries.rows[inside]
-    counts = np.bincount(places[0] * shape[1] + places[1], minlength=shape[0] * shape[1]).reshape(shape)
-    if (counts > 1).any():
+    places = (origins.index * shape[1] + developments.index)[inside]
+    square.amounts.flat[places], square.rows.flat[places] = entries.amounts[inside], entries.rows[inside]
+    if len(repeated := np.flatnonzero(np.bincount(places) > 1)):
         message = "is given more than once; keep one triangle in the file, with one amount for each period"
-        raise capped((square.problem(i, j, message) for i, j in np.argwhere(counts > 1)), int((counts > 1).sum()))
+        raise capped((square.problem(*divmod(int(place), shape[1]), message) for place in repeated), len(repeated))
     return square
 
 
-def _misfits(square: _Square, observed: Mask, cumulative: bool, may_omit_zeros: bool) -> Iterator[Problem]:
+def _cut_at_date(square: _Square, shift: int, latest: int, date: datetime.date, start: int, months: int) -> int:
+    """Blanks the cells after the diagonal that ends at the valuation date, if one does, and gives the latest left."""
+    month = month_ended_by(date)
+    if month is None or month < start or (month - start) % months:
+        return latest
+    due, diagonals, paid = (
+        (month - start) // months,
+        diagonals_of(square.amounts.shape, shift),
+        not_zero(square.amounts),
+    )
+    later = paid & (diagonals > due)
+    # Lags only imply a date, so they give way to it only where they do not make a triangle as they stand.
+    if not later.any() or not (square.developments.dates or (paid & (diagonals > latest)).any()):
+        return latest
+    square.table.warn("after_valuation_date", f"the cells after {date} are left out: {square.names(later)}")
+    square.amounts[diagonals > due] = np.nan
+    return due
+
+
+def _known_amounts(square: _Square, kept: slice, shift: int, latest: int, cumulative: bool, is_sparse: bool) -> Array:
+    """The kept origins up to the latest diagonal. Blank increments are 0; cumulative amounts may only start late."""
+    table, width = square.table, square.amounts.shape[1]
+    periods = latest - kept.start * shift + 1
+    if is_sparse and periods > MAX_PERIODS:
+        message = f"the oldest origin is {periods:,} periods old, beyond the limit of {MAX_PERIODS}; check the origins"
+        raise table.refusal(message)
+    amounts = np.full((kept.stop, max(width, periods) if is_sparse else width), np.nan)
+    amounts[:, :width] = square.amounts[: kept.stop]
+    diagonals = diagonals_of(amounts.shape, shift)
+    due, blank = diagonals <= latest, np.isnan(amounts)
+    due[: kept.start] = False
+    if (due != blank).all():
+        return amounts[kept, :periods]
+    written = np.unique(diagonals[due & ~blank])
+    earliest = int(written[0]) if len(written) else 0
+    absent, early = due & blank, due & (diagonals < earliest)
+    if absent.any():
+        refuse_unequal_periods(table, written, shift)
+    holes = absent & ~early if cumulative else np.zeros(absent.shape, dtype=bool)
+    if problems := list(_misfits(square, amounts, due, holes, cumulative, is_sparse)):
+        raise capped(problems)
+    if early.any():
+        _tell_of_late_start(square, early, cumulative, has_enough=latest - earliest >= shift)
+    if not cumulative and (absent & ~early).any():
+        table.warn("absent_cells_zero", f"absent or blank, and taken as 0: {square.names(absent & ~early)}")
+    return np.where(due, np.where(absent & (not cumulative), 0.0, amounts), np.nan)[kept, :periods]
+
+
+def _misfits(
+    square: _Square, amounts: Array, due: Mask, holes: Mask, cumulative: bool, is_sparse: bool
+) -> Iterator[Problem]:
     """The first fault of each kind in each origin."""
-    blank, paid = np.isnan(square.amounts), not_zero(square.amounts)
-    is_padded = (square.amounts[~observed] == 0).any()
-    last_due, last_paid, last_written = last_columns(observed), last_columns(paid), last_columns(~blank)
-    suspects = (last_paid != last_due) | (blank & observed).any(axis=1) | (last_written < 0)
-    for origin in np.flatnonzero(suspects).tolist():
-        due = last_due[origin]
-        if last_paid[origin] > due:
-            remedy = ", or write the other origins' amounts on that diagonal, even if 0" if may_omit_zeros else ""
-            period = due + 1 + int(paid[origin, due + 1 :].argmax())
-            yield square.problem(origin, period, f"lies past the latest diagonal; delete it{remedy}")
-        if may_omit_zeros:
-            continue
-        if last_written[origin] < 0:
+    is_padded = cumulative and (amounts[~due] == 0).any()
+    paid = not_zero(amounts)
+    last_due, last_paid, last_written = last_columns(due), last_columns(paid), last_columns(~np.isnan(amounts))
+    for origin in np.flatnonzero((last_paid != last_due) | holes.any(axis=1)).tolist():
+        last = last_due[origin]
+        if last_paid[origin] > last:
+            remedy = ", or write the other origins' amounts on that diagonal, even if 0" if is_sparse else ""
+            period = last + 1 + int(paid[origin, last + 1 :].argmax())
+            message = f"lies past the latest diagonal; delete it{remedy}, or give a `valuation_date` to cut there"
+            yield square.problem(origin, period, message)
+        if last_written[origin] < 0 and holes[origin].any():
             yield square.problem(origin, 0, "has no amount, nor has the rest of that origin; write 0 if none is paid")
-        elif len(gaps := np.flatnonzero(blank[origin, : due + 1])):
+        elif len(gaps := np.flatnonzero(holes[origin])):
             fault = "stops short of the latest diagonal" if gaps[0] > last_written[origin] else "has a hole"
-            remedy = "the cumulative amount" if cumulative else "the amount, or 0"
-            yield square.problem(origin, gaps[0], f"is missing, so the origin {fault}; write {remedy}")
-        elif cumulative and is_padded and 0 <= last_paid[origin] < due:
+            yield square.problem(origin, gaps[0], f"is missing, so the origin {fault}; write the cumulative amount")
+        elif is_padded and 0 <= last_paid[origin] < last:
             yield square.problem(
                 origin,
                 last_paid[origin] + 1,
@@ -145,55 +220,38 @@ def _misfits(square: _Square, observed: Mask, cumulative: bool, may_omit_zeros: 
             )
 
 
-def _observed_amounts(square: _Square, shift: int, diagonal: int, may_omit_zeros: bool) -> Array:
-    periods = diagonal + 1 if may_omit_zeros else min(diagonal + 1, square.amounts.shape[1])
-    if periods > MAX_PERIODS:
-        message = f"the oldest origin is {periods:,} periods old, beyond the limit of {MAX_PERIODS}; check the origins"
-        raise square.table.refusal(message)
-    amounts = np.full((len(square.amounts), periods), np.nan)
-    amounts[:, : square.amounts.shape[1]] = square.amounts[:, :periods]
-    observed = diagonals_of(amounts.shape, shift) <= diagonal
-    absent = observed & np.isnan(amounts)
-    if absent.any():
-        _check_not_coarser(square, absent, observed, shift)
-        square.table.warn("absent_cells_zero", f"absent or blank, and taken as 0: {square.names(absent)}")
-    return np.where(observed, np.where(absent, 0.0, amounts), np.nan)
-
-
-def _check_not_coarser(square: _Square, absent: Mask, observed: Mask, shift: int) -> None:
-    """Year-end dates and then one at a quarter's end must not pass for quarters in which nothing was paid."""
-    diagonals = diagonals_of(absent.shape, shift)
-    with_rows = np.unique(diagonals[observed & ~absent])
-    if shift > 1 and len(with_rows) <= diagonals[observed].max() / 2 + 1:
-        raise square.table.refusal(
-            "most development dates have no row at all, so the periods are of unequal length; use one length "
-            "throughout, or write an amount for every period, also where nothing was paid"
+def _tell_of_late_start(square: _Square, early: Mask, cumulative: bool, has_enough: bool) -> None:
+    message = f"the early diagonals have no amounts ({square.names(early)})"
+    if not cumulative:
+        message += (
+            ", and are taken as 0. If the records only begin later, those origins' cumulative amounts are too low, "
+            "and the factors and the reserve too high: give cumulative amounts, or leave those origins out"
         )
+    elif not has_enough or early.all(axis=1).any():
+        raise square.table.refusal(f"{message}, which leaves an origin or a factor without data; add them")
+    square.table.warn("early_diagonals", message + ", so they give no link ratios" * cumulative)
 
 
-def _warn_if_other_kind(table: Table, amounts: Array, cumulative: bool) -> None:
-    pairs = ~np.isnan(amounts[:, 1:]) & (amounts[:, :-1] > 0)
+def _warn_if_other_kind(entries: Entries, amounts: Array, layout: Layout, is_dated: bool) -> None:
+    if layout.sum_by:
+        return
+    table, pairs = entries.table, ~np.isnan(amounts[:, 1:]) & (amounts[:, :-1] > 0)
     earlier, later = amounts[:, :-1][pairs], amounts[:, 1:][pairs]
     # Incurred amounts often fall a little; increments fall a lot.
-    if cumulative and (falls := int((later < 0.9 * earlier).sum())) >= max(2, len(later) / 3):
+    if layout.cumulative and (falls := np.count_nonzero(later < 0.9 * earlier)) >= max(2, len(later) / 3):
         table.warn(
             "looks_incremental",
             f"the amounts fall by over 10% in {falls} of {len(later)} steps, so they look incremental; "
             "if they are, write `cumulative: false`",
         )
-    if not cumulative and len(later) >= 3 and (later >= 0.98 * earlier).mean() >= 0.9:
+    if not layout.cumulative and len(later) >= 3 and (later >= 0.98 * earlier).mean() >= 0.9:
         message = "the amounts hardly ever fall, so they look cumulative; if they are, write `cumulative: true`"
         table.warn("looks_cumulative", message)
-
-
-def _control_totals(triangle: Triangle, amounts: Array) -> dict[str, Any]:
-    latest = triangle.cumulative[np.arange(len(amounts)), last_columns(~np.isnan(amounts))]
-    return {
-        "origins": len(triangle.origins),
-        "first_origin": triangle.origins[0],
-        "last_origin": triangle.origins[-1],
-        "development_periods": len(triangle.developments),
-        "periods_per_year": triangle.periods_per_year,
-        "sum_of_cells": float(np.nansum(amounts)),
-        "latest_total": float(latest.sum()),
-    }
+    if not (entries.is_long or is_dated or layout.origins):
+        rises_only_down = (later < earlier).sum() >= max(2, len(later) / 5) and not (amounts[1:] < amounts[:-1]).any()
+        if names_development(entries.origin_header) or (layout.cumulative and rises_only_down):
+            table.warn(
+                "looks_transposed",
+                "each row is read as an origin, though the header or the amounts suggest that development runs "
+                "down; write `origins: across` if it does, or `origins: down` to confirm",
+            )

@@ -7,8 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, read_amounts, refuse_repeats
-from cocval.models.claims.reading.long import Columns, role_column
+from cocval.models.claims.reading.entries import (
+    MAX_PERIODS,
+    Columns,
+    Entries,
+    Layout,
+    not_zero,
+    read_amounts,
+    refuse_repeats,
+)
+from cocval.models.claims.reading.long import role_column
 from cocval.tables import Table, is_missing, plain_name, shown, text_of
 from cocval.tables.cells import cell_at, is_figure, listed, words_of
 from cocval.tables.labels import read_count, read_dates, wording
@@ -46,13 +54,14 @@ def _is_empty(table: Table, column: int) -> bool:
     return all(map(is_missing, table.cells(column)))
 
 
-def wide_entries(table: Table, columns: Columns, periods: list[int]) -> Entries:
-    origin = _origin_column(table, columns, periods)
+def wide_entries(table: Table, layout: Layout, periods: list[int]) -> Entries:
+    origin = _origin_column(table, layout.columns, periods)
     periods = [column for column in periods if column != origin]
     if origin is not None:
         table = _without_summary_rows(table, origin, periods)
         labels = table.texts(origin)
-        refuse_repeats(table, labels, lambda row: f"origin {shown(labels[row])}", [origin, *periods])
+        remedy = "delete the repeats, or if there are several triangles, give the cells of one as `range`"
+        refuse_repeats(table, labels, lambda row: f"origin {shown(labels[row])}", [origin, *periods], remedy)
     if max(len(table), len(periods)) > MAX_PERIODS:
         size = f"{len(table):,} origins and {len(periods):,} development periods"
         raise table.refusal(f"{size} are beyond the limit of {MAX_PERIODS} each; use longer periods")
@@ -71,11 +80,14 @@ def wide_entries(table: Table, columns: Columns, periods: list[int]) -> Entries:
     down, across = [label for label in labels for _ in headers], headers * len(labels)
     corner = "" if origin is None else _axis_name(table.headers.own[origin])
     above = _axis_name(table.headers.spread[periods[0]]) if periods else ""
-    if origin is not None and all(read_dates(headers)) and all(_is_lag(label) for label in labels):
+    are_across = (
+        layout.origins == "across" if layout.origins else origin is not None and _are_origins(headers, labels, amounts)
+    )
+    if are_across:
         facts["layout"] = "wide, origins across"
         down, across, corner, above = across, down, above, corner
     rows = np.repeat(np.arange(len(labels)), len(headers))
-    return Entries(table, down, across, amounts.ravel(), rows, False, corner, above, facts)
+    return Entries(table, down, across, amounts.ravel(), rows, False, corner, above, facts, not are_across)
 
 
 def _axis_name(stack: list[str]) -> str:
@@ -90,9 +102,15 @@ def _names_axis(text: str) -> bool:
     return (is_unit and not re.search(r"\d|ly$", text)) or (len(words) <= 6 and bool(_AXIS.search(text)))
 
 
-def _is_lag(label: str) -> bool:
-    count = read_count(label)
-    return count is not None and count < 1900 and read_dates([label]) == [None]
+def _are_origins(headers: list[str], labels: list[str], amounts: Array) -> bool:
+    """Whether the headers are origins: dates above lags, or above dates that have amounts only from the header's on."""
+    across, down = ([date.last_month for date in read_dates(texts) if date] for texts in (headers, labels))
+    if len(across) < len(headers):
+        return False
+    if len(down) < len(labels):
+        return not down and all((count := read_count(label)) is not None and count < 1900 for label in labels)
+    delays = np.subtract.outer(down, across)[not_zero(amounts)]
+    return bool((delays > 0).sum() > (delays < 0).sum())
 
 
 def _origin_column(table: Table, columns: Columns, periods: list[int]) -> int | None:

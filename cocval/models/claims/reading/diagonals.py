@@ -1,14 +1,18 @@
-"""How a triangle's periods lie in time: their length, and the date of the latest diagonal."""
+"""How a triangle lies in time: the length of its periods, and its latest diagonal with its date.
+
+`shift` is the number of development periods from one origin to the next. Diagonals are numbered by the oldest origin's
+development period: cell (i, j) is on diagonal i * shift + j.
+"""
 
 import datetime
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.claims.reading.axes import PERIOD_MONTHS, Developments, Origins
 from cocval.models.claims.reading.entries import not_zero
+from cocval.models.claims.triangle import last_columns
 from cocval.tables import Table
 from cocval.tables.labels import month_text
 from cocval.tables.time_units import short_unit_in
@@ -16,21 +20,14 @@ from cocval.tables.time_units import short_unit_in
 _MOST_YEARS_LIKELY = 40
 
 
-class Spacing(NamedTuple):
-    """`shift` is the number of development periods from one origin to the next."""
-
-    periods_per_year: int
-    shift: int
+def diagonals_of(shape: tuple[int, ...], shift: int) -> Indices:
+    return np.arange(0, shape[0] * shift, shift)[:, None] + np.arange(shape[1])
 
 
-def last_columns(present: Mask) -> Indices:
-    """For each origin, the last column where `present` holds, or -1."""
-    last: Indices = np.where(present, np.arange(present.shape[1]), -1).max(axis=1)
-    return last
-
-
-def find_spacing(table: Table, amounts: Array, origins: Origins, months: int | None, stated: int | None) -> Spacing:
-    """By the labels, which give `months` to a development period if they can; else by the slope of the diagonal."""
+def find_spacing(
+    table: Table, amounts: Array, origins: Origins, months: int | None, stated: int | None
+) -> tuple[int, int]:
+    """The periods in a year, and the shift: by the labels, which may give a period's `months`, or else by the slope."""
     possible = [shift for shift in (1, 2, 3, 4, 6, 12) if _fits(shift, origins.months, months)]
     lasts = [last_columns(present).tolist() for present in (~np.isnan(amounts), not_zero(amounts))]
     support = {shift: _on_one_diagonal(lasts, shift) for shift in possible}
@@ -52,7 +49,7 @@ def find_spacing(table: Table, amounts: Array, origins: Origins, months: int | N
             f"each origin is {shift} development periods behind the last, so there are taken to be {found} periods "
             "a year; state `periods_per_year` to confirm it",
         )
-    return Spacing(stated or found or 1, shift)
+    return stated or found or 1, shift
 
 
 def _fits(shift: int, origin_months: int | None, months: int | None) -> bool:
@@ -87,21 +84,69 @@ def _check_yearly(table: Table, shift: int, periods: int) -> None:
         table.warn("periods_taken_as_years", f"{message}; state `periods_per_year` (4 for quarters, 1 to confirm)")
 
 
-def latest_month(origins: Origins, developments: Developments, spacing: Spacing, diagonal: int) -> int | None:
-    """The month in which the latest diagonal ends, where the origins are dated."""
+def latest_diagonal(amounts: Array, shift: int, cumulative: bool, is_sparse: bool) -> int:
+    """The diagonal that most origins agree on. The caller refuses the cells that do not.
+
+    It tells real zeros from those that pad a triangle out to a square.
+    """
+    origins, periods = amounts.shape
+    starts = np.arange(origins) * shift
+    written, paid = ~np.isnan(amounts), not_zero(amounts)
+    youngest = int(starts[-1])
+    if not cumulative and (is_sparse or written.all()):
+        latest = _last_busy_diagonal(paid if written.all() else written, shift)
+    elif (written == (diagonals_of(amounts.shape, shift) <= youngest)).all():
+        return youngest
+    else:
+        candidates = np.arange(youngest, youngest + periods)
+        due = np.minimum(candidates[:, None] - starts, periods - 1)
+        faults = ((last_columns(paid) > due) | (last_columns(written) < due)).sum(axis=1)
+        best = candidates[faults == faults.min()]
+        # A last diagonal of zeros is padding among cumulative amounts, and a quiet period among increments.
+        latest = int(best[0] if cumulative or faults.min() else best[-1])
+    # A full square has been projected already: what lies below its diagonal is not data.
+    return youngest + min(shift, periods - 1) - 1 if latest >= youngest + periods - 1 else latest
+
+
+def _last_busy_diagonal(present: Mask, shift: int) -> int:
+    """Where any cell may be absent, a stray one must not move the valuation date: a diagonal needs company."""
+    diagonals = diagonals_of(present.shape, shift)
+    cells = np.bincount(diagonals.ravel())
+    share = np.bincount(diagonals.ravel(), present.ravel()) / np.maximum(cells, 1)
+    youngest = (len(present) - 1) * shift
+    counts = share * cells
+    busy = (share > share[youngest] / 2) & ((counts > 1.5) | (counts >= counts[youngest]))
+    # Far out, one stray cell fills a short diagonal; so the diagonals before it must hold something too.
+    reached = youngest
+    for diagonal in range(youngest + 1, len(share)):
+        if busy[diagonal] and (diagonal == reached + 1 or counts[diagonal] > 1.5):
+            reached = diagonal
+    return reached
+
+
+def refuse_unequal_periods(table: Table, written: Indices, shift: int) -> None:
+    """Year ends and then a quarter's end must not pass for quarters. `written` are the diagonals that have cells."""
+    span = int(np.ptp(written)) if len(written) else 0
+    if shift > 1 and len(written) <= min(span, (span + 3) / 2):
+        raise table.refusal(
+            "most development dates have no amount at all, so the periods are of unequal length; use one length "
+            "throughout, or write an amount for every period, also where nothing was paid"
+        )
+
+
+def month_of_first_diagonal(origins: Origins, developments: Developments, shift: int, months: int) -> int | None:
+    """The month in which it ends, where the origins are dated."""
     if origins.first_month is None:
         return None
-    months = 12 // spacing.periods_per_year
     if developments.dates is None:
         first_age = developments.first_age or months * max(1, round(developments.first / developments.step))
-        return origins.first_month + first_age + diagonal * months - 1
-    diagonals = origins.index * spacing.shift + developments.index
-    nearest = int(np.argmin(abs(diagonals - diagonal)))
-    date = developments.dates[nearest]
-    month = date.month + (date.length or 1) - 1 + (diagonal - int(diagonals[nearest])) * months
+        return origins.first_month + first_age - 1
+    diagonals = origins.index * shift + developments.index
+    date = developments.dates[int(diagonals.argmax())]
+    month = date.last_month - int(diagonals.max()) * months
     if date.length is None and (date.day or 1) == 1 and (month - origins.first_month) % months == 0:
         # The start of a period names that period, unless it is the day after the one before.
-        return origins.first_month + (diagonal + 1) * months - 1
+        return origins.first_month + months - 1
     return month
 
 
@@ -113,4 +158,6 @@ def check_valuation_date(table: Table, latest: int, months: int, is_dated: bool,
     message = f"the latest diagonal ends in {month_text(latest)}, but `valuation_date` is {date}"
     if is_dated and not latest - months < month <= latest:
         raise table.refusal(f"{message}; mend the date, or use the triangle at that date")
-    table.warn("triangle_date", f"{message}; payments are timed from the latest diagonal")
+    table.warn(
+        "triangle_date", f"{message}; payments are timed from the latest diagonal, which is taken as a whole period"
+    )

@@ -1,0 +1,183 @@
+"""Checks of sense: warnings of what is well formed and still not believable, each with its effect on the result."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.models.claims.pattern import Judgement, estimate
+from cocval.models.claims.triangle import Triangle
+from cocval.problems import Notice, first_few
+
+# A digit too few or too many is a factor of about 10, and another unit one of 1,000.
+_SLIP, _OTHER_UNIT = math.log(4), math.log(100)
+_MEDIAN_DEVIATIONS, _NEVER_USUAL = 10, math.log(300)
+_MATERIAL_RESERVE, _MATERIAL_ERROR = 0.02, 0.2
+_FAR_SCALE = 2
+
+
+class Outcome(NamedTuple):
+    """The undiscounted chain-ladder reserve, and Mack's standard error of it."""
+
+    reserve: float
+    error: float
+
+    def moved_to(self, other: "Outcome") -> str:
+        reserve, error = map(_change, self, other)
+        return f"the chain-ladder reserve would be {reserve}, and its standard error, which drives the margin, {error}"
+
+
+def check_sense(triangle: Triangle, judgement: Judgement, *, cumulative: bool, scale_to: float | None) -> list[Notice]:
+    """`cumulative` says how the amounts were typed: a slip in an increment stays in all the later cells."""
+    notices = _odd_amounts(triangle, judgement, cumulative)
+    if triangle.absent_origins:
+        notices.append(_absent_origins(triangle, judgement))
+    if triangle.elapsed < 1:
+        notices.append(_open_origin(triangle, judgement))
+    if scale_to is not None:
+        notices += _far_scale(outcome_of(triangle, judgement), scale_to)
+    return notices
+
+
+def outcome_of(triangle: Triangle, judgement: Judgement) -> Outcome:
+    """By the recursion of Mack (1999) on the sum of the origins, which is cheaper than a valuation."""
+    pattern = estimate(triangle, judgement)
+    amounts, variance = triangle.latest.copy(), 0.0
+    for column, (factor, sigma, error) in enumerate(
+        zip(pattern.factors, pattern.sigmas, pattern.standard_errors, strict=True)
+    ):
+        developing = triangle.ages <= column
+        opening = amounts[developing]
+        variance = factor**2 * variance + sigma**2 * np.abs(opening).sum() + (error * opening.sum()) ** 2
+        amounts[developing] = factor * opening
+    return Outcome(float((amounts - triangle.latest).sum()), math.sqrt(variance))
+
+
+def _odd_amounts(triangle: Triangle, judgement: Judgement, cumulative: bool) -> list[Notice]:
+    amounts = triangle.cumulative
+    jumps, limits = _jumps(amounts)
+    odd = np.abs(jumps) > limits
+    if not odd.any():
+        return []
+    likely, cells = amounts.copy(), []
+    for origin in np.flatnonzero(odd.any(axis=1)).tolist():
+        own = jumps[origin, : triangle.ages[origin] + 1].tolist()
+        for start, stop, excess in _slips(own, limits[origin], cumulative):
+            likely[origin, start:stop] /= math.exp(excess)
+            cells.append((origin, start, stop))
+    if not cells:
+        return []
+    given, mended = outcome_of(triangle, judgement), outcome_of(replace(triangle, cumulative=likely), judgement)
+    shares = (_MATERIAL_RESERVE, _MATERIAL_ERROR)
+    if all(abs(new - old) <= share * abs(new) for old, new, share in zip(given, mended, shares, strict=True)):
+        return []
+    names = [
+        f"origin {triangle.origins[origin]} {'from' if stop > start + 1 else 'at'} development "
+        f"{triangle.developments[start]} has {_amount(amounts[origin, start])} where about "
+        f"{_amount(float(f'{likely[origin, start]:.2g}'))} would fit"
+        for origin, start, stop in cells
+    ]
+    message = (
+        f"Cumulative amounts are far out of line with the rest of the triangle: {first_few(names, 12, '; ')}. "
+        f"Check for a wrong digit or unit. With amounts that fit, {given.moved_to(mended)}."
+    )
+    return [Notice("odd_amount", message)]
+
+
+def _jumps(amounts: Array) -> tuple[Array, Array]:
+    """The logarithm of each link ratio over its column's median, at the cell where it ends, and each one's limit.
+
+    A first cell has no link ratio, so its amount is compared with those of the other origins.
+    """
+    logs = np.log(np.where(amounts > 0, amounts, np.nan))
+    steps = logs.copy()
+    steps[:, 1:] -= logs[:, :-1]
+    counts, columns = (steps == steps).sum(axis=0), np.arange(steps.shape[1])
+    ordered = np.sort(steps, axis=0)
+    low, high = ordered[(counts - 1) // 2, columns], ordered[counts // 2, columns]
+    # Of two medians the one nearer to no development is taken, and one link ratio alone is compared with 1.
+    usual = np.where(np.abs(low) < np.abs(high), low, high) * ((counts > 1) | (columns == 0))
+    jumps = steps - usual
+    limits = np.full(jumps.shape, _SLIP)
+    if not (np.abs(jumps) > _SLIP).any():
+        return jumps, limits
+    deviations = np.sort(np.abs(jumps), axis=0)[(counts - 1) // 2, columns] * (counts > 1)
+    limits = np.fmax(limits, np.minimum(_MEDIAN_DEVIATIONS * deviations, _NEVER_USUAL))
+    # A book that grows or shrinks is far from the median, but near its neighbour.
+    growth = np.diff(logs[:, 0])
+    for change in (np.append(np.nan, growth), np.append(-growth, np.nan)):
+        jumps[:, 0] = np.where(np.abs(change) < np.abs(jumps[:, 0]), change, jumps[:, 0])
+    # The youngest origin has no link ratio to betray it, and weighs most: it is also held to the earlier changes.
+    limits[-1, 0] = np.fmin(limits[-1, 0], np.fmax(_SLIP, 2 * np.fmax.reduce(np.abs(growth[:-1]), initial=0)))
+    return jumps, limits
+
+
+def _slips(jumps: list[float], limits: Array, cumulative: bool) -> list[tuple[int, int, float]]:
+    """The runs of one origin's cells that are out of line: start, stop, and the logarithm of how far."""
+    slips, column = [], 0
+    while column < len(jumps):
+        jump, stop = jumps[column], column + 1
+        back = jumps[stop] if stop < len(jumps) else math.nan
+        is_odd = abs(jump) > limits[column]
+        if jump * back < 0 and 0.5 < -jump / back < 2 and (is_odd or abs(back) > limits[stop]):
+            slips.append((column, stop, jump if column else -back))
+            stop += 1
+        elif is_odd and (stop == len(jumps) or abs(jump) > _OTHER_UNIT or not cumulative):
+            # One large claim also lifts all the later cells, so in cumulative amounts only a change of unit counts.
+            stop = next((end for end in range(stop, len(jumps)) if jumps[end] / jump < -0.5), len(jumps))
+            slips.append((column, stop, jump))
+            stop += 1
+        column = stop
+    return slips
+
+
+def _absent_origins(triangle: Triangle, judgement: Judgement) -> Notice:
+    youngest, columns = triangle.cumulative[-1], np.arange(len(triangle.developments))
+    ages = triangle.ages[-1] - triangle.periods_per_origin * np.arange(1, len(triangle.absent_origins) + 1)
+    rows = np.where(columns <= ages[:, None], youngest, np.nan)
+    rows = rows[~np.isnan(rows).all(axis=1)]
+    whole = replace(
+        triangle,
+        cumulative=np.vstack([triangle.cumulative, rows]),
+        origins=triangle.origins + triangle.absent_origins[: len(rows)],
+    )
+    return Notice(
+        "absent_origins",
+        f"Development goes on after the last origin, but origin {first_few(triangle.absent_origins, 5)} has no row, "
+        f"and so no reserve. Add what is missing, unless the business had ended. With amounts like those of "
+        f"{triangle.origins[-1]}, {outcome_of(triangle, judgement).moved_to(outcome_of(whole, judgement))}.",
+    )
+
+
+def _open_origin(triangle: Triangle, judgement: Judgement) -> Notice:
+    amounts = triangle.cumulative.copy()
+    amounts[-1] *= triangle.elapsed
+    smaller = outcome_of(replace(triangle, cumulative=amounts), judgement)
+    # All that is paid belongs to the part that has happened.
+    happened = Outcome(smaller.reserve - (1 - triangle.elapsed) * triangle.latest[-1], smaller.error)
+    return Notice(
+        "open_origin",
+        f"By its labels, only {triangle.elapsed:.0%} of origin {triangle.origins[-1]} has passed at the latest "
+        "diagonal, yet all of it is projected, so the reserve includes claims that have not happened. With that "
+        f"share of its ultimate, {outcome_of(triangle, judgement).moved_to(happened)}.",
+    )
+
+
+def _far_scale(given: Outcome, scale_to: float) -> list[Notice]:
+    if 1 / _FAR_SCALE <= (scale := scale_to / given.reserve) <= _FAR_SCALE:
+        return []
+    message = (
+        f"`scale_to` is {_amount(scale_to)}, far from the chain-ladder reserve of {_amount(given.reserve)}: every "
+        f"payment, the standard error and the margin are multiplied by {_amount(scale)}. Check its unit."
+    )
+    return [Notice("far_scale", message)]
+
+
+def _amount(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+
+
+def _change(old: float, new: float) -> str:
+    return f"{_amount(new)} and not {_amount(old)}" + (f" ({new / old - 1:+,.0%})" if old > 0 and new > 0 else "")
