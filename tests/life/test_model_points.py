@@ -219,3 +219,21 @@ def test_points_in_several_currencies(tmp_path: Path) -> None:
     file = saved(tmp_path, "age,term,death_benefit,ccy\n40,10,1000,EUR\n50,10,1000,JPY\n")
     assert "mixed_currencies" in codes(value({"file": file}))
     assert "mixed_currencies" not in codes(value({"file": file, "where": {"ccy": "EUR"}}))
+
+
+@pytest.mark.parametrize(
+    ("key", "header", "warns"),
+    [
+        ("age", "age_at_entry", True),
+        ("age", "IssueAge", True),
+        ("term", "Policy term", True),
+        ("term", "Remaining policy term", False),
+        ("term", "Restlaufzeit", False),
+        ("age", "attained_age", False),
+    ],
+)
+def test_figures_at_issue_used_as_todays(tmp_path: Path, key: str, header: str, warns: bool) -> None:
+    result = value({"file": saved(tmp_path, POINTS.replace(key, header)), "columns": {key: header}})
+    assert [header in notice.message for notice in result.warnings if notice.code == "not_rolled_forward"] == [
+        True
+    ] * warns

@@ -1,5 +1,6 @@
 """Each way of writing a mortality table gives its rates, or a refusal that names the cause."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ STACKED = (
     "Wahrscheinlichkeit [q(x)];Überlebende [l(x)]\n62 Jahre;0,05;1000;0,02;1000\n63 Jahre;0,06;950;0,03;980\n"
     "64 Jahre;0,07;893;0,04;950,6\n© Amt\n"
 )
+BY_ISSUE_AGE = "x,q[x],q[x]+1,qx+2\n62,0.01,0.02,0.03\n63,0.04,0.05,0.06\n64,0.07,0.08,0.09\n"
 YEARS = (
     "Nowhere, life tables\n\n  Year   Age     mx     qx    lx    Lx\n"
     "  2020    62  0.051  0.050  1000   975\n  2020    63  0.062  0.060   950   921\n"
@@ -42,6 +44,23 @@ YEARS = (
         (STACKED.encode("windows-1252"), {"column": ["weiblich", "q(x)"]}),
         (STACKED, {"column": ["weiblich", "l(x)"]}),
         (YEARS, {"where": {"Year": 2021}}),
+        ("Età  x,lx,dx\n62,1000,20\n63,980,29.4\n64,950.6,38\n", {"column": "B"}),
+        ("Wiek,qx\n62,0.02\n63,0.03\n", {"age_column": "wiek"}),
+        ("x,POP_M,POP_F\n62,1000,1000\n63,970,980\n64,900,950.6\n", {"column": "POP_F"}),
+        ("age,POP\n62,5000\n63,4900\n64,4753\n", {"holds": "lx"}),
+        (f"age,mx\n62,{-math.log(0.98)}\n63,{-math.log(0.97)}\n", {"holds": "mx"}),
+        ("age,1000 qx\n62,20\n63,30\n", {"figures": "per_mille"}),
+        ("age,qx (%)\n62,2\n63,3%\n", {"figures": "per_cent"}),
+        (xtbml({62: 20, 63: 30}).replace("Factor>0", "Factor>3"), {"figures": "per_mille"}),
+        ("age,qx (loading 25%)\n62,0.02\n63,0.03\n", {}),
+        ("Age,Staff,,Retiree age,Retiree\n61,0.1,,62,0.02\n62,0.2,,63,0.03\n63,0.3,,,\n", {"column": "Retiree"}),
+        ("Age,Retiree,,Age,Child\n62,0.02,,0,0.1\n63,0.03,,1,0.1\n,,,2,0.1\n", {"column": "Retiree"}),
+        ("age,qx\n61,#N/A\n62,0.02\n63,0.03\n64,#REF!\n65,0.05\n66,#N/A\n", {}),
+        ("x,q[x],qx+1\n61,0.01,0.02\n62,0.015,0.03\n", {"column": "qx+1"}),
+        ("x,q[x],x+1,qx+1\n61,0.01,62,0.02\n62,0.015,63,0.03\n", {}),
+        ("x,l[x],lx+1\n61,1010,1000\n62,990,980\n63,960,950.6\n", {}),
+        ("Issue age,1,Ultimate\n61,0.01,0.02\n62,0.015,0.03\n", {"column": "Ultimate"}),
+        ("Issue age,1,Ult.,Attained age\n61,0.01,0.02,62\n62,0.015,0.03,63\n", {"column": "Ult."}),
         (xtbml(ULTIMATE), {}),
         (xtbml(ULTIMATE).encode("utf-16"), {}),
         (xtbml(ULTIMATE).encode("windows-1252"), {}),
@@ -96,6 +115,30 @@ def test_a_plain_table_with_a_column_for_each_duration(tmp_path: Path, select_by
     assert "give `select_by`" in refused(LIFE, {"table": file})
 
 
+@pytest.mark.parametrize(
+    ("header", "keys", "rates"),
+    [
+        ("x,q[x],q[x]+1,qx+2", {}, [0.01, 0.02, 0.03]),
+        ("x,q_[x],q_[x-1]+1,q_x", {}, [0.01, 0.05, 0.09]),
+        ("Issue Age,Year 1,Year 2,Ultimate", {}, [0.01, 0.02, 0.03]),
+        ("Age x,Duration 0,Duration 1,Durations 2+", {"select_by": "attained_age"}, [0.01, 0.05, 0.09]),
+    ],
+)
+def test_the_headers_of_select_tables(tmp_path: Path, header: str, keys: dict[str, str], rates: list[float]) -> None:
+    table = {"table": saved(tmp_path, BY_ISSUE_AGE.replace("x,q[x],q[x]+1,qx+2", header)), **keys}
+    assert rates_of(table, 62, 3, duration=0) == pytest.approx(rates)
+    assert "select_by_assumed" not in codes(value([LIFE[0] | {"duration": 0}], table))
+
+
+@pytest.mark.parametrize("listed_years_early", [0, 10])
+def test_ultimate_rates_listed_by_age_at_issue(tmp_path: Path, listed_years_early: int) -> None:
+    law = {age: 0.001 * 1.1 ** (age - 40) for age in range(40, 90)}
+    select = {age: tuple(0.9 * law[age + year] for year in range(10)) for age in range(40, 70)}
+    table = {"table": saved(tmp_path, xtbml(select, {age: law[age + listed_years_early] for age in select}))}
+    assert rates_of(table, 59, 2, duration=9) == pytest.approx([0.9 * law[59], law[60]])
+    assert ("ultimate_by_issue_age" in codes(value(LIFE, table))) == bool(listed_years_early)
+
+
 def test_select_by_is_always_shown_and_warned_of_when_assumed(tmp_path: Path) -> None:
     table, selected = {"table": saved(tmp_path, xtbml(SELECT, ULTIMATE))}, [LIFE[0] | {"duration": 0}]
     result = value(selected, table)
@@ -143,7 +186,16 @@ def test_a_table_is_closed_after_its_last_rate_with_a_warning_for_those_who_get_
         ("age,qx\n0,0.01\n1-4,0.002\n5-9,0.001\n", {}, "data.csv:3: model.mortality.table: 1-4 is a band"),
         (PLAIN.replace("64,0.04\n", ""), {}, "data.csv:4: model.mortality.table: the age before 65 is missing"),
         (PLAIN.replace("0.04", ""), {}, "data.csv:4: model.mortality.table: there is no figure for age 64"),
-        (PLAIN.replace("0.04", "#REF!"), {}, "Excel error"),
+        (PLAIN.replace("0.03", "#REF!"), {}, "no rate for age 63, because of an Excel error"),
+        ("age,qx\n62,0.02\n63,#N/A\n", {}, "no rate for age 63, because of an Excel error"),
+        ("age,qx\n62,#N/A\n63,#N/A\n", {}, "Excel error #N/A"),
+        ("age,lx\n62,1000\n63,#N/A\n", {}, "Excel error"),
+        (BY_ISSUE_AGE, {"column": "q[x]"}, "one year after selection only"),
+        (BY_ISSUE_AGE, {"select_by": "attained_age"}, "run by issue_age"),
+        ("Death rates (period 1x1)\n\nage,Male\n62,0.02\n63,0.03\n", {}, "`holds: mx`"),
+        ("age,POP\n62,9000\n63,8820\n64,8555\n", {}, "`holds: lx`"),
+        ("age,qx per 1000\n62,0.2\n63,0.3\n", {"figures": "per_cent"}, "`figures: per_mille`"),
+        ("his age,her age,qx\n62,59,0.02\n63,60,0.03\n", {}, "name one at `age_column`"),
         (PLAIN.replace("0.04", "-0.04"), {}, "negative"),
         (PLAIN.replace("0.04", "1"), {}, "lower again"),
         (PLAIN.replace("64,", "63,"), {}, "age 63 occurs more than once"),
@@ -152,7 +204,7 @@ def test_a_table_is_closed_after_its_last_rate_with_a_warning_for_those_who_get_
         ("age,1000 qx\n62,0.2\n63,0.3\n", {}, "per mille"),
         ("age,qx (‰)\n62,0.2\n63,0.3\n", {}, "per mille"),
         ("age,qx (%)\n62,0.2\n63,0.3\n", {}, "per cent"),
-        (PLAIN.replace("qx", "mx"), {}, "neither death rates nor survivors"),
+        (PLAIN.replace("qx", "mx"), {}, "central death rates"),
         (PLAIN.replace("qx", "lapse_rate"), {}, "neither death rates nor survivors"),
         (YEARS, {"where": {"Year": 2021}, "column": "Lx"}, "neither death rates nor survivors"),
         ("age,lx\n62,100\n63,101\n", {}, "rise at age 63"),
@@ -188,6 +240,7 @@ def test_cohorts_outside_the_table_are_refused(tmp_path: Path, cohort: dict[str,
     ("content", "code"),
     [
         ("age,qx\n60,0.6\n61,0.7\n62,0.8\n63,0.9\n", "implausible_mortality"),
+        (PLAIN.replace("qx", "q[x]"), "select_rates_throughout"),
         (xtbml(ULTIMATE).replace('<Y t="66">0.06</Y>', ""), "table_cut_short"),
     ],
 )

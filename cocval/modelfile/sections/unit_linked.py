@@ -40,7 +40,7 @@ class UnitLinkedSection(ModelSection):
     assets_per_policy: Annotated[NotNegative, Field(description="units of the assets held for each policy")]
 
     def build(self, context: Context) -> Model:
-        bases = Bases(context.files)
+        bases = Bases(context.files, context.valuation_date)
         basis = bases.built[bases.add(self.mortality, ("model", "mortality"))]
         cohorts = listed_cohorts([dict(cohort) | {"term": self.horizon} for cohort in self.cohorts])
         cover = bases.cover(cohorts, np.zeros(len(cohorts), dtype=np.intp))

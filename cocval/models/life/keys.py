@@ -101,7 +101,7 @@ class LifeSection(ModelSection):
     mortality_volatility: Annotated[NotNegativeRate, Field(description="of the log force of mortality, a year")] = 0.0
 
     def build(self, context: Context) -> Model:
-        problems, files, bases = Problems(), context.files, Bases(context.files)
+        problems, files, bases = Problems(), context.files, Bases(context.files, context.valuation_date)
         if context.mid_period:
             message = (
                 "a life model has its own timing: premiums at a year's start, benefits at its end; remove this key"
@@ -148,15 +148,10 @@ class LifeSection(ModelSection):
 
         problems, mortality, places = Problems(), self.mortality, []
         by, labels = (mortality.by, list(mortality.tables)) if isinstance(mortality, ChosenSection) else (None, [])
-        if isinstance(mortality, ChosenSection):
-            wanted = {(*_MORTALITY, "tables", label): table for label, table in mortality.tables.items()}
-        else:
-            wanted = {_MORTALITY: mortality} if mortality else {}
-        if not wanted:
-            problems.add(_NO_MORTALITY, *_MORTALITY)
-        for key, basis in wanted.items():
-            with problems.gathering():
-                places.append(bases.add(basis, key))
+        with problems.gathering():
+            if mortality is None:
+                raise refusal(_NO_MORTALITY, *_MORTALITY)
+            places = bases.add_each(mortality, _MORTALITY)
         with problems.gathering():
             table = read_table(bases.files, section.table_source(_COHORTS))
             names = section.columns.model_dump(exclude_none=True) if section.columns else {}

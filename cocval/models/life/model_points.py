@@ -14,7 +14,7 @@ from cocval.models.life.cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
 from cocval.models.life.mortality import MAX_AGE
 from cocval.problems import InputError, Problem, Problems, Reading
 from cocval.tables import Table, column_letter, plain_name, shown
-from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed
+from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, words_of
 from cocval.tables.files import DataFiles
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
 from cocval.tables.time_units import YEAR, units_named_in
@@ -33,6 +33,14 @@ _IN_THOUSANDS = re.compile(
     rf"|(?<![a-z])(?:(?:[kmt]|mn)[\W_]?{_CURRENCY}|{_CURRENCY}[\W_]?(?:[km]|mn|bn)|tsd|mio|mrd|in k)(?![a-z])|_k$",
     re.I,
 )
+_AT_ISSUE = {
+    "age": (r"entry|issue|\biss\b|incep|commence|purchase|orig|eintritt|beginn|souscription|entrée", "age at entry"),
+    "term": (
+        r"orig|initial|total|(?:pol|policy|contract|benefit|cover\w*) ?term|^(?!rest)\w*(?:laufzeit|dauer)",
+        "original term",
+    ),
+}
+_TODAY = re.compile(r"remain|left|outstanding|unexpired|resid|rest|current|attained")
 _IDENTIFIER = re.compile(r"(?:policy|pol|contract|modelpoint|point|mp|row)?(?:id|number|no|nr)?|index")
 
 
@@ -75,6 +83,8 @@ def read_model_points(
     unused = [c for c in table.columns if c not in (*columns.values(), chooser, *table.filtered)]
     _warn(table, cohorts, columns, unused)
     _warn_of_lost_rows(table, columns["age"])
+    if np.any(values["duration"] != 0):
+        _warn_of_figures_at_issue(table, columns)
     facts = table.facts() | {
         "columns": {key: f"{column_letter(column)} ({table.name(column)})" for key, column in columns.items()},
         "columns_not_used": [table.name(column) for column in unused],
@@ -201,6 +211,17 @@ def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: li
         single = "" if "lives" in columns else "; each row is one life"
         names = listed(map(table.name, unused), 30)
         table.warn("columns_not_used", f"these columns are not used: {names}{single}; to use one, name it at `columns`")
+
+
+def _warn_of_figures_at_issue(table: Table, columns: Mapping[str, int]) -> None:
+    for key, (words, meaning) in _AT_ISSUE.items():
+        header = " ".join(words_of(table.header(columns[key]))).casefold() if key in columns else ""
+        if re.search(words, header) and not _TODAY.search(header):
+            table.warn(
+                "not_rolled_forward",
+                f"column {table.name(columns[key])} seems to hold the {meaning}, but is used as today's, as if every "
+                "policy began today; unless they do, give today's age and the years left",
+            )
 
 
 def _warn_of_lost_rows(table: Table, age: int) -> None:

@@ -1,19 +1,25 @@
 """Mortality bases: the chance of dying in each coming year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.models.life.improvement import Improvement
 
 MAX_AGE = 150
+LONGEST_PROJECTION = MAX_AGE + 2
+"""In years: from birth to the closing of the longest table."""
 ULTIMATE = -1
 """The duration of a life that gets no select rates."""
 SelectBy: TypeAlias = Literal["issue_age", "attained_age"]
 
 
 class Mortality(Protocol):
+    @property
+    def improvement(self) -> Improvement | None: ...
+
     def death_rates(self, ages: Array, durations: Indices, years: int) -> Array:
         """Indexed [life, year]: the chance that a life of that age today, if alive as the year starts, dies in it.
 
@@ -35,11 +41,13 @@ class Makeham:
     b: float
     c: float
     scale: float = 1.0
+    improvement: Improvement | None = None
 
     def death_rates(self, ages: Array, durations: Indices, years: int) -> Array:
         growth = np.expm1(self.c) / self.c if self.c else 1.0
         ageing = np.outer(self.b * growth * np.exp(self.c * ages), np.exp(self.c * np.arange(years)))
-        return np.asarray(-np.expm1(-self.scale * (self.a + ageing)))
+        rates: Array = -np.expm1(-self.scale * (self.a + ageing))
+        return self.improvement.applied(rates, ages) if self.improvement else rates
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,12 @@ class SelectRates:
 
     rates: Array
     from_age: int
-    by: SelectBy = "issue_age"
+    stated_by: SelectBy | None = None
+    """The age by which the rows run, if the model file or the table says so."""
+
+    @property
+    def by(self) -> SelectBy:
+        return self.stated_by or "issue_age"
 
     @property
     def period(self) -> int:
@@ -62,13 +75,14 @@ class SelectRates:
 
 @dataclass(frozen=True)
 class RateTable:
-    """Yearly death rates for whole ages from `from_age`, closed with certain death after the last."""
+    """Yearly death rates for whole ages from `from_age`, closed with certain death after the last. NaN is no rate."""
 
     rates: Array
     from_age: int
     select: SelectRates | None = None
     name: str | None = None
     """What a report calls a table from a file."""
+    improvement: Improvement | None = None
 
     @property
     def last_age(self) -> int:
@@ -82,16 +96,15 @@ class RateTable:
             cells = np.nonzero((durations[:, None] != ULTIMATE) & (since < self.select.period))
             select = self.select.at(attained[cells], since[cells])
             rates[cells] = np.where(np.isnan(select) & (attained[cells] > self.last_age), 1, select)
-        return np.asarray(rates)
+        return self.improvement.applied(rates, ages) if self.improvement else np.asarray(rates)
 
     def scaled(self, scale: float) -> "RateTable":
         """With the force of mortality multiplied by `scale`."""
         if scale == 1:
             return self
-        select = self.select and SelectRates(
-            scaled_force(self.select.rates, scale), self.select.from_age, self.select.by
-        )
-        return RateTable(scaled_force(self.rates, scale), self.from_age, select, self.name)
+        select = self.select and replace(self.select, rates=scaled_force(self.select.rates, scale))
+        return replace(self, rates=scaled_force(self.rates, scale), select=select)
 
     def describe(self) -> str:
-        return (self.name or "listed rates") + (f" (select_by: {self.select.by})" if self.select else "")
+        select = f" (select_by: {self.select.by})" if self.select else ""
+        return (self.name or "listed rates") + select + (f", {self.improvement.describe()}" if self.improvement else "")

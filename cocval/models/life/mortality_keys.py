@@ -1,12 +1,12 @@
 """A mortality basis in a model file."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from cocval.arrays import Indices
 from cocval.keys.section import (
@@ -16,25 +16,64 @@ from cocval.keys.section import (
     OneOrList,
     Positive,
     Probability,
+    Rate,
     Section,
     Text,
     within,
 )
 from cocval.keys.table import TableKeys
 from cocval.models.life.cohorts import Cohorts
-from cocval.models.life.mortality import MAX_AGE, ULTIMATE, Makeham, Mortality, RateTable, SelectBy
+from cocval.models.life.improvement import MAX_IMPROVEMENT, Improvement, ImprovementScale
+from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, Makeham, Mortality, RateTable, SelectBy
 from cocval.models.life.tables.cover import Cover, check_cover
-from cocval.problems import Key, Notice, refusal
+from cocval.models.life.tables.request import Holds, TableRequest
+from cocval.problems import Key, Notice, Problems, refusal
 from cocval.tables.files import DataFiles
+from cocval.tables.rate_units import RateUnit
 
 if TYPE_CHECKING:
     from cocval.models.life.tables.reading import TableReader
 
-_Scale: TypeAlias = Annotated[Positive, Field(description="multiplies the force of mortality")]
 _HIGHEST_SCALE = 20
 
 
-class MakehamSection(Section):
+class _RatesByAgeKeys(TableKeys):
+    file_key = "table"
+    column: Annotated[OneOrList[Text] | None, Field(description="a header, a letter, or words such as [Males, qx]")] = (
+        None
+    )
+    age_column: Annotated[Text | None, Field(description="a header or a letter, where the ages are not found")] = None
+    figures: Annotated[RateUnit | None, Field(description="the unit of the rates")] = None
+
+    def request(self, key: Key) -> TableRequest:
+        return TableRequest(self.table_source(key), self.column, self.age_column, self.figures)
+
+
+class ImprovementSection(_RatesByAgeKeys):
+    """Death rates that fall with the calendar year."""
+
+    rate: Annotated[Rate | None, Field(description="the yearly fall at all ages, such as 1.5%")] = None
+    table: Annotated[Text | None, Field(description="a file: a scale by age, or by age and year")] = None
+    base_year: Annotated[int, Field(ge=1900, le=2200, description="the year that the death rates are for"), WHOLE]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "ImprovementSection":
+        if (self.rate is None) == (self.table is None):
+            raise ValueError("give one of rate and table")
+        spare = [key for key in _RatesByAgeKeys.model_fields if getattr(self, key) is not None]
+        if self.table is None and spare:
+            raise ValueError(f"{spare[0]} belongs to a table; remove it, or give table in place of rate")
+        if self.rate and abs(self.rate) > MAX_IMPROVEMENT:
+            raise ValueError(f"the rate is beyond {MAX_IMPROVEMENT:.0%} a year; for a percentage write {self.rate:g}%")
+        return self
+
+
+class _BasisKeys(Section):
+    scale: Annotated[Positive, Field(description="multiplies the force of mortality")] = 1.0
+    improvement: ImprovementSection | None = None
+
+
+class MakehamSection(_BasisKeys):
     """The force of mortality a + b exp(c x)."""
 
     law: Annotated[
@@ -43,29 +82,23 @@ class MakehamSection(Section):
     a: NotNegative
     b: NotNegative
     c: Annotated[NotNegative, within(0, 0.5), Field(description="in exp(c x); for b C^x write log(C), about 0.1")]
-    scale: _Scale = 1.0
 
 
-class ListedSection(Section):
+class ListedSection(_BasisKeys):
     qx: Annotated[Items[Probability], Field(description="yearly death rates, one for each age")]
     from_age: Annotated[int, Field(ge=0, le=MAX_AGE, description="the age of the first rate"), WHOLE]
-    scale: _Scale = 1.0
 
 
-class TableSection(TableKeys):
-    file_key = "table"
+class TableSection(_RatesByAgeKeys, _BasisKeys):
     table: Annotated[Text, Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")]
-    column: Annotated[OneOrList[Text] | None, Field(description="a header, a letter, or words such as [Males, qx]")] = (
-        None
-    )
+    holds: Annotated[Holds | None, Field(description="death rates, survivors or central death rates")] = None
     select_by: Annotated[SelectBy | None, Field(description="the age by which select rates run (issue_age)")] = None
-    scale: _Scale = 1.0
 
 
 BasisSection: TypeAlias = MakehamSection | ListedSection | TableSection
 _MARKS = {
     "<by>": ("by", "tables"),
-    "<table>": ("table", "file", "sheet", "range", "column", "where", "select_by"),
+    "<table>": ("table", "file", "sheet", "range", "column", "where", "figures", "holds", "select_by"),
     "<listed>": ("qx", "from_age"),
 }
 
@@ -90,6 +123,7 @@ class ChosenSection(Section):
     tables: Annotated[
         dict[str, MortalitySection], Field(min_length=1, description="a basis for each value: {M: {...}, F: {...}}")
     ]
+    improvement: Annotated[ImprovementSection | None, Field(description="for all the tables")] = None
 
 
 MortalityOrChoice: TypeAlias = Annotated[
@@ -102,35 +136,62 @@ class Bases:
     """The distinct mortality bases of one model, however many cohorts name them."""
 
     files: DataFiles
+    valuation_date: date | None
     built: list[Mortality] = field(default_factory=list)
-    _sections: list[BasisSection] = field(default_factory=list)
     _places: dict[str, int] = field(default_factory=dict)
+    _improvements: dict[str, Improvement] = field(default_factory=dict)
 
     def add(self, section: BasisSection, key: Key) -> int:
         """The place in `built` of the basis at `key`."""
         if (text := repr(section)) not in self._places:
-            self.built.append(self._build(section, key))
-            self._sections.append(section)
+            improvement = self._improvement(section.improvement, (*key, "improvement")) if section.improvement else None
+            self.built.append(replace(self._base_rates(section, key), improvement=improvement))
             self._places[text] = len(self._places)
         return self._places[text]
+
+    def add_each(self, section: BasisSection | ChosenSection, key: Key) -> list[int]:
+        """The place in `built` of each basis that model points may choose."""
+        if not isinstance(section, ChosenSection):
+            return [self.add(section, key)]
+        if section.improvement:
+            # Built first, so that its faults are placed here and not in a table.
+            self._improvement(section.improvement, (*key, "improvement"))
+        problems, places = Problems(), []
+        for label, basis in section.tables.items():
+            if basis.improvement and section.improvement:
+                problems.add("this is given for all tables too; keep one", *key, "tables", label, "improvement")
+            with problems.gathering():
+                improved = basis.model_copy(update={"improvement": basis.improvement or section.improvement})
+                places.append(self.add(improved, (*key, "tables", label)))
+        problems.raise_any()
+        return places
 
     def cover(self, cohorts: Cohorts, basis_of: Indices) -> Cover:
         """Checks the cohorts against their bases, and passes on the warnings."""
         cover = check_cover(cohorts, self.built, basis_of)
-        selected = np.unique(basis_of[cover.durations != ULTIMATE])
-        self.files.notices += dict.fromkeys([*cover.notices, *self._assumptions(selected)])
+        self.files.notices += dict.fromkeys(cover.notices)
         return cover
 
-    def _assumptions(self, selected: Indices) -> Iterator[Notice]:
-        for section in (self._sections[basis] for basis in selected):
-            if isinstance(section, TableSection) and section.select_by is None:
-                yield Notice(
-                    "select_by_assumed",
-                    f"The select rates of {section.table} are read by age at issue, as most tables run. Some, such as "
-                    "AM92, run by attained age without saying so. Set select_by to issue_age or attained_age.",
-                )
+    def _improvement(self, section: ImprovementSection, key: Key) -> Improvement:
+        if (text := repr(section)) in self._improvements:
+            return self._improvements[text]
+        if not (today := self.valuation_date):
+            raise refusal("improvement goes by calendar year; add `valuation_date` at the top of the file", *key)
+        if section.rate is None:
+            scale = self._reader.scale(section.request(key))
+        else:
+            scale = ImprovementScale(np.array([[section.rate]]), name=f"{100 * section.rate:g}% a year")
+        if scale.from_year and scale.from_year > section.base_year + 1:
+            message = f"the scale starts in {scale.from_year}; give rates from {section.base_year + 1}, or a later year"
+            raise refusal(message, *key, "base_year")
+        first_year = today.year + ((today.month, today.day) == (12, 31))
+        if section.base_year > first_year:
+            message = f"The base year {section.base_year} is still to come, so its death rates serve until then."
+            self.files.notices.append(Notice("improvement_extended", message))
+        self._improvements[text] = Improvement.of(scale, section.base_year, first_year, LONGEST_PROJECTION)
+        return self._improvements[text]
 
-    def _build(self, section: BasisSection, key: Key) -> Mortality:
+    def _base_rates(self, section: BasisSection, key: Key) -> Makeham | RateTable:
         if section.scale > _HIGHEST_SCALE:
             message = (
                 f"{section.scale:g} is over the limit of {_HIGHEST_SCALE}; for a percentage write {section.scale:g}%"
@@ -144,10 +205,8 @@ class Bases:
                     f"the rates run past the limit of age {MAX_AGE}; give one for each year of age", *key, "qx"
                 )
             return RateTable(np.array(section.qx), section.from_age).scaled(section.scale)
-        from cocval.models.life.tables.reading import TableRequest
-
-        request = TableRequest(section.table_source(key), section.column, section.select_by)
-        return self._reader.read(request).scaled(section.scale)
+        request = replace(section.request(key), holds=section.holds, select_by=section.select_by)
+        return self._reader.table(request).scaled(section.scale)
 
     @cached_property
     def _reader(self) -> "TableReader":

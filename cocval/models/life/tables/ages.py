@@ -1,32 +1,70 @@
-"""Ages as life tables write them: `65`, `65 Jahre`, `65-66`, `110+`, `100 and over`."""
+"""Finds and reads the ages of a life table: `65`, `65 Jahre`, `65-66`, `110+`, `100 and over`."""
 
 import re
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from cocval.arrays import Indices
-from cocval.tables import Table, shown
+from cocval.tables import Table, column_letter, plain_name, shown, text_of
+from cocval.tables.cells import listed, words_of
 
 _YEARS = r"(?: ?(?:years?|yrs?|y|jahre?|ans?|años?|anni|anno|jaar|år)\.?)?"
 _AND_OVER = r"(?: ?\+| (?:and|or|&) (?:over|older|more|above)| und (?:älter|mehr)| (?:et|ou) plus| y más)?"
 _AGE = re.compile(
-    rf"(?:age ?|y)?([0-9]{{1,4}})(?:[.,]0+)?(?: ?(?:[-\u2013]|to) ?([0-9]{{1,3}}))?{_YEARS}{_AND_OVER}{_YEARS}", re.I
+    rf"(?:age ?|y|(?:≤|<=) ?)?([0-9]{{1,4}})(?:[.,]0+)?(?: ?(?:[-\u2013]|to) ?([0-9]{{1,3}}))?"
+    rf"{_YEARS}{_AND_OVER}{_YEARS}",
+    re.I,
 )
 _INFANT = re.compile(rf"(?:under|less than|unter|<) ?1{_YEARS}", re.I)
+_HEADERS = ("age", "attained age", "exact age", "age x", "issue age", "x", "alter", "âge", "edad", "età", "leeftijd")
+_WITHIN_HEADER = re.compile(r"\b(?:[aâ]ges?|\w*alter\w*|edad|et[aà]|idade|leeftijd|[aå]lder)\b|^x(?: \d+)?$")
 
 
-def age_span(text: str) -> tuple[int, int] | None:
-    """The age, and the end of its interval if one is written; None if the text is no age."""
-    text = " ".join(text.split())
-    if _INFANT.fullmatch(text):
-        return 0, 1
-    match = _AGE.fullmatch(text)
-    return (int(match[1]), int(match[2] or match[1])) if match else None
+def age_columns(table: Table, named: str | None) -> list[int]:
+    """Every column of ages, left to right: tables printed side by side have one each."""
+    if named is not None:
+        return [table.column(named, "age_column")]
+    columns = [column for column in table.columns if column not in table.filtered]
+    ages = {c: [span[0] for cell in table.cells(c) if (span := _age_span(text_of(cell)))] for c in columns}
+    counting = [column for column in columns if _counts(ages[column])]
+    headed = {c for name in _HEADERS for c in table.headers.named(name) or table.headers.named_with_unit(name)}
+    headed |= {c for c in counting if any(_WITHIN_HEADER.search(_words(text)) for text in table.headers.own[c])}
+    if found := sorted(headed.intersection(columns)):
+        return found
+    whole = [column for column in columns if 2 * len(ages[column]) > len(table)]
+    if len(found := [column for column in whole if column in table.headers.under(["age"])]) == 1:
+        return found
+    # Beside other whole numbers that count up, an unheaded column may be row numbers.
+    if whole and not table.header(whole[0]) and set(counting) <= {whole[0]}:
+        return whole[:1]
+    raise table.refusal("it is not clear which column holds the ages; head it `age`, or name it at `age_column`")
+
+
+def ages_of(table: Table, column: int, ages: list[int]) -> int:
+    """The column of ages that belongs to these figures: the nearest on their left, or else on their right."""
+    if column + 1 == ages[-1] == table.figure_columns[-1] and is_reached(table, column + 1):
+        return column + 1
+    left = [age for age in ages if age < column] or ages
+    block = [age for age in left if all(c in ages for c in range(age, left[-1]) if c in table.figure_columns)]
+    if len({tuple(table.texts(age)) for age in block}) > 1:
+        usual = ([age for age in block if plain_name(table.header(age)) == plain_name(name)] for name in _HEADERS)
+        if len(best := next(filter(None, usual), block)) > 1:
+            letters = listed(map(column_letter, best))
+            raise table.refusal(f"the ages could be in any of the columns {letters}; name one at `age_column`")
+        return best[0]
+    return block[0]
+
+
+def is_reached(table: Table, column: int) -> bool:
+    """Whether the column holds the ages reached after selection, as printed beside a select table's last rates."""
+    return bool(re.search(r"attained|x ?\+", table.header(column), re.I))
 
 
 def read_ages(table: Table, column: int) -> Indices:
     texts = table.texts(column)
-    known = {text: age_span(text) or (-1, -1) for text in set(texts)}
+    known = {text: _age_span(text) or (-1, -1) for text in set(texts)}
     ages, ends = np.array([known[text] for text in texts], dtype=np.intp).T
     table.refuse_rows(
         ages < 0, lambda row: f"column {table.name(column)} holds {shown(texts[row]) or 'nothing'}; write a whole age"
@@ -39,3 +77,22 @@ def read_ages(table: Table, column: int) -> Indices:
         ),
     )
     return np.asarray(ages)
+
+
+def _age_span(text: str) -> tuple[int, int] | None:
+    """The age, and the end of its interval if one is written; None if the text is no age."""
+    text = " ".join(text.split())
+    if _INFANT.fullmatch(text):
+        return 0, 1
+    match = _AGE.fullmatch(text)
+    return (int(match[1]), int(match[2] or match[1])) if match else None
+
+
+def _counts(numbers: list[int]) -> bool:
+    """Whether they nearly always move by one, as ages do and deaths or survivors do not."""
+    steps = Counter(later - earlier for earlier, later in pairwise(numbers) if later != earlier)
+    return max(steps[1], steps[-1]) > 0.8 * steps.total() and 2 * steps.total() >= len(set(numbers))
+
+
+def _words(header: str) -> str:
+    return " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))).casefold()

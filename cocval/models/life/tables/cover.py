@@ -7,7 +7,7 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.life.cohorts import Cohorts
-from cocval.models.life.mortality import MAX_AGE, ULTIMATE, Mortality, RateTable
+from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, ULTIMATE, Mortality, RateTable
 from cocval.problems import Notice, Problems
 
 _EXTINCT = 1e-20
@@ -53,6 +53,11 @@ def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices)
     problems.raise_any()
     closed = (closing <= np.minimum(end, terms - 1)) & (tabled | cohorts.whole_life) & (cohorts["lives"] > 0)
     notices = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0)]
+    notices += _assumed_select_by([tables[basis] for basis in np.unique(basis_of[durations != ULTIMATE])])
+    first_ages = np.array([basis.improvement.scale.from_age if basis.improvement else 0 for basis in bases])
+    if (young := ages < first_ages[basis_of]).any():
+        message = f"The improvement scale starts above the age of {cohorts.which(young)}; its first rates serve below."
+        notices.append(Notice("improvement_extended", message))
     return Cover(terms, durations, notices)
 
 
@@ -60,7 +65,7 @@ def _milestones(basis: Mortality, ages: Array, durations: Indices) -> Indices:
     """Years from now: the first that lacks a rate, the last that a life can start, and the closing one."""
     kinds, kind_of = np.unique(ages.astype(np.intp) * _NEVER + durations + 1, return_inverse=True)
     whole_ages = kinds // _NEVER
-    rates = basis.death_rates(whole_ages.astype(float), kinds % _NEVER - 1, MAX_AGE + 2)
+    rates = basis.death_rates(whole_ages.astype(float), kinds % _NEVER - 1, LONGEST_PROJECTION)
     gap = _first(np.isnan(rates))
     if isinstance(basis, RateTable):
         closing, end = basis.last_age + 1 - whole_ages, _first(rates == 1)
@@ -88,6 +93,8 @@ def _missing_rate(table: RateTable, age: int, duration: int, year: int) -> str:
             f"{select.by} from {select.from_age} to {select.from_age + len(select.rates) - 1}); check the age today "
             "and the duration, or leave the duration out for ultimate rates"
         )
+    if table.from_age <= age + year <= table.last_age:
+        return f"there is no rate for age {age + year}, because of an Excel error in {name}; mend the formula"
     remedy = ", or give a duration for select rates" if select and duration == ULTIMATE else ""
     return (
         f"there is no rate for age {age + year}: {name} runs from {table.from_age} to {table.last_age}; "
@@ -117,3 +124,13 @@ def _select_notices(cohorts: Cohorts, has_select: Mask) -> Iterator[Notice]:
     if (undated := has_select & ~dated).any():
         message = f"With no duration, {cohorts.which(undated)} gets the ultimate rates of its select table."
         yield Notice("ultimate_rates_used", message)
+
+
+def _assumed_select_by(selected: Sequence[RateTable | None]) -> Iterator[Notice]:
+    for table in selected:
+        if table and table.select and not table.select.stated_by:
+            yield Notice(
+                "select_by_assumed",
+                f"The select rates of {table.name} are read by age at issue, as most tables run. Some, such as "
+                "AM92, run by attained age without saying so. Set select_by to issue_age or attained_age.",
+            )

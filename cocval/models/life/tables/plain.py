@@ -1,118 +1,117 @@
 """Life tables with a column of ages: a plain `age,qx` or `age,lx`, and national tables with titles and many columns."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
 from dataclasses import replace
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 
-from cocval.arrays import Indices
 from cocval.models.life.mortality import RateTable, SelectBy
-from cocval.models.life.tables.ages import age_span, read_ages
-from cocval.models.life.tables.rates import ByAge
-from cocval.tables import Table, column_letter, is_missing, plain_name, shown, text_of
-from cocval.tables.cells import listed
+from cocval.models.life.tables.ages import age_columns, ages_of, is_reached
+from cocval.models.life.tables.by_age import column_title, figure_columns, only_column, read_by_age
+from cocval.models.life.tables.request import Holds, TableRequest
+from cocval.tables import Table, plain_name
+from cocval.tables.rate_units import check_unit
 
-_AGE_NAMES = ("age", "attained age", "exact age", "age x", "issue age", "x", "alter", "âge", "edad", "età", "leeftijd")
 _RATE_NAMES = ("qx", "q", "1qx", "nqx", "mortality rate", "probability of dying", "probability of death")
 _SURVIVOR_NAMES = ("survivors", "survivorship", "numbersurviving", "überlebende", "l")
-_OTHER_FUNCTIONS = ("mx", "px", "dx", "ex", "ax", "Lx", "Tx", "mux", "μx")
-_OTHER_CONTENT = re.compile(r"\b(?:lapses?|surrenders?|improvements?|force|central|mu|expectancy|exposures?)\b", re.I)
-_PER_MILLE = re.compile(
-    r"‰|mille|\bper\W*(?:thousand|1[,. ]?000|100)|(?<![\d.,])1[,. ]?000\W*q|[*x\u00d7] ?1[,. ]?000", re.I
-)
-_RATES_PER_MILLE = re.compile(r"‰|(?:per|pro|pour) ?mille|\bper (?:thousand|1[,. ]?000\b)|\bin (?:%|per ?cent)", re.I)
+_OTHER_FUNCTIONS = {"px", "dx", "ex", "ax", "lx", "tx", "mux", "μx"}
+_OTHER_CONTENT = re.compile(r"\b(?:lapses?|surrenders?|improvements?|force|mu|expectancy|exposures?)\b", re.I)
+_CENTRAL = re.compile(r"central (?:death|mortality|rate)|^central$|\b[cn1]?m ?\(?x\b|death rates \((?:per|coh)", re.I)
+_NOTATION = re.compile(r"(?<![^\W\d_])(?P<symbol>[ql])\(?(?:(?P<select>\[x(?P<back>-\d+)?\])|x)(?:\+(?P<years>\d+))?")
+"""q[x]+1 and q[x-1]+1 are select rates by age at issue and by attained age; qx+2 is the ultimate rate two years on."""
+_DURATION = re.compile(r"(?:dur(?:ations?)?|d|(?:policy|select)?(?:years?|yr))?(\d+)(?:(?:and|or)(?:over|more))?")
 
 
-def read_plain(
-    table: Table, column: str | Sequence[str] | None, select_by: SelectBy | None
-) -> tuple[RateTable, dict[str, Any]]:
+def read_plain(table: Table, request: TableRequest) -> tuple[RateTable, dict[str, Any]]:
     """The rates, and the facts of their reading."""
-    age = _age_column(table)
-    ages = read_ages(table, age)
-    _require_one_table(table, age, ages)
-    others = [c for c in table.columns if c != age and c not in table.filtered and _has_figures(table, c)]
-    if column is None and select_by and _counts_durations(table, others):
-        rates, used, figures = _select_table(table, ages, others, select_by), others, "qx by duration"
+    ages = age_columns(table, request.age_column)
+    others = figure_columns(table, ages)
+    select, by = _select_columns(table, others, ages, request.select_by)
+    if request.column is None and by:
+        *select, column = select
+        used = [*select, column]
     else:
-        used = [_default_column(table, others) if column is None else table.column(column, "column")]
-        if used == [age]:
-            raise table.refusal("this is the column of ages; name the column of death rates", None, "column")
-        figures = "lx" if _holds_survivors(table, used[0]) else "qx"
-        by_age = _by_age(table, ages, used, are_rates=figures == "qx")
-        rates = by_age.survivors() if figures == "lx" else by_age.death_rates()
-    facts = {"age_column": _title(table, age), "column": ", ".join(_title(table, c) for c in used), "figures": figures}
-    return rates, table.facts() | facts
+        column = _default_column(table, others, select) if request.column is None else _named(table, request, ages)
+        used = [column]
+    age = ages_of(table, column, ages)
+    holds = request.holds or _what_it_holds(table, column, age, request)
+    for each in used if holds != "lx" else ():
+        check_unit(table, each, request.figures)
+    figures = read_by_age(table, age, [column], request.figures)
+    if len(used) == 1:
+        _check_not_select(table, column, others)
+        select = select[:-1] if [column] == select[-1:] else []
+    # By age at issue, a row's ultimate rate belongs to the age that it has reached.
+    notation = _notation(table, column)
+    later = int(notation["years"] or 0) if notation else len(select) * (by == "issue_age")
+    rates = replace(figures, ages=figures.ages + (0 if is_reached(table, age) else later)).table(holds)
+    if by and len(used) > 1:
+        if holds != "qx":
+            raise table.refusal("select rates are read only as qx; give those, or name the ultimate `column`")
+        by_duration = read_by_age(table, ages_of(table, select[0], ages), select, request.figures)
+        rates = replace(rates, select=by_duration.select_rates(by))
+    titles = {"age_column": column_title(table, age), "column": ", ".join(column_title(table, c) for c in used)}
+    return rates, table.facts() | titles | {"figures": "qx by duration" if len(used) > 1 else holds}
 
 
-def _title(table: Table, column: int) -> str:
-    stack = " / ".join(shown(text) for text in table.headers.spread[column] if text)
-    return f"{column_letter(column)} ({stack})" if stack else column_letter(column)
+def _named(table: Table, request: TableRequest, ages: list[int]) -> int:
+    assert request.column is not None
+    if (column := table.column(request.column, "column")) in ages:
+        raise table.refusal("this is the column of ages; name the column of death rates", None, "column")
+    return column
 
 
-def _has_figures(table: Table, column: int) -> bool:
-    return column in table.figure_columns and not all(map(is_missing, table.cells(column)))
-
-
-def _age_column(table: Table) -> int:
-    for name in _AGE_NAMES:
-        found = table.headers.named(name) or table.headers.named_with_unit(name)
-        # Tables printed side by side repeat their ages.
-        if any(table.texts(other) != table.texts(found[0]) for other in found[1:]):
-            letters = listed(map(column_letter, found))
-            raise table.refusal(f"the header {name} occurs more than once, in columns {letters}; keep one")
-        if found:
-            return found[0]
-    with_ages = [
-        c
-        for c in table.columns
-        if c not in table.filtered and 2 * sum(bool(age_span(text_of(cell))) for cell in table.cells(c)) > len(table)
-    ]
-    named = [c for c in with_ages if table.headers.under(["age"]).count(c)]
-    if len(named) == 1:
-        return named[0]
-    if with_ages and not table.header(with_ages[0]) and all(map(_is_no_age, (table.cells(c) for c in with_ages[1:]))):
-        return with_ages[0]
-    raise table.refusal("it is not clear which column holds the ages; head it `age`")
-
-
-def _is_no_age(cells: Sequence[str | float]) -> bool:
-    """Whole numbers beside a column of row numbers could be the ages, unless they do not count up."""
-    ages = [span[0] for cell in cells if (span := age_span(text_of(cell)))]
-    return 2 * int(np.count_nonzero(np.diff(ages) == 1)) < len(ages)
-
-
-def _require_one_table(table: Table, age: int, ages: Indices) -> None:
-    repeats = int(np.bincount(ages).max())
-    if repeats == 1:
-        return
-    for column in table.columns:
-        labels = [text_of(cell) for cell in table.cells(column)]
-        values = list(dict.fromkeys(labels))
-        if column != age and 1 < len(values) <= repeats:
-            raise table.refusal(
-                f"each age occurs up to {repeats} times, so the file holds several tables (column "
-                f"{table.name(column)} has {listed(values, 4)}); choose one with "
-                f"`where: {{{table.name(column)}: {shown(values[-1])}}}`",
-                None,
-                "where",
-            )
-
-
-def _default_column(table: Table, others: list[int]) -> int:
+def _default_column(table: Table, others: list[int], select: list[int]) -> int:
     if (column := table.find(*_RATE_NAMES)) is not None and len(table.headers.under(["qx"])) <= 1:
         return column
-    found = table.headers.under(["qx"]) or [c for c in others if _holds_survivors(table, c)] or others
-    found = [column for column in found if column in others]
-    if len(found) == 1:
-        return found[0]
-    if not found:
-        raise table.refusal("there is no column of figures beside the ages; add one headed qx or lx")
-    select = ", or give `select_by` if they are durations" if _counts_durations(table, others) else ""
-    choices = ", ".join(_title(table, column) for column in found[:12])
-    message = f"the death rates could be in any of the columns {choices}; name one at `column`{select}"
-    raise table.refusal(message, None, "column")
+    found = table.headers.under(["qx"]) or [c for c in others if _headed_as_survivors(table, c)] or others
+    advice = ", or give `select_by` if they are durations" if select else ""
+    return only_column(table, [column for column in found if column in others], advice)
+
+
+def _notation(table: Table, column: int) -> re.Match[str] | None:
+    header = unicodedata.normalize("NFKC", table.header(column)).replace("\u2212", "-").replace("\u2013", "-")
+    return _NOTATION.search(re.sub(r"(?<=[qlx\]+-])[\s_{}]+|\s+(?=[+-])", "", header.casefold()))
+
+
+def _select_columns(
+    table: Table, others: list[int], ages: list[int], stated: SelectBy | None
+) -> tuple[list[int], SelectBy | None]:
+    """A column for each duration and then the ultimate one, if there are such; and the age they run by, if known."""
+    rates = {column: match for column in others if (match := _notation(table, column)) and match["symbol"] == "q"}
+    years = [int(match["years"] or 0) if match["select"] else None for match in rates.values()]
+    if len(rates) > 1 and years == [*range(len(rates) - 1), None]:
+        by: SelectBy = "issue_age" if rates[max(rates)]["years"] else "attained_age"
+        if stated not in (None, by):
+            raise table.refusal(f"by their headers the select rates run by {by}; write that", None, "select_by")
+        return list(rates), by
+    names = [plain_name(table.header(column)) for column in others]
+    durations = [int(match[1]) if (match := _DURATION.fullmatch(name)) else None for name in names]
+    if names and "ult" in names[-1]:
+        durations.pop()
+    if len(others) < 2 or durations not in ([*range(len(durations))], [*range(1, len(durations) + 1)]):
+        return [], None
+    at_issue = re.search("issue|entry|select", table.header(ages_of(table, others[0], ages)), re.I)
+    return others, stated or ("issue_age" if at_issue and len(durations) < len(others) else None)
+
+
+def _check_not_select(table: Table, column: int, others: list[int]) -> None:
+    """One year's select rates must not serve at every age. Alone, q[x] may be only a way to write q(x)."""
+    notations = {other: match for other in others if (match := _notation(table, other))}
+    message = f"by its header, column {column_title(table, column)} is for one year after selection only"
+    if column in notations and notations[column]["select"]:
+        if any(
+            match["years"] or not match["select"] for match in notations.values() if match[1] == notations[column][1]
+        ):
+            raise table.refusal(
+                f"{message}; name the ultimate rates at `column`, or give one select table", None, "column"
+            )
+    elif not re.fullmatch(r"dur(?:ation)?\W*\d+", table.header(column), re.I) or column == max(others, default=0):
+        return
+    table.warn("select_rates_throughout", f"{message}, but it is used in all years; if that is meant, head it qx")
 
 
 def _symbols(table: Table, column: int) -> set[str]:
@@ -121,7 +120,7 @@ def _symbols(table: Table, column: int) -> set[str]:
     return {symbol + "x" for symbol in re.findall(r"(?<![^\W\d_])(mu|[^\W\d_]) ?[_(]?[xX](?![^\W_])", header)}
 
 
-def _holds_survivors(table: Table, column: int) -> bool:
+def _headed_as_survivors(table: Table, column: int) -> bool:
     symbols = _symbols(table, column)
     if "Lx" in symbols:
         # Years lived are never given without survivors, so a lone LX is lx in capitals.
@@ -130,37 +129,22 @@ def _holds_survivors(table: Table, column: int) -> bool:
     return "lx" in symbols or (not symbols and plain_name(table.header(column)) in _SURVIVOR_NAMES)
 
 
-def _by_age(table: Table, ages: Indices, columns: list[int], *, are_rates: bool) -> ByAge:
-    for column in columns if are_rates else ():
-        header = " ".join(table.headers.spread[column]).replace("_", " ")
-        symbols = {symbol.casefold() for symbol in _symbols(table, column)}
-        other = symbols & {symbol.casefold() for symbol in _OTHER_FUNCTIONS} or _OTHER_CONTENT.search(header)
-        if other and "qx" not in symbols:
-            fault = "holds neither death rates nor survivors; name a column of qx or lx"
-        elif _PER_MILLE.search(header):
-            fault = "gives rates per mille or the like; divide them so that they are fractions, and head them qx"
-        elif re.search(r"%|per ?cent", header, re.I) and not table.has_percent_sign(column).any():
-            fault = "is headed as per cent; write the rates as fractions headed qx, or each with its % sign"
-        else:
-            continue
-        raise table.grid.source.refusal(f"column {_title(table, column)} {fault}", table.headers.line, ("column",))
-    if are_rates and (title := table.title_saying(_RATES_PER_MILLE.search)):
-        table.warn("title_disagrees", f"the title says {title}, but the rates are read as fractions; check them")
-    return ByAge(table.grid.source, ages, table.matrix(columns, allow_missing=True), table.lines)
-
-
-def _counts_durations(table: Table, columns: list[int]) -> bool:
-    """Whether the headers run 0, 1, 2 or 1, 2, 3, where the last may be `2+` or `ultimate`."""
-    labels = [re.sub(r"^dur(?:ation)?", "", plain_name(table.header(column))) for column in columns]
-    if labels and labels[-1] in ("ultimate", "ult"):
-        labels.pop()
-    runs = [[str(first + step) for step in range(len(labels))] for first in (0, 1)]
-    return len(columns) > 1 and labels in runs
-
-
-def _select_table(table: Table, ages: Indices, columns: list[int], select_by: SelectBy) -> RateTable:
-    """The last column holds the ultimate rates. By age at issue, they belong to the age that the row has reached."""
-    *select, last = columns
-    reached = ages + (len(select) if select_by == "issue_age" else 0)
-    ultimate = _by_age(table, reached, [last], are_rates=True).death_rates()
-    return replace(ultimate, select=_by_age(table, ages, select, are_rates=True).select_rates())
+def _what_it_holds(table: Table, column: int, age: int, request: TableRequest) -> Holds:
+    """By its header, or else by falling from a round number of lives. Any other function is refused."""
+    symbols = {symbol.casefold() for symbol in _symbols(table, column)}
+    if _headed_as_survivors(table, column):
+        return "lx"
+    if "qx" in symbols:
+        return "qx"
+    headers, title = [text.replace("_", " ") for text in table.headers.spread[column]], column_title(table, column)
+    names = [*headers, table.grid.sheet or "", PureWindowsPath(table.grid.source.file).stem.replace("_", " ")]
+    if central := next(filter(_CENTRAL.search, names), None) or table.title_saying(_CENTRAL.search):
+        fault = f"seems to hold central death rates ({central}); write `holds: mx` to convert them, or else `holds: qx`"
+    elif symbols & _OTHER_FUNCTIONS or any(map(_OTHER_CONTENT.search, headers)):
+        fault = "holds neither death rates nor survivors; name a column of qx or lx, or say which it `holds`"
+    else:
+        figures = read_by_age(table, age, [column], request.figures).in_order().values[:, 0]
+        radix, *later = figures[~np.isnan(figures)]
+        is_round = radix >= 100 and np.log10(radix) % 1 == 0
+        return "lx" if is_round and (np.diff([radix, *later]) <= 0).all() else "qx"
+    raise table.grid.source.refusal(f"column {title} {fault}", table.headers.line, ("column",))

@@ -1,15 +1,26 @@
-"""What XTbML and the Society of Actuaries' CSV export share: a content type, and tables that describe their axes."""
+"""The Society of Actuaries' files: a content type, and tables that describe their axes. Also reads its CSV export."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
-from cocval.models.life.mortality import RateTable
-from cocval.models.life.tables.rates import ByAge
-from cocval.tables import plain_name, shown
+import numpy as np
+
+from cocval.models.life.mortality import RateTable, SelectRates
+from cocval.models.life.tables.by_age import ByAge, read_by_age
+from cocval.models.life.tables.request import TableRequest
+from cocval.problems import InputError
+from cocval.tables import Grid, plain_name, shown, table_at, text_of
+from cocval.tables.cells import Row, filled
+from cocval.tables.rate_units import DIVISORS, RateUnit
 from cocval.tables.source import TableSource
 
+_FACT_ROWS = 60
+_HEADER = "rowcolumn"
+_AXIS = "rowcolumnifapplicable"
 _MORTALITY = re.compile(r"mortality|^cso|lifetable|grouplife")
 _NOT_MORTALITY = re.compile(r"scale|improvement|factor")
 
@@ -41,56 +52,58 @@ class Published:
     content_type: str
     parts: Sequence[Part]
 
-    def table(self, where: Mapping[str, str] | None) -> tuple[RateTable, dict[str, Any]]:
-        """The rates, and the facts of their reading."""
+    def table(self, request: TableRequest) -> tuple[RateTable, dict[str, Any]]:
+        """The death rates, and the facts of their reading."""
         content = plain_name(self.content_type)
         if content and (_NOT_MORTALITY.search(content) or not _MORTALITY.search(content)):
             message = f"its content type is {shown(self.content_type)}, not mortality; name a table of death rates"
-            raise self.source.refusal(message)
-        *select, ultimate = self._chosen(where)
-        figures = self._figures(ultimate)
-        counts_lives = content == "lifetable" and figures.values[0, 0] > 1
-        table = figures.survivors() if counts_lives else figures.death_rates()
-        if select:
-            table = replace(table, select=self._figures(select[0]).select_rates())
-        facts = {"format": self.format, "name": shown(self.name), "content_type": shown(self.content_type)}
-        return table, facts | {"tables_in_file": len(self.parts), "figures": "lx" if counts_lives else "qx"}
-
-    def _chosen(self, where: Mapping[str, str] | None) -> Sequence[Part]:
-        """An ultimate table, after its select table if it has one."""
-        parts = self.parts
-        if not parts:
-            raise self.source.refusal("the file holds no table of rates; download it again")
-        if where:
-            numbers = [str(number + 1) for number in range(len(parts))]
-            if list(where) != ["table"] or where["table"] not in numbers:
-                message = f"here `where` picks one of the file's tables; write {{table: N}}, N from 1 to {len(parts)}"
-                raise self.source.refusal(message, key=("where",))
-            first = numbers.index(where["table"])
-            parts = parts[first : first + 1 + parts[first].is_select]
-        for part in parts:
-            self._check_axes(part)
-        if [part.is_select for part in parts] in ([False], [True, False]):
-            return parts
-        if where or len(parts) == 1:
+            raise self.source.refusal(message + ", and any scale at `improvement`" * ("scale" in content))
+        parts = self.picked()
+        if len(parts) < len(self.parts) and not self.source.where:
+            raise self.several_tables()
+        *by_duration, ultimate = (self.figures(part, "duration", request.figures) for part in parts)
+        if parts[-1].is_select:
             raise self.source.refusal("no ultimate table follows the select rates; name a file that has both")
-        choices = "; ".join(f"{number + 1}: {shown(part.description)}" for number, part in enumerate(parts[:12]))
-        message = f"the file holds {len(parts)} tables ({choices}); pick one with `where: {{table: 1}}`"
-        raise self.source.refusal(message, key=("where",))
+        select = None
+        if by_duration:
+            first = int(parts[0].columns[0] != "0")
+            if list(parts[0].columns) != [str(first + step) for step in range(len(parts[0].columns))]:
+                raise self.source.refusal("the select durations do not run 1, 2, 3, ...; give a rate for every year")
+            select = by_duration[0].select_rates(request.select_by)
+            ultimate = self._by_attained_age(ultimate.in_order(), select)
+        holds = request.holds or ("lx" if content == "lifetable" and ultimate.values[0, 0] > 1 else "qx")
+        if select and holds != "qx":
+            raise self.source.refusal("select rates are read only as qx; remove `holds`", key=("holds",))
+        return replace(ultimate.table(holds), select=select), self.facts() | {"figures": holds}
 
-    def _check_axes(self, part: Part) -> None:
+    def facts(self) -> dict[str, Any]:
+        names = {"format": self.format, "name": shown(self.name), "content_type": shown(self.content_type)}
+        return names | {"tables_in_file": len(self.parts)}
+
+    def picked(self) -> Sequence[Part]:
+        """The table that `where` picks, or else the first; after select rates, also the next."""
+        if not self.parts:
+            raise self.source.refusal("the file holds no table of rates; download it again")
+        choices: list[object] = [(("table", str(number + 1)),) for number in range(len(self.parts))]
+        if self.source.where not in [(), *choices]:
+            message = f"here `where` picks one of the file's tables; write {{table: N}}, N from 1 to {len(choices)}"
+            raise self.source.refusal(message, key=("where",))
+        first = choices.index(self.source.where) if self.source.where else 0
+        return self.parts[first : first + 1 + self.parts[first].is_select]
+
+    def several_tables(self) -> InputError:
+        choices = "; ".join(f"{number + 1}: {shown(part.description)}" for number, part in enumerate(self.parts[:12]))
+        message = f"the file holds {len(self.parts)} tables ({choices}); pick one with `where: {{table: 1}}`"
+        return self.source.refusal(message, key=("where",))
+
+    def figures(self, part: Part, second_axis: str, unit: RateUnit | None) -> ByAge:
         names = [plain_name(axis) for axis in part.axes]
-        if names and ("age" not in names[0] or names[1:] not in ([], ["duration"])):
+        if names and ("age" not in names[0] or names[1:] not in ([], [second_axis])):
             axes = " and ".join(map(shown, part.axes))
-            raise self.source.refusal(f"the table runs by {axes}; name one by age, or by age and duration")
-        if not re.fullmatch(r"0*([.,]0*)?", part.scaling):
-            message = f"its scaling factor is {shown(part.scaling)}, as for rates per mille; give rates as fractions"
+            raise self.source.refusal(f"the table runs by {axes}; name one by age, or by age and {second_axis}")
+        if not unit and not re.fullmatch(r"0*([.,]0*)?", part.scaling):
+            message = f"its scaling factor is {shown(part.scaling)}, as for rates per mille; give the unit at `figures`"
             raise self.source.refusal(message)
-        runs = [[str(first + step) for step in range(len(part.columns))] for first in (0, 1)]
-        if part.is_select and list(part.columns) not in runs:
-            raise self.source.refusal("the select durations do not run 1, 2, 3, ...; give a rate for every year")
-
-    def _figures(self, part: Part) -> ByAge:
         figures = part.figures()
         if not len(figures.ages):
             raise self.source.refusal("a table in the file holds no rates; download it again")
@@ -99,4 +112,71 @@ class Published:
                 "table_cut_short",
                 f"the rates stop at age {figures.ages.max()}, though the file declares ages up to {part.last_age}",
             )
-        return figures
+        return replace(figures, source=self.source, values=figures.values / DIVISORS[unit])
+
+    def _by_attained_age(self, ultimate: ByAge, select: SelectRates) -> ByAge:
+        """Some files list the ultimate rates as a printed table's last column, under the age at issue.
+
+        Then they have the select table's ages, and taken as they stand would double the rate as selection ends.
+        """
+        years, rates, last = select.period, ultimate.values[:, 0], select.rates[:, -1]
+        if select.by != "issue_age" or (ultimate.ages[0], len(rates)) != (select.from_age, len(last)):
+            return ultimate
+        jumps = rates[years - 1 :] > 2 * last[: max(len(last) - years + 1, 0)]
+        if 2 * np.count_nonzero(jumps) <= len(jumps) or 2 * np.count_nonzero(rates > 2 * last) > len(rates):
+            return ultimate
+        self.source.warn(
+            "ultimate_by_issue_age",
+            f"the ultimate rates are listed by age at issue, so each is used {years} years later, where it continues "
+            "its row of select rates; if all the rates run by attained age, write `select_by: attained_age`",
+        )
+        return replace(ultimate, ages=ultimate.ages + years)
+
+
+def is_soa_export(grid: Grid) -> bool:
+    return not {_HEADER, "contenttype"}.isdisjoint(map(_label, grid.rows[:_FACT_ROWS])) and any(
+        _label(row) == _HEADER for row in grid.rows[: 10 * _FACT_ROWS]
+    )
+
+
+def read_soa_export(grid: Grid) -> Published:
+    labels = [_label(row) for row in grid.rows]
+    headers = [index for index, label in enumerate(labels) if label == _HEADER]
+    # Each table's facts start at `Table #`.
+    starts = [0]
+    for above, header in pairwise(headers):
+        starts.append(next((index for index in range(above, header) if labels[index] == "table"), header))
+    parts = [
+        _part(grid.part(start, header), grid.part(header, stop))
+        for start, header, stop in zip(starts, headers, [*starts[1:], len(labels)], strict=True)
+    ]
+    facts = _facts(grid.part(0, headers[0]))
+    name, content_type = (" ".join(facts.get(label, [])) for label in ("tablename", "contenttype"))
+    return Published(grid.source, "SOA export", name, content_type, parts)
+
+
+def _label(row: Row) -> str:
+    return plain_name(next((text_of(cell) for cell in row if text_of(cell)), ""))
+
+
+def _facts(grid: Grid) -> dict[str, list[str]]:
+    return {_label(row): [text_of(row[column]) for column in filled(row)[1:]] for row in grid.rows}
+
+
+def _part(above: Grid, body: Grid) -> Part:
+    facts, header = _facts(above), body.rows[0]
+    return Part(
+        description=" ".join(facts.get("tabledescription", [])),
+        axes=facts.get(f"{_AXIS}axisname") or facts.get(f"{_AXIS}id", []),
+        scaling="".join(facts.get("scalingfactor", [])),
+        last_age="".join(facts.get(f"{_AXIS}maxscalevalue", [])[:1]),
+        columns=[text_of(header[column]) for column in filled(header)[1:]],
+        figures=partial(_figures, body),
+    )
+
+
+def _figures(body: Grid) -> ByAge:
+    age, *columns = filled(body.rows[0])
+    if not columns or len(body.rows) < 2:
+        raise body.source.refusal("a table in the file holds no rates; download it again", body.lines[0])
+    return read_by_age(table_at(body, [0], 1), age, columns)

@@ -1,39 +1,25 @@
-"""Reads the mortality tables that a model file names, each file once."""
+"""Reads the mortality tables and improvement scales that a model file names, each file once."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
-from cocval.models.life.mortality import RateTable, SelectBy
+import numpy as np
+
+from cocval.models.life.improvement import ImprovementScale
+from cocval.models.life.mortality import RateTable
 from cocval.models.life.tables.plain import read_plain
-from cocval.models.life.tables.published import Published
-from cocval.models.life.tables.soa_csv import is_soa_export, read_soa_export
+from cocval.models.life.tables.published import Published, is_soa_export, read_soa_export
+from cocval.models.life.tables.request import TableRequest
+from cocval.models.life.tables.scales import read_scale
 from cocval.problems import InputError, Reading
 from cocval.tables import Table, find_table, read_grid
 from cocval.tables.files import DataFiles
 from cocval.tables.source import TableSource
 
+T = TypeVar("T")
 _XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<\0?[?!A-Za-z]")
-
-
-@dataclass(frozen=True)
-class TableRequest:
-    """The keys of `mortality: {table: ...}` that say which rates are meant."""
-
-    source: TableSource
-    column: str | Sequence[str] | None = None
-    select_by: SelectBy | None = None
-
-    def name(self) -> str:
-        columns = [self.column] if isinstance(self.column, str) else self.column or []
-        choices = [
-            self.source.sheet,
-            self.source.range,
-            *columns,
-            *(f"{key} {value}" for key, value in self.source.where),
-        ]
-        return self.source.file + (f" [{', '.join(filter(None, choices))}]" if any(choices) else "")
 
 
 @dataclass
@@ -41,33 +27,37 @@ class TableReader:
     files: DataFiles
     _opened: dict[tuple[str | None, ...], Published | Table | InputError] = field(default_factory=dict)
 
-    def read(self, request: TableRequest) -> RateTable:
-        """The table. Its reading goes to the files' readings."""
+    def table(self, request: TableRequest) -> RateTable:
+        return self._read(request, "mortality table", _death_rates)
 
-        def parse(files: DataFiles) -> RateTable:
-            return TableReader(files, self._opened)._read(request)
+    def scale(self, request: TableRequest) -> ImprovementScale:
+        return self._read(request, "improvement scale", read_scale)
 
-        return self.files.parsed(request.source.file, request.source.key, ("mortality", request), parse)
+    def _read(
+        self,
+        request: TableRequest,
+        what: str,
+        interpret: Callable[[Published | Table, TableRequest], tuple[T, dict[str, Any]]],
+    ) -> T:
+        """What `interpret` makes of the file. Its facts go to the files' readings."""
 
-    def _read(self, request: TableRequest) -> RateTable:
-        source = replace(request.source, notices=self.files.notices)
-        opened = self._open(source)
-        if isinstance(opened, Table):
-            rows = replace(opened, grid=replace(opened.grid, source=source)).where(source.where)
-            table, facts = read_plain(rows, request.column, request.select_by)
-        elif request.column is not None:
-            message = (
-                "this file lays out its own rates; remove `column`, and pick among tables with `where: {table: N}`"
-            )
-            raise source.refusal(message, key=("column",))
-        else:
-            table, facts = replace(opened, source=source).table(dict(source.where))
-        if request.select_by and not table.select:
-            raise source.refusal("this table has no select rates; remove `select_by`", key=("select_by",))
-        select = table.select and replace(table.select, by=request.select_by or "issue_age")
-        table = replace(table, select=select, name=request.name())
-        self.files.readings.append(Reading(source.file, "mortality table", facts | _summary(table)))
-        return table
+        def parse(files: DataFiles) -> T:
+            source = replace(request.source, notices=files.notices)
+            opened = TableReader(files, self._opened)._open(source)
+            if isinstance(opened, Table):
+                opened = replace(opened, grid=replace(opened.grid, source=source)).where(source.where)
+            elif spare := next((key for key in ("column", "age_column") if getattr(request, key) is not None), None):
+                message = (
+                    f"this file lays out its own rates; remove `{spare}`, and pick a table with `where: {{table: N}}`"
+                )
+                raise source.refusal(message, key=(spare,))
+            else:
+                opened = replace(opened, source=source)
+            found, facts = interpret(opened, request)
+            files.readings.append(Reading(source.file, what, facts))
+            return found
+
+        return self.files.parsed(request.source.file, request.source.key, (what, request), parse)
 
     def _open(self, source: TableSource) -> Published | Table:
         which = (source.file, source.sheet, source.range, source.decimal)
@@ -95,17 +85,18 @@ class TableReader:
         return read_xtbml(content, source)
 
 
-def _summary(table: RateTable) -> dict[str, Any]:
-    facts: dict[str, Any] = {
-        "first_age": table.from_age,
-        "last_age": table.last_age,
-        "first_rate": float(table.rates[0]),
-        "last_rate": float(table.rates[-1]),
-        "sum_of_rates": float(table.rates.sum()),
-    }
+def _death_rates(opened: Published | Table, request: TableRequest) -> tuple[RateTable, dict[str, Any]]:
+    table, facts = read_plain(opened, request) if isinstance(opened, Table) else opened.table(request)
+    if request.select_by and not table.select:
+        raise request.source.refusal("this table has no select rates; remove `select_by`", key=("select_by",))
+    rates = table.rates[~np.isnan(table.rates)]
+    if not len(rates):
+        raise request.source.refusal("Excel errors leave the table with no rates; mend them")
+    facts |= {"first_age": table.from_age, "last_age": table.last_age}
+    facts |= {"first_rate": float(rates[0]), "last_rate": float(rates[-1]), "sum_of_rates": float(rates.sum())}
     if table.rates[-1] < 1:
         facts["closed_at_age"] = table.last_age + 1
     if select := table.select:
         ages = f"{select.from_age} to {select.from_age + len(select.rates) - 1}"
         facts |= {"select_years": select.period, "select_ages": ages, "select_by": select.by}
-    return facts
+    return replace(table, name=request.name()), facts

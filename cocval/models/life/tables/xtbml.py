@@ -9,8 +9,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from cocval.models.life.mortality import MAX_AGE
+from cocval.models.life.tables.by_age import ByAge
 from cocval.models.life.tables.published import Part, Published
-from cocval.models.life.tables.rates import ByAge
 from cocval.tables import shown
 from cocval.tables.files import decode
 from cocval.tables.source import TableSource
