@@ -7,10 +7,12 @@ from pydantic import AfterValidator, Field, model_validator
 from cocval.keys.section import Section, Text
 from cocval.problems import Key
 from cocval.tables.files import GIVEN_TABLES
-from cocval.tables.source import TableSource, cell_range
+from cocval.tables.source import TableSource
 
 
 def _range(text: str) -> str:
+    from cocval.tables.grid import cell_range
+
     cell_range(text)
     return text
 

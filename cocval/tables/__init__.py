@@ -1,4 +1,4 @@
-"""The one table reader behind every data file: CSV, TSV, aligned text, xlsx and xls, told apart by content.
+"""The one table reader behind every data file: CSV, TSV, aligned text, xlsx, xls, Parquet and frames.
 
     table = read_table(files, section.table_source(("model", "cohorts")))   # see keys/table.py
     age = table.find("age", "age_at_entry")                  # by usual names; None if there is none
@@ -14,14 +14,17 @@ A file with several tables, or with facts above the table, is read in two steps:
 and `find_table(grid.part(start, stop))` or `table_at` gives a table within it.
 """
 
-from cocval.problems import capped
-from cocval.tables.cells import Cell, column_letter, is_missing, plain_name, shown, text_of
-from cocval.tables.files import DataFiles
-from cocval.tables.grid import Grid
-from cocval.tables.layout import find_table, table_at
-from cocval.tables.opening import read_grid
-from cocval.tables.source import TableSource
-from cocval.tables.table import Table
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cocval.problems import capped
+    from cocval.tables.cells import Cell, column_letter, is_missing, plain_name, shown, text_of
+    from cocval.tables.grid import Grid
+    from cocval.tables.layout import find_table, table_at
+    from cocval.tables.reading import read_grid, read_table
+    from cocval.tables.source import TableSource
+    from cocval.tables.table import Table
 
 __all__ = [
     "Cell",
@@ -41,8 +44,9 @@ __all__ = [
 ]
 
 
-def read_table(files: DataFiles, source: TableSource) -> Table:
-    """The rows of the source's table that its `where` selects."""
-    whole = source.unfiltered()
-    table = files.parsed(source.file, source.key, ("table", whole), lambda own: find_table(read_grid(own, whole)))
-    return table.warning(files.notices).where(source.where)
+def __getattr__(name: str) -> Any:
+    # Every run needs `files` and `source`, and one that reads no table must not wait for the rest.
+    for module in ("cells", "layout", "reading", "table") if name in __all__ else ():
+        if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+            return found
+    raise AttributeError(name)

@@ -4,8 +4,8 @@ import re
 from bisect import bisect_right
 
 from cocval.tables.cells import Row, is_figure, is_missing
+from cocval.tables.header_rows import counts_periods
 from cocval.tables.source import MAX_CELLS, MAX_COLUMNS, TableSource
-from cocval.tables.top import counts_periods
 
 Span = tuple[int, int]
 

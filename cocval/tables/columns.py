@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -25,8 +26,9 @@ class Column(NamedTuple):
         if values.dtype.kind == "f" or (values.dtype.kind in "iu" and abs(values).max(initial=0) < 10**15):
             return cls(values.astype(float, copy=False))
         items = (values.astype("datetime64[D]") if values.dtype.kind == "M" else values).tolist()
-        places: dict[Cell, int] = {}
-        return cls(np.array([places.setdefault(as_cell(item), len(places)) for item in items], float), list(places))
+        cells = [item if type(item) is str else as_cell(item) for item in items]
+        places = dict(zip(dict.fromkeys(cells), count()))
+        return cls(np.fromiter(map(places.__getitem__, cells), float, len(cells)), list(places))
 
     def cell(self, value: float) -> Cell:
         return self.labels[int(value)] if self.labels else "" if math.isnan(value) else value
@@ -47,7 +49,8 @@ class ColumnRows(Sequence[Row]):
 
 def cells_of(rows: Sequence[Row], column: int) -> list[Cell]:
     if isinstance(rows, ColumnRows):
-        return list(map(rows.columns[column].cell, rows.columns[column].values.tolist()))
+        values, labels = held = rows.columns[column]
+        return list(map(labels.__getitem__, values.astype(int).tolist()) if labels else map(held.cell, values.tolist()))
     try:
         return list(map(itemgetter(column), rows))
     except IndexError:

@@ -57,12 +57,14 @@ def parquet_grid(content: bytes, source: TableSource) -> Grid:
         raise source.refusal("reading Parquet needs pyarrow; run: pip install 'cocval[parquet]'") from None
     file = ParquetFile(io.BytesIO(content))
     source.check_size(file.metadata.num_rows, file.metadata.num_columns, MAX_CELLS)
+    if not file.metadata.num_rows:
+        raise source.refusal("the file has no rows; check that it is the right one")
     # pandas saves its index after the columns, or only describes it if it is a range.
     index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
     ranges = [part for part in index if isinstance(part, dict) and (part["name"] or part["start"])]
     names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
     columns = [Column.of(np.arange(part["start"], part["stop"], part["step"])) for part in ranges]
-    columns += [Column.of(file.read([name])[name].to_numpy()) for name in names]
+    columns += [_from_arrow(file.read([name])[name].combine_chunks()) for name in names]
     header = [*(part["name"] for part in ranges), *("" if n.startswith("__index_level_") else n for n in names)]
     return _grid(_Frame([list(map(as_cell, header))], columns), source, "parquet")
 
@@ -71,6 +73,19 @@ def _grid(frame: _Frame, source: TableSource, kind: str) -> Grid:
     """Rows have the lines that they would have in a CSV file."""
     rows, first = ColumnRows(frame.columns), len(frame.header) + 1
     return Grid(source, rows, range(first, first + len(rows)), kind, header=frame.header)
+
+
+def _from_arrow(array: Any) -> Column:
+    """Arrow's own way to NumPy would import pandas."""
+    kind = str(array.type)
+    if kind.startswith(("int", "uint", "float", "double")):
+        numbers = np.frombuffer(array.cast("float64", safe=False).buffers()[1], float, len(array))
+        if array.null_count:
+            numbers = np.where(np.from_dlpack(array.is_null().cast("uint8")), np.nan, numbers)
+        if "int" not in kind or not (abs(numbers) >= 10**15).any():
+            return Column(numbers)
+    items = (array.cast("date32", safe=False) if kind.startswith("timestamp") else array).to_pylist()
+    return Column.of(np.fromiter(items, object, len(items)))
 
 
 def _from_array(array: Any) -> _Frame:

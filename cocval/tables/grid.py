@@ -1,11 +1,12 @@
 """Every cell of a text file or of one sheet, before any table is found in it."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cocval.tables.cells import Row
-from cocval.tables.source import TableSource, cell_range
+from cocval.tables.cells import Row, column_index
+from cocval.tables.source import TableSource
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,14 @@ class Grid:
         margin = ("",) * columns.start
         kept = [(*margin, *row[columns]) for row in self.rows[rows]]
         return replace(self, rows=kept, lines=self.lines[rows], remembered={})
+
+
+def cell_range(text: str) -> tuple[slice, slice]:
+    """The rows and the columns of a range as Excel writes it: B14:J22, $B$14:$J$22, or B:J for whole columns."""
+    corner = r"([A-Z]{1,3})([1-9][0-9]{0,6})?"
+    if not (match := re.fullmatch(f"{corner}:{corner}", re.sub(r"[$\s]", "", text.upper()))):
+        raise ValueError(f"{text[:40]} is not a range of cells; write it as B14:J22, with any sheet at `sheet`")
+    left, top, right, bottom = column_index(match[1]), int(match[2] or 1), column_index(match[3]), match[4]
+    if right < left or int(bottom or top) < top:
+        raise ValueError(f"{text[:40]} runs backwards; write the top left cell first, as in B14:J22")
+    return slice(top - 1, int(bottom) if bottom else None), slice(left, right + 1)

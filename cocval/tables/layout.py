@@ -9,7 +9,6 @@ from itertools import zip_longest
 
 import numpy as np
 
-from cocval.tables.asides import first_text, rows_left_out
 from cocval.tables.cells import (
     Row,
     cell_at,
@@ -22,10 +21,11 @@ from cocval.tables.cells import (
 )
 from cocval.tables.columns import rows_at
 from cocval.tables.grid import Grid
+from cocval.tables.header_rows import counts_periods, find_header_rows, first_data_row, is_header
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
+from cocval.tables.skipped_rows import first_text, rows_left_out
 from cocval.tables.table import Skipped, Table
-from cocval.tables.top import find_header_rows, first_data_row, is_header
 
 _SAMPLE_CELLS = 10_000
 _MOST_RAGGED = 1000
@@ -64,19 +64,33 @@ def table_at(grid: Grid, header_rows: Sequence[int], start: int) -> Table:
     width = max(map(len, [*header, *(rows if grid.header is None else rows[:1])]))
     headers = Headers(header, width, grid.lines[header_rows[-1]] if header_rows else len(header) or None)
     table = Table(grid, headers, rows, lines, columns, skipped, NumberStyle(grid, rows, lines))
+    _check_period_headers(table)
     table = replace(table, second_table=_second_table(table, start, left_out))
     return _with_ragged_rows(table, max(map(len, header))) if header and grid.format == "text" else table
+
+
+def _check_period_headers(table: Table) -> None:
+    """In a header 1, 2, tbc, 4, the fault is that one cell, and not each row that then seems to lack a period."""
+    texts = [table.header(column) for column in table.figure_columns]
+    for place in range(1, len(texts) - 1):
+        before, text, after = texts[place - 1 : place + 2]
+        if re.fullmatch(r"[0-9]{1,4} \D* [0-9]{1,4}", f"{before} {text} {after}"):
+            due = str((int(before) + int(after)) // 2)
+            if counts_periods([label for label in (*texts[:place], due, *texts[place + 1 :]) if label.isdigit()]):
+                letter = column_letter(table.figure_columns[place])
+                message = f"column {letter} is headed {shown(text) or 'by nothing'}, between {before} and {after}"
+                raise table.grid.source.refusal(f"{message}; head it {due}", table.headers.line)
 
 
 def _unmerged(
     body: Sequence[Row], lines: Sequence[int], merged: Sequence[tuple[int, int, int]], columns: list[int]
 ) -> Sequence[Row]:
-    """A label that is merged over several rows, such as an origin, stands in each of them."""
+    """A label merged over several rows, such as an origin, stands in each of them. The last column is amounts."""
     if not (merged and columns):
         return body
     rows = list(body)
     for top, bottom, column in merged:
-        if lines[0] <= top <= lines[-1] and (column != columns[-1]):
+        if lines[0] <= top <= lines[-1] and column != columns[-1]:
             first = top - lines[0]
             for index in range(first + 1, min(bottom + 1 - lines[0], len(rows))):
                 if column < len(rows[index]):

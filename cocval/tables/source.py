@@ -1,10 +1,8 @@
 """Which table a model file means, and where it says so."""
 
-import re
 from dataclasses import dataclass, field, replace
 
 from cocval.problems import InputError, Key, Notice, Problem
-from cocval.tables.cells import column_index
 
 MAX_CELLS = 30_000_000
 MAX_ROWS = 5_000_000
@@ -50,14 +48,3 @@ class TableSource:
                 f"the cells span {rows:,} rows and {columns:,} columns, beyond the limit of {most_cells:,} cells, "
                 f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns; delete stray cells and unused columns"
             )
-
-
-def cell_range(text: str) -> tuple[slice, slice]:
-    """The rows and the columns of a range as Excel writes it: B14:J22, $B$14:$J$22, or B:J for whole columns."""
-    corner = r"([A-Z]{1,3})([1-9][0-9]{0,6})?"
-    if not (match := re.fullmatch(f"{corner}:{corner}", re.sub(r"[$\s]", "", text.upper()))):
-        raise ValueError(f"{text[:40]} is not a range of cells; write it as B14:J22, with any sheet at `sheet`")
-    left, top, right, bottom = column_index(match[1]), int(match[2] or 1), column_index(match[3]), match[4]
-    if right < left or int(bottom or top) < top:
-        raise ValueError(f"{text[:40]} runs backwards; write the top left cell first, as in B14:J22")
-    return slice(top - 1, int(bottom) if bottom else None), slice(left, right + 1)

@@ -129,10 +129,12 @@ def _survey(xml: bytes, source: TableSource) -> tuple[dict[tuple[int, int], bool
         nonlocal row, column, bottom, right, kind
         tag = local_name(tag)
         if tag == "c":  # cells and rows that do not state their place follow one another
-            kind, column = attributes.get("t"), column + 1
+            kind = attributes.get("t")
             if place := attributes.get("r"):
                 letters = place.rstrip(digits)
                 row, column = int(place[len(letters) :]) - 1, index_of(letters[:8])
+            else:
+                column += 1
         elif tag in ("v", "f", "is"):
             if row > bottom or column > right:
                 bottom, right = max(bottom, row), max(right, column)

@@ -12,7 +12,7 @@ from cocval.runs.jobs import Job
 from cocval.runs.sweep import Grid, sweep
 from cocval.runs.sweep_axes import read_axes
 from cocval.runs.workers import LocalRunner
-from cocval.tables import files, opening
+from cocval.tables import files, reading
 from cocval.tables.files import FileStore
 
 
@@ -90,7 +90,7 @@ def test_each_file_is_read_and_parsed_once_and_warns_every_time(monkeypatch: pyt
     write("curve.csv", "maturity,rate\n1,0.01\n3,0.02\n")
     file = model_file("m.yaml", triangle("paid.csv"), discount={"file": "curve.csv"})
     counts: Counter[str] = Counter()
-    read, parse = files.read_bytes, vars(opening)["text_grid"]
+    read, parse = files.read_bytes, vars(reading)["text_grid"]
 
     def counting_read(path: Path, *rest: Any) -> bytes:
         counts[f"read {path}"] += 1
@@ -101,7 +101,7 @@ def test_each_file_is_read_and_parsed_once_and_warns_every_time(monkeypatch: pyt
         return parse(content, source)
 
     monkeypatch.setattr(files, "read_bytes", counting_read)
-    monkeypatch.setattr(opening, "text_grid", counting_parse)
+    monkeypatch.setattr(reading, "text_grid", counting_parse)
     found = answer("sweep", file, "--vary", "discount.shift=0,1%", "--vary", "model.cumulative=true,false")
     assert counts == dict.fromkeys(
         ["read m.yaml", "read paid.csv", "read curve.csv", "parse paid.csv", "parse curve.csv"], 1

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import pickle
 import subprocess
 import sys
@@ -170,11 +171,13 @@ def test_numbers_never_become_python_objects():
     assert np.array_equal(numbers, frame) and peak < 3 * numbers.nbytes
 
 
-def test_a_plain_run_imports_no_library_of_frames(tmp_path):
+def test_a_run_on_files_imports_no_pandas(tmp_path):
     LONG.to_csv(tmp_path / "paid.csv", index=False)
-    run = f"import cocval, sys; cocval.load({triangle('paid.csv')}); print({{'pandas', 'pyarrow'}} & {{*sys.modules}})"
-    environment = {"PYTHONPATH": str(Path(cocval.__file__).parents[1])}
-    assert subprocess.check_output([sys.executable, "-c", run], cwd=tmp_path, env=environment).strip() == b"set()"
+    FORMS["dates"].assign(note="x", gap=np.nan).to_parquet(tmp_path / "paid")
+    loads = [f"cocval.load({triangle(name, columns={'value': 'paid'})})" for name in ("paid.csv", "paid")]
+    run = "; ".join(["import cocval, sys", *loads, "print('pandas' in sys.modules)"])
+    environment = os.environ | {"PYTHONPATH": str(Path(cocval.__file__).parents[1])}
+    assert subprocess.check_output([sys.executable, "-c", run], cwd=tmp_path, env=environment).strip() == b"False"
 
 
 @pytest.fixture
@@ -193,8 +196,8 @@ def chain():
                 for line, size in (("motor", 1), ("fire", 2))
                 for year, lag, paid in CELLS
             ]
-            frame = pd.DataFrame(rows, columns=["line", "from", "at", "paid", "premium"])
-            return chainladder.Triangle(frame, "from", "at", ["paid", "premium"], "line", cumulative=True)
+            frame = pd.DataFrame(rows, columns=["line", "from", "at", "paid", "reserved"])
+            return chainladder.Triangle(frame, "from", "at", ["paid", "reserved"], "line", cumulative=True)
 
         yield make
 

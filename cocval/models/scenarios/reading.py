@@ -9,10 +9,10 @@ from cocval.problems import InputError, Reading
 from cocval.tables import Table, TableSource, is_missing, plain_name, read_table, table_at, text_of
 from cocval.tables.cells import listed
 from cocval.tables.files import DataFiles
+from cocval.tables.header_rows import counts_periods
 from cocval.tables.summaries import odd_labels, without_summaries
 from cocval.tables.time_units import YEAR
 from cocval.tables.timing import place_in_time
-from cocval.tables.top import counts_periods
 
 MAX_PERIODS = 1200
 
@@ -107,7 +107,9 @@ def _check_first_row(table: Table, labels: list[int]) -> None:
 
 
 def _others_have_headers(table: Table, column: int) -> bool:
-    return all(table.header(other) for other in table.figure_columns if other > column)
+    """Whether the later columns all have one, and they do not start at period 2, as if this were period 1."""
+    later = [table.header(other) for other in table.figure_columns if other > column]
+    return all(later) and (column == table.columns[0] or re.findall(r"\d+", "".join(later[:1])) != ["2"])
 
 
 def _numbers_rows(table: Table, column: int) -> bool:

@@ -32,9 +32,15 @@ def rows_left_out(body: Sequence[Row], columns: list[int], header: Sequence[Row]
     # Most rows of a long file are passed on a glance at their first figure and at what stands before it.
     doubtful = [*range(last, len(body))]
     doubtful += places_of_text(body, first, lambda text: not (text[:1].isdigit() and text[-1].isdigit()))
-    doubtful += [index for column in range(first) for index in places_of_text(body, column, TOTAL_WITHIN.search)]
+    doubtful += [index for column in range(first) for index in _mentions_of_totals(body, column)]
     reasons = {index: _why_left_out(body, index, last, columns, header) for index in doubtful}
     return {index: reason for index, reason in reasons.items() if reason is not None}
+
+
+def _mentions_of_totals(body: Sequence[Row], column: int) -> list[int]:
+    text = " ".join([cell for cell in cells_of(body, column) if isinstance(cell, str)]).lower()
+    may_have = any(stem in text for stem in ("tota", "sum", "gesamt", "somme"))
+    return places_of_text(body, column, TOTAL_WITHIN.search) if may_have else []
 
 
 def _is_data(row: Row, columns: list[int]) -> bool:

@@ -1,4 +1,4 @@
-"""Tells a file's format by its content, and picks the sheet of a workbook."""
+"""From a source to its table: tells the format by the content, and picks the sheet of a workbook."""
 
 from dataclasses import replace
 from itertools import islice
@@ -9,7 +9,9 @@ from cocval.tables.cells import is_figure, listed, shown
 from cocval.tables.files import DataFiles
 from cocval.tables.frames import PACKED, packed_grid, parquet_grid
 from cocval.tables.grid import Grid
+from cocval.tables.layout import find_table
 from cocval.tables.source import TableSource
+from cocval.tables.table import Table
 from cocval.tables.text import text_grid
 
 
@@ -18,6 +20,13 @@ class Workbook(Protocol):
     hidden: set[str]
 
     def grid(self, name: str) -> Grid: ...
+
+
+def read_table(files: DataFiles, source: TableSource) -> Table:
+    """The rows of the source's table that its `where` selects."""
+    whole = source.unfiltered()
+    table = files.parsed(source.file, source.key, ("table", whole), lambda own: find_table(read_grid(own, whole)))
+    return table.warning(files.notices).where(source.where)
 
 
 def read_grid(files: DataFiles, source: TableSource, usual_sheet: str | None = None) -> Grid:

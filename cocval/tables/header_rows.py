@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from cocval.tables.asides import NOTE, TOTAL_WITHIN, figures_in, first_text, looks_like_slip, resembles
 from cocval.tables.cells import (
     Cell,
     Row,
@@ -18,6 +17,7 @@ from cocval.tables.cells import (
     text_of,
 )
 from cocval.tables.labels import read_count
+from cocval.tables.skipped_rows import NOTE, TOTAL_WITHIN, figures_in, first_text, looks_like_slip, resembles
 
 _MAX_HEADER_ROWS = 5
 
