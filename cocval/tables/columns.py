@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.tables.cells import Cell, Row, as_cell, cell_at
+from cocval.tables.cells import Cell, Row, as_cell
 
 
 class Column(NamedTuple):
@@ -54,7 +54,7 @@ def cells_of(rows: Sequence[Row], column: int) -> list[Cell]:
     try:
         return list(map(itemgetter(column), rows))
     except IndexError:
-        return [cell_at(row, column) for row in rows]
+        return [row[column] if column < len(row) else "" for row in rows]
 
 
 def rows_at(rows: Sequence[Row], places: Any) -> Sequence[Row]:

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -71,15 +71,16 @@ def table_at(grid: Grid, header_rows: Sequence[int], start: int) -> Table:
 
 def _check_period_headers(table: Table) -> None:
     """In a header 1, 2, tbc, 4, the fault is that one cell, and not each row that then seems to lack a period."""
-    texts = [table.header(column) for column in table.figure_columns]
-    for place in range(1, len(texts) - 1):
-        before, text, after = texts[place - 1 : place + 2]
-        if re.fullmatch(r"[0-9]{1,4} \D* [0-9]{1,4}", f"{before} {text} {after}"):
-            due = str((int(before) + int(after)) // 2)
-            if counts_periods([label for label in (*texts[:place], due, *texts[place + 1 :]) if label.isdigit()]):
-                letter = column_letter(table.figure_columns[place])
-                message = f"column {letter} is headed {shown(text) or 'by nothing'}, between {before} and {after}"
-                raise table.grid.source.refusal(f"{message}; head it {due}", table.headers.line)
+    labels = {column: table.header(column) for column in table.figure_columns}
+    counts = [(column, int(label)) for column, label in labels.items() if re.fullmatch(r"[0-9]{1,4}", label)]
+    if [number for _, number in counts[:2]] == [2, 3] and counts[0][0] > table.columns[0] + 1:
+        counts.insert(0, (counts[0][0] - 2, 0))  # it is period 1 that has lost its header
+    for place, ((left, before), (right, after)) in enumerate(pairwise(counts), 1):
+        if right - left == 2 and not re.search(r"\d", labels.get(left + 1, "0")):
+            numbers = [float(number) for _, number in counts]
+            if counts_periods([*numbers[:place], due := (before + after) / 2, *numbers[place:]]):
+                message = f"column {column_letter(left + 1)} is headed {shown(labels[left + 1]) or 'by nothing'}"
+                raise table.grid.source.refusal(f"{message}, among periods; head it {due:g}", table.headers.line)
 
 
 def _unmerged(

@@ -137,6 +137,7 @@ REFUSED = {
     "mixed marks": ("a;b\n1;0,5\n2;0.5\n", "same decimal mark"),
     "unquoted thousands": ("a,b\n1,1,234\n2,900\n", "data:2: .*more cells"),
     "word among periods": ("b,1,2,tbc,4\n2020,5,6,7,8\n2021,5,6,7,\n", "data:1: .*column D is headed tbc"),
+    "first period unheaded": ("b,,2,3\n2020,5,6,7\n2021,5,6,\n", "data:1: .*column B .* head it 1"),
     "blank": ("a,b\n1,5\n2,\n3,4\n", "data:3: .*blank"),
     "slip in the first row": ("a,b\n1,5x\n2,6\n3,4\n", "data:2: .*5x"),
     "slip in a lone column": ("b\n1OO\n80\n60\n", "data:2: .*1OO"),

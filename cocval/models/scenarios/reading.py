@@ -107,9 +107,7 @@ def _check_first_row(table: Table, labels: list[int]) -> None:
 
 
 def _others_have_headers(table: Table, column: int) -> bool:
-    """Whether the later columns all have one, and they do not start at period 2, as if this were period 1."""
-    later = [table.header(other) for other in table.figure_columns if other > column]
-    return all(later) and (column == table.columns[0] or re.findall(r"\d+", "".join(later[:1])) != ["2"])
+    return all(table.header(other) for other in table.figure_columns if other > column)
 
 
 def _numbers_rows(table: Table, column: int) -> bool:
