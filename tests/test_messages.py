@@ -36,3 +36,11 @@ def test_a_table_breaks_no_name():
     lines = text.render(Report("T", [Table("T", ["Segment", "Margin", "Basis"], rows, path)], {}, [])).splitlines()
     assert [sum(words in line for line in lines) for words in (name, path)] == [1, 2]
     assert all(len(line) <= 80 for line in lines if path not in line)
+
+
+@pytest.mark.filterwarnings("error")
+def test_overflow_while_a_model_is_built_gives_a_refusal_and_no_warning_of_numpys(tmp_path):
+    rows = ["origin,1,2,3,4", "2021,1e-300,1e29,1e29,1e29", "2022,1e-300,1e20,1e29", "2023,1e-200,1e28", "2024,1e29"]
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    assert "overflow" in refused({"type": "triangle", "file": str(tmp_path / "t.csv")})
+    assert "beyond 1" in refused({"type": "gaussian", "mean": [1, 1], "covariance": [[1e-320, 1], [1, 1e-320]]})

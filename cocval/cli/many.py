@@ -15,8 +15,8 @@ from cocval.problems import InputError, Problem, Problems
 from cocval.writing import write_whole
 
 if TYPE_CHECKING:
-    from cocval.runs.batch_gate import Baseline
     from cocval.runs.batch_items import Item
+    from cocval.runs.gate import Baseline
     from cocval.runs.jobs import Job, Runner
     from cocval.tables.files import FileStore
 
@@ -179,7 +179,7 @@ def _tolerance(text: str | None, gate_regimes: bool) -> float | None:
 
 
 def _baseline(path: Path | None, tolerance: float | None, gate_regimes: bool) -> "Baseline | None":
-    from cocval.runs.batch_gate import Baseline
+    from cocval.runs.gate import Baseline
 
     if path is None and tolerance is None:
         return None

@@ -23,6 +23,7 @@ from cocval.timeline import Curve
 _MOST_PROBLEMS = 50
 
 
+@np.errstate(all="ignore")  # overflow is left to the checks on results
 def specify(source: Source) -> Specification:
     problems = Problems(source.problems)
     with problems.gathering():

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, overload
+from typing import Any
 
 from cocval.problems import Notice, first_few
 from cocval.reports import many
@@ -10,9 +10,9 @@ from cocval.reports.report import Cell, Chart, Report, Table
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.batch import Batch, Row
-from cocval.runs.batch_gate import Missing
 from cocval.runs.batch_items import Item
 from cocval.runs.figures import Summary
+from cocval.runs.spool import LazyList
 
 _MOST_BARS = 20
 
@@ -31,7 +31,7 @@ def batch_report(batch: Batch) -> Report:
     if batch.results is not None:
         data["results"] = batch.results
     title = f"Batch: {counts['valued']:,} of {counts['items']:,} valued"
-    return Report(title, tables, data, _Records(batch, regimes), warnings, _charts(valued))
+    return Report(title, tables, data, _records(batch, regimes), warnings, _charts(valued))
 
 
 def _naming(items: Sequence[Item]) -> Callable[[Item], str]:
@@ -112,7 +112,7 @@ def _gate_data(batch: Batch) -> dict[str, Any] | None:
         "regimes": batch.baseline.gate_regimes,
         "passed": batch.passed,
         "new": [row.item.heading for row in batch.rows if _status(row) == "new"],
-        "missing": [{"source": missing.source, "group": dict(missing.group) or None} for missing in batch.missing],
+        "missing": [missing.heading for missing in batch.missing],
     }
 
 
@@ -141,42 +141,27 @@ def _gate_warnings(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Not
         yield Notice("missing_items", f"In the baseline, and missing from this batch: {names}.")
 
 
-class _Records(Sequence[dict[str, Any]]):
-    """The rows of the CSV, made as they are asked for, since they would outweigh all else that a batch keeps."""
+def _records(batch: Batch, regimes: Sequence[str]) -> LazyList:
+    """The rows of the CSV."""
+    entries = [*((row.item, row) for row in batch.rows), *((item, None) for item in batch.missing)]
+    columns = list(dict.fromkeys(column for item, _ in entries for column, _ in item.group))
 
-    def __init__(self, batch: Batch, regimes: Sequence[str]) -> None:
-        self._rows: list[Row | Missing] = [*batch.rows, *batch.missing]
-        self._regimes, self._gated = regimes, batch.baseline is not None
-        groups = (row.group if isinstance(row, Missing) else row.item.group for row in self._rows)
-        self._columns = list(dict.fromkeys(column for group in groups for column, _ in group))
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    @overload
-    def __getitem__(self, index: int) -> dict[str, Any]: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[dict[str, Any]]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        return (
-            list(map(self._record, self._rows[index])) if isinstance(index, slice) else self._record(self._rows[index])
-        )
-
-    def _record(self, entry: Row | Missing) -> dict[str, Any]:
-        row = entry if isinstance(entry, Row) else None
-        source, group = (entry.item.job.file, entry.item.group) if isinstance(entry, Row) else entry
+    def record(entry: tuple[Item, Row | None]) -> dict[str, Any]:
+        item, row = entry
         summary, verdict = (row.outcome.summary, row.verdict) if row else (None, None)
         rest = {
             "status": _status(row) if row else "missing",
             **many.figure_record(summary.figures if summary else None),
-            **(many.figure_record(verdict.change if verdict else None, "_change") if self._gated else {}),
-            **many.regime_record(summary, self._regimes),
+            **(many.figure_record(verdict.change if verdict else None, "_change") if batch.baseline else {}),
+            **many.regime_record(summary, regimes),
             **many.provenance_record(summary),
             "error": row.fault.replace("\n", " | ") if row and row.fault else None,
         }
         # A column of the user's, such as `currency`, must not take the place of one of ours.
-        values = {f"group_{c}" if c in rest or c == "source" else c: dict(group).get(c) for c in self._columns}
-        return {"source": source, **values, **rest}
+        values = {f"group_{c}" if c in rest or c == "source" else c: dict(item.group).get(c) for c in columns}
+        return {"source": item.job.file, **values, **rest}
+
+    return LazyList(entries, record)
 
 
 def _charts(valued: Sequence[tuple[str, Summary]]) -> list[Chart]:

@@ -7,8 +7,8 @@ from typing import Any
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError
 from cocval.runs.batch_folder import ResultFolder
-from cocval.runs.batch_gate import Baseline, Missing, Verdict
 from cocval.runs.batch_items import Item
+from cocval.runs.gate import Baseline, Verdict
 from cocval.runs.jobs import Outcome, Runner
 from cocval.runs.spool import Spool
 from cocval.solvers.solution import Progress, no_progress
@@ -32,7 +32,7 @@ class Row:
 class Batch:
     rows: Sequence[Row]
     baseline: Baseline | None
-    missing: Sequence[Missing]
+    missing: Sequence[Item]
     results: Spool | None
     """Each item's JSON, if that was asked for."""
     recalled: int

@@ -34,11 +34,8 @@ class Item:
 
     @property
     def label(self) -> str:
-        return label_of(self.job.file, self.group)
-
-
-def label_of(source: str, group: Sequence[tuple[str, str]]) -> str:
-    return source + (f" ({', '.join(f'{column}={value}' for column, value in group)})" if group else "")
+        values = ", ".join(f"{column}={value}" for column, value in self.group)
+        return f"{self.job.file} ({values})" if values else self.job.file
 
 
 def model_files(paths: Sequence[Path]) -> list[str]:

@@ -83,9 +83,8 @@ class _Cluster:
         """Of each usable worker, by its address."""
         self._heartbeats: dict[str, tuple[float, float]] = {}
         """Each worker's latest while it was running: by the scheduler's clock, and by ours."""
-        self._needs: dict[Future[Any], list[str]] = {}
-        """For each share that is out: its worker, then those that hold its large files."""
-        self._uploads: dict[tuple[str, str], tuple[str, Any]] = {}
+        self._worker_of: dict[Future[Any], str] = {}
+        self._uploads: dict[tuple[str, str, str], Any] = {}
         self._find_workers(FIRST_WORKER_SECONDS)
 
     def size(self) -> int:
@@ -99,9 +98,8 @@ class _Cluster:
             cluster = self._client.sync(self._client.scheduler.identity, n_workers=-1, callback_timeout=STALLED_SECONDS)
             self._looked = time.monotonic()
             self._threads = {at: w["nthreads"] for at, w in cluster["workers"].items() if self._is_usable(at, w)}
-            self._uploads = {file: held for file, held in self._uploads.items() if held[0] in self._threads}
-            for future, workers in self._needs.items():
-                if not all(worker in self._threads for worker in workers):
+            for future, worker in self._worker_of.items():
+                if worker not in self._threads:
                     future.cancel()
             if self._threads:
                 return
@@ -118,7 +116,7 @@ class _Cluster:
         return self._looked - heard < STALLED_SECONDS
 
     def submit(self, share: Sequence[int]) -> Future[Any]:
-        loads = Counter(workers[0] for workers in self._needs.values())
+        loads = Counter(self._worker_of.values())
         worker = min(self._threads, key=lambda address: loads[address] / self._threads[address])
         jobs, small, large = [self._jobs[index] for index in share], {}, []
         for path, file in {path: file for job in jobs for path, file in self._files(job)}.items():
@@ -128,21 +126,22 @@ class _Cluster:
                 small[path] = file
         executor = self._client.get_executor(workers=[worker], pure=False)
         parcel = Parcel(self._run, jobs, small, self._whole)
-        future: Future[Any] = executor.submit(value_parcel, parcel, *(upload for _, upload in large))
-        self._needs[future] = [worker, *(holder for holder, _ in large)]
+        future: Future[Any] = executor.submit(value_parcel, parcel, *large)
+        self._worker_of[future] = worker
         return future
 
     def outcomes(self, future: Future[Any]) -> Sequence[Outcome] | None:
         from distributed import KilledWorker
 
-        del self._needs[future]
+        del self._worker_of[future]
         return None if future.cancelled() or isinstance(future.exception(), KilledWorker) else future.result()
 
-    def _uploaded(self, path: str, file: File, worker: str) -> tuple[str, Any]:
-        if (path, file.sha256) not in self._uploads:
+    def _uploaded(self, path: str, file: File, worker: str) -> Any:
+        """Each worker gets its own copy, since it would wait for good for one that a stalled worker holds."""
+        if (key := (worker, path, file.sha256)) not in self._uploads:
             parcel = Parcel(self._run, (), {path: file}, self._whole)
-            self._uploads[path, file.sha256] = worker, self._client.submit(unpack, parcel, workers=[worker], pure=False)
-        return self._uploads[path, file.sha256]
+            self._uploads[key] = self._client.submit(unpack, parcel, workers=[worker], pure=False)
+        return self._uploads[key]
 
     def _files(self, job: Job) -> Iterator[tuple[str, File | str]]:
         limits = {Path(job.file): MAX_MODEL_FILE_BYTES}

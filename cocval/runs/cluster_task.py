@@ -37,7 +37,7 @@ class Parcel:
 
 
 def unpack(parcel: Parcel) -> Mapping[str, File | str]:
-    """A large file is a task's result, so that it travels once from the user."""
+    """A large file is a task's result, so that it travels to a worker only once."""
     return parcel.files
 
 

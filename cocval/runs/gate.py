@@ -2,12 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from cocval.keys.section import NUMBER
 from cocval.problems import InputError, Notice, Problem
+from cocval.runs.batch_items import Item
 from cocval.runs.figures import Figures, Summary
+from cocval.runs.jobs import Job
+from cocval.runs.saved import read_saved, saved_summary
 
 STANDARD_ERRORS = 3
 _ROUNDING = 1e-12
@@ -88,3 +93,60 @@ def other_currency(old: Summary, new: Summary) -> str | None:
     if old.currency and new.currency and old.currency.casefold() != new.currency.casefold():
         return f"the currency was {old.currency} and is {new.currency}; compare results in one currency"
     return None
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    status: Literal["passed", "moved", "new"]
+    change: Figures | None = None
+    reason: str | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+class _Entry(NamedTuple):
+    item: Item
+    summary: Summary | None
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The JSON of an earlier batch, to hold another against."""
+
+    file: str
+    tolerance: float
+    entries: Mapping[Hashable, _Entry]
+    gate_regimes: bool
+
+    @classmethod
+    def read(cls, path: Path, tolerance: float, gate_regimes: bool = False) -> "Baseline":
+        def shrunk(found: dict[str, Any]) -> Any:
+            if not (isinstance(found.get("source"), str) and isinstance(found.get("group", 0), dict | None)):
+                return found
+            group = tuple((column, str(value)) for column, value in (found["group"] or {}).items())
+            return _Entry(Item(Job(found["source"]), group), None if "error" in found else saved_summary(found, path))
+
+        results = (read_saved(path, shrunk) or {}).get("results")
+        if not (isinstance(results, list) and all(isinstance(entry, _Entry) for entry in results)):
+            message = "this is not the JSON of a batch; save one with: cocval batch ... --output baseline.json"
+            raise InputError(Problem(message, file=str(path)))
+        return cls(path.as_posix(), tolerance, {_identity(entry.item): entry for entry in results}, gate_regimes)
+
+    def judge(self, item: Item, new: Summary) -> Verdict:
+        entry = self.entries.get(_identity(item))
+        if entry is None or entry.summary is None:
+            return Verdict("new")
+        if reason := other_currency(entry.summary, new):
+            return Verdict("moved", reason=reason)
+        old = entry.summary
+        reason = "\n".join(str(c) for c in checks(old, new, self.tolerance, self.gate_regimes) if not c.passed)
+        warnings = () if self.gate_regimes else tuple(regime_warnings(old, new, self.tolerance))
+        return Verdict("moved" if reason else "passed", new.figures.less(old.figures), reason or None, warnings)
+
+    def missing(self, items: Sequence[Item]) -> list[Item]:
+        """What the baseline valued, and the batch no longer holds."""
+        present = set(map(_identity, items))
+        return [entry.item for identity, entry in self.entries.items() if entry.summary and identity not in present]
+
+
+def _identity(item: Item) -> Hashable:
+    return item.job.file, frozenset(item.group)

@@ -1,42 +1,45 @@
-"""Whole results, kept in a temporary file until the report is written."""
+"""Lists that stay out of memory: a batch's whole results would outweigh all else that it keeps."""
 
 import pickle
 import tempfile
 import weakref
-from collections.abc import Sequence
-from typing import Any, overload
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from cocval.problems import InputError, Problem
 
 
-class Spool(Sequence[dict[str, Any]]):
-    """A list of JSON objects that may be filled in any order."""
+class LazyList(Sequence[dict[str, Any]]):
+    """Makes each entry from its key when it is asked for."""
+
+    def __init__(self, keys: list[Any], make: Callable[[Any], dict[str, Any]]) -> None:
+        self._keys, self._make = keys, make
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return list(map(self._make, self._keys[index])) if isinstance(index, slice) else self._make(self._keys[index])
+
+
+class Spool(LazyList):
+    """Keeps its entries in a temporary file. It may be filled in any order."""
 
     def __init__(self, length: int) -> None:
-        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lives as long as the list
-        self._places = [(0, 0)] * length
-        weakref.finalize(self, self._file.close)
+        file = self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lives as long as the list
+        weakref.finalize(self, file.close)
+
+        def read(place: int) -> Any:
+            file.seek(place)
+            return pickle.load(file)
+
+        super().__init__([0] * length, read)
 
     def __setitem__(self, index: int, result: dict[str, Any]) -> None:
-        content = pickle.dumps(result)
-        self._places[index] = self._file.seek(0, 2), len(content)
+        self._keys[index], content = self._file.seek(0, 2), pickle.dumps(result)
         try:
             while content:
                 content = content[self._file.write(content) :]
         except OSError as error:
             message = f"cannot keep the results here ({error.strerror}); check the free space"
             raise InputError(Problem(message, file=tempfile.gettempdir())) from None
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    @overload
-    def __getitem__(self, index: int) -> dict[str, Any]: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[dict[str, Any]]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return [self[place] for place in range(len(self))[index]]
-        start, size = self._places[index]
-        self._file.seek(start)
-        return pickle.loads(self._file.read(size))
