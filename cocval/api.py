@@ -7,8 +7,8 @@ from typing import Any
 
 from cocval.analyses import valuation
 from cocval.modelfile.loading import specify
-from cocval.modelfile.sections.python import as_section, is_python_model
 from cocval.modelfile.source import Source
+from cocval.models.python import as_section, is_python_model
 from cocval.result import Result
 from cocval.specification import Specification
 

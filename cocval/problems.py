@@ -1,6 +1,6 @@
 """What a user is told of their input: problems that stop a run, notices that do not, and how files were read."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -42,6 +42,15 @@ class InputError(Exception):
 def refusal(message: str, *key: str | int) -> InputError:
     """The error for one problem at a key of the model file."""
     return InputError(Problem(message, key))
+
+
+@contextmanager
+def placing(place: Callable[[Problem], Problem]) -> Iterator[None]:
+    """Gives the problems that the block raises their place, such as a file and a line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*map(place, error.problems)) from None
 
 
 class Problems(list[Problem]):

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal
 
+from cocval.exhibits import Exhibit
 from cocval.problems import Notice
 from cocval.version import __version__
 
@@ -94,6 +95,13 @@ class Segment(SegmentShare):
 
 
 @dataclass(frozen=True)
+class Uplift:
+    name: str
+    best_estimate: float
+    """The part of the whole one that it adds."""
+
+
+@dataclass(frozen=True)
 class Result:
     """A valuation. What is not defined is None."""
 
@@ -136,10 +144,16 @@ class Result:
     details: dict[str, Any]
     warnings: tuple[Notice, ...]
     inputs: dict[str, Any]
+    gross_best_estimate: float
+    """Without reinsurance and share. Every other figure is net."""
+    ceded_best_estimate: float
+    uplifts: tuple[Uplift, ...]
+    exhibits: tuple[Exhibit, ...]
+    """The JSON has them as `details`."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""
-        return document(vars(self))
+        return document({key: item for key, item in vars(self).items() if key != "exhibits"})
 
 
 def document(content: dict[str, Any]) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from cocval.economy.curve import Curve
+from cocval.economy.worth import Worth
 from cocval.formulas.formula import Formula
-from cocval.models.model import Model, Observe
-from cocval.problems import InputError, Notice, Problem, Reading
+from cocval.models.model import Model, Observe, Viewpoint
+from cocval.problems import Notice, Problem, Reading, placing
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
 from cocval.rules.rule import Rule
@@ -52,7 +54,7 @@ class Specification:
     prices: PricesOfRisk | None
     rate_formula: Formula | None
     observe: Observe
-    share: float
+    worth: Worth
     solver: str
     simulation: SimulationSettings
     simulation_keys: Sequence[str]
@@ -78,6 +80,24 @@ class Specification:
     def timeline(self) -> Timeline:
         return self.schedule.timeline
 
+    @property
+    def viewpoint(self) -> Viewpoint:
+        return Viewpoint(self.timeline, self.observe, self.worth)
+
+    @property
+    def curve(self) -> Curve:
+        return self.worth.curve
+
+    @property
+    def curves(self) -> list[Curve]:
+        """The file's, and then each segment's."""
+        return [self.curve, *(self.worth.under(segment.curve).curve for segment in self.model.outline.segments)]
+
+    @property
+    def discounts_apart(self) -> bool:
+        """Whether some segments have a curve other than the file's."""
+        return any(not np.array_equal(curve.spot, self.curve.spot) for curve in self.curves[1:])
+
     def task(self, threads: int | None = None, progress: Progress = no_progress) -> Task:
         """What the solver needs. Where reviews are yearly, it also measures what the regimes need."""
         measures = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
@@ -96,8 +116,5 @@ class Specification:
     @contextmanager
     def calculating(self) -> Iterator[None]:
         """Gives problems their place in the model file. Overflow is left to the checks on results."""
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        except InputError as error:
-            raise InputError(*map(self.locate, error.problems)) from None
+        with np.errstate(all="ignore"), placing(self.locate):
+            yield

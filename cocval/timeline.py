@@ -1,4 +1,4 @@
-"""When things happen: the model's periods, the reviews of capital, and discounting."""
+"""When things happen: the model's periods, and the reviews of capital."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,26 +12,6 @@ SAME_TIME = 1e-9
 
 
 @dataclass(frozen=True)
-class Curve:
-    """Yearly compounded spot rates for maturities 1, 2, ... years. The last one also serves beyond its maturity."""
-
-    spot: Array
-
-    def factors(self, times: Array) -> Array:
-        """Discount factors to time 0, log-linear between maturities. Times are in years."""
-        maturities = np.arange(len(self.spot) + 1.0)
-        logs = maturities * np.log1p(np.append(0, self.spot))
-        beyond = np.maximum(times - maturities[-1], 0) * np.log1p(self.spot[-1])
-        return np.asarray(np.exp(-np.interp(times, maturities, logs) - beyond))
-
-    def durations(self, times: Array) -> Array:
-        """The modified duration of a payment at each time, for a parallel shift of the spot rates."""
-        maturities = np.arange(len(self.spot) + 1.0)
-        beyond = np.maximum(times - maturities[-1], 0) / (1 + self.spot[-1])
-        return np.asarray(np.interp(times, maturities, maturities / (1 + np.append(0, self.spot))) + beyond)
-
-
-@dataclass(frozen=True)
 class Timeline:
     """Periods and reviews are numbered from 0 here. A review covers the time from its date until the next one."""
 
@@ -41,7 +21,6 @@ class Timeline:
     """In years, starting with 0."""
     review_lengths: Array
     """The years for which each review charges capital. A last part-step is charged as a whole one."""
-    curve: Curve
     mid_period: bool = False
     ahead: int = 0
     """From the first review after time 0, everything is known this many periods early."""
@@ -64,15 +43,6 @@ class Timeline:
     def payment_times(self) -> Array:
         middle = self.mid_period or self.continuous
         return (self.period_starts + self.period_ends) / 2 if middle else self.period_ends
-
-    @cached_property
-    def payment_factors(self) -> Array:
-        """The discount factor of each period's payment: in continuous time, its average over the period."""
-        factors = self.curve.factors(self.payment_times)
-        if not self.continuous:
-            return factors
-        half = np.log(self.curve.factors(self.period_starts) / factors)
-        return np.asarray(factors * np.where(half == 0, 1, np.sinh(half) / np.where(half == 0, 1, half)))
 
     @cached_property
     def paid_in(self) -> Indices:

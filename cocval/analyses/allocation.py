@@ -4,42 +4,48 @@ Each margin is a weighted sum of sds. A segment's Euler share of a sd is its cov
 so the shares add up to the portfolio's margin.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cocval.analyses.regimes import cost_weights
+from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.result import Segment, SegmentShare
 from cocval.rules.regimes import CostOfCapitalRegime, Regime
 from cocval.solvers.gaussian import normal_charge
-from cocval.specification import Specification
 from cocval.timeline import Timeline
 from cocval.views import SegmentsView
 
 
-def allocate(spec: Specification, view: SegmentsView) -> tuple[Segment, ...]:
+def allocate(solved: Solved, regimes: Sequence[Regime]) -> tuple[Segment, ...]:
+    spec, view = solved.spec, solved.solution.segments
+    if view is None:
+        return ()
     weights = np.array([normal_charge(rule).margin for rule in spec.schedule.rules])
-    alone, shares = _split(spec.share * weights, *_by_review(view, spec.timeline))
-    by_regime = [(regime.name, *_split_regime(regime, spec, view)) for regime in spec.regimes]
+    alone, shares = _split(weights, *_by_review(view, spec.timeline))
+    by_regime = [(regime.name, *_split_regime(regime, solved.for_regime(regime))) for regime in regimes]
     return tuple(
         Segment(
             name=name,
             standalone_margin=alone[index],
             margin=shares[index],
-            best_estimate=spec.share * float(view.payments[index].sum()),
+            best_estimate=float(view.payments[index].sum()),
             regimes=tuple(SegmentShare(regime, own[index], share[index]) for regime, own, share in by_regime),
         )
         for index, name in enumerate(view.names)
     )
 
 
-def _split_regime(regime: Regime, spec: Specification, view: SegmentsView) -> tuple[list[float], list[float]]:
-    timeline = spec.yearly_schedule.timeline
+def _split_regime(regime: Regime, yearly: Solved) -> tuple[list[float], list[float]]:
+    timeline, view = yearly.spec.timeline, yearly.solution.segments
+    assert view is not None
     if isinstance(regime, CostOfCapitalRegime):
-        weights = cost_weights(regime, timeline) * regime.measure.required_assets(STANDARD_NORMAL)
-        return _split(spec.share * weights, *_by_review(view, timeline))
+        weights = cost_weights(regime, yearly.spec) * regime.measure.required_assets(STANDARD_NORMAL)
+        return _split(weights, *_by_review(view, timeline))
     totals = (moments.sum(axis=1, keepdims=True) for moments in (view.variances, view.covariances))
-    return _split(spec.share * STANDARD_NORMAL.quantile(regime.percentile)[None], *totals)
+    return _split(STANDARD_NORMAL.quantile(regime.percentile)[None], *totals)
 
 
 def _by_review(view: SegmentsView, timeline: Timeline) -> tuple[Array, Array]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cocval.analyses.methods import Method
-from cocval.analyses.valuation import Solved, step_rates
+from cocval.analyses.solving import Solved
+from cocval.analyses.valuation import step_rates
 from cocval.arrays import remaining
 from cocval.rules.utilities import Expectation
 from cocval.solvers.gaussian import normal_charge
@@ -22,21 +23,21 @@ def _gaussian_bounds(solved: Solved) -> list[Method]:
     """Proposition 7: between w sd(total), if all is learnt at once, and that times sqrt(T), if evenly."""
     spec, names = solved.spec, ("gaussian_lower_bound", "gaussian_upper_bound")
     try:
-        view = spec.model.gaussian_view(spec.timeline, spec.observe)
+        view = spec.model.gaussian_view(spec.viewpoint)
     except Unavailable:
         view = None
     if view is None or view.cumulants is not None:
         return [Method(name, "bound", None, reason="it holds only for a Gaussian model") for name in names]
     if len(set(spec.schedule.rules)) > 1 or spec.prices or spec.timeline.continuous:
         return [Method(name, "bound", None, reason="it needs the same rule at every review") for name in names]
-    at_once = spec.share * float(normal_charge(spec.schedule.rules[0]).margin) * math.sqrt(view.variances.sum())
+    at_once = float(normal_charge(spec.schedule.rules[0]).margin) * math.sqrt(view.variances.sum())
     margins = sorted([at_once, at_once * math.sqrt(spec.timeline.reviews)])
     return [Method(name, "bound", margin) for name, margin in zip(names, margins, strict=True)]
 
 
 def _model_free_bounds(solved: Solved) -> list[Method]:
     """Formulas 18 and 17, which drop the positive part of the surplus."""
-    spec, charges = solved.spec, solved.solution.charges.scaled(solved.spec.share)
+    spec, charges = solved.spec, solved.solution.charges
     names = ("capital_cost_bound", "required_assets_bound")
     if not isinstance(spec.schedule.rules[0].utility, Expectation):
         return [Method(name, "bound", None, reason="it needs the expectation as utility") for name in names]

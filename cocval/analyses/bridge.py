@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cocval.analyses.regimes import cost_weights, modelled_capital, regime_margin
-from cocval.analyses.valuation import Solved, step_rates
+from cocval.analyses.regimes import cost_weights, modelled_capital, regime_margin, solvency_capital
+from cocval.analyses.solving import Solved
+from cocval.analyses.valuation import step_rates
 from cocval.arrays import Array
 from cocval.rules.regimes import SOLVENCY_2
 
@@ -23,15 +24,16 @@ class BridgeStep:
     """After the step."""
 
 
-def bridge(solved: Solved, yearly: Solved) -> list[BridgeStep]:
+def bridge(solved: Solved) -> list[BridgeStep]:
     """The first step is the Solvency II margin itself, so the changes add up to the recursion's margin."""
+    yearly, basic = solved.yearly, solved.for_regime(SOLVENCY_2)
     spec, solution = yearly.spec, yearly.solution
-    charges, rates = solution.charges.scaled(spec.share), np.nan_to_num(step_rates(spec, solution))
-    weights = cost_weights(SOLVENCY_2, spec.timeline)
-    costs = rates * modelled_capital(spec, solution, spec.schedule.rules[0].measure)
+    charges, rates = solution.charges, np.nan_to_num(step_rates(spec, solution))
+    weights = cost_weights(SOLVENCY_2, spec)
+    costs = rates * modelled_capital(yearly, spec.schedule.rules[0].measure)
     absorbed = costs @ (1 / (1 + rates))
     relieved = absorbed - charges.default_relief @ (1 / (1 + rates))
-    filed = regime_margin(SOLVENCY_2, spec, solution).margin
+    filed = regime_margin(SOLVENCY_2, solved).margin
     assert filed is not None  # only a percentile can be undefined
     stages: list[tuple[str, str, Array | float]] = [
         ("solvency2", "Solvency II risk margin", filed),
@@ -40,10 +42,13 @@ def bridge(solved: Solved, yearly: Solved) -> list[BridgeStep]:
         ("loss_absorption", "The margin itself absorbs losses", absorbed),
         ("limited_liability", "Limited liability", relieved),
     ]
+    if basic is not yearly:
+        adjusted = float(weights @ solvency_capital(yearly, SOLVENCY_2.measure))
+        stages.insert(1, ("volatility_adjustment", "The curve's volatility adjustment", adjusted))
     if charges.risk_aversion.any():
         stages.append(("utility", "The investor's utility", relieved + charges.risk_aversion @ (1 / (1 + rates))))
     stages.append(("remainder", "A non-normal law, and the risk in future margins", charges.margin.sum()))
     if solved is not yearly:
-        stages.append(("reviews", "Reviews other than yearly", spec.share * solved.solution.charges.margin.sum()))
+        stages.append(("reviews", "Reviews other than yearly", solved.solution.charges.margin.sum()))
     changes = np.diff([margin for _, _, margin in stages], prepend=0)
     return [BridgeStep(name, text, float(c), float(m)) for (name, text, m), c in zip(stages, changes, strict=True)]

@@ -7,11 +7,11 @@ from cocval.analyses.bounds import bounds
 from cocval.analyses.bridge import BridgeStep, bridge
 from cocval.analyses.methods import Method
 from cocval.analyses.simplifications import simplifications
-from cocval.analyses.valuation import Solved, result_of, solve, with_yearly_reviews
+from cocval.analyses.solving import Solved, solve, solvers_for
+from cocval.analyses.valuation import result_of
 from cocval.problems import InputError, Notice
 from cocval.result import Result
-from cocval.rules.regimes import NAMED_REGIMES, CostOfCapitalRegime
-from cocval.solvers.choice import applicable
+from cocval.rules.regimes import NAMED_REGIMES, SOLVENCY_2, CostOfCapitalRegime
 from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 
@@ -36,16 +36,15 @@ def compare(given: Specification, threads: int | None = None, progress: Progress
     spec = replace(given, regimes=[*regimes, own], simulation_keys=())
     with spec.calculating():
         solved = solve(spec, threads, progress)
-        yearly = with_yearly_reviews(solved, threads, progress)
-        result = result_of(replace(solved, spec=replace(spec, regimes=regimes)), yearly)
+        result = result_of(solved, regimes)
         solvers, doubts = _solvers(solved, threads, progress)
         methods = [
             *solvers,
             *bounds(solved),
             *(Method(regime.name, "regime", regime.margin, regime.reason) for regime in result.regimes),
-            *simplifications(yearly),
+            *simplifications(solved.for_regime(SOLVENCY_2)),
         ]
-        steps = bridge(solved, yearly)
+        steps = bridge(solved)
     reference = next((m for m in solvers if m.exact), None) or next(m for m in solvers if m.name == result.solver)
     return Comparison(
         result, reference.name, [_with_gap(m, reference) for m in methods], steps, [*result.warnings, *doubts]
@@ -55,7 +54,7 @@ def compare(given: Specification, threads: int | None = None, progress: Progress
 def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[list[Method], list[Notice]]:
     """A row for each solver that applies, and any doubts about a simulation that only this comparison ran."""
     spec, methods, doubts = solved.spec, [], []
-    for name in applicable(spec.model, spec.observe, spec.task()):
+    for name in solvers_for(spec):
         try:
             other = (
                 solved
@@ -66,8 +65,8 @@ def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[l
             methods.append(Method(name, "solver", None, error.problems[0].message))
             continue
         solution = other.solution
-        error_size = spec.share * solution.simulated.standard_error if solution.simulated else None
-        margin = spec.share * float(solution.charges.margin.sum())
+        error_size = solution.simulated.standard_error if solution.simulated else None
+        margin = float(solution.charges.margin.sum())
         methods.append(Method(name, "solver", margin, exact=solution.approximation is None, standard_error=error_size))
         if solution.simulated and other is not solved:
             doubts += [replace(notice, message=f"{name}: {notice.message}") for notice in solution.notices]

@@ -1,7 +1,7 @@
 """How far a simulated valuation can be trusted, and what to change if not far enough."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cocval.problems import Notice, refusal
@@ -13,7 +13,6 @@ from cocval.specification import Specification
 
 _LOOSE_FIT = 0.1
 """A value that is off by this share of the loss's sd says little about single states."""
-_AMOUNTS = ("rmse_value", "rmse_required_assets", "rmse_surplus", "validation_noise", "loss_sd")
 
 
 @dataclass(frozen=True)
@@ -39,21 +38,21 @@ def diagnose(spec: Specification, threads: int | None = None, progress: Progress
     with spec.calculating():
         if spec.solver not in ("auto", "lsm"):
             raise refusal(f"only a simulation can be diagnosed, and {spec.solver} is none; use lsm", "solver", "type")
-        choose("lsm", spec.model, spec.observe, task)
-        view = spec.model.markov_view(spec.timeline, spec.observe)
+        choose("lsm", spec.model, spec.viewpoint, task)
+        view = spec.model.markov_view(spec.viewpoint)
         with simulating(view, task) as (run, pool):
             periods = validate(run.fit, task, pool)
     simulated, doubts = summary(run, view), accuracy_notices(run, view, task)
     return Diagnosis(
         name=spec.name,
-        margin=spec.share * run.tally.margin,
-        standard_error=spec.share * simulated.standard_error,
-        estimated_bias=spec.share * simulated.estimated_bias,
+        margin=run.tally.margin,
+        standard_error=simulated.standard_error,
+        estimated_bias=simulated.estimated_bias,
         tolerance=spec.simulation.tolerance,
         seed=spec.simulation.seed,
         sound=not doubts,
         verdict=_verdict(doubts, periods, spec.simulation.tolerance),
-        periods=[replace(p, **{key: spec.share * getattr(p, key) for key in _AMOUNTS}) for p in periods],
+        periods=periods,
         basis=spec.basis,
         warnings=[*spec.notices, *doubts],
         inputs=spec.inputs,

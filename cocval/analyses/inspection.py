@@ -24,5 +24,7 @@ class Inspection:
 def inspect(spec: Specification, file: str) -> Inspection:
     """Raises `InputError` if no solver would take the model."""
     with spec.calculating():
-        solver = choose(spec.solver, spec.model, spec.observe, spec.task()).name
-    return Inspection(file, spec.name, solver, spec.model.periods, spec.basis, spec.readings, spec.notices, spec.inputs)
+        solver = choose(spec.solver, spec.model, spec.viewpoint, spec.task()).name
+    return Inspection(
+        file, spec.name, solver, spec.model.outline.periods, spec.basis, spec.readings, spec.notices, spec.inputs
+    )

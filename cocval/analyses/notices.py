@@ -1,14 +1,15 @@
 """The warnings of a valuation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from cocval.analyses.solving import Solved, solvers_for
 from cocval.laws.normal import normal_quantile
 from cocval.problems import Notice
-from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime
-from cocval.solvers.choice import Choice, applicable
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
+from cocval.solvers.choice import Choice
 from cocval.solvers.gaussian import POOR_APPROXIMATION
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
@@ -18,18 +19,21 @@ _ORDINARY = (("model", "cohorts"), ("model", "count"), ("model", "mortality_vola
 """Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
 
 
-def valuation_notices(spec: Specification, choice: Choice, solution: Solution) -> tuple[Notice, ...]:
+def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice, ...]:
+    spec, choice, solution = solved.spec, solved.choice, solved.solution
     return (
-        *spec.notices,
+        *(n for n in spec.notices if n.code != "volatility_adjustment" or any(map(needs_basic_curve, regimes))),
         *_of_solver(spec, choice, solution),
         *_surprises(solution),
         *_of_settings(spec, choice),
         *_of_percentiles(spec, solution),
+        *(_of_yearly_run(solved.yearly, choice) if regimes and not spec.timeline.is_yearly else ()),
     )
 
 
-def yearly_notices(spec: Specification, choice: Choice, solution: Solution, main: Choice) -> Iterator[Notice]:
+def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
     """Doubts about the second run, with yearly reviews, on which the regimes rest where the file has others."""
+    spec, choice, solution = yearly.spec, yearly.choice, yearly.solution
     if solution.approximation and choice.name != main.name:
         message = (
             f"The regimes need yearly reviews, which the solver {main.name} cannot give here. Their SCR comes from "
@@ -50,7 +54,7 @@ def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Itera
 def _of_solution(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
     for notice in solution.notices:
         if notice.code == POOR_APPROXIMATION:
-            better = [name for name in applicable(spec.model, spec.observe, spec.task()) if name != choice.name]
+            better = [name for name in solvers_for(spec) if name != choice.name]
             remedy = f"Use --solver {better[0]}." if better else "No other solver takes this model as it stands."
             notice = replace(notice, message=f"{notice.message} {remedy}")
         yield notice
@@ -83,13 +87,13 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
     if spec.replication:
         yield Notice("unused_setting", "This is the value without replication; `cocval replicate` gives it with.")
     formulas = any(isinstance(regime, CostOfCapitalRegime) for regime in spec.regimes)
-    if spec.regimes and (spec.prices or spec.model.holds_market_risk()):
+    if spec.regimes and (spec.prices or spec.model.outline.holds_market_risk):
         message = (
             "The model holds market risk. Solvency II and IFRS 17 leave hedgeable market risk out of the margin, so "
             "the regimes' margins here overstate what would be filed."
         )
         yield Notice("market_risk", message)
-    if formulas and spec.model.discounts_apart(spec.timeline):
+    if formulas and spec.discounts_apart:
         message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."
         yield Notice("regime_discount", message)
 
@@ -100,7 +104,7 @@ def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]
     if solution.total or not regimes:
         return
     try:
-        cumulants = spec.model.gaussian_view(spec.yearly_schedule.timeline, spec.observe).cumulants
+        cumulants = spec.model.gaussian_view(replace(spec.viewpoint, timeline=spec.yearly_schedule.timeline)).cumulants
     except Unavailable:
         return
     if cumulants is None:
@@ -109,7 +113,7 @@ def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]
     for regime in regimes:
         z = float(normal_quantile(regime.percentile))
         if abs(skewness * (z * z - 1) / 6) > 0.05 * z:
-            remedy = " --solver lsm simulates it." if "lsm" in applicable(spec.model, spec.observe, spec.task()) else ""
+            remedy = " --solver lsm simulates it." if "lsm" in solvers_for(spec) else ""
             message = (
                 f"{regime.name} and the confidence level take the total payment as normal, but its skewness is about "
                 f"{skewness:.2g}, so they may be well out.{remedy}"

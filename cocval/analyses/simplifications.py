@@ -1,15 +1,18 @@
 """EIOPA's simplified risk margins (guidelines on technical provisions, 61 to 63), on the Solvency II basis."""
 
+from cocval.analyses.cash_flows import rate_sensitivity
 from cocval.analyses.methods import Method
 from cocval.analyses.regimes import cost_weights, solvency_capital
-from cocval.analyses.valuation import Solved
+from cocval.analyses.solving import Solved
 from cocval.arrays import remaining
 from cocval.rules.regimes import SOLVENCY_2
 
 
 def simplifications(yearly: Solved) -> list[Method]:
     spec, timeline, payments = yearly.spec, yearly.spec.timeline, yearly.solution.payments
-    stress = spec.model.stress_capital(timeline)
+    # The force of mortality 15% up or 20% down, whichever costs more.
+    costs = (spec.model.stress_cost(name, spec.viewpoint) for name in ("force_up", "force_down"))
+    stress = max((float(cost[0]) for cost in costs if cost is not None), default=None)
     names = ["eiopa_proportional", "eiopa_duration", *([] if stress is None else ["eiopa_stress"])]
     best_estimates = remaining(timeline.sum_paid(payments))
     if best_estimates[0] <= 0 or best_estimates.min() < 0:
@@ -17,13 +20,13 @@ def simplifications(yearly: Solved) -> list[Method]:
             "the best estimate is negative at some time" if best_estimates.min() < 0 else "the best estimate is zero"
         )
         return [Method(name, "simplification", None, reason) for name in names]
-    opening = float(solvency_capital(spec, yearly.solution, SOLVENCY_2.measure)[0])
+    opening = float(solvency_capital(yearly, SOLVENCY_2.measure)[0])
     # Method 2: the SCR runs off with the best estimate. Method 3: it is held for the modified duration.
-    proportional = float(cost_weights(SOLVENCY_2, timeline) @ best_estimates / best_estimates[0])
-    duration = spec.model.rate_sensitivity(timeline, payments) / float(best_estimates[0])
+    proportional = float(cost_weights(SOLVENCY_2, spec) @ best_estimates / best_estimates[0])
+    duration = rate_sensitivity(yearly) / float(best_estimates[0])
     margins = [
         proportional * opening,
-        SOLVENCY_2.rate * duration * opening / (1 + float(timeline.curve.spot[0])),
-        proportional * spec.share * (stress or 0),
+        SOLVENCY_2.rate * duration * opening / (1 + float(spec.curve.spot[0])),
+        proportional * (stress or 0),
     ]
     return [Method(name, "simplification", margin) for name, margin in zip(names, margins, strict=False)]

@@ -1,6 +1,7 @@
 """The section `discount`."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -10,13 +11,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cocval.arrays import Array
+from cocval.economy.curve import Curve
+from cocval.keys.roles import File
 from cocval.keys.section import MAX_PERIODS, Items, OneOrList, Rate, Text
 from cocval.keys.table import TableKeys
 from cocval.problems import InputError, Notice, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit
-from cocval.timeline import Curve
 
 _USUAL_RATES = (-0.05, 0.2)
 
@@ -24,7 +26,7 @@ _USUAL_RATES = (-0.05, 0.2)
 class DiscountSection(TableKeys):
     rate: Annotated[Rate | None, Field(description="one yearly rate for all maturities; 0 if nothing is given")] = None
     spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
-    file: Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")] = None
+    file: File[Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")]] = None
     column: OneOrList[Text] | None = None
     figures: Annotated[RateUnit | None, Field(description="the unit of the file's rates")] = None
     timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
@@ -54,6 +56,11 @@ class DiscountSection(TableKeys):
     @property
     def has_curve(self) -> bool:
         return self.rate is not None or not self.is_flat
+
+    @staticmethod
+    def names_curve(content: Mapping[str, Any] | None) -> bool:
+        """`has_curve`, for a section as JSON."""
+        return bool(content and {"rate", "spot", "file"} & content.keys())
 
     def over(self, below: "DiscountSection") -> "DiscountSection":
         """A section that gives no curve only adjusts the one below it."""
@@ -107,7 +114,8 @@ class DiscountSection(TableKeys):
             spot = _at_last_forward_rate(spot)
         if np.any(spot + self.shift <= -1):
             raise refusal("this takes a rate to -100% or below; write a smaller shift", "discount", "shift")
-        return Curve(spot + self.shift)
+        basic = self.basic(files)
+        return Curve(spot + self.shift, None if basic is self else basic.curve(files, valuation_date))
 
     def require_length(self, curve: Curve, years: int) -> None:
         if not self.is_flat and len(curve.spot) < years:

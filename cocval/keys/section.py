@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from pydantic import (
@@ -37,6 +37,12 @@ class Section(BaseModel):
     """Strict: no unknown key, and no value of another kind. A field's description is shown when it is missing."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    @classmethod
+    def of_type(cls, name: str) -> "type[Section] | None":
+        """The section as which content with this `type` would be read here, if any."""
+        field = cls.model_fields.get("type")
+        return cls if field is None or not field.is_required() or name in get_args(field.annotation) else None
 
     def filled_in(self) -> dict[str, Any]:
         """Defaults that depend on other keys, for the record of inputs."""

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from cocval.keys.roles import Data
 from cocval.keys.section import Section, Text
 from cocval.problems import Key
 from cocval.tables.files import GIVEN_TABLES
@@ -21,13 +22,15 @@ class TableKeys(Section):
     """A section that names a table. It declares the key `file_key` itself, with its own description."""
 
     file_key: ClassVar[str] = "file"
-    sheet: Text | None = None
-    range: Annotated[
-        Annotated[Text, AfterValidator(_range)] | None,
-        Field(description="the cells that hold the table, header included, such as B14:J22"),
+    sheet: Data[Text | None] = None
+    range: Data[
+        Annotated[
+            Annotated[Text, AfterValidator(_range)] | None,
+            Field(description="the cells that hold the table, header included, such as B14:J22"),
+        ]
     ] = None
-    decimal: Literal[".", ","] | None = None
-    where: Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")] = None
+    decimal: Data[Literal[".", ","] | None] = None
+    where: Data[Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")]] = None
 
     @model_validator(mode="after")
     def _as_the_triangle_says(self) -> Self:

@@ -9,8 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from cocval.keys.section import Section
 from cocval.modelfile.model_file import ModelFile
-from cocval.modelfile.sections.python import PythonSection, is_python_model
-from cocval.models.registry import MODELS, model_section
+from cocval.models.keys import model_section
+from cocval.models.registry import MODELS
 from cocval.problems import InputError, Key, Problem, Problems, refusal, suggestion
 
 _KINDS = {
@@ -59,7 +59,9 @@ def _model_type(key: str, content: Any) -> type[Section] | None:
     if key != "model":
         return None
     kind = str(content.get("type")) if isinstance(content, dict) else None
-    if kind == "python" and is_python_model(content.get("source")):
+    if kind == "python" and hasattr(content.get("source"), "step"):
+        from cocval.models.python import PythonSection
+
         return PythonSection
     if kind is None or kind not in MODELS:
         raise InputError(_unknown_kind(content, "type", list(MODELS), (key,)))

@@ -8,32 +8,27 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from cocval.arrays import Array
-from cocval.keys.section import BY_SHAPE, LIST, ONE, WHOLE, Items, NotNegative, Section, Text
-from cocval.models.model import Model, Observe
+from cocval.keys.section import ONE, WHOLE, Items, NotNegative, Section
+from cocval.models.keys import Observed
+from cocval.models.model import Observe, Outline
 from cocval.problems import Key, Problems, refusal, suggestion
-from cocval.timeline import SAME_TIME, Curve, Timeline
+from cocval.timeline import SAME_TIME, Timeline
 
 MAX_REVIEWS = 50_000
 _TYPED_TIME = 1e-3
 """Of a period: how closely a typed time, such as 0.3333, must meet the period's end."""
 
-Observed = Annotated[
-    Annotated[Literal["all", "payments"], ONE] | Annotated[list[Text], LIST],
-    BY_SHAPE,
-    Field(description="all, payments, or a list of the series seen beside the payments"),
-]
 
-
-def observed(given: Any, model: Model, key: Key) -> Observe:
+def observed(given: Any, outline: Outline, key: Key) -> Observe:
     if not isinstance(given, list):
         return "all" if given == "all" else "payments"
-    problems, known = Problems(), (model.liability_name(), *model.signals())
+    problems, known, signals = Problems(), outline.series, outline.series[1:]
     for index, name in enumerate(given):
         if name not in known:
-            hint = suggestion(name, known) if model.signals() else "write observe: all or observe: payments"
+            hint = suggestion(name, known) if signals else "write observe: all or observe: payments"
             problems.add(f"the model has no series {name}; {hint}", *key, index)
     problems.raise_any()
-    return tuple(name for name in model.signals() if name in given) or "payments"
+    return tuple(name for name in signals if name in given) or "payments"
 
 
 class FiltrationSection(Section):
@@ -71,21 +66,19 @@ class FiltrationSection(Section):
     def yearly(self) -> "FiltrationSection":
         return self.model_copy(update={"reviews_per_year": None, "times": None})
 
-    def timeline(self, model: Model, periods_per_year: int, curve: Curve, mid_period: bool) -> Timeline:
-        horizon, continuous = (
-            model.divisible_horizon or model.periods / periods_per_year,
-            self.reviews_per_year == "continuous",
-        )
+    def timeline(self, outline: Outline, mid_period: bool) -> Timeline:
+        periods_per_year, continuous = outline.periods_per_year, self.reviews_per_year == "continuous"
+        horizon = outline.divisible_horizon or outline.periods / periods_per_year
         key = ("filtration", "times" if self.times else "reviews_per_year")
         times, lengths = self._reviews(horizon, key)
-        if model.divisible_horizon:
+        if outline.divisible_horizon:
             if self.ahead and (continuous or np.any(lengths != 1)):
                 raise refusal("this model's periods are its reviews, so ahead needs yearly ones", "filtration", "ahead")
             if continuous and mid_period:
                 raise refusal("in continuous time each payment is discounted from its own moment", "discount", "timing")
             ends = np.append(times[1:], horizon)
         else:
-            ends, periods = np.arange(1, model.periods + 1) / periods_per_year, times * periods_per_year
+            ends, periods = np.arange(1, outline.periods + 1) / periods_per_year, times * periods_per_year
             if continuous or np.any(np.abs(periods - np.rint(periods)) > _TYPED_TIME) or np.any(np.diff(periods) < 0.5):
                 unit = "once a year" if periods_per_year == 1 else f"{periods_per_year} times a year"
                 message = (
@@ -95,7 +88,7 @@ class FiltrationSection(Section):
                 raise refusal(message, *key)
             times = np.rint(periods) / periods_per_year
             lengths = np.diff(times, append=horizon) if self.times else lengths
-        return Timeline(ends, times, lengths, curve, mid_period, self.ahead, continuous)
+        return Timeline(ends, times, lengths, mid_period, self.ahead, continuous)
 
     def _reviews(self, horizon: float, key: Key) -> tuple[Array, Array]:
         """The review times from 0, and the years for which each charges."""

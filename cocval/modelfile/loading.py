@@ -1,24 +1,28 @@
 """From a model file's content to a specification, telling of all its problems at once."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cocval.economy.curve import Curve
+from cocval.economy.discount import DiscountSection
+from cocval.economy.worth import Worth
 from cocval.keys.section import Section
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import ModelFile
 from cocval.modelfile.regimes import build_regimes
+from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
-from cocval.models.model import Model
+from cocval.models.model import Outline, Segment
 from cocval.problems import InputError, Problem, Problems, capped
-from cocval.rules.measures import percent
+from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.specification import Schedule, Specification
 from cocval.tables.files import DataFiles
-from cocval.timeline import Curve
 
 _MOST_PROBLEMS = 50
 
@@ -53,17 +57,17 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     with problems.gathering():
         discounted = curve is None or bool(curve.spot.any())
         formulas = f"{cost.rate} {solver.basis} {given.replication and given.replication.instruments}"
-        model = given.model.build(Context(files, given.valuation_date, discounted, mid_period, sections, formulas))
+        context = Context(files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas)
+        model = given.model.wrapped(context)
     if model is None:
         return None
 
-    periods_per_year = given.model.periods_a_year(model)
     with problems.gathering():
-        own, yearly = _schedules(given, model, periods_per_year, curve)
+        own, yearly = _schedules(given, model.outline, curve)
     with problems.gathering():
-        observe = observed(given.filtration.observe, model, ("filtration", "observe"))
+        observe = observed(given.filtration.observe, model.outline, ("filtration", "observe"))
         replication = given.replication.build(model, observe, cost.prices() is not None) if given.replication else None
-    if problems:
+    if problems or curve is None:
         return None
 
     name = given.name or (Path(source.file).stem if source.file else "model")
@@ -76,7 +80,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         prices=cost.prices(),
         rate_formula=rate_formula,
         observe=observe,
-        share=given.model.share,
+        worth=Worth(curve),
         solver=solver.type,
         simulation=simulation,
         simulation_keys=solver.simulation_keys(),
@@ -84,21 +88,21 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         replication=replication,
         valuation_date=given.valuation_date,
         currency=given.currency,
-        basis=_basis(given, model, periods_per_year, files),
+        basis=_basis(given, model.outline, files) | _basic_curve(discount, curve, regimes, files),
         inputs=_inputs(given, source, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
-        notices=list(dict.fromkeys([*files.notices, *model.notices()])),
+        notices=list(dict.fromkeys(files.notices)),
         locate=source.locate,
     )
 
 
-def _schedules(given: ModelFile, model: Model, periods_per_year: int, curve: Curve | None) -> tuple[Schedule, Schedule]:
-    """The file's own reviews, and yearly ones. Without a sound curve, they are checked with no discounting."""
+def _schedules(given: ModelFile, outline: Outline, curve: Curve | None) -> tuple[Schedule, Schedule]:
+    """The file's own reviews, and yearly ones."""
     mid_period = given.discount.timing == "middle"
 
     def schedule(filtration: FiltrationSection) -> Schedule:
-        timeline = filtration.timeline(model, periods_per_year, curve or Curve(np.zeros(1)), mid_period)
+        timeline = filtration.timeline(outline, mid_period)
         return Schedule(timeline, given.cost_of_capital.rules(given.risk_measure.build(), timeline))
 
     own = schedule(given.filtration)
@@ -108,28 +112,32 @@ def _schedules(given: ModelFile, model: Model, periods_per_year: int, curve: Cur
     return own, yearly
 
 
-def _basis(given: ModelFile, model: Model, periods_per_year: int, files: DataFiles) -> dict[str, str]:
-    words = model.describe()
-    if periods_per_year > 1:
-        words += f", {periods_per_year} periods a year"
-    if given.model.share != 1:
-        words += f"; {percent(given.model.share)} kept"
+def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, str]:
+    periods = f", {outline.periods_per_year} periods a year" if outline.periods_per_year > 1 else ""
     diagonals = dict.fromkeys(filter(None, (reading.facts.get("latest_diagonal") for reading in files.readings)))
     return {
-        "model": words,
+        "model": outline.description + periods,
         **({"latest_diagonal": ", ".join(diagonals)} if diagonals else {}),
+        **outline.basis,
         "risk_measure": given.risk_measure.build().describe(),
         "cost_of_capital": given.cost_of_capital.describe(),
         "filtration": given.filtration.describe(),
-        "discount": _discounts_in_words(given.discount.describe(files), model.own_discounts()),
+        "discount": _discounts_in_words(given.discount.describe(files), outline.segments),
     }
 
 
-def _discounts_in_words(shared: str, own: dict[str, str]) -> str:
+def _basic_curve(
+    discount: DiscountSection, curve: Curve, regimes: Sequence[Regime], files: DataFiles
+) -> dict[str, str]:
+    is_used = curve.basic and any(map(needs_basic_curve, regimes))
+    return {"risk_margin_discount": discount.basic(files).describe(files)} if is_used else {}
+
+
+def _discounts_in_words(shared: str, segments: Sequence[Segment]) -> str:
     parts: dict[str, list[str]] = {}
-    for name, words in own.items():
-        if words != shared:
-            parts.setdefault(words, []).append(name)
+    for segment in segments:
+        if segment.discount and segment.discount != shared:
+            parts.setdefault(segment.discount, []).append(segment.name)
     return "; ".join([shared, *(f"for {', '.join(names)}: {words}" for words, names in parts.items())])
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from cocval.economy.discount import DiscountSection
+from cocval.keys.roles import Place
 from cocval.keys.section import Date, Section, Text
 from cocval.modelfile.cost_of_capital import CostOfCapitalSection
 from cocval.modelfile.filtration import FiltrationSection
@@ -38,3 +39,6 @@ class ModelFile(Section):
     regimes: Annotated[list[RegimeSection], Field(max_length=50, description="regulators' formulas to report")] = []
     replication: ReplicationSection | None = None
     solver: SolverSection = Field(default_factory=SolverSection)
+
+
+WHOLE_FILE = Place((ModelFile,))

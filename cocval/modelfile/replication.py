@@ -7,6 +7,7 @@ from pydantic import Field
 from cocval.formulas.formula import Formula
 from cocval.keys.section import LIST, LIST_OR_MAPPING, MAPPING, Items, Section, Text
 from cocval.models.model import Model, Observe
+from cocval.models.wrappers.linear import innermost
 from cocval.problems import Problems, refusal, suggestion
 from cocval.specification import CAPITAL_CRITERIA, Criterion, Replication
 
@@ -36,7 +37,7 @@ class ReplicationSection(Section):
         from cocval.models.gaussian import GaussianModel
         from cocval.models.markov import FormulaModel
 
-        problems = Problems()
+        problems, model = Problems(), innermost(model)
         if self.measure == "pricing" and not priced:
             message = "there is no pricing measure; give cost_of_capital.price_of_risk, or write real_world"
             problems.add(message, "replication", "measure")
@@ -58,8 +59,8 @@ class ReplicationSection(Section):
         if isinstance(self.instruments, dict):
             raise refusal("a gaussian model has no formulas; list the names of its series", *key)
         for index, name in enumerate(self.instruments):
-            if name not in model.signals():
-                hint = suggestion(name, model.signals()) if model.signals() else "add it to model.series"
+            if name not in model.series[1:]:
+                hint = suggestion(name, model.series[1:]) if model.series[1:] else "add it to model.series"
                 problems.add(f"{name} is not one of the series beside the liability; {hint}", *key, index)
             elif observe != "all" and name not in (() if observe == "payments" else observe):
                 problems.add(f"an instrument's cash flow is seen; add {name} to filtration.observe", *key, index)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, create_model, field_validator
 
 from cocval.keys.section import (
     Items,
@@ -53,26 +53,23 @@ class SdSection(Section):
         return StandardDeviation(self.multiple)
 
 
+_PLAIN_MEASURES: dict[str, type[Section]] = {"var": VarSection, "es": EsSection, "sd": SdSection}
+"""A new measure is named here."""
+
+
 class _Weighted(Section):
     weight: Annotated[NotNegative, Field(description="this part's share of the mixture")]
 
 
-class VarPart(VarSection, _Weighted):
-    pass
-
-
-class EsPart(EsSection, _Weighted):
-    pass
-
-
-class SdPart(SdSection, _Weighted):
-    pass
-
-
 if TYPE_CHECKING:
-    Part: TypeAlias = VarPart | EsPart | SdPart
+
+    class Part(VarSection, _Weighted): ...
+
 else:
-    Part = one_of("type", {"var": VarPart, "es": EsPart, "sd": SdPart}, "var")
+    _PARTS = {
+        kind: create_model(f"{kind.title()}Part", __base__=(keys, _Weighted)) for kind, keys in _PLAIN_MEASURES.items()
+    }
+    Part = one_of("type", _PARTS, "var")
 
 
 class MixedSection(Section):
@@ -91,7 +88,9 @@ class MixedSection(Section):
         return Mixture(tuple((part.weight / total, part.build()) for part in self.parts if part.weight))
 
 
+MEASURES = _PLAIN_MEASURES | {"mixed": MixedSection}
+
 if TYPE_CHECKING:
-    MeasureSection: TypeAlias = VarSection | EsSection | SdSection | MixedSection
+    MeasureSection: TypeAlias = VarSection | MixedSection
 else:
-    MeasureSection = one_of("type", {"var": VarSection, "es": EsSection, "sd": SdSection, "mixed": MixedSection}, "var")
+    MeasureSection = one_of("type", MEASURES, "var")

@@ -5,8 +5,10 @@ from typing import Any
 from pydantic import ConfigDict, Field, TypeAdapter, create_model, with_config
 from pydantic.json_schema import GenerateJsonSchema
 
+from cocval.keys.section import one_of
 from cocval.modelfile.model_file import ModelFile
-from cocval.models.registry import MODELS, any_model
+from cocval.models.keys import model_section
+from cocval.models.registry import MODELS
 from cocval.result import SCHEMA_VERSION, Period, Result
 
 
@@ -18,12 +20,19 @@ class _Generator(GenerateJsonSchema):
         # Alternatives may overlap, as a percentage does with a formula.
         return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
 
+    def dataclass_args_schema(self, schema: Any) -> dict[str, Any]:
+        # A result's exhibits reach its JSON as `details`.
+        return super().dataclass_args_schema(
+            schema | {"fields": [f for f in schema["fields"] if f["name"] != "exhibits"]}
+        )
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
 
 def model_file_schema() -> dict[str, Any]:
-    model = (any_model(MODELS), Field(description=ModelFile.model_fields["model"].description))
+    kinds = one_of("type", {kind: model_section(kind) for kind in MODELS})
+    model = (kinds, Field(description=ModelFile.model_fields["model"].description))
     whole = create_model("ModelFile", __base__=ModelFile, __doc__=ModelFile.__doc__, model=model)
     return whole.model_json_schema(schema_generator=_Generator)
 

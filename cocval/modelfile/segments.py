@@ -1,28 +1,31 @@
 """Builds one segment of a portfolio, from the portfolio's file or from a model file of its own."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING, Any
 
 from cocval.economy.discount import DiscountSection
+from cocval.keys.roles import with_files
+from cocval.keys.section import Section
 from cocval.modelfile import yaml_text
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
-from cocval.modelfile.model_file import ModelFile
-from cocval.modelfile.sections.portfolio import PortfolioSection, SegmentSection
+from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
 from cocval.models.keys import Context
-from cocval.models.wrappers.portfolio import Segment
-from cocval.problems import InputError, Key, Notice, Problem, Problems, refusal
+from cocval.models.model import Segment
+from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles, decode
-from cocval.views import Unavailable
+
+if TYPE_CHECKING:
+    from cocval.models.wrappers.portfolio import SegmentSection
 
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
 
 
-def build_segment(section: SegmentSection, context: Context, key: Key) -> Segment:
+def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segment:
     """Each of `discount` and `observe` is the segment's, or else its file's, or else the portfolio's."""
     portfolio, first_notice = ModelFile.model_construct(**context.sections), len(context.files.notices)
     own: dict[str, Any] = {"model": section.model}
@@ -37,8 +40,9 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
     shared = (portfolio.discount, context.files, _under(()))
     _, curve_files, in_curve = next((layer for layer in stated_discounts if layer[0].has_curve), shared)
     in_timing = next((place for stated, _, place in stated_discounts if stated.timing), in_curve)
-    discount = _discount([layer[0] for layer in stated_discounts], portfolio.discount, context.files)
-    with _placed(in_curve):
+    own_discount = reduce(DiscountSection.over, [layer[0] for layer in stated_discounts]) if stated_discounts else None
+    discount = _discount(own_discount, portfolio.discount, context.files) if own_discount else portfolio.discount
+    with placing(in_curve):
         curve = discount.curve(curve_files, context.valuation_date)
     mid_period = discount.timing == "middle"
 
@@ -47,37 +51,42 @@ def build_segment(section: SegmentSection, context: Context, key: Key) -> Segmen
             return in_own(problem)
         return in_timing(problem) if problem.key[1:] == ("timing",) else in_curve(problem)
 
-    with _placed(place):
-        model = own["model"].build(Context(own_files, context.valuation_date, bool(curve.spot.any()), mid_period))
-        timeline = FiltrationSection().timeline(model, own["model"].periods_a_year(model), curve, mid_period)
+    with placing(place):
+        discounted = bool(curve.spot.any())
+        model = own["model"].wrapped(Context(own_files, context.valuation_date, discounted, mid_period, build_segment))
+        timeline = FiltrationSection().timeline(model.outline, mid_period)
         discount.require_length(curve, timeline.reviews)
     stated = own.get("filtration")
     if stated and stated.ahead and len(timeline.period_ends) > timeline.reviews:
         message = "this counts the segment's periods, and a portfolio's counts years; remove it here"
         raise InputError(in_own(Problem(message, ("filtration", "ahead"))))
-    seen = stated.observe if stated and "observe" in stated.model_fields_set else portfolio.filtration.observe
-    observe = observed(seen if section.observe is None else section.observe, model, (*key, "observe"))
-    try:
-        with _placed(in_own):
-            view = model.gaussian_view(timeline, observe)
-    except Unavailable as reason:
-        raise refusal(f"a segment needs a Gaussian view, and {reason.reason}; value it on its own", *key) from None
+    own_observe = stated.observe if stated and "observe" in stated.model_fields_set else None
+    seen = own_observe if section.observe is None else section.observe
+    observe = observed(portfolio.filtration.observe if seen is None else seen, model.outline, (*key, "observe"))
 
     if section.file is not None:
         context.files.adopt(own_files, section.file)
         context.files.notices += own_files.notices
     notices = context.files.notices
     notices[first_notice:] = [Notice(n.code, f"{section.name}: {n.message}") for n in notices[first_notice:]]
-    own_discount = discount.describe(curve_files) if stated_discounts else None
-    has_own_curve = any(layer[0].has_curve for layer in stated_discounts)
-    return Segment(section.name, model, timeline, view, own["model"].share, own_discount, has_own_curve)
+    keys = {
+        "model": _as_written("model", own["model"], section.file),
+        "discount": own_discount
+        and _as_written("discount", own_discount, section.file if curve_files is own_files else None),
+        "observe": seen,
+    }
+    words = discount.describe(curve_files) if own_discount else None
+    return Segment(section.name, model, timeline, observe, curve if own_discount else None, words, keys, in_own)
 
 
-def _discount(stated: Sequence[DiscountSection], portfolio: DiscountSection, files: DataFiles) -> DiscountSection:
-    """`stated` has the segment's section and then its file's, as far as they are given."""
-    if not stated:
-        return portfolio
-    own = reduce(DiscountSection.over, stated)
+def _as_written(key: str, section: Section, model_file: str | None) -> Any:
+    """The section as JSON, with the files that it names as the portfolio's file would name them."""
+    content = {key: section.model_dump(mode="json", exclude_none=True)}
+    folder = PurePosixPath((model_file or "").replace("\\", "/")).parent
+    return with_files(content, WHOLE_FILE, lambda name, _: str(folder / name) if model_file else name)[key]
+
+
+def _discount(own: DiscountSection, portfolio: DiscountSection, files: DataFiles) -> DiscountSection:
     if own.shift and portfolio.shift:
         message = f"Its own shift of {percent(own.shift)} and the portfolio's of {percent(portfolio.shift)} are added."
         files.notices.append(Notice("shifts_added", message))
@@ -92,14 +101,6 @@ def _under(key: Key) -> _Place:
     return lambda problem: replace(problem, key=(*key, *problem.key))
 
 
-@contextmanager
-def _placed(place: _Place) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(*map(place, error.problems)) from None
-
-
 def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[dict[str, Any], _Place]:
     """The sections that a segment's file states, and how to place a problem in it."""
     problems = Problems()
@@ -108,7 +109,7 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
     def place(problem: Problem) -> Problem:
         return problem if problem.file else replace(problem, file=name, line=node.line_of(problem.key))
 
-    with _placed(place):
+    with placing(place):
         content = node.plain()
         stated = {
             key: value for key, value in check_sections(content, problems).items() if content.get(key) is not None
@@ -140,5 +141,5 @@ def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problem
                 differs("filtration", key)
     if "solver" in stated and (stated["solver"].type not in ("auto", "gaussian") or stated["solver"].simulation_keys()):
         problems.add("a portfolio is valued by the Gaussian solver; remove this section", "solver")
-    if isinstance(stated.get("model"), PortfolioSection):
+    if "model" in stated and stated["model"].type == "portfolio":
         problems.add("a segment cannot be a portfolio; list its segments in the outer one", "model", "type")

@@ -1,16 +1,22 @@
 """First-order autoregressive payments: X_t = a_t X_{t-1} + Z_t, with independent innovations of any law."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from cocval.arrays import Array
-from cocval.laws.distribution import Distribution
-from cocval.laws.normal import Normal
-from cocval.models.model import Model, Observe
+from cocval.keys.distributions import DistributionSection
+from cocval.keys.roles import Data, Dated
+from cocval.keys.section import Horizon, Number, OneOrList, per_period
+from cocval.models.keys import Context, PeriodicSection
+from cocval.models.model import Model, Observe, Outline
+from cocval.models.payments import PaymentModel
+from cocval.problems import Problems
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, MarkovView, State, Unavailable
+from cocval.views import Chain, MarkovView, Revisions
+from cocval.views.adapters import chain_process, normal_revisions
 
 
 def expected_path(start: float, coefficients: Array, drifts: Array) -> Array:
@@ -22,58 +28,46 @@ def expected_path(start: float, coefficients: Array, drifts: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Ar1Model(Model):
+class Ar1Model(PaymentModel):
     """The payments show each innovation, so `observe` makes no difference."""
 
-    coefficients: Array
-    start: float
-    innovations: Sequence[Distribution]
+    payments: Chain
+    periods_per_year: int
 
     @property
-    def periods(self) -> int:
-        return len(self.coefficients)
+    def outline(self) -> Outline:
+        return Outline("AR(1) payments", len(self.payments.coefficients), self.periods_per_year)
 
-    def describe(self) -> str:
-        return "AR(1) payments"
+    def expected_payments(self, timeline: Timeline) -> Array:
+        drifts = np.array([law.expectation() for law in self.payments.innovations])
+        return expected_path(self.payments.start, self.payments.coefficients, drifts)
 
-    def chain_view(self, timeline: Timeline, observe: Observe) -> ChainView:
-        # b_t = d_t + a_{t+1} b_{t+1} (Engsner, Lindholm and Lindskog 2017, Proposition 5, with discounting).
-        weights = timeline.payment_factors.copy()
-        for period in reversed(range(self.periods - 1)):
-            weights[period] += self.coefficients[period + 1] * weights[period + 1]
-        return ChainView(self._payments(timeline), weights, self.innovations)
+    def chain(self, timeline: Timeline) -> Chain:
+        return self.payments
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        if not self._has_variance():
-            raise Unavailable("the innovations have no finite variance", "model", "innovation")
-        chain = self.chain_view(timeline, observe)
-        scales = chain.weights ** np.array([[2], [3], [4]])
-        cumulants = scales * np.where(scales == 0, 0, np.array([law.cumulants() for law in self.innovations]).T)
-        if self._is_normal():
-            sds = np.sqrt([law.cumulants()[0] for law in self.innovations])
-            return GaussianView(chain.payments, cumulants[0], exposures=(chain.weights * sds)[:, None])
-        return GaussianView(chain.payments, cumulants[0], "the innovations are taken as normal", cumulants)
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        return normal_revisions(self.payments, weights)
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
-            payment = self.coefficients[period] * state["payment"] + self.innovations[period].from_normal(shocks[0])
-            return {"payment": payment}, timeline.payment_factors[period] * payment
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        return chain_process(self.payments)
 
-        return MarkovView(
-            {"payment": self.start},
-            1,
-            step,
-            payments=self._payments(timeline),
-            has_variance=self._has_variance(),
-            is_normal=[self._is_normal()],
-        )
 
-    def _payments(self, timeline: Timeline) -> Array:
-        drifts = np.array([law.expectation() for law in self.innovations])
-        return timeline.payment_factors * expected_path(self.start, self.coefficients, drifts)
+class Ar1Section(PeriodicSection):
+    type: Literal["ar1"]
+    horizon: Dated[Horizon]
+    coefficient: Dated[
+        Annotated[OneOrList[Number], Field(description="the share of the last payment that carries over")]
+    ]
+    start: Data[Annotated[Number, Field(description="the payment of the period just ended")]] = 0.0
+    innovation: Dated[
+        Annotated[DistributionSection, Field(description="such as {distribution: normal, mean: 5, sd: 2}")]
+    ]
 
-    def _is_normal(self) -> bool:
-        return all(isinstance(law, Normal) for law in self.innovations)
-
-    def _has_variance(self) -> bool:
-        return all(law.has_variance() for law in self.innovations)
+    def build(self, context: Context) -> Model:
+        problems = Problems()
+        with problems.gathering():
+            coefficients = per_period(self.coefficient, self.horizon, ("model", "coefficient"))
+        with problems.gathering():
+            innovations = self.innovation.by_period(self.horizon, ("model", "innovation"), context.files)
+        problems.raise_any()
+        return Ar1Model(Chain(coefficients, innovations, self.start), self.periods_per_year)

@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.keys.roles import Assumption, Data, Dated
+from cocval.keys.section import WHOLE, Horizon, NotNegative, Number, OneOrList, Section
 from cocval.models.ar1 import expected_path
-from cocval.models.model import Model, Observe, require_full_observation
+from cocval.models.keys import Context, PeriodicSection
+from cocval.models.model import Model, Observe, Outline, require_full_observation
+from cocval.models.payments import PaymentModel
+from cocval.problems import Problems
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
+
+MAX_COPIES = 100
 
 
 @dataclass(frozen=True)
@@ -30,46 +39,77 @@ class ArGarchProcess:
 
 
 @dataclass(frozen=True)
-class ArGarchModel(Model):
+class ArGarchModel(PaymentModel):
     horizon: int
     processes: Sequence[ArGarchProcess]
+    periods_per_year: int
 
     @property
-    def periods(self) -> int:
-        return self.horizon
+    def outline(self) -> Outline:
+        copies = f", {len(self.processes)} copies" if len(self.processes) > 1 else ""
+        return Outline(f"AR-GARCH payments{copies}", self.horizon, self.periods_per_year)
 
-    def describe(self) -> str:
-        return "AR-GARCH payments" + (f", {len(self.processes)} copies" if len(self.processes) > 1 else "")
+    def expected_payments(self, timeline: Timeline) -> Array:
+        ones = np.ones(self.horizon)
+        return np.asarray(sum(expected_path(p.start, p.coefficient * ones, p.intercept * ones) for p in self.processes))
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         several = len(self.processes) > 1
         if several:
             require_full_observation(observe)
         suffixes = [f"_{copy + 1}" for copy in range(len(self.processes))] if several else [""]
         names = [(f"payment{suffix}", f"sd{suffix}") for suffix in suffixes]
         start: dict[str, float] = {}
-        expected = np.zeros(self.horizon)
         for (payment, sd), process in zip(names, self.processes, strict=True):
             start |= {payment: process.start, sd: process.start_sd}
-            ones = np.ones(self.horizon)
-            expected += expected_path(process.start, process.coefficient * ones, process.intercept * ones)
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
             closing = {}
             for (payment, sd), process, shock in zip(names, self.processes, shocks, strict=True):
                 closing[payment], closing[sd] = process.step(state[payment], state[sd], shock)
-            return closing, np.asarray(timeline.payment_factors[period] * sum(closing[name] for name, _ in names))
+            return closing, np.asarray(sum(closing[name] for name, _ in names))
 
         def features(period: int, state: State) -> Sequence[Array]:
             if not several:
                 return []
             return [np.sqrt(sum(state[name] ** 2 for name in column)) for column in zip(*names, strict=True)]
 
-        return MarkovView(
-            start,
-            len(names),
-            step,
-            features,
-            payments=timeline.payment_factors * expected,
-            is_normal=[True] * len(names),
-        )
+        return MarkovView(start, len(names), step, features, is_normal=[True] * len(names))
+
+
+class VarianceSection(Section):
+    """Next variance = constant + persistence * this variance + payment_squared * this payment squared."""
+
+    constant: OneOrList[NotNegative]
+    persistence: OneOrList[NotNegative]
+    payment_squared: OneOrList[NotNegative]
+
+
+class ArGarchSection(PeriodicSection):
+    """Each parameter is one number, or a list with an entry for each copy."""
+
+    type: Literal["ar_garch"]
+    horizon: Dated[Horizon]
+    intercept: Assumption[Annotated[OneOrList[Number], Field(description="added to the payment each period")]]
+    coefficient: Assumption[
+        Annotated[OneOrList[Number], Field(description="the share of the last payment that carries over")]
+    ]
+    variance: Assumption[Annotated[VarianceSection, Field(description="{constant, persistence, payment_squared}")]]
+    start: Data[Annotated[OneOrList[Number], Field(description="the payment of the period just ended")]] = 0.0
+    start_sd: Data[Annotated[OneOrList[NotNegative], Field(description="of the first period's payment")]] = 1.0
+    copies: Assumption[
+        Annotated[int, Field(ge=1, le=MAX_COPIES, description="independent processes, added up"), WHOLE]
+    ] = 1
+
+    def build(self, context: Context) -> Model:
+        given = {("model", key): getattr(self, key) for key in ("intercept", "coefficient", "start", "start_sd")}
+        columns, problems = {}, Problems()
+        for key, value in [*given.items(), *((("model", "variance", key), value) for key, value in self.variance)]:
+            columns[key[-1]] = value if isinstance(value, list) else [value] * self.copies
+            if (count := len(columns[key[-1]])) != self.copies:
+                problems.add(f"the list has {count} entries and copies is {self.copies}; give one for each copy", *key)
+        problems.raise_any()
+        processes = [
+            ArGarchProcess(**{name: row[copy] for name, row in columns.items()}) for copy in range(self.copies)
+        ]
+        return ArGarchModel(self.horizon, processes, self.periods_per_year)

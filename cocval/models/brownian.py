@@ -2,14 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
-from cocval.models.model import Model, Observe
+from pydantic import Field
+
+from cocval.arrays import Array
+from cocval.keys.roles import Assumption, Dated
+from cocval.keys.section import MAX_PERIODS, NotNegative, Number, within
+from cocval.models.keys import Context, ModelSection
+from cocval.models.model import Model, Observe, Outline
+from cocval.models.payments import PaymentModel
 from cocval.timeline import Timeline
-from cocval.views import GaussianView
+from cocval.views import Revisions
 
 
 @dataclass(frozen=True)
-class BrownianModel(Model):
+class BrownianModel(PaymentModel):
     """In years and amounts a year. Each step's increment falls due at its end."""
 
     horizon: float
@@ -17,16 +25,21 @@ class BrownianModel(Model):
     volatility: float
 
     @property
-    def periods(self) -> int:
-        return math.ceil(self.horizon)
+    def outline(self) -> Outline:
+        return Outline("Brownian payments", math.ceil(self.horizon), divisible_horizon=self.horizon)
 
-    @property
-    def divisible_horizon(self) -> float:
-        return self.horizon
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return self.drift * (timeline.period_ends - timeline.period_starts)
 
-    def describe(self) -> str:
-        return "Brownian payments"
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        return Revisions((weights * self.volatility) ** 2 * (timeline.period_ends - timeline.period_starts))
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        lengths, factors = timeline.period_ends - timeline.period_starts, timeline.payment_factors
-        return GaussianView(factors * self.drift * lengths, (factors * self.volatility) ** 2 * lengths)
+
+class BrownianSection(ModelSection):
+    type: Literal["brownian"]
+    horizon: Dated[Annotated[Number, within(0.001, MAX_PERIODS), Field(description="in years")]]
+    drift: Assumption[Annotated[Number, Field(description="the expected payment a year")]]
+    volatility: Assumption[Annotated[NotNegative, Field(description="the sd of a year's payment")]]
+
+    def build(self, context: Context) -> Model:
+        return BrownianModel(self.horizon, self.drift, self.volatility)

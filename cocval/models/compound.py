@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field, field_validator
 
 from cocval.arrays import Array, remaining
+from cocval.keys.distributions import DistributionSection
+from cocval.keys.roles import Assumption, Dated
+from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
 from cocval.laws.compound import CompoundPoisson, raw_moments
 from cocval.laws.distribution import Distribution
-from cocval.models.model import Model, Observe
+from cocval.models.keys import Context, ModelSection
+from cocval.models.model import Model, Observe, Outline
+from cocval.models.payments import PaymentModel
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, Unavailable
+from cocval.views import Chain, Revisions, Unavailable
 
 
 @dataclass(frozen=True)
-class CompoundModel(Model):
+class CompoundModel(PaymentModel):
     """Payments are spread evenly within each year, and fall due at the end of the step in which they are made."""
 
     count_mean: float
@@ -25,20 +32,14 @@ class CompoundModel(Model):
     """The share of the claims paid in each year."""
 
     @property
-    def periods(self) -> int:
-        return len(self.pattern)
+    def outline(self) -> Outline:
+        words = f"compound {'Poisson ' * (self.count_sd is None)}claims, {self.count_mean:,.10g} expected"
+        return Outline(words, len(self.pattern), divisible_horizon=len(self.pattern), series=("payments", "counts"))
 
-    @property
-    def divisible_horizon(self) -> float:
-        return len(self.pattern)
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return self.count_mean * self._shares(timeline) * self.severity.expectation()
 
-    def describe(self) -> str:
-        return f"compound {'Poisson ' * (self.count_sd is None)}claims, {self.count_mean:,.10g} expected"
-
-    def signals(self) -> tuple[str, ...]:
-        return ("counts",)
-
-    def chain_view(self, timeline: Timeline, observe: Observe) -> ChainView:
+    def chain(self, timeline: Timeline) -> Chain:
         """With a Poisson count the steps are independent, so seeing the counts adds nothing."""
         if self.count_sd is not None:
             raise Unavailable("it needs a Poisson count", "model", "count")
@@ -49,45 +50,69 @@ class CompoundModel(Model):
         # Equal steps share one law, which the solver then works out once.
         law = cache(lambda intensity: CompoundPoisson(intensity, self.severity))
         innovations = [law(float(f"{count:.12g}")) for count in self.count_mean * self._shares(timeline)]
-        return ChainView(self._payments(timeline), timeline.payment_factors, innovations)
+        return Chain(np.zeros(len(innovations)), innovations)
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         if timeline.continuous:
             raise Unavailable(
                 "in continuous time the margin comes from single claims", "filtration", "reviews_per_year"
             )
         if not self.severity.has_variance():
             raise Unavailable("the claim sizes have no finite variance", "model", "severity")
-        shares, factors = self._shares(timeline), timeline.payment_factors
+        shares = self._shares(timeline)
         counts = self.count_mean * shares
-        variances = self._variances(shares, factors, sees_counts=observe != "payments")
+        variances = self._variances(shares, weights, sees_counts=observe != "payments")
         _, third, fourth = raw_moments(self.severity)
         higher = [
-            np.where(counts > 0, counts * factors**power * moment, 0) for power, moment in ((3, third), (4, fourth))
+            np.where(counts > 0, counts * weights**power * moment, 0) for power, moment in ((3, third), (4, fourth))
         ]
         approximation = "the claims are taken as normal, as in a large portfolio"
-        return GaussianView(self._payments(timeline), variances, approximation, np.array([variances, *higher]))
+        return Revisions(variances, approximation, np.array([variances, *higher]))
 
-    def _variances(self, shares: Array, factors: Array, sees_counts: bool) -> Array:
+    def _variances(self, shares: Array, weights: Array, sees_counts: bool) -> Array:
         """Counts have the covariance E[N] diag(p) + c p p', with c = Var(N) - E[N]. Conditioning keeps that form."""
         mean, size_variance = float(self.severity.expectation()), self.severity.cumulants()[0]
         counts = self.count_mean * shares
         # What each step shows: its count, or else its payment, which is the count times the mean plus noise.
         unit, noise = (1.0, 0.0) if sees_counts else (mean, size_variance)
         common = 0.0 if self.count_sd is None else self.count_sd**2 - self.count_mean
-        later = mean * (remaining(shares * factors) - shares * factors)
-        variances = counts * size_variance * factors**2 * sees_counts
+        later = mean * (remaining(shares * weights) - shares * weights)
+        variances = counts * size_variance * weights**2 * sees_counts
         for step, (share, count) in enumerate(zip(shares, counts, strict=True)):
             news = count * (unit**2 + noise) + common * (unit * share) ** 2
             if news > 1e-12 * count * (unit**2 + noise):
                 gain = common * unit * share / news
-                variances[step] += news * (factors[step] * (mean if sees_counts else 1) + gain * later[step]) ** 2
+                variances[step] += news * (weights[step] * (mean if sees_counts else 1) + gain * later[step]) ** 2
                 common -= gain**2 * news
         return np.asarray(variances)
 
     def _shares(self, timeline: Timeline) -> Array:
-        paid = np.interp(timeline.period_ends, np.arange(self.periods + 1), np.append(0, np.cumsum(self.pattern)))
+        paid = np.interp(timeline.period_ends, np.arange(len(self.pattern) + 1), np.append(0, np.cumsum(self.pattern)))
         return np.asarray(np.diff(paid, prepend=0))
 
-    def _payments(self, timeline: Timeline) -> Array:
-        return timeline.payment_factors * self.count_mean * self._shares(timeline) * self.severity.expectation()
+
+class CountSection(Section):
+    mean: Annotated[Number, within(0, 1e10), Field(description="the expected number of claims")]
+    sd: Annotated[NotNegative | None, Field(description="leave it out for a Poisson count")] = None
+
+
+class CompoundSection(ModelSection):
+    type: Literal["compound"]
+    count: Assumption[Annotated[CountSection, Field(description="{mean} for Poisson, or {mean, sd}")]]
+    severity: Assumption[
+        Annotated[DistributionSection, Field(description="such as {distribution: gamma, mean: 100, sd: 80}")]
+    ]
+    pattern: Dated[
+        Annotated[Items[Probability], Field(max_length=MAX_PERIODS, description="the share paid in each year")]
+    ]
+
+    @field_validator("pattern")
+    @classmethod
+    def _whole_run_off(cls, pattern: list[float]) -> list[float]:
+        if abs(sum(pattern) - 1) > 1e-6:
+            raise ValueError(f"the shares add up to {sum(pattern):.10g}; give each year's own share, adding up to 1")
+        return pattern
+
+    def build(self, context: Context) -> Model:
+        (severity,) = self.severity.by_period(1, ("model", "severity"), context.files)
+        return CompoundModel(self.count.mean, self.count.sd, severity, np.array(self.pattern) / sum(self.pattern))

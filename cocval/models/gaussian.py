@@ -1,19 +1,40 @@
 """Jointly normal payments, with signals that may be seen beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Discriminator, Field
 
 from cocval.arrays import Array
-from cocval.models.model import Model, Observe
+from cocval.keys.matrices import Correlations, correlation_matrix, covariance_matrix
+from cocval.keys.roles import Assumption, Dated
+from cocval.keys.section import (
+    LIST,
+    LIST_OR_MAPPING,
+    MAPPING,
+    MAX_PERIODS,
+    ONE,
+    Items,
+    NotNegative,
+    Number,
+    OneOrList,
+    Text,
+    per_period,
+)
+from cocval.models.keys import Context, PeriodicSection
+from cocval.models.model import Model, Observe, Outline, Viewpoint
+from cocval.models.payments import PaymentModel
+from cocval.problems import Problems, refusal
 from cocval.timeline import Timeline
-from cocval.views import GaussianView, MarkovView
-from cocval.views.conditioning import as_markov, learning_order
+from cocval.views import MarkovView, Revisions
+from cocval.views.adapters import random_walk
+from cocval.views.conditioning import learning_order, square_root
 
 
 @dataclass(frozen=True)
-class GaussianModel(Model):
+class GaussianModel(PaymentModel):
     """Series = mean + loadings @ independent standard normals. The first series is the undiscounted liability."""
 
     series: tuple[str, ...]
@@ -21,38 +42,139 @@ class GaussianModel(Model):
     """Indexed [series, period]."""
     loadings: Array
     """Indexed [series, period, shock]."""
+    periods_per_year: int
     on_own_shocks: bool = False
     """Whether the shocks are part of the model, the same number in each period, and not only a square root of it."""
 
     @property
-    def periods(self) -> int:
-        return int(self.mean.shape[1])
+    def outline(self) -> Outline:
+        signals = f" with {', '.join(self.series[1:])}" if self.series[1:] else ""
+        return Outline(f"Gaussian payments{signals}", self.mean.shape[1], self.periods_per_year, series=self.series)
 
-    def describe(self) -> str:
-        return "Gaussian payments" + (f" with {', '.join(self.signals())}" if self.signals() else "")
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return np.asarray(self.mean[0])
 
-    def liability_name(self) -> str:
-        return self.series[0]
-
-    def signals(self) -> tuple[str, ...]:
-        return self.series[1:]
-
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        exposures = self.exposures(timeline, observe, [0])[0]
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        exposures = self.exposures(weights, observe, [0])[0]
         shocks = exposures if observe == "all" and self.on_own_shocks else None
-        return GaussianView(timeline.payment_factors * self.mean[0], (exposures**2).sum(axis=1), exposures=shocks)
+        return Revisions((exposures**2).sum(axis=1), exposures=shocks)
 
-    def exposures(self, timeline: Timeline, observe: Observe, series: Sequence[int]) -> Array:
-        """Indexed [series, period, shock]: how each period's independent news revises a series' discounted total."""
-        totals = timeline.payment_factors @ self.loadings[series]
+    def exposures(self, weights: Array, observe: Observe, series: Sequence[int]) -> Array:
+        """Indexed [series, period, shock]: how each period's independent news revises a series' weighted total."""
+        totals = weights @ self.loadings[series]
         if observe == "all" and self.on_own_shocks:
-            return totals.reshape(len(series), self.periods, -1)
-        named = {"all": self.signals(), "payments": ()}[observe] if isinstance(observe, str) else observe
+            return totals.reshape(len(series), len(weights), -1)
+        named = {"all": self.series[1:], "payments": ()}[observe] if isinstance(observe, str) else observe
         seen = [0, *(self.series.index(name) for name in named)]
-        news, periods = learning_order(np.concatenate(self.loadings[seen]), np.tile(np.arange(self.periods), len(seen)))
-        exposures = np.zeros((len(series), self.periods, len(seen)))
+        news, periods = learning_order(np.concatenate(self.loadings[seen]), np.tile(np.arange(len(weights)), len(seen)))
+        exposures = np.zeros((len(series), len(weights), len(seen)))
         exposures[:, periods, np.arange(len(periods)) - np.searchsorted(periods, periods)] = totals @ news.T
         return exposures
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        return as_markov(self.gaussian_view(timeline, observe))
+    def indexed(self, index: Array) -> "GaussianModel":
+        """With each period's liability multiplied, and the signals as they are."""
+        factors = np.vstack([index, np.ones_like(self.mean[1:])])
+        return replace(self, mean=factors * self.mean, loadings=factors[:, :, None] * self.loadings)
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        return random_walk(self.gaussian_view(viewpoint))
+
+
+MAX_VARIABLES = 2400
+"""Series times periods."""
+
+_Means = Annotated[Items[Number], Field(max_length=MAX_PERIODS)]
+
+
+class GaussianSection(PeriodicSection):
+    type: Literal["gaussian"]
+    series: Assumption[Annotated[Items[Text] | None, Field(description="names; the first is the liability")]] = None
+    mean: Dated[
+        Annotated[
+            Annotated[_Means, LIST] | Annotated[dict[str, _Means], MAPPING],
+            LIST_OR_MAPPING,
+            Field(description="the expected payment of each period, or such a list for each series"),
+        ]
+    ]
+    covariance: Dated[Annotated[Items[Items[Number]] | None, Field(description="series by series, then by period")]] = (
+        None
+    )
+    sd: Dated[
+        Annotated[
+            Annotated[OneOrList[NotNegative], ONE] | Annotated[dict[str, OneOrList[NotNegative]], MAPPING],
+            Discriminator(lambda value: MAPPING.tag if isinstance(value, dict) else ONE.tag),
+        ]
+        | None
+    ] = None
+    correlation: Dated[
+        Annotated[Correlations | None, Field(description="with sd: a matrix, or one number; 0 if absent")]
+    ] = None
+    loadings: Dated[
+        Annotated[
+            Items[Items[Items[Items[Number]]]] | None,
+            Field(description="for each period t, for each s <= t, a matrix of series by shocks"),
+        ]
+    ] = None
+
+    def build(self, context: Context) -> Model:
+        series = tuple(self.series or ["payments"])
+        mean = self._mean(series)
+        given = [key for key in ("covariance", "sd", "loadings") if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f"{' and '.join(given)} are given" if given else "the spread of the payments is missing"
+            raise refusal(f"{found}; give one of sd, covariance and loadings", "model", *given[1:2])
+        if self.correlation is not None and self.sd is None:
+            raise refusal(f"a correlation goes with sd, not with {given[0]}; remove it", "model", "correlation")
+        if self.loadings is not None:
+            return GaussianModel(
+                series, mean, _stacked(self.loadings, *mean.shape), self.periods_per_year, on_own_shocks=True
+            )
+        if self.covariance is not None:
+            root = square_root(covariance_matrix(self.covariance, mean.size, ("model", "covariance")))
+        else:
+            problems = Problems()
+            with problems.gathering():
+                sd = self._sd(series, mean.shape[1])
+            with problems.gathering():
+                correlation = correlation_matrix(self.correlation or 0.0, mean.size, ("model", "correlation"))
+            problems.raise_any()
+            root = sd[:, None] * square_root(correlation)
+        return GaussianModel(series, mean, root.reshape(*mean.shape, root.shape[1]), self.periods_per_year)
+
+    def _mean(self, series: tuple[str, ...]) -> Array:
+        if len(set(series)) < len(series):
+            raise refusal("a name is repeated; give each series its own", "model", "series")
+        by_series = self.mean if isinstance(self.mean, dict) else {series[0]: self.mean}
+        if set(by_series) != set(series):
+            hint = f"give a list for each of {', '.join(series)}" if self.series else "list its names under series"
+            raise refusal(f"the means do not match the series; {hint}", "model", "mean")
+        periods = len(by_series[series[0]])
+        if periods * len(series) > MAX_VARIABLES:
+            raise refusal(f"series times periods is over the limit of {MAX_VARIABLES:,}", "model", "mean")
+        return np.array([per_period(by_series[name], periods, ("model", "mean", name)) for name in series])
+
+    def _sd(self, series: tuple[str, ...], periods: int) -> Array:
+        if not isinstance(self.sd, dict):
+            return per_period(self.sd or 0.0, periods * len(series), ("model", "sd"))
+        if set(self.sd) != set(series):
+            raise refusal(f"give an entry for each of {', '.join(series)}", "model", "sd")
+        return np.concatenate([per_period(self.sd[name], periods, ("model", "sd", name)) for name in series])
+
+
+def _stacked(loadings: list[list[list[list[float]]]], series: int, periods: int) -> Array:
+    """The loadings [series, period, shock] on the shocks of all periods in a row."""
+    key, shocks = ("model", "loadings"), len(loadings[0][0][0])
+    if len(loadings) != periods:
+        raise refusal(f"there are {len(loadings)} entries for {periods} periods; give one for each", *key)
+    for t, matrices in enumerate(loadings):
+        if len(matrices) != t + 1:
+            raise refusal(
+                f"period {t + 1} has {len(matrices)} matrices; give {t + 1}, one for each period so far", *key, t
+            )
+        for s, matrix in enumerate(matrices):
+            if len(matrix) != series or any(len(row) != shocks for row in matrix):
+                raise refusal(f"write {series} rows, one a series, of {shocks} numbers, one a shock", *key, t, s)
+    stacked = np.zeros((series, periods, periods * shocks))
+    for t, matrices in enumerate(loadings):
+        stacked[:, t, : (t + 1) * shocks] = np.hstack(matrices)
+    return stacked

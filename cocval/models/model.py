@@ -1,91 +1,105 @@
 """What every model is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-
 from cocval.arrays import Array
-from cocval.problems import Notice
+from cocval.economy.curve import Curve
+from cocval.economy.worth import CashFlow, Worth
+from cocval.exhibits import Exhibit
+from cocval.problems import Problem
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, LatticeView, MarkovView, Unavailable
+from cocval.views import ChainView, GaussianView, LatticeView, MarkovView, NotOffered, Unavailable
 
 Observe: TypeAlias = Literal["all", "payments"] | tuple[str, ...]
 """What is seen as time passes: everything, each period's total payment, or that and the named series."""
 
 
+@dataclass(frozen=True)
+class Viewpoint:
+    """What a view depends on beside the model."""
+
+    timeline: Timeline
+    observe: Observe
+    worth: Worth
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a model says of itself."""
+
+    description: str
+    """A few words for the head of a report."""
+    periods: int
+    periods_per_year: int = 1
+    divisible_horizon: float | None = None
+    """In years, for a model in continuous time, which takes the steps between reviews as its periods."""
+    series: tuple[str, ...] = ("payments",)
+    """The liability's name, and then those of the signals that may be observed beside it."""
+    basis: Mapping[str, str] = field(default_factory=dict)
+    """The judgements in it, in words, by a snake_case name. Every report lists them."""
+    holds_market_risk: bool = False
+    is_wrapped: bool = False
+    """Whether a wrapper may cede some of its flows, or add uplifts to them."""
+    segments: Sequence["Segment"] = ()
+
+
 class Model(ABC):
-    """A cash flow. It overrides the views that it offers, and raises `Unavailable` where a setting rules one out."""
+    """Uncertain cash flows. A view that it does not override is not offered; one that a setting rules out raises
+    `Unavailable`. Most models are a `PaymentModel`, which makes the views from nominal payments.
+    """
 
     @property
     @abstractmethod
-    def periods(self) -> int: ...
+    def outline(self) -> Outline: ...
 
     @abstractmethod
-    def describe(self) -> str:
-        """A few words for the head of a report."""
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]: ...
 
-    @property
-    def divisible_horizon(self) -> float | None:
-        """In years, for a model in continuous time, which takes the steps between reviews as its periods."""
-        return None
-
-    def holds_market_risk(self) -> bool:
-        return False
-
-    def own_discounts(self) -> dict[str, str]:
-        """In words, by name, for each of its parts that states a discount of its own."""
-        return {}
-
-    def discounts_apart(self, timeline: Timeline) -> bool:
-        """Whether some of its parts have a curve other than the timeline's."""
-        return False
-
-    def own_capital(self, timeline: Timeline) -> Array | None:
-        """The present value of the SCR at each year's start, where the user has projected it."""
-        return None
-
-    def opening_payments(self, timeline: Timeline) -> Array:
-        """The present value of the part of each period's expected payment that falls at its start."""
-        return np.zeros(len(timeline.period_ends))
-
-    def stress_capital(self, timeline: Timeline) -> float | None:
-        """The rise in the best estimate under the standard mortality stress, for a model that has one."""
-        return None
-
-    def rate_sensitivity(self, timeline: Timeline, payments: Array) -> float:
-        """The fall in the best estimate for each unit rise in all spot rates, given the payments' present values."""
-        opening, curve = self.opening_payments(timeline), timeline.curve
-        closing = payments - opening
-        return float(
-            opening @ curve.durations(timeline.period_starts) + closing @ curve.durations(timeline.payment_times)
-        )
-
-    def liability_name(self) -> str:
-        return "payments"
-
-    def signals(self) -> tuple[str, ...]:
-        """The series that may be observed beside the payments."""
+    def exhibits(self) -> Sequence[Exhibit]:
         return ()
 
-    def details(self) -> dict[str, Any]:
-        """Figures to reconcile the model with its source, as JSON values: undiscounted, and before any `share`."""
-        return {}
+    def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
+        """The rise in the best estimate at times 0, 1, ... under a named stress that starts then, at present value.
 
-    def notices(self) -> list[Notice]:
-        return []
+        None if the stress does not bear on the model.
+        """
+        return None
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        raise Unavailable("the model has no Gaussian form")
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        raise NotOffered("the model has no Gaussian form")
 
-    def chain_view(self, timeline: Timeline, observe: Observe) -> ChainView:
-        raise Unavailable("the model is not an AR(1) chain")
+    def chain_view(self, viewpoint: Viewpoint) -> ChainView:
+        raise NotOffered("the model is not an AR(1) chain")
 
-    def lattice_view(self, timeline: Timeline, observe: Observe) -> LatticeView:
-        raise Unavailable("the model is not a cohort of lives")
+    def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
+        raise NotOffered("the model is not a cohort of lives")
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        raise Unavailable("the model cannot be simulated")
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        raise NotOffered("the model cannot be simulated")
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A part of a portfolio, with its own periods, yearly reviews and filtration."""
+
+    name: str
+    model: Model
+    timeline: Timeline
+    observe: Observe
+    curve: Curve | None
+    """None where it takes the portfolio's as it is."""
+    discount: str | None
+    """In words, where it states any of its own."""
+    keys: Mapping[str, Any]
+    """As it would be written with no model file of its own, with paths from the portfolio's folder."""
+    place: Callable[[Problem], Problem]
+    """Puts a problem of its model where the user wrote that."""
+
+    def viewpoint(self, portfolio: Viewpoint) -> Viewpoint:
+        return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))
 
 
 def require_full_observation(observe: Observe) -> None:

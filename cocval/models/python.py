@@ -2,16 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Annotated, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from cocval.arrays import Array
-from cocval.models.model import Model, Observe, require_full_observation
+from cocval.keys.roles import Data, Dated
+from cocval.keys.section import WHOLE, Horizon, Number
+from cocval.models.keys import Context, PeriodicSection
+from cocval.models.model import Model, Observe, Outline, require_full_observation
+from cocval.models.payments import PaymentModel
 from cocval.problems import refusal
 from cocval.timeline import Timeline
-from cocval.views import MarkovView, State
+from cocval.views import MAX_STATE_VARIABLES, MarkovView, State
 
 
 @runtime_checkable
@@ -44,19 +49,22 @@ class MarkovModel(Protocol):
 
 
 @dataclass(frozen=True)
-class PythonModel(Model):
+class PythonModel(PaymentModel):
     """Holds a `MarkovModel` to its protocol."""
 
     source: MarkovModel
+    periods_per_year: int
 
     @property
-    def periods(self) -> int:
-        return int(self.source.horizon)
+    def outline(self) -> Outline:
+        return Outline(f"Python class {type(self.source).__name__}", int(self.source.horizon), self.periods_per_year)
 
-    def describe(self) -> str:
-        return f"Python class {type(self.source).__name__}"
+    def expected_payments(self, timeline: Timeline) -> Array | None:
+        if not hasattr(self.source, "expected_payments"):
+            return None
+        return _checked(self.source.expected_payments(), int(self.source.horizon), "expected_payments")
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
         source, start = self.source, {name: float(value) for name, value in self.source.start.items()}
 
@@ -70,7 +78,7 @@ class PythonModel(Model):
                 raise refusal(f"step returns the state {sorted(closing)}; return {sorted(start)}, as in start", "model")
             moved = {name: _checked(closing[name], points, name, period + 1).reshape(shape) for name in start}
             paid = _checked(payment, points, "the payment", period + 1).reshape(shape)
-            return moved, timeline.payment_factors[period] * paid
+            return moved, paid
 
         def features(period: int, state: State) -> Sequence[Array]:
             if not (start and hasattr(source, "features")):
@@ -79,14 +87,7 @@ class PythonModel(Model):
             offered = source.features(period, {name: values.copy() for name, values in state.items()})
             return [_checked(feature, points, "a feature", period) for feature in offered]
 
-        payments = None
-        if hasattr(source, "expected_payments"):
-            payments = timeline.payment_factors * _checked(
-                source.expected_payments(), self.periods, "expected_payments"
-            )
-        return MarkovView(
-            start, int(source.shocks), step, features, payments=payments, is_normal=[True] * int(source.shocks)
-        )
+        return MarkovView(start, int(source.shocks), step, features, is_normal=[True] * int(source.shocks))
 
 
 def _checked(values: Any, count: int, what: str, period: int | None = None) -> Array:
@@ -96,3 +97,27 @@ def _checked(values: Any, count: int, what: str, period: int | None = None) -> A
     if not np.isfinite(array).all():
         raise refusal(f"{what} is not finite{when}; keep it in range for every shock", "model")
     return np.broadcast_to(array, count)
+
+
+class PythonSection(PeriodicSection):
+    takes_formulas = True
+    type: Literal["python"]
+    horizon: Dated[Horizon]
+    start: Data[Annotated[dict[str, Number], Field(max_length=MAX_STATE_VARIABLES, description="the state at time 0")]]
+    shocks: Dated[Annotated[int, Field(ge=0, description="the number of shocks in each period"), WHOLE]]
+    source: Dated[Annotated[Any, Field(exclude=True)]]
+
+    def build(self, context: Context) -> Model:
+        return PythonModel(self.source, self.periods_per_year)
+
+
+def is_python_model(model: object) -> bool:
+    return callable(getattr(model, "step", None))
+
+
+def as_section(model: object) -> dict[str, Any]:
+    """What the object says of itself, for `PythonSection` to check."""
+    members = {
+        key: getattr(model, key) for key in ("horizon", "start", "shocks", "periods_per_year") if hasattr(model, key)
+    }
+    return {"type": "python", **members, "source": model}

@@ -7,14 +7,24 @@ horizon. Either way, the policy's share of the insurer's assets is sold.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.keys.roles import Assumption, Data, Dated
+from cocval.keys.section import WHOLE, Correlation, Items, NotNegative, NotNegativeRate, Positive, Rate, Section
 from cocval.laws import special
 from cocval.laws.count_quantiles import binomial_from_normal
-from cocval.models.life.model import survivor_names
-from cocval.models.model import Model, Observe, require_full_observation
+from cocval.models.keys import Context, ModelSection
+from cocval.models.life.cohorts import MAX_LIVES
+from cocval.models.life.keys import Age, listed_cohorts
+from cocval.models.life.model import MAX_SIMULATED_COHORTS, survivor_names
+from cocval.models.life.mortality import MAX_AGE
+from cocval.models.life.mortality_keys import Bases, MortalitySection
+from cocval.models.model import Model, Observe, Outline, require_full_observation
+from cocval.models.payments import PaymentModel
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
 
@@ -39,7 +49,7 @@ class Index:
 
 
 @dataclass(frozen=True)
-class UnitLinkedModel(Model):
+class UnitLinkedModel(PaymentModel):
     lives: Array
     death_rates: Array
     """Indexed [cohort, year]."""
@@ -54,15 +64,13 @@ class UnitLinkedModel(Model):
     def periods(self) -> int:
         return int(self.death_rates.shape[1])
 
-    def describe(self) -> str:
-        return f"unit-linked policies on {self.lives.sum():,.0f} lives"
+    @property
+    def outline(self) -> Outline:
+        return Outline(f"unit-linked policies on {self.lives.sum():,.0f} lives", self.periods, holds_market_risk=True)
 
-    def holds_market_risk(self) -> bool:
-        return True
-
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
-        names, factors = self._names, timeline.payment_factors
+        names = self._names
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
             assets = self.assets.grow(state["assets"], shocks[0])
@@ -79,7 +87,7 @@ class UnitLinkedModel(Model):
                 payment += (sum(state[name] for name in names) - deaths) * (
                     np.maximum(fund, self.maturity_guarantee) - sold
                 )
-            return closing, factors[period] * payment
+            return closing, payment
 
         start = {
             "fund": self.fund.start,
@@ -87,15 +95,13 @@ class UnitLinkedModel(Model):
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
         normal = [True, True] + [False] * len(names)
-        return MarkovView(
-            start, 2 + len(names), step, self._features, payments=factors * self._expected_payments(), is_normal=normal
-        )
+        return MarkovView(start, 2 + len(names), step, self._features, is_normal=normal)
 
     @cached_property
     def _names(self) -> list[str]:
         return survivor_names(len(self.lives))
 
-    def _expected_payments(self) -> Array:
+    def expected_payments(self, timeline: Timeline) -> Array:
         def net(floor: float, years: int) -> Array:
             sold = self.assets_per_policy * self.assets.start * np.exp(self.assets.drift * years)
             return np.asarray(self.fund.floored(np.asarray(self.fund.start), floor, years)[0] - sold)
@@ -119,3 +125,45 @@ class UnitLinkedModel(Model):
         short = self.assets.volatility * sold
         risk = np.sqrt((long - self.correlation * short) ** 2 + (1 - self.correlation**2) * short**2)
         return [surviving * maturity, dying * death, sold, long, risk]
+
+
+class IndexSection(Section):
+    start: Positive
+    drift: Annotated[Rate, Field(description="a year, continuously compounded")]
+    volatility: NotNegativeRate
+
+
+class PolicyholdersSection(Section):
+    lives: Annotated[int, Field(ge=0, le=MAX_LIVES), WHOLE] = 1
+    age: Age
+
+
+class UnitLinkedSection(ModelSection):
+    type: Literal["unit_linked"]
+    horizon: Dated[Annotated[int, Field(ge=1, le=MAX_AGE, description="the years to maturity"), WHOLE]]
+    mortality: Assumption[MortalitySection]
+    cohorts: Data[Annotated[Items[PolicyholdersSection], Field(max_length=MAX_SIMULATED_COHORTS)]]
+    fund: Dated[Annotated[IndexSection, Field(description="what a policy is linked to: {start, drift, volatility}")]]
+    assets: Dated[Annotated[IndexSection, Field(description="what the insurer holds: {start, drift, volatility}")]]
+    correlation: Assumption[Annotated[Correlation, Field(description="between the fund's and the assets' returns")]]
+    death_guarantee: Assumption[Annotated[NotNegative, Field(description="the least that a death pays; 0 for none")]]
+    maturity_guarantee: Assumption[
+        Annotated[NotNegative, Field(description="the least that a survivor gets; 0 for none")]
+    ]
+    assets_per_policy: Data[Annotated[NotNegative, Field(description="units of the assets held for each policy")]]
+
+    def build(self, context: Context) -> Model:
+        bases = Bases(context.files, context.valuation_date)
+        basis = bases.built[bases.add(self.mortality, ("model", "mortality"))]
+        cohorts = listed_cohorts([dict(cohort) | {"term": self.horizon} for cohort in self.cohorts])
+        cover = bases.cover(cohorts, np.zeros(len(cohorts), dtype=np.intp))
+        return UnitLinkedModel(
+            lives=cohorts["lives"],
+            death_rates=basis.death_rates(cohorts["age"], cover.durations, self.horizon),
+            fund=Index(**dict(self.fund)),
+            assets=Index(**dict(self.assets)),
+            correlation=self.correlation,
+            death_guarantee=self.death_guarantee,
+            maturity_guarantee=self.maturity_guarantee,
+            assets_per_policy=self.assets_per_policy,
+        )

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from cocval.analyses.inspection import Inspection
 from cocval.problems import Notice
-from cocval.reports.details import fact_rows
+from cocval.reports.exhibits import fact_rows
 from cocval.reports.report import Report, Table
 from cocval.reports.valuation import facts_table
 from cocval.result import document

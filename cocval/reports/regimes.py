@@ -17,7 +17,10 @@ def regime_tables(result: Result) -> list[Table]:
     rows: list[list[Cell]] = [
         [r.name, amount(r.margin), "" if r.percentile else amount(r.opening_capital), _parameters(r)] for r in regimes
     ]
-    note = "An SCR from the model covers the modelled risk only, not operational or counterparty risk."
+    note = (
+        "An SCR from the model covers the modelled risk only, not operational or counterparty risk. It is not the "
+        "standard formula's, and a margin on it can be far below the one that must be filed."
+    )
     tables = [Table(amount.titled("Regimes"), ["Regime", "Margin", "Opening SCR", "Basis"], rows, note)]
     by_year = [regime for regime in regimes if regime.terms]
     return tables + [_terms(by_year[i : i + _COLUMNS_A_TABLE]) for i in range(0, len(by_year), _COLUMNS_A_TABLE)]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cocval.reports.details import detail_tables
+from cocval.reports.exhibits import exhibit_table
 from cocval.reports.provenance import source_rows
 from cocval.reports.regimes import regime_tables, segment_tables
 from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage, years
@@ -15,7 +15,7 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
     tables = [valuation_table(result), basis_table(result), margin_table(result), capital_table(result)]
-    tables += [*segment_tables(result), *regime_tables(result), *detail_tables(result.details)]
+    tables += [*segment_tables(result), *regime_tables(result), *map(exhibit_table, result.exhibits)]
     return Report(heading(result), tables, data, data["periods"], result.warnings, _charts(result))
 
 
@@ -52,6 +52,11 @@ def valuation_table(result: Result) -> Table:
         ["Capital today", amount(result.periods[0].capital), "held on top of the value"],
         ["Standard deviation", amount(result.total_sd), "of the total payment"],
     ]
+    for uplift in result.uplifts:
+        rows.append([f"Uplift {uplift.name}", amount(uplift.best_estimate), "included in the best estimate"])
+    if result.ceded_best_estimate:
+        rows.append(["Gross best estimate", amount(result.gross_best_estimate), "before reinsurance"])
+        rows.append(["Ceded best estimate", amount(result.ceded_best_estimate), "the other figures are net of it"])
     if result.confidence_method:
         meaning = f"that the value suffices ({_CONFIDENCE_METHODS[result.confidence_method]})"
         rows.append(["Confidence", percentage(result.confidence_level, 1), meaning])

@@ -19,6 +19,8 @@ class CostOfCapitalRegime:
     floor: float = 0.0
     measure: RiskMeasure = SOLVENCY_CAPITAL
     source: str = "the model file"
+    on_basic_curve: bool = False
+    """Whether it leaves out a volatility adjustment, both in its discounting and in its SCR."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class PercentileRegime:
 
 Regime: TypeAlias = CostOfCapitalRegime | PercentileRegime
 
-SOLVENCY_2 = CostOfCapitalRegime("solvency2", 0.06, source="Delegated Regulation (EU) 2015/35, articles 37 and 39")
+SOLVENCY_2 = CostOfCapitalRegime(
+    "solvency2", 0.06, source="Delegated Regulation (EU) 2015/35, articles 37 and 39", on_basic_curve=True
+)
 _UK = "rate and taper: SI 2023/1347, regulation 7B; floor: a secondary source"
 NAMED_REGIMES = {
     regime.name: regime
@@ -43,9 +47,10 @@ NAMED_REGIMES = {
             0.96,
             0.5,
             source="rate, floor and start: Delegated Regulation (EU) 2026/269; taper: a secondary source",
+            on_basic_curve=True,
         ),
-        CostOfCapitalRegime("solvency_uk_life", 0.04, 0.9, 0.25, source=_UK),
-        CostOfCapitalRegime("solvency_uk_nonlife", 0.04, source=_UK),
+        CostOfCapitalRegime("solvency_uk_life", 0.04, 0.9, 0.25, source=_UK, on_basic_curve=True),
+        CostOfCapitalRegime("solvency_uk_nonlife", 0.04, source=_UK, on_basic_curve=True),
         CostOfCapitalRegime(
             "sst",
             0.06,
@@ -54,3 +59,7 @@ NAMED_REGIMES = {
         ),
     )
 }
+
+
+def needs_basic_curve(regime: Regime) -> bool:
+    return isinstance(regime, CostOfCapitalRegime) and regime.on_basic_curve

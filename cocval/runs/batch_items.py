@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cocval.keys.roles import data_tables
 from cocval.modelfile.checking import check_sections
 from cocval.problems import InputError, Key, Problem, Problems
 from cocval.runs.jobs import Job
@@ -15,8 +16,6 @@ from cocval.tables.files import FileStore
 MAX_ITEMS = 1_000_000
 EACH = "--each"
 _SUFFIXES = (".yaml", ".yml")
-_LONG_FILES: dict[str, tuple[str, ...]] = {"triangle": ("model",), "life": ("model", "cohorts")}
-"""By type of model, the section that names the file whose rows `where` selects."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +91,8 @@ def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
     try:
         sections = check_sections(source.content, problems)
         problems.raise_any()
-        key, section = _long_file(sections["model"], job)
+        tables = _long_file(sections["model"], job)
+        key, section = tables[0]
         table = read_table(source.data_files(), section.table_source(key))
     except InputError as error:
         raise InputError(*map(source.locate, error.problems)) from None
@@ -104,17 +104,16 @@ def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
         raise InputError(*(replace(problem, key=(EACH,)) for problem in problems))
     for values in table.groups(columns):
         group = tuple(zip(each, values, strict=True))
-        yield Item(job.setting((".".join((*key, "where")), (section.where or {}) | dict(group))), group)
+        wheres = ((".".join(map(str, (*key, "where"))), (own.where or {}) | dict(group)) for key, own in tables)
+        yield Item(job.setting(*wheres), group)
 
 
-def _long_file(model: Any, job: Job) -> tuple[tuple[str, ...], Any]:
-    key = _LONG_FILES.get(model.type, ())
-    section = getattr(model, key[1]) if len(key) > 1 else model
-    if not (key and hasattr(section, "where")):
-        place: Key = (EACH,)
-        message = "this model has no long data file to split; use a triangle, or a life model with a file of cohorts"
-        raise InputError(Problem(message, place, job.file))
-    return key, section
+def _long_file(model: Any, job: Job) -> list[tuple[Key, Any]]:
+    """The sections that name the model's first file of data, with their keys."""
+    if not (tables := list(data_tables(model, ("model",)))):
+        message = "this model has no long data file to split; use one that names a file, such as a triangle"
+        raise InputError(Problem(message, (EACH,), job.file))
+    return [(key, section) for key, section in tables if section.file == tables[0][1].file]
 
 
 def _check_count(items: int) -> None:

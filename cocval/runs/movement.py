@@ -112,14 +112,14 @@ class _Walk:
         assert self.old.model and self.new.model
         spec, periods = self.old.model.spec, self.old.result["periods"]
         cash = [period["payment"] for period in periods]
-        own_curves = spec.model.discounts_apart(spec.timeline)
-        if spec.timeline.curve.spot.any() or own_curves:
+        own_curves = spec.discounts_apart
+        if spec.curve.spot.any() or own_curves:
             cash = [period.payment for period in self._valued(self.before.undiscounted(), dated=False).periods]
         if own_curves:
             message = "Segments have curves of their own, but the margin unwinds at the portfolio's."
             self._warn("segment_curves", f"{message} The difference is in the data step.")
         needed = years + self.new.model.spec.timeline.period_ends[-1]
-        if "rate" not in self.before.discount and needed > len(spec.timeline.curve.spot):
+        if "rate" not in self.before.discount and needed > len(spec.curve.spot):
             message = "The old curve ends too soon to reach the end of the new run-off from the new date."
             self._warn("curve_extended", f"{message} Before the curve step, its last rate serves beyond its end.")
         return expected_steps(spec, periods, np.array(cash), years)

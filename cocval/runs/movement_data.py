@@ -1,24 +1,12 @@
-"""Tells a model's data, which are facts at the valuation date, from its assumptions."""
+"""Tells a model's data, which are facts at the valuation date, from its assumptions, by the roles of its keys."""
 
+from dataclasses import dataclass
 from typing import Any
 
-Content = dict[str, Any]
+from cocval.keys.roles import Place, Role, holds_list
+from cocval.modelfile.model_file import WHOLE_FILE
 
-_READING = ("file", "sheet", "range", "decimal", "periods_per_year")
-_DATA_KEYS = {
-    # A booked reserve belongs to the date of its triangle.
-    "triangle": (*_READING, "cumulative", "origins", "sum_by", "amounts", "columns", "where", "scale_to"),
-    "scenarios": (*_READING, "where"),
-    "runoff": ("payments", "scr"),
-    "life": ("cohorts",),
-    "ar1": ("start",),
-    "ar_garch": ("start", "start_sd"),
-    "markov": ("state",),
-    "unit_linked": ("cohorts", "assets_per_policy"),
-}
-_TIMELESS = ("triangle", "scenarios", "runoff", "life")
-"""Their assumptions hold at any date. The other models' are counted in periods from their own."""
-_COHORT_ASSUMPTIONS = ("mortality", "lapse", "expense")
+Content = dict[str, Any]
 
 
 class Inseparable(Exception):
@@ -27,61 +15,67 @@ class Inseparable(Exception):
 
 def with_new_data(old: Content, new: Content, time_passed: bool) -> Content:
     """The old section `model` with the new one's data."""
-    kind = new["type"]
-    if old["type"] != kind:
-        raise Inseparable(f"the model changes from {old['type']} to {kind}")
-    if kind == "portfolio":
-        return old | {"segments": _segments(old, new, time_passed)}
-    if time_passed and kind not in _TIMELESS:
-        raise Inseparable(f"the parameters of a model of type {kind} run from its own valuation date")
-    mixed = _replaced(old, new, _DATA_KEYS.get(kind, ()))
-    if kind == "life":
-        mixed["cohorts"] = _cohorts(old["cohorts"], new["cohorts"], time_passed)
-    if kind == "runoff" and all(isinstance(m["scr"], dict) and "risks" in m["scr"] for m in (old, new)):
-        mixed["scr"] = _risks(old["scr"], new["scr"])
-    return mixed
+    return _Mixer(time_passed).section(old, new, WHOLE_FILE.within({}, "model"))
 
 
-def _replaced(content: Content, other: Content, keys: tuple[str, ...]) -> Content:
-    return {k: part for k, part in content.items() if k not in keys} | {k: other[k] for k in keys if k in other}
+@dataclass(frozen=True)
+class _Mixer:
+    time_passed: bool
+
+    def section(self, old: Content, new: Content, place: Place) -> Content:
+        if old.get("type") != new.get("type"):
+            raise Inseparable(f"the model changes from {old['type']} to {new['type']}")
+        mixed = {}
+        for key in old | new:
+            inner = place.within(new, key)
+            if inner.role and inner.role.name == "assumption":
+                mixed[key] = self._kept(key, inner.role, old, new)
+            elif inner.kinds and (inner.role is None or inner.role.name == "by key"):
+                mixed[key] = self._part(key, old.get(key), new.get(key), inner)
+            else:
+                mixed[key] = new.get(key)
+        return {key: part for key, part in mixed.items() if part is not None}
+
+    def _kept(self, key: str, role: Role, old: Content, new: Content) -> Any:
+        kept = old.get(key)
+        if self.time_passed and kept is not None and role.is_dated(kept):
+            raise Inseparable(f"the key {key} runs from its own valuation date")
+        if role.matrix_of and holds_list(kept) and _names(old[role.matrix_of]) != _names(new[role.matrix_of]):
+            raise Inseparable(f"the old correlation matrix is of other {role.matrix_of}")
+        return kept
+
+    def _part(self, key: str, old: Any, new: Any, place: Place) -> Any:
+        if isinstance(old, dict) and isinstance(new, dict):
+            return self.section(old, new, place)
+        item = place.within([], 0)
+        if _are_named(old) and _are_named(new):
+            # One that comes or goes is a change of data.
+            known = {entry["name"]: entry for entry in old}
+            return [self.section(known[e["name"]], e, item) if e["name"] in known else e for e in new]
+        before, after = _assumptions(old, place), _assumptions(new, place)
+        if not any(before + after):
+            return new
+        if type(old) is not type(new):
+            raise Inseparable(f"the {key} carry assumptions, and are given in another form")
+        # With no names, an old entry's assumptions can find their way to a new one only if nothing tells them apart.
+        if before != after and any(own != before[0] for own in before):
+            raise Inseparable(f"the {key} carry assumptions of their own, and these change")
+        return [self.section(old[index if before == after else 0], entry, item) for index, entry in enumerate(new)]
 
 
-def _segments(old: Content, new: Content, time_passed: bool) -> list[Content]:
-    """A segment that comes or goes is a change of data."""
-    before = {segment["name"]: segment["model"] for segment in old["segments"]}
-    if isinstance(old.get("correlation"), list) and list(before) != [segment["name"] for segment in new["segments"]]:
-        raise Inseparable("the old correlation matrix is of other segments")
-    return [
-        segment | {"model": with_new_data(before[name], segment["model"], time_passed)} if name in before else segment
-        for segment in new["segments"]
-        for name in [segment["name"]]
-    ]
+def _assumptions(content: Any, place: Place) -> list[Content]:
+    """Those that a section states itself, or that each of a list of sections does."""
+    if isinstance(content, list):
+        return [own for item in content for own in _assumptions(item, place.within(content, 0))]
+    if not isinstance(content, dict):
+        return []
+    roles = {key: place.within(content, key).role for key in content}
+    return [{key: content[key] for key, role in roles.items() if role and role.name == "assumption"}]
 
 
-def _risks(old: Content, new: Content) -> Content:
-    if isinstance(old["correlation"], list) and list(old["risks"]) != list(new["risks"]):
-        raise Inseparable("the old correlation matrix is of other risks")
-    return old | {"risks": new["risks"]}
+def _are_named(content: Any) -> bool:
+    return isinstance(content, list) and all(isinstance(item, dict) and "name" in item for item in content)
 
 
-def _cohorts(old: Any, new: Any, time_passed: bool) -> Any:
-    before, after = (_own_assumptions(cohorts) for cohorts in (old, new))
-    if time_passed and any(isinstance(own.get("lapse"), list) for own in before):
-        raise Inseparable("the lapse rates are listed by year from the old valuation date")
-    if type(old) is type(new) and before == after:
-        return new
-    if type(old) is not type(new):
-        if any(before + after):
-            raise Inseparable("the cohorts carry assumptions, and move between a list and a file")
-        return new
-    # Cohorts have no names by which an old one's assumptions could find their way to a new one.
-    if any(own != before[0] for own in before):
-        raise Inseparable("the cohorts carry assumptions of their own, and these change")
-    if isinstance(new, dict):
-        return _replaced(new, old, _COHORT_ASSUMPTIONS)
-    return [_replaced(cohort, before[0], _COHORT_ASSUMPTIONS) for cohort in new]
-
-
-def _own_assumptions(cohorts: Any) -> list[Content]:
-    listed = cohorts if isinstance(cohorts, list) else [cohorts]
-    return [_replaced({}, cohort, _COHORT_ASSUMPTIONS) for cohort in listed]
+def _names(content: Any) -> list[str]:
+    return [item["name"] for item in content] if _are_named(content) else list(content)

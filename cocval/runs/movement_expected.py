@@ -1,16 +1,16 @@
 """What the old valuation expected to happen by the new date."""
 
 import calendar
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.models.wrappers.portfolio import PortfolioModel
+from cocval.economy.curve import Curve
 from cocval.runs.figures import Figures
 from cocval.specification import Specification
-from cocval.timeline import Curve, Timeline
+from cocval.timeline import Timeline
 
 
 def years_between(start: date, end: date) -> float:
@@ -27,15 +27,18 @@ def expected_steps(
     spec: Specification, periods: Sequence[dict[str, float]], cash: Array, years: float
 ) -> dict[str, Figures]:
     """From money of the old date to money of the new. `cash` is each review's payment without discounting."""
-    timeline, curve = spec.timeline, spec.timeline.curve
+    timeline, curve = spec.timeline, spec.curve
     payments, releases = (np.array([period[key] for period in periods]) for key in ("payment", "margin_release"))
     passed = _passed(timeline, years)
     paid = float(passed @ cash)
     released = float((passed * releases / curve.factors(np.minimum(_ends(timeline), years))).sum())
-    best_estimate = sum(_left(line, amounts, years) for line, amounts in _by_curve(spec, payments))
+    best_estimate = sum(_left(*part, years) for part in _by_curve(spec, payments))
     # Interest is all that is left to explain. Where nothing is discounted it is zero, and not a trace of rounding.
-    is_discounted = any(line.curve.spot.any() for line, _ in _by_curve(spec, payments)) or curve.spot.any()
-    unwound = best_estimate - (payments.sum() - paid), _left(timeline, releases, years) - (releases.sum() - released)
+    is_discounted = any(each.spot.any() for each in spec.curves)
+    unwound = (
+        best_estimate - (payments.sum() - paid),
+        _left(timeline, curve, releases, years) - (releases.sum() - released),
+    )
     return {
         "expected_payments": Figures.of(-paid, 0.0),
         "unwinding_of_discount": Figures.of(*(float(amount) if is_discounted else 0.0 for amount in unwound)),
@@ -43,12 +46,16 @@ def expected_steps(
     }
 
 
-def _by_curve(spec: Specification, payments: Array) -> list[tuple[Timeline, Array]]:
-    """The present values by review, apart for each segment, since each may have a curve of its own."""
-    model = spec.model
-    if not (isinstance(model, PortfolioModel) and model.discounts_apart(spec.timeline)):
-        return [(spec.timeline, payments)]
-    return [(s.timeline, spec.share * s.share * s.timeline.sum_paid(s.view.payments)) for s in model.segments]
+def _by_curve(spec: Specification, payments: Array) -> Iterator[tuple[Timeline, Curve, Array]]:
+    """The present values by review; flow by flow where segments have curves of their own."""
+    if not spec.discounts_apart:
+        yield spec.timeline, spec.curve, payments
+        return
+    timelines = {segment.name: segment.timeline for segment in spec.model.outline.segments}
+    for flow in spec.model.cash_flows(spec.timeline):
+        timeline, present_values = timelines[flow.segment or ""], spec.worth.of(flow) * flow.amounts
+        by_year = np.asarray(np.bincount(flow.years, present_values, timeline.reviews), dtype=float)
+        yield timeline, spec.worth.under(flow.curve).curve, by_year
 
 
 def _ends(timeline: Timeline) -> Array:
@@ -61,9 +68,9 @@ def _passed(timeline: Timeline, years: float) -> Array:
     return np.asarray(np.clip((years - starts) / (_ends(timeline) - starts), 0, 1))
 
 
-def _left(timeline: Timeline, present_values: Array, years: float) -> float:
+def _left(timeline: Timeline, curve: Curve, present_values: Array, years: float) -> float:
     """What is still to come after this time, in money of that time."""
-    return float((1 - _passed(timeline, years)) @ present_values / timeline.curve.factors(np.array([years]))[0])
+    return float((1 - _passed(timeline, years)) @ present_values / curve.factors(np.array([years]))[0])
 
 
 def forward_spot(curve: Curve, years: float) -> list[float]:

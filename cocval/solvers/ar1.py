@@ -18,6 +18,7 @@ from cocval.rules.rule import Charge, Rule
 from cocval.solvers import continuous
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
 from cocval.views import ChainView, Unavailable
+from cocval.views.adapters import are_normal
 
 _AIM, _WORST_ERROR = 1e-6, 1e-4
 """For a law on a grid: relative changes in the margin between one grid and the next."""
@@ -28,7 +29,7 @@ def check(view: ChainView, task: Task) -> None:
     task.require_fixed_rate()
     if task.timeline.ahead:
         raise Unavailable("it learns each innovation in its own period", "filtration", "ahead")
-    if task.timeline.reviews < len(view.weights) and not _is_normal(view):
+    if task.timeline.reviews < len(view.weights) and not are_normal(view.innovations):
         raise Unavailable("it cannot add up several innovations between reviews unless they are normal", "filtration")
 
 
@@ -56,7 +57,7 @@ def solve(view: ChainView, task: Task) -> Solution:
         total_sd=total_sd,
         default_probability=any_of(charges.default_probability),
         default_option=default_option(task.rules, charges, charged),
-        total=(total, "exact") if len(losses) == 1 or _is_normal(view) else None,
+        total=(total, "exact") if len(losses) == 1 or are_normal(view.innovations) else None,
         discretisation_error=float(errors) or None,
         notices=_grid_notices(max(refined.relative_error for refined in found.values())),
     )
@@ -106,7 +107,3 @@ def _grid_notices(relative_error: float) -> list[Notice]:
 def _size(charge: Charge) -> float:
     """Of a margin, which may be near zero only because its parts cancel."""
     return float(np.abs([charge.capital_cost, charge.default_relief, charge.risk_aversion]).sum())
-
-
-def _is_normal(view: ChainView) -> bool:
-    return all(isinstance(law, Normal) for law in view.innovations)

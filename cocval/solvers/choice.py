@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
-from cocval.models.model import Model, Observe
+from cocval.models.model import Model, Viewpoint
 from cocval.problems import InputError, refusal
 from cocval.solvers.solution import Solution, Task
-from cocval.views import Unavailable
+from cocval.views import NotOffered, Unavailable
 
 
 @dataclass(frozen=True)
@@ -36,43 +36,39 @@ class Choice:
     """Solvers that suit the kind of model and come first, but cannot take this one."""
 
 
-def prepare(name: str, model: Model, observe: Observe, task: Task) -> Callable[[], Solution]:
+def prepare(name: str, model: Model, viewpoint: Viewpoint, task: Task) -> Callable[[], Solution]:
     """The named solver, ready to run. Raises `Unavailable` if it cannot."""
     solver = SOLVERS[name]
-    view = getattr(model, solver.view)(task.timeline, observe)
+    view = getattr(model, solver.view)(viewpoint)
     module = import_module(f"cocval.solvers.{solver.module}")
     if hasattr(module, "check"):
         module.check(view, task)
     return partial(module.solve, view, task)
 
 
-def applicable(model: Model, observe: Observe, task: Task) -> list[str]:
+def applicable(model: Model, viewpoint: Viewpoint, task: Task) -> list[str]:
     """The solvers that can value the model as stated."""
     names = []
     for name in SOLVERS:
         try:
-            prepare(name, model, observe, task)
+            prepare(name, model, viewpoint, task)
         except (Unavailable, InputError):
             continue
         names.append(name)
     return names
 
 
-def choose(wanted: str, model: Model, observe: Observe, task: Task) -> Choice:
+def choose(wanted: str, model: Model, viewpoint: Viewpoint, task: Task) -> Choice:
     """The wanted solver, or for `auto` the first that applies. Otherwise a refusal that names those that can."""
     refused: dict[str, Unavailable] = {}
-    for name in [name for name in SOLVERS if _suits(name, model)] if wanted == "auto" else [wanted]:
+    for name in SOLVERS if wanted == "auto" else [wanted]:
         try:
-            return Choice(name, prepare(name, model, observe, task), refused)
+            return Choice(name, prepare(name, model, viewpoint, task), refused)
         except Unavailable as reason:
-            refused[name] = reason
+            if wanted != "auto" or not isinstance(reason, NotOffered):
+                refused[name] = reason
     reasons = "; ".join(f"{name} cannot value this model: {reason.reason}" for name, reason in refused.items())
-    others = applicable(model, observe, task)
+    others = applicable(model, viewpoint, task)
     remedy = f"use the solver {' or '.join(others)}" if others else "no solver can, so change this setting"
     key = next((reason.key for reason in refused.values() if reason.key), ("solver", "type"))
     raise refusal(f"{reasons}; {remedy}", *key)
-
-
-def _suits(name: str, model: Model) -> bool:
-    view = SOLVERS[name].view
-    return getattr(type(model), view) is not getattr(Model, view)

@@ -66,6 +66,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         approximation=view.approximation,
         total=None if view.approximation else (centred_normal(total_sd), "exact"),
         segments=view.segments,
+        given_capital=view.given_capital,
         notices=_shape_notices(view, task, sds),
     )
 

@@ -100,6 +100,8 @@ class Solution:
     discretisation_error: float | None = None
     """Of the margin, where a law was put on a grid."""
     segments: SegmentsView | None = None
+    given_capital: Array | None = None
+    """The SCR at each year's start, where the user has projected it."""
     simulated: Simulated | None = None
     notices: Sequence[Notice] = ()
 

@@ -21,6 +21,10 @@ class Unavailable(Exception):
         self.key: Key = key
 
 
+class NotOffered(Unavailable):
+    """No setting would help: this kind of model never has the view."""
+
+
 @dataclass(frozen=True)
 class SegmentsView:
     """The parts of a portfolio. Arrays are indexed [segment, period]."""
@@ -33,11 +37,9 @@ class SegmentsView:
 
 
 @dataclass(frozen=True)
-class GaussianView:
+class Revisions:
     """Independent normal revisions of the expected total payment, one a period."""
 
-    payments: Array
-    """The expected payment of each period."""
     variances: Array
     """The variance of each period's revision."""
     approximation: str | None = None
@@ -46,7 +48,32 @@ class GaussianView:
     """Where the true revisions are not normal: their second, third and fourth cumulants, a row each."""
     exposures: Array | None = None
     """Indexed [period, shock]: the revisions as loadings on the model's own shocks, where it names any."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianView(Revisions):
+    payments: Array
+    """The expected payment of each period."""
     segments: SegmentsView | None = None
+    given_capital: Array | None = None
+    """The SCR at each year's start, where the user has projected it."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Nominal payments X_t = a_t X_{t-1} + Z_t, with independent innovations Z of any law."""
+
+    coefficients: Array
+    innovations: Sequence[Distribution]
+    start: float = 0.0
+
+    def carried(self, weights: Array) -> Array:
+        """The weight of each innovation in the sum of the payments times `weights`."""
+        # b_t = d_t + a_{t+1} b_{t+1} (Engsner, Lindholm and Lindskog 2017, Proposition 5, with discounting).
+        carried = weights.copy()
+        for period in reversed(range(len(carried) - 1)):
+            carried[period] += self.coefficients[period + 1] * carried[period + 1]
+        return carried
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.views import GaussianView, MarkovView, State
 
 _NOTHING_NEW = 1e-7
 """An observation whose unexplained sd is under this share of its own sd repeats earlier ones.
@@ -55,21 +54,3 @@ def variances_from_payments(covariance: Array) -> Array:
     loadings = square_root(covariance)
     news, periods = learning_order(loadings, np.arange(len(loadings)))
     return np.asarray(np.bincount(periods, (news @ loadings.sum(axis=0)) ** 2, len(loadings)), dtype=float)
-
-
-def as_markov(view: GaussianView) -> MarkovView:
-    """The same revisions as a random walk that is settled in the last period.
-
-    Every rule adds constants, so the value depends on when an amount becomes known and not on when it is paid.
-    """
-    exposures = np.sqrt(view.variances)[:, None] if view.exposures is None else view.exposures
-    last, count = len(exposures) - 1, exposures.shape[1]
-
-    def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
-        revised = state["revised"] + np.tensordot(exposures[period], shocks, 1)
-        return {"revised": revised}, view.payments[period] + (period == last) * revised
-
-    priced = None if view.exposures is None else [True] * count
-    return MarkovView(
-        {"revised": 0.0}, count, step, payments=view.payments, approximation=view.approximation, is_normal=priced
-    )

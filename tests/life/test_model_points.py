@@ -9,6 +9,7 @@ import xlsxwriter
 from life_samples import MAKEHAM, SELECT, ULTIMATE, codes, load, refused, saved, value, xtbml
 
 from cocval.models.life.moments import higher_cumulants, moments, payment_covariance
+from cocval.models.life.projection import Factors
 
 POINTS = "id,age,term,lives,death_benefit,premium\n1,40,10,3,100000,520.5\n2,55,5,0,20000,80\n3,61,7,12,5000,41\n"
 LISTED = [
@@ -158,7 +159,7 @@ def large_book(tmp_path_factory: pytest.TempPathFactory) -> Any:
     return load({"file": saved(tmp_path_factory.mktemp("book"), "\n".join(rows))}).model.book
 
 
-FACTORS = 1.03 ** -np.arange(12.0)
+FACTORS = Factors(1.01 ** -np.arange(12.0), 1.03 ** -np.arange(12.0))
 
 
 def test_a_condensed_book_has_the_moments_of_the_whole(large_book: Any) -> None:

@@ -15,8 +15,9 @@ from cocval.specification import CAPITAL_CRITERIA, Replication, Specification
 
 def gaussian_hedge(spec: Specification, model: GaussianModel, replication: Replication) -> Hedge:
     timeline, series = spec.timeline, [0, *map(model.series.index, replication.instruments)]
-    exposures = model.exposures(timeline, spec.observe, series)
-    prices = spec.prices.by_period(model.periods, [True] * exposures.shape[2]) if spec.prices else 0 * exposures[0]
+    factors = spec.worth.due(timeline)
+    exposures = model.exposures(factors, spec.observe, series)
+    prices = spec.prices.by_period(len(factors), [True] * exposures.shape[2]) if spec.prices else 0 * exposures[0]
     shifts = np.array([timeline.sum_known(by_period) for by_period in (exposures * prices).sum(axis=2)])
     if replication.criterion in CAPITAL_CRITERIA:
         objective = _capital(spec, exposures, shifts, largest=replication.criterion == "peak_capital")
@@ -26,10 +27,10 @@ def gaussian_hedge(spec: Specification, model: GaussianModel, replication: Repli
             means = means + loadings @ prices.ravel()
         # The second moments of a period's cash flows are those of its mean and its loadings, side by side.
         roots = np.concatenate([means[:, :, None], loadings], axis=2).transpose(1, 2, 0)
-        roots = roots * timeline.payment_factors[:, None, None]
+        roots = roots * factors[:, None, None]
         objective = matching(replication.criterion, roots, roots.sum(axis=0))
     weights, unique = best_weights(objective)
-    cash_flows = timeline.payment_factors * (weights @ model.mean[series[1:]])
+    cash_flows = factors * (weights @ model.mean[series[1:]])
     return Hedge(weights, unique, _rest(model, series, weights), cash_flows, weights @ shifts[1:])
 
 

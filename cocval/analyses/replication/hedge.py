@@ -12,7 +12,7 @@ from cocval.specification import Criterion
 
 @dataclass(frozen=True)
 class Hedge:
-    """Present values, before any share."""
+    """Amounts are present values."""
 
     weights: Array
     unique: bool

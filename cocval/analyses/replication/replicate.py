@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from cocval.analyses.replication.closed_form import gaussian_hedge
 from cocval.analyses.replication.hedge import Hedge
 from cocval.analyses.replication.simulated import simulated_hedge
-from cocval.analyses.valuation import Solved, result_of, solve, value, with_yearly_reviews
+from cocval.analyses.solving import Solved, solve
+from cocval.analyses.valuation import result_of, value
 from cocval.models.gaussian import GaussianModel
 from cocval.models.markov import FormulaModel
+from cocval.models.wrappers.linear import innermost, whole_index
 from cocval.problems import Notice, refusal
 from cocval.result import Result
 from cocval.solvers.solution import Progress, no_progress
@@ -29,25 +31,28 @@ class Replicated:
 
 
 def replicate(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Replicated:
-    spec, replication, model = replace(given, replication=None), given.replication, given.model
+    spec, replication, model = replace(given, replication=None), given.replication, innermost(given.model)
     with spec.calculating():
         if replication is None:
             raise refusal("this section is missing; add {instruments: [...], criterion: terminal_value}", "replication")
         before = value(spec, threads, progress)
+        # Wrappers act on the liability, and not on the instruments.
+        index = whole_index(spec.model, spec.timeline.payment_times)
         if isinstance(model, GaussianModel):
-            hedge = gaussian_hedge(spec, model, replication)
+            hedge = gaussian_hedge(spec, model.indexed(index), replication)
         else:
             assert isinstance(model, FormulaModel)
-            hedge = simulated_hedge(spec, model, replication)
+            hedge = simulated_hedge(spec, model.indexed(index), replication)
         rest = solve(replace(spec, model=hedge.rest), threads, progress)
-        yearly = with_yearly_reviews(rest, threads, progress) if spec.regimes else rest
-        after = result_of(_with_portfolio(rest, hedge), yearly, hedge.costs)
+        after = result_of(_with_portfolio(rest, hedge), spec.regimes, hedge.costs)
     measure = "pricing" if replication.under_pricing else "real-world"
     basis = after.basis | {"replication": f"{replication.criterion}, under the {measure} measure"}
-    after = replace(after, basis=basis, warnings=(*_relevant(after), *_notices(spec, hedge)))
-    price = spec.share * float(hedge.cash_flows.sum() + hedge.costs.sum())
-    weights = dict(zip(replication.instruments, (spec.share * hedge.weights).tolist(), strict=True))
-    return Replicated(before, after, weights, price, spec.share * hedge.price_error or None, after.value - price)
+    ceded = before.ceded_best_estimate
+    after = replace(after, gross_best_estimate=after.best_estimate + ceded, ceded_best_estimate=ceded)
+    after = replace(after, uplifts=before.uplifts, basis=basis, warnings=(*_relevant(after), *_notices(spec, hedge)))
+    price = float(hedge.cash_flows.sum() + hedge.costs.sum())
+    weights = dict(zip(replication.instruments, hedge.weights.tolist(), strict=True))
+    return Replicated(before, after, weights, price, hedge.price_error or None, after.value - price)
 
 
 def _with_portfolio(rest: Solved, hedge: Hedge) -> Solved:

@@ -21,15 +21,15 @@ _MOST_DIMENSIONS = 20_000
 
 
 def simulated_hedge(spec: Specification, model: FormulaModel, replication: Replication) -> Hedge:
-    shape = (model.periods, len(model.shocks))
+    shape = (model.horizon, len(model.shocks))
     if shape[0] * shape[1] > _MOST_DIMENSIONS:
         raise refusal(f"periods times shocks is over the limit of {_MOST_DIMENSIONS:,} for replication", "replication")
-    prices = spec.prices.by_period(model.periods, model.is_normal) if spec.prices else np.zeros(shape)
-    formulas = [model.payment, *replication.formulas]
+    prices = spec.prices.by_period(model.horizon, model.is_normal) if spec.prices else np.zeros(shape)
+    formulas, factors = [model.payment, *replication.formulas], spec.worth.due(spec.timeline)
 
     def cash_flows(normals: Array, means: Array) -> Array:
         """Present values [period, path, series]."""
-        return spec.timeline.payment_factors[:, None, None] * _walk(model, formulas, normals + means[:, :, None])
+        return factors[:, None, None] * _walk(model, formulas, normals + means[:, :, None])
 
     roots = []
     for normals in _normals(spec, shape, len(formulas), purpose=0):
@@ -71,8 +71,8 @@ def _normals(spec: Specification, shape: tuple[int, int], series: int, purpose: 
 def _walk(model: FormulaModel, formulas: Sequence[Formula], normals: Array) -> Array:
     paths = normals.shape[2]
     state = {name: np.full((paths, 1), value) for name, value in model.start.items()}
-    flows = np.empty((model.periods, paths, len(formulas)))
-    for period in range(model.periods):
+    flows = np.empty((model.horizon, paths, len(formulas)))
+    for period in range(model.horizon):
         variables = model.run(period, state, normals[period, :, :, None])
         state = {name: variables[name] for name in state}
         for index, formula in enumerate(formulas):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from cocval.keys.roles import Assumption, Data, File
 from cocval.keys.section import NotNegative, Number, OneOrList, Positive, Section, Text
 from cocval.keys.table import TableKeys
 from cocval.models.claims.mack import TriangleModel
@@ -39,18 +40,24 @@ class CellSection(Section):
 
 class TriangleSection(TableKeys, ModelSection):
     type: Literal["triangle"]
-    file: Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]
-    cumulative: bool = True
-    origins: Annotated[Literal["down", "across"] | None, Field(description="where the labels do not show it")] = None
-    sum_by: Annotated[Literal["year", "quarter", "month"] | None, Field(description="adds up single payments")] = None
-    amounts: Literal["paid", "incurred"] = "paid"
-    columns: ColumnsSection | None = None
-    periods_per_year: PeriodsPerYear | None = None
-    sigma_method: Literal["mack", "log-linear"] = "mack"
-    tail: TailSection | None = None
-    exclude: Annotated[list[CellSection], Field(description="link ratios to leave out")] = []
-    factors: Annotated[dict[str, Positive], Field(description="chosen factors, by the development they start at")] = {}
-    scale_to: Annotated[Number | None, Field(description="a booked, undiscounted reserve")] = None
+    file: File[Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]]
+    cumulative: Data[bool] = True
+    origins: Data[Annotated[Literal["down", "across"] | None, Field(description="where the labels do not show it")]] = (
+        None
+    )
+    sum_by: Data[
+        Annotated[Literal["year", "quarter", "month"] | None, Field(description="adds up single payments")]
+    ] = None
+    amounts: Data[Literal["paid", "incurred"]] = "paid"
+    columns: Data[ColumnsSection | None] = None
+    periods_per_year: Data[PeriodsPerYear | None] = None
+    sigma_method: Assumption[Literal["mack", "log-linear"]] = "mack"
+    tail: Assumption[TailSection | None] = None
+    exclude: Assumption[Annotated[list[CellSection], Field(description="link ratios to leave out")]] = []
+    factors: Assumption[
+        Annotated[dict[str, Positive], Field(description="chosen factors, by the development they start at")]
+    ] = {}
+    scale_to: Data[Annotated[Number | None, Field(description="a booked, undiscounted reserve")]] = None
 
     def build(self, context: Context) -> Model:
         from cocval.models.claims.reading import read_triangle
@@ -68,6 +75,7 @@ class TriangleSection(TableKeys, ModelSection):
         problems.raise_any()
         context.files.notices += check_sense(triangle, judgement, cumulative=layout.cumulative, scale_to=self.scale_to)
         context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
+        context.files.notices += model.notices()
         return model
 
     def layout(self, context: Context) -> "Layout":
@@ -78,10 +86,6 @@ class TriangleSection(TableKeys, ModelSection):
         columns = self.columns.model_dump(exclude_none=True) if self.columns else {}
         cumulative = self.cumulative and not self.sum_by
         return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
-
-    def periods_a_year(self, model: Model) -> int:
-        assert isinstance(model, TriangleModel)
-        return model.triangle.periods_per_year
 
     def _fitted(self, triangle: Triangle, judgement: Judgement) -> TriangleModel:
         if not (self.tail or triangle.ages[-1] < len(triangle.developments) - 1):

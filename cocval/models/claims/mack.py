@@ -7,24 +7,27 @@ u[i, j] = c[i, j] (F[j] - f[j]) + sigma[j] sqrt(|c[i, j]|) e[i, j], where c is t
 columns are independent, so each column learns its own factor, and no covariance of all the cells is needed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.exhibits import Column, Exhibit
 from cocval.models.claims.pattern import Development
 from cocval.models.claims.triangle import Triangle
-from cocval.models.model import Model, Observe
+from cocval.models.model import Observe, Outline, Viewpoint
+from cocval.models.payments import PaymentModel
 from cocval.problems import Notice
 from cocval.timeline import Timeline
-from cocval.views import GaussianView, MarkovView
-from cocval.views.conditioning import as_markov, variances_from_payments
+from cocval.views import MarkovView, Revisions
+from cocval.views.adapters import random_walk
+from cocval.views.conditioning import variances_from_payments
 
 
 @dataclass(frozen=True)
-class TriangleModel(Model):
+class TriangleModel(PaymentModel):
     triangle: Triangle
     development: Development
     scale: float = 1.0
@@ -39,27 +42,40 @@ class TriangleModel(Model):
         """Undiscounted."""
         return float(self._increments.sum())
 
-    def describe(self) -> str:
+    @cached_property
+    def outline(self) -> Outline:
         origins, developments = self.triangle.cumulative.shape
-        return f"claims triangle, {origins} origins by {developments} development periods (Mack)"
+        words = f"claims triangle, {origins} origins by {developments} development periods (Mack)"
+        return Outline(words, self.periods, self.triangle.periods_per_year)
 
     def notices(self) -> list[Notice]:
         message = "The reserve is negative: the triangle falls as it develops. Check that it holds cumulative payments."
         return self.development.notices + ([Notice("negative_reserve", message)] if self.reserve < 0 else [])
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        factors = timeline.payment_factors
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return self._by_period(self._increments)
+
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         if observe == "all":
-            variances = self._variances(self._worth(factors))
+            variances = self._variances(self._worth(weights))
         else:
-            variances = variances_from_payments(self._payment_covariance() * np.outer(factors, factors))
-        approximation = "the chain ladder is linearised in its noise, and the noise is taken as normal"
-        return GaussianView(factors * self._by_period(self._increments), variances, approximation)
+            variances = variances_from_payments(self._payment_covariance() * np.outer(weights, weights))
+        return Revisions(variances, "the chain ladder is linearised in its noise, and the noise is taken as normal")
 
-    def markov_view(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        return as_markov(self.gaussian_view(timeline, observe))
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        return random_walk(self.gaussian_view(viewpoint))
 
-    def details(self) -> dict[str, Any]:
+    def exhibits(self) -> Sequence[Exhibit]:
+        development = self.development
+        columns = [
+            Column("developments", "From", "text", self.triangle.developments[: len(development.factors)]),
+            Column("factors", "Factor", "factor", development.factors.tolist()),
+            Column("factor_standard_errors", "Standard error", "factor", development.standard_errors.tolist()),
+            Column("sigmas", "Sigma", "number", development.sigmas.tolist()),
+        ]
+        return [Exhibit("development", "Development", columns, by_column=True), self._reserves()]
+
+    def _reserves(self) -> Exhibit:
         worth = self._worth(np.ones(self.periods))
         variances = self._variances(worth)
         # An origin's estimate moves with its own surprises, and with what the first year teaches about the factors.
@@ -68,15 +84,15 @@ class TriangleModel(Model):
         learnt = self._factor_variances - self._learning[2][first_year.sum(axis=0), np.arange(worth.shape[1])]
         one_year = np.where(first_year, own, (worth * self._projected) ** 2 * learnt)
         reserves = self._increments.sum(axis=1)
-        columns = (self._latest, self._latest + reserves, reserves, np.sqrt(one_year.sum(1)), np.sqrt(own.sum(1)))
-        keys = ("origin", "latest", "ultimate", "reserve", "one_year_standard_error", "ultimate_standard_error")
-        rows = zip(self.triangle.origins, *(column.tolist() for column in columns), strict=True)
-        return {
-            "developments": list(self.triangle.developments[: len(self.development.factors)]),
-            "factors": self.development.factors.tolist(),
-            "sigmas": self.development.sigmas.tolist(),
-            "factor_standard_errors": self.development.standard_errors.tolist(),
-            "origins": [dict(zip(keys, row, strict=True)) for row in rows],
+        columns = [
+            Column("origin", "Origin", "text", self.triangle.origins),
+            Column("latest", "Latest", "amount", self._latest.tolist()),
+            Column("ultimate", "Ultimate", "amount", (self._latest + reserves).tolist()),
+            Column("reserve", "Reserve", "amount", reserves.tolist()),
+            Column("one_year_standard_error", "One-year std. error", "amount", np.sqrt(one_year.sum(1)).tolist()),
+            Column("ultimate_standard_error", "Ultimate std. error", "amount", np.sqrt(own.sum(1)).tolist()),
+        ]
+        totals = {
             "scale": self.scale,
             "latest": float(self._latest.sum()),
             "ultimate": float(self._latest.sum()) + self.reserve,
@@ -84,6 +100,10 @@ class TriangleModel(Model):
             "one_year_standard_error": float(np.sqrt(variances[: self.triangle.periods_per_year].sum())),
             "ultimate_standard_error": float(np.sqrt(variances.sum())),
         }
+        note = "Undiscounted and gross. Standard errors are Merz and Wuthrich's for one year, and Mack's."
+        if self.scale != 1:
+            note += f" All but the latest amounts are scaled by {self.scale:.6f} to meet the booked reserve."
+        return Exhibit("origins", "Reserves", columns, totals, note)
 
     @cached_property
     def _age(self) -> Indices:
@@ -143,9 +163,9 @@ class TriangleModel(Model):
         learnt = np.where(
             noise > 0, prior * amounts**2 / np.where(noise > 0, noise, 1), np.where(amounts != 0, np.inf, 0)
         )
-        doubts = np.vstack([prior, prior / (1 + np.cumsum(learnt, axis=0))])
-        news = amounts**2 * doubts[:-1] + noise
-        return news, amounts * doubts[:-1] / np.where(news > 0, news, np.inf), doubts
+        factor_variances = np.vstack([prior, prior / (1 + np.cumsum(learnt, axis=0))])
+        news = amounts**2 * factor_variances[:-1] + noise
+        return news, amounts * factor_variances[:-1] / np.where(news > 0, news, np.inf), factor_variances
 
     def _variances(self, worth: Array) -> Array:
         news, gains, _ = self._learning

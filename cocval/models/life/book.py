@@ -12,9 +12,9 @@ from cocval.models.life.mortality import Mortality
 _COLUMNS = ("lives", "ages", "durations", "terms", "whole_life", "amounts", "lapses", "schedule_of", "basis_of")
 _BLOCK_CELLS = 30_000
 """Cohorts times years: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
-_AMOUNTS = 4
+_AMOUNTS = 5
 _SAMPLE = 10_000
-_TYPICAL_YEARS = np.array([1, 10, 1, 10])
+_TYPICAL_YEARS = np.array([1, 10, 1, 10, 10])
 """Roughly how often each amount is paid; it only guides sampling."""
 
 
@@ -29,7 +29,7 @@ class Book:
     whole_life: Mask
     """Where all who start the term's last year die in it."""
     amounts: Array
-    """Per life: the death benefit, the annuity, the maturity benefit, and the expense less the premium."""
+    """Per life: the death benefit, the annuity, the maturity benefit, the expense, and minus the premium."""
     lapses: Array
     """A level yearly rate; 0 where the cohort has a schedule."""
     schedule_of: Indices
@@ -69,9 +69,9 @@ class Book:
 
     @cached_property
     def condensed(self) -> "Book":
-        """A book with exactly the same means and covariances, and at most eight cohorts of a profile.
+        """A book with exactly the same means and covariances, and at most ten cohorts of a profile.
 
-        Those depend on a profile's amounts only through their mean and covariance, which eight points can match.
+        Those depend on a profile's amounts only through their mean and covariance, which ten points can match.
         """
         first, profile_of = self.profiles
         crowded = (np.bincount(profile_of) > 2 * _AMOUNTS) & (np.bincount(profile_of, self.lives) > 0)
@@ -88,14 +88,14 @@ class Book:
 
     @cached_property
     def sample(self) -> "Book":
-        """The book itself, or a systematic sample weighted up to it, in which large amounts are not missed.
+        """The book itself, or a systematic sample wtened up to it, in which large amounts are not missed.
 
         It serves warnings, and never a value.
         """
         size = np.abs(self.amounts) @ _TYPICAL_YEARS if len(self) > _SAMPLE else np.zeros(len(self))
         if not self.lives @ size**2:
             return self
-        shares = sum(weights / weights.sum() for weights in (self.lives * size, self.lives * size**2))
+        shares = sum(wtens / wtens.sum() for wtens in (self.lives * size, self.lives * size**2))
         expected = np.asarray(shares) * _SAMPLE / 2
         order = np.argsort(self.profiles[1], kind="stable")
         drawn = np.diff(np.floor(np.cumsum(expected[order]) + 0.5), prepend=0)
@@ -106,10 +106,10 @@ class Book:
 def _matching_points(groups: Indices, lives: Array, amounts: Array) -> tuple[Array, Array]:
     """For each group, equal numbers of lives at the mean amounts plus and minus each principal axis."""
     totals = np.bincount(groups, lives)
-    weights = lives / totals[groups]
-    means = np.stack([np.bincount(groups, weights * column) for column in amounts.T], axis=1)
+    wtens = lives / totals[groups]
+    means = np.stack([np.bincount(groups, wtens * column) for column in amounts.T], axis=1)
     centred = (amounts - means[groups]).T
-    covariances = np.array([[np.bincount(groups, weights * a * b) for a in centred] for b in centred]).T
+    covariances = np.array([[np.bincount(groups, wtens * a * b) for a in centred] for b in centred]).T
     # Axes of the correlations keep a small expense's digits beside a large benefit, and an absent amount at zero.
     sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     divisors = np.where(sds > 0, sds, 1)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.keys.roles import Assumption, ByKey, Data, DatedIfListed, File
 from cocval.keys.section import (
     LIST,
     LIST_OR_MAPPING,
@@ -44,19 +45,21 @@ _NO_MORTALITY = "this key is missing; add it: {table: FILE}, {law: makeham, a, b
 class CohortSection(Section):
     """Amounts are per life and, but for the benefits on death and maturity, per year."""
 
-    lives: Annotated[Number, within(0, MAX_LIVES)] = 1.0
-    age: Age
-    term: Annotated[int, Field(ge=1, le=MAX_AGE, description="the years left; none for whole life"), WHOLE] | None = (
+    lives: Data[Annotated[Number, within(0, MAX_LIVES)]] = 1.0
+    age: Data[Age]
+    term: Data[
+        Annotated[int, Field(ge=1, le=MAX_AGE, description="the years left; none for whole life"), WHOLE] | None
+    ] = None
+    duration: Data[Annotated[int, Field(ge=0, le=MAX_AGE, description="the years since selection"), WHOLE] | None] = (
         None
     )
-    duration: Annotated[int, Field(ge=0, le=MAX_AGE, description="the years since selection"), WHOLE] | None = None
-    death_benefit: NotNegative = 0.0
-    annuity: NotNegative = 0.0
-    maturity_benefit: NotNegative = 0.0
-    premium: NotNegative = 0.0
-    expense: NotNegative = 0.0
-    lapse: _Lapse = 0.0
-    mortality: MortalitySection | None = None
+    death_benefit: Data[NotNegative] = 0.0
+    annuity: Data[NotNegative] = 0.0
+    maturity_benefit: Data[NotNegative] = 0.0
+    premium: Data[NotNegative] = 0.0
+    expense: Assumption[NotNegative] = 0.0
+    lapse: DatedIfListed[_Lapse] = 0.0
+    mortality: Assumption[MortalitySection | None] = None
 
 
 class PointColumnsSection(Section):
@@ -73,9 +76,11 @@ class PointColumnsSection(Section):
 
 
 class ModelPointsSection(TableKeys):
-    file: Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
-    columns: Annotated[PointColumnsSection | None, Field(description="for those not headed by their keys")] = None
-    lapse: _Lapse | None = None
+    file: File[
+        Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
+    ]
+    columns: Data[Annotated[PointColumnsSection | None, Field(description="for those not headed by their keys")]] = None
+    lapse: DatedIfListed[_Lapse | None] = None
 
 
 class _Schedule(NamedTuple):
@@ -92,13 +97,17 @@ _Given: TypeAlias = tuple[Cohorts, Indices, list[_Schedule]]
 
 class LifeSection(ModelSection):
     type: Literal["life"]
-    mortality: MortalityOrChoice | None = None
-    cohorts: Annotated[
-        Annotated[Items[CohortSection], LIST] | Annotated[ModelPointsSection, MAPPING],
-        LIST_OR_MAPPING,
-        Field(description="a list, each with lives, age, term and benefits; or {file: FILE}"),
+    mortality: Assumption[MortalityOrChoice | None] = None
+    cohorts: ByKey[
+        Annotated[
+            Annotated[Items[CohortSection], LIST] | Annotated[ModelPointsSection, MAPPING],
+            LIST_OR_MAPPING,
+            Field(description="a list, each with lives, age, term and benefits; or {file: FILE}"),
+        ]
     ]
-    mortality_volatility: Annotated[NotNegativeRate, Field(description="of the log force of mortality, a year")] = 0.0
+    mortality_volatility: Assumption[
+        Annotated[NotNegativeRate, Field(description="of the log force of mortality, a year")]
+    ] = 0.0
 
     def build(self, context: Context) -> Model:
         problems, files, bases = Problems(), context.files, Bases(context.files, context.valuation_date)
@@ -114,7 +123,9 @@ class LifeSection(ModelSection):
                 given = self._from_file(self.cohorts, bases)
             book = _book(given, bases, files)
         problems.raise_any()
-        return LifeModel(book, self.mortality_volatility, given[0].control_totals(), context.discounted)
+        model = LifeModel(book, self.mortality_volatility, given[0].control_totals())
+        files.notices += model.notices(context.discounted)
+        return model
 
     def _listed(self, sections: Sequence[CohortSection], bases: Bases) -> _Given:
         problems, basis_of = Problems(), np.zeros(len(sections), dtype=np.intp)
@@ -209,7 +220,7 @@ def _book(given: _Given, bases: Bases, files: DataFiles) -> Book:
         durations=cover.durations,
         terms=cover.terms,
         whole_life=cohorts.whole_life,
-        amounts=np.column_stack([*benefits, cohorts["expense"] - cohorts["premium"]]),
+        amounts=np.column_stack([*benefits, cohorts["expense"], -cohorts["premium"]]),
         lapses=cohorts["lapse"],
         schedule_of=schedule_of,
         basis_of=basis_of,

@@ -11,14 +11,13 @@ import numpy as np
 
 from cocval.arrays import Array, remaining
 from cocval.models.life.book import Book
-from cocval.models.life.projection import Projection, projections
+from cocval.models.life.projection import Factors, Projection, projections
 
 
 class Moments(NamedTuple):
     """By year, in present values."""
 
     payments: Array
-    opening_payments: Array
     chance_variances: Array
     """Of the year's revision, from random deaths and lapses."""
     factor_slopes: Array
@@ -28,18 +27,18 @@ class Moments(NamedTuple):
         return self.chance_variances + (volatility * self.factor_slopes) ** 2
 
 
-def moments(book: Book, factors: Array) -> Moments:
+def moments(book: Book, factors: Factors) -> Moments:
     def of_block(block: Projection) -> list[Array]:
         variances = block.death_rates * block.survival_rates * block.at_risk**2
         if np.any(lapses := block.lapse_rates):
             variances += block.survival_rates * (lapses * (1 - lapses)) * block.reserves**2
-        return [block.expected, block.opening, variances, block.slopes]
+        return [block.expected, variances, block.slopes]
 
-    payments, opening, variances, slopes = _totals(book, factors, of_block, 4)
-    return Moments(payments, opening, variances, remaining(slopes))
+    payments, variances, slopes = _totals(book, factors, of_block, 3)
+    return Moments(payments, variances, remaining(slopes))
 
 
-def higher_cumulants(book: Book, factors: Array, volatility: float) -> Array:
+def higher_cumulants(book: Book, factors: Factors, volatility: float) -> Array:
     """The third and fourth cumulants of each year's revision; the factor's part is to leading order."""
 
     def of_block(block: Projection) -> list[Array]:
@@ -64,9 +63,9 @@ def _one_life_cumulants(block: Projection) -> tuple[Array, Array]:
     return third, p * lapse_4 + spread * (mixed + (1 - 6 * spread) * np.square(gain**2))
 
 
-def payment_covariance(book: Book, factors: Array, volatility: float) -> Array:
+def payment_covariance(book: Book, factors: Factors, volatility: float) -> Array:
     """Of the years' total payments, each with the premiums and expenses of its start."""
-    covariance, slopes = np.zeros((2, len(factors) - 1, len(factors) - 1))
+    covariance, slopes = np.zeros((2, len(factors.outgo) - 1, len(factors.outgo) - 1))
     for block in projections(book, factors):
         corner = (slice(block.book.years),) * 2
         lives, means = block.book.lives[:, None], block.in_force * block.expected
@@ -83,19 +82,29 @@ def payment_covariance(book: Book, factors: Array, volatility: float) -> Array:
     return np.asarray(covariance + loadings @ loadings.T)
 
 
-def stress_costs(book: Book, factors: Array, stresses: tuple[float, ...]) -> list[float]:
-    """For each multiple of the force, the rise in the best estimate of the cohorts that it makes dearer."""
+def expected_flows(book: Book) -> Array:
+    """Nominal, indexed [amount of the book, year]."""
+    flows, ones = np.zeros((book.amounts.shape[1], book.years)), np.ones(book.years + 1)
+    for block in projections(book, Factors(ones, ones)):
+        flows[:, : block.book.years] += np.einsum(
+            "acy,ca,c->ay", block.unit_flows(), block.book.amounts, block.book.lives
+        )
+    return flows
+
+
+def stress_cost(book: Book, factors: Factors, multiple: float) -> float:
+    """For a multiple of the force, the rise in the best estimate of the cohorts that it makes dearer."""
     first, profile_of = book.profiles
-    changes = np.empty((len(stresses), len(first), book.amounts.shape[1]))
+    changes = np.empty((len(first), book.amounts.shape[1]))
     for rows, block in book.take(first).blocks():
-        central = Projection(block, factors).unit_values()
-        changes[:, rows] = [Projection(block, factors, stress).unit_values() - central for stress in stresses]
-    return [float(book.lives @ np.maximum((change[profile_of] * book.amounts).sum(axis=1), 0)) for change in changes]
+        stressed, central = (Projection(block, factors, stress).unit_flows() for stress in (multiple, 1))
+        changes[rows] = (stressed - central).sum(axis=2).T
+    return float(book.lives @ np.maximum((changes[profile_of] * book.amounts).sum(axis=1), 0))
 
 
-def _totals(book: Book, factors: Array, of_block: Callable[[Projection], list[Array]], count: int) -> Array:
+def _totals(book: Book, factors: Factors, of_block: Callable[[Projection], list[Array]], count: int) -> Array:
     """The book's expected totals by year of `count` figures that are given per life in force."""
-    totals = np.zeros((count, len(factors) - 1))
+    totals = np.zeros((count, len(factors.outgo) - 1))
     for block in projections(book, factors):
         totals[:, : block.book.years] += [block.total(yearly) for yearly in of_block(block)]
     return totals

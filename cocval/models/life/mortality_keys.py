@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from cocval.arrays import Indices
+from cocval.keys.roles import File
 from cocval.keys.section import (
     WHOLE,
     Items,
@@ -53,7 +54,7 @@ class ImprovementSection(_RatesByAgeKeys):
     """Death rates that fall with the calendar year."""
 
     rate: Annotated[Rate | None, Field(description="the yearly fall at all ages, such as 1.5%")] = None
-    table: Annotated[Text | None, Field(description="a file: a scale by age, or by age and year")] = None
+    table: File[Annotated[Text | None, Field(description="a file: a scale by age, or by age and year")]] = None
     base_year: Annotated[int, Field(ge=1900, le=2200, description="the year that the death rates are for"), WHOLE]
 
     @model_validator(mode="after")
@@ -90,7 +91,9 @@ class ListedSection(_BasisKeys):
 
 
 class TableSection(_RatesByAgeKeys, _BasisKeys):
-    table: Annotated[Text, Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")]
+    table: File[
+        Annotated[Text, Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")]
+    ]
     holds: Annotated[Holds | None, Field(description="death rates, survivors or central death rates")] = None
     select_by: Annotated[SelectBy | None, Field(description="the age by which select rates run (issue_age)")] = None
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from cocval.models.life.book import Book
 from cocval.models.life.mortality import scaled_force
 
 _ROUNDING = 1e-12
+
+
+class Factors(NamedTuple):
+    """What a unit counts for at times 0, 1, ... to the horizon or beyond."""
+
+    outgo: Array
+    premiums: Array
 
 
 @dataclass(frozen=True)
@@ -22,8 +30,7 @@ class Projection:
     """
 
     book: Book
-    factors: Array
-    """Discount factors at times 0, 1, ... to the horizon or beyond."""
+    factors: Factors
     stress: float = 1.0
     """Multiplies the force of mortality."""
 
@@ -33,7 +40,11 @@ class Projection:
 
     @cached_property
     def _end_factors(self) -> Array:
-        return self.factors[1 : self.book.years + 1] * self._in_term
+        return self.factors.outgo[1 : self.book.years + 1] * self._in_term
+
+    @cached_property
+    def _start_factors(self) -> Array:
+        return np.array(self.factors)[:, : self.book.years]
 
     @cached_property
     def death_rates(self) -> Array:
@@ -78,7 +89,7 @@ class Projection:
     @cached_property
     def opening(self) -> Array:
         """The expense less the premium."""
-        return np.asarray(self.book.amounts[:, 3:] * self.factors[: self.book.years] * self._in_term)
+        return np.asarray(self.book.amounts[:, 3:] @ self._start_factors * self._in_term)
 
     @cached_property
     def on_death(self) -> Array:
@@ -90,7 +101,7 @@ class Projection:
         """All that the year pays for a life that survives it, whether or not it then lapses."""
         book = self.book
         payments = self.opening + book.amounts[:, 1:2] * self._end_factors
-        payments[np.arange(len(book)), book.terms - 1] += book.amounts[:, 2] * self.factors[book.terms]
+        payments[np.arange(len(book)), book.terms - 1] += book.amounts[:, 2] * self.factors.outgo[book.terms]
         return np.asarray(payments)
 
     @cached_property
@@ -136,15 +147,14 @@ class Projection:
         """The expected sum of `yearly` over all the lives, by year."""
         return np.asarray(np.einsum("cy,cy->y", self.exposure, yearly))
 
-    def unit_values(self) -> Array:
-        """Indexed [cohort, amount]: one life's best estimate for a unit of each of the book's amounts."""
+    def unit_flows(self) -> Array:
+        """Indexed [amount, cohort, year]: what one life is expected to bring for a unit of each of the amounts."""
         dying = self.in_force * self.death_rates * self._end_factors
         surviving = self.in_force * self.survival_rates * self._end_factors
-        maturing = surviving[np.arange(len(self.book)), self.book.terms - 1]
-        starting = (self.in_force * self._in_term) @ self.factors[: self.book.years]
-        return np.stack([dying.sum(axis=1), surviving.sum(axis=1), maturing, starting], axis=1)
+        maturing = surviving * (np.arange(self.book.years) == self.book.terms[:, None] - 1)
+        return np.array([dying, surviving, maturing, *(self.in_force * self._in_term * self._start_factors[:, None])])
 
 
-def projections(book: Book, factors: Array) -> Iterator[Projection]:
+def projections(book: Book, factors: Factors) -> Iterator[Projection]:
     """The whole book, a block at a time, so that memory does not grow with cohorts times years."""
     return (Projection(block, factors) for _, block in book.blocks())

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag
 
 from cocval.arrays import Array
 from cocval.keys.matrices import Correlations, correlation_matrix
+from cocval.keys.roles import ByKey, Data, File, Role
 from cocval.keys.section import (
     LIST,
     LIST_OR_MAPPING,
@@ -30,8 +31,8 @@ _PAYMENTS: Key = ("model", "payments")
 
 
 class ColumnSection(TableKeys):
-    file: Annotated[Text, Field(description="a table with a row for each year")]
-    column: OneOrList[Text] | None = None
+    file: File[Annotated[Text, Field(description="a table with a row for each year")]]
+    column: Data[OneOrList[Text] | None] = None
 
 
 def _amounts(given: Any, context: Context, key: Key) -> Array:
@@ -60,24 +61,36 @@ _OneCapital: TypeAlias = (
 
 
 class RisksSection(Section):
-    risks: Annotated[
-        dict[str, Annotated[_OneCapital, Discriminator(_capital_kind)]],
-        Field(min_length=1, description="the SCR of each risk, by name"),
+    risks: ByKey[
+        Annotated[
+            dict[str, Annotated[_OneCapital, Discriminator(_capital_kind)]],
+            Field(min_length=1, description="the SCR of each risk, by name"),
+        ]
     ]
-    correlation: Annotated[Correlations, Field(description="a matrix in the order of the risks, or one number")]
+    correlation: Annotated[
+        Correlations,
+        Role("assumption", matrix_of="risks"),
+        Field(description="a matrix in the order of the risks, or one number"),
+    ]
 
 
 class RunoffSection(ModelSection):
     type: Literal["runoff"]
-    payments: Annotated[
-        Annotated[Items[Number], LIST] | Annotated[ColumnSection, MAPPING],
-        LIST_OR_MAPPING,
-        Field(description="by year: a list, or {file, column}"),
+    payments: ByKey[
+        Annotated[
+            Annotated[Items[Number], LIST] | Annotated[ColumnSection, MAPPING],
+            LIST_OR_MAPPING,
+            Field(description="by year: a list, or {file, column}"),
+        ]
     ]
-    scr: Annotated[
-        _OneCapital | Annotated[RisksSection, Tag("<risks>")],
-        Discriminator(_capital_kind),
-        Field(description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}"),
+    scr: ByKey[
+        Annotated[
+            _OneCapital | Annotated[RisksSection, Tag("<risks>")],
+            Discriminator(_capital_kind),
+            Field(
+                description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}"
+            ),
+        ]
     ]
 
     def build(self, context: Context) -> Model:

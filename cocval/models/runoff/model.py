@@ -6,43 +6,49 @@ import numpy as np
 
 from cocval.arrays import Array, remaining
 from cocval.laws.normal import normal_quantile
-from cocval.models.model import Model, Observe
+from cocval.models.model import Outline, Viewpoint
+from cocval.models.payments import PaymentModel
 from cocval.problems import refusal
 from cocval.timeline import Timeline
 from cocval.views import GaussianView
 
 
 @dataclass(frozen=True)
-class RunoffModel(Model):
+class RunoffModel(PaymentModel):
     payments: Array
     """By year, undiscounted."""
     scr: Array
     """At times 0, 1, ... in money of that time; or at time 0 alone, to run off with the best estimate."""
 
     @property
-    def periods(self) -> int:
-        return len(self.payments)
-
-    def describe(self) -> str:
-        return "own projection" + (", with the opening SCR run off in proportion" if self.is_proportional else "")
+    def outline(self) -> Outline:
+        proportional = ", with the opening SCR run off in proportion" if self._is_proportional else ""
+        return Outline(f"own projection{proportional}", len(self.payments))
 
     @property
-    def is_proportional(self) -> bool:
-        return len(self.scr) < self.periods
+    def _is_proportional(self) -> bool:
+        return len(self.scr) < len(self.payments)
 
-    def own_capital(self, timeline: Timeline) -> Array:
-        if not self.is_proportional:
-            return self.scr * timeline.curve.factors(timeline.period_starts)
-        # EIOPA's method 2, in present values.
-        left = remaining(timeline.payment_factors * self.payments)
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return self.payments
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        payments = viewpoint.worth.due(viewpoint.timeline) * self.payments
+        capital = self.scr * viewpoint.worth.at(viewpoint.timeline.period_starts[: len(self.scr)])
+        if self._is_proportional:
+            capital = self._run_off(capital[0], payments)
+        approximation = "each SCR is read as the 99.5% VaR of a normal revision"
+        variances = (capital / normal_quantile(0.995)) ** 2
+        return GaussianView(variances, approximation, payments=payments, given_capital=capital)
+
+    def _run_off(self, opening: float, payments: Array) -> Array:
+        """EIOPA's method 2, in present values."""
+        left = remaining(payments)
+        if self.payments.any() and not payments.any():
+            return left  # all of it is ceded
         if left[0] <= 0 or left.min() < 0:
             message = (
                 "one opening SCR runs off with the best estimate, which is not positive here; give the SCR by year"
             )
             raise refusal(message, "model", "scr")
-        return np.asarray(self.scr[0] * left / left[0])
-
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        sds = self.own_capital(timeline) / normal_quantile(0.995)
-        approximation = "each SCR is read as the 99.5% VaR of a normal revision"
-        return GaussianView(timeline.payment_factors * self.payments, sds**2, approximation)
+        return np.asarray(opening * left / left[0])

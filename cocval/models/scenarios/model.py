@@ -1,14 +1,21 @@
 """Simulated run-offs from the user's own engine, taken as normal with the sample's mean and covariance."""
 
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from cocval.arrays import Array
-from cocval.models.model import Model, Observe
-from cocval.problems import Notice
+from cocval.keys.roles import Data, File
+from cocval.keys.section import Text
+from cocval.keys.table import TableKeys
+from cocval.models.keys import Context, ModelSection, PeriodsPerYear
+from cocval.models.model import Model, Observe, Outline
+from cocval.models.payments import PaymentModel
+from cocval.problems import Notice, refusal
 from cocval.timeline import Timeline
-from cocval.views import GaussianView
+from cocval.views import Revisions
 from cocval.views.conditioning import learning_order
 
 _SCENARIOS_A_PERIOD = 20
@@ -16,18 +23,20 @@ _LEAST_SCENARIOS = 200
 
 
 @dataclass(frozen=True)
-class ScenarioModel(Model):
+class ScenarioModel(PaymentModel):
     """The scenarios hold nothing but payments, so `observe` makes no difference."""
 
     payments: Array
     """Indexed [scenario, period], undiscounted."""
+    periods_per_year: int
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(f"{len(self.payments):,} simulated run-offs", self.periods, self.periods_per_year)
 
     @property
     def periods(self) -> int:
         return int(self.payments.shape[1])
-
-    def describe(self) -> str:
-        return f"{len(self.payments):,} simulated run-offs"
 
     def notices(self) -> list[Notice]:
         count, wanted = len(self.payments), max(_SCENARIOS_A_PERIOD * self.periods, _LEAST_SCENARIOS)
@@ -40,9 +49,12 @@ class ScenarioModel(Model):
         )
         return [Notice("few_scenarios", message)]
 
-    def gaussian_view(self, timeline: Timeline, observe: Observe) -> GaussianView:
-        count, means = len(self.payments), self.payments.mean(axis=0)
-        deviations = np.where(np.ptp(self.payments, axis=0) > 0, self.payments - means, 0) * timeline.payment_factors
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return np.asarray(self.payments.mean(axis=0))
+
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        count, means = len(self.payments), self.expected_payments(timeline)
+        deviations = np.where(np.ptp(self.payments, axis=0) > 0, self.payments - means, 0) * weights
         # Each scenario acts as one shock, so each direction of news holds the scenarios' own revisions.
         news, periods = learning_order(deviations.T, np.arange(self.periods))
         revisions = news * (news @ deviations.sum(axis=1))[:, None]
@@ -51,9 +63,30 @@ class ScenarioModel(Model):
         # A normal sample has some skewness and kurtosis by chance; only what exceeds three standard errors counts.
         third = np.where(np.abs(third) > 3 * np.sqrt(6 / count) * second**1.5, third, 0)
         excess = np.where(np.abs(excess) > 3 * np.sqrt(24 / count) * second**2, excess, 0)
-        return GaussianView(
-            timeline.payment_factors * means,
+        return Revisions(
             second * count / (count - 1),
             "the scenarios are taken as normal, with their sample mean and covariance",
             np.array([second, third, excess]),
         )
+
+
+class ScenariosSection(TableKeys, ModelSection):
+    type: Literal["scenarios"]
+    file: File[Annotated[Text, Field(description="a simulated run-off in each row, and a period in each column")]]
+    periods_per_year: Data[PeriodsPerYear] = 1
+
+    def build(self, context: Context) -> Model:
+        from cocval.models.scenarios.reading import read_scenarios
+
+        stated = self.periods_per_year if "periods_per_year" in self.model_fields_set else None
+        payments = read_scenarios(context.files, self.table_source(("model",)), stated)
+        count, periods = payments.shape
+        if count < periods + 2:
+            message = (
+                f"{count} scenarios cannot show how {periods} periods are related; give at least {periods + 2}, and "
+                "check that each row is one run-off"
+            )
+            raise refusal(message, "model", "file")
+        model = ScenarioModel(payments, self.periods_per_year)
+        context.files.notices += model.notices()
+        return model

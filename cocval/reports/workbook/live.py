@@ -64,6 +64,10 @@ def part_sections(measure: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
     return measure.get("parts") or [measure]
 
 
+def has_formula(measure: Mapping[str, Any]) -> bool:
+    return all(section["type"] in PART_NAMES for section in part_sections(measure))
+
+
 def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[Part]:
     """Writes the parameters of a `risk_measure` section."""
     parts = []

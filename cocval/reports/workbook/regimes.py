@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from cocval.analyses.regimes import SCR_AS_GIVEN
+from cocval.analyses.regimes import SCR_AS_GIVEN, WITHOUT_ADJUSTMENT
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check
 from cocval.reports.workbook.sheet import Book, Sheet
@@ -34,13 +34,14 @@ def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> l
 def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The SCR's risk measure, if the SCR follows from the result's own revisions."""
     is_yearly = [period["time"] for period in data["periods"]] == [term["time"] for term in regime["terms"]]
-    if regime["method"] == SCR_AS_GIVEN or not is_yearly:
+    if regime["method"] == SCR_AS_GIVEN or WITHOUT_ADJUSTMENT in regime["method"] or not is_yearly:
         return None
     if named := NAMED_REGIMES.get(regime["name"]):
         measure: Any = named.measure
         return {"type": _MEASURE_TYPES[type(measure)], **asdict(measure)}
     sections = (section for section in data["inputs"]["regimes"] if isinstance(section, Mapping))
-    return next((section["risk_measure"] for section in sections if section["name"] == regime["name"]), None)
+    own = (section["risk_measure"] for section in sections if section["name"] == regime["name"])
+    return next(filter(live.has_formula, own), None)
 
 
 def _cost_of_capital(

@@ -1,0 +1,50 @@
+"""A valuation's expected cash flows, part by part."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cocval.analyses.solving import Solved, solve
+from cocval.economy.worth import CashFlow
+from cocval.models.wrappers.linear import Retained
+from cocval.result import Uplift
+
+
+def expected_flows(solved: Solved) -> Sequence[CashFlow]:
+    """Nominal, and with present values that add up to the solution's best estimate."""
+    spec = solved.spec
+    flows, periods = spec.model.cash_flows(spec.timeline), len(solved.solution.payments)
+    # In continuous time a period's payments are spread over it, and a flow has only its middle.
+    if not (spec.timeline.continuous or (solved.solution.simulated and any(flow.is_shape for flow in flows))):
+        return flows
+    if isinstance(spec.model, Retained) and not spec.model.share:
+        # Nothing is kept, so the solution says nothing of the size of what is ceded.
+        gross = expected_flows(solve(replace(spec, model=spec.model.inner), solved.threads, solved.progress))
+        return [replace(flow, amounts=0 * flow.amounts, ceded=flow.ceded + flow.amounts) for flow in gross]
+    shaped = sum(np.pad(spec.worth.of(flow) * flow.amounts, (0, periods - len(flow.times))) for flow in flows)
+    sizes = np.divide(solved.solution.payments, shaped, out=np.ones(periods), where=shaped != 0)
+    return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
+
+
+def ceded_and_uplifts(solved: Solved) -> tuple[float, tuple[Uplift, ...]]:
+    """The present values of what reinsurers pay, and of each uplift."""
+    spec, ceded = solved.spec, 0.0
+    if not spec.model.outline.is_wrapped:
+        return ceded, ()
+    uplifts: dict[str, float] = {}
+    for flow in expected_flows(solved):
+        worth = spec.worth.of(flow)
+        ceded += float((worth * flow.ceded).sum())
+        if flow.uplift is not None:
+            uplifts[flow.uplift] = uplifts.get(flow.uplift, 0) + float(worth @ flow.amounts)
+    return ceded, tuple(Uplift(*pair) for pair in uplifts.items())
+
+
+def rate_sensitivity(solved: Solved) -> float:
+    """The fall in the best estimate for each unit rise in all spot rates."""
+    worth = solved.spec.worth
+    return sum(
+        float((worth.of(flow) * flow.amounts) @ worth.under(flow.curve).curve.durations(flow.times))
+        for flow in expected_flows(solved)
+    )

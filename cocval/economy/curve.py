@@ -1,0 +1,35 @@
+"""A yield curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Yearly compounded spot rates for maturities 1, 2, ... years. The last one also serves beyond its maturity."""
+
+    spot: Array
+    basic: "Curve | None" = None
+    """The basic risk-free curve, where this one holds a volatility adjustment."""
+
+    def unadjusted(self) -> "Curve":
+        return self.basic or self
+
+    def factors(self, times: Array) -> Array:
+        """Discount factors to time 0, log-linear between maturities. Times are in years."""
+        maturities = np.arange(len(self.spot) + 1.0)
+        logs = maturities * np.log1p(np.append(0, self.spot))
+        beyond = np.maximum(times - maturities[-1], 0) * np.log1p(self.spot[-1])
+        return np.asarray(np.exp(-np.interp(times, maturities, logs) - beyond))
+
+    def durations(self, times: Array) -> Array:
+        """The modified duration of a payment at each time, for a parallel shift of the spot rates."""
+        maturities = np.arange(len(self.spot) + 1.0)
+        beyond = np.maximum(times - maturities[-1], 0) / (1 + self.spot[-1])
+        return np.asarray(np.interp(times, maturities, maturities / (1 + np.append(0, self.spot))) + beyond)
+
+
+NO_INTEREST = Curve(np.zeros(1))

@@ -1,0 +1,47 @@
+"""What a model shows of its workings, so that a user can reconcile it with its source. Every report renders these."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+
+class Column(NamedTuple):
+    key: str
+    """Its name in the JSON and in a data frame."""
+    heading: str
+    unit: Literal["text", "amount", "factor", "percentage", "number"]
+    """Decides the rounding. The amounts of one exhibit are rounded alike, to suit the smallest of its totals."""
+    values: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table, or with no columns a list of facts. All values are JSON values."""
+
+    name: str
+    """Its key in the result's `details`, and its name for `to_frame`."""
+    title: str
+    columns: Sequence[Column] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """They stand in `details` under their own keys. Beside columns, one with a column's key is its total."""
+    note: str = ""
+    by_column: bool = False
+    """Whether `details` has each column as a list under its own key, in place of a list of rows."""
+    segment: str | None = None
+
+    def rows(self) -> list[dict[str, Any]]:
+        keys = [column.key for column in self.columns]
+        return [dict(zip(keys, row, strict=True)) for row in zip(*(c.values for c in self.columns), strict=True)]
+
+
+def details(exhibits: Iterable[Exhibit]) -> dict[str, Any]:
+    """The exhibits as JSON. Those of a portfolio are under `segments`, by name."""
+    whole: dict[str, Any] = {}
+    for exhibit in exhibits:
+        own = whole if exhibit.segment is None else whole.setdefault("segments", {}).setdefault(exhibit.segment, {})
+        if exhibit.by_column:
+            own |= {column.key: list(column.values) for column in exhibit.columns}
+        elif exhibit.columns:
+            own[exhibit.name] = exhibit.rows()
+        own.update(exhibit.facts)
+    return whole

@@ -1,1 +1,0 @@
-"""The sections of a model file: their keys, their checks, and what they build."""

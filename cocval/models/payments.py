@@ -1,0 +1,61 @@
+"""Models that make one nominal payment a period, and how their views are discounted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.economy.worth import CLAIMS, CashFlow
+from cocval.models.model import Model, Observe, Viewpoint
+from cocval.timeline import Timeline
+from cocval.views import Chain, ChainView, GaussianView, MarkovView, NotOffered, Revisions, State
+
+
+class PaymentModel(Model):
+    """It gives its expected payments, and at least one of `revisions`, `chain` and `process`. It never sees a curve."""
+
+    def expected_payments(self, timeline: Timeline) -> Array | None:
+        """Nominal, by period. None where only a simulation can find them, which leaves `process` as the only form."""
+        return None
+
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        """How each period's news revises the expectation of the sum of the payments times `weights`."""
+        raise NotOffered("the model has no Gaussian form")
+
+    def chain(self, timeline: Timeline) -> Chain:
+        raise NotOffered("the model is not an AR(1) chain")
+
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        """Its step gives each period's nominal payment."""
+        raise NotOffered("the model cannot be simulated")
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        times, expected = timeline.payment_times, self.expected_payments(timeline)
+        return [
+            CashFlow(CLAIMS, times, np.ones(len(times)) if expected is None else expected, is_shape=expected is None)
+        ]
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        timeline, weights = viewpoint.timeline, viewpoint.worth.due(viewpoint.timeline)
+        revisions = self.revisions(timeline, weights, viewpoint.observe)
+        return GaussianView(**vars(revisions), payments=weights * self._known_payments(timeline))
+
+    def chain_view(self, viewpoint: Viewpoint) -> ChainView:
+        chain, weights = self.chain(viewpoint.timeline), viewpoint.worth.due(viewpoint.timeline)
+        return ChainView(weights * self._known_payments(viewpoint.timeline), chain.carried(weights), chain.innovations)
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        nominal, weights = self.process(viewpoint.timeline, viewpoint.observe), viewpoint.worth.due(viewpoint.timeline)
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            closing, payment = nominal.step(period, state, shocks)
+            return closing, weights[period] * payment
+
+        expected = self.expected_payments(viewpoint.timeline)
+        return replace(nominal, step=step, payments=None if expected is None else weights * expected)
+
+    def _known_payments(self, timeline: Timeline) -> Array:
+        if (expected := self.expected_payments(timeline)) is None:
+            raise NotImplementedError(f"{type(self).__name__} has a closed form, and so needs expected_payments")
+        return expected

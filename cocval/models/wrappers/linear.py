@@ -1,0 +1,132 @@
+"""Wrappers that multiply a model's payments by known amounts, and so keep its closed forms."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
+from cocval.exhibits import Exhibit
+from cocval.models.model import Model, Outline, Viewpoint
+from cocval.rules.measures import percent
+from cocval.timeline import Timeline
+from cocval.views import ChainView, GaussianView, LatticeView, MarkovView
+
+
+@dataclass(frozen=True)
+class Linear(Model):
+    """Its views are the inner model's, in which each nominal unit counts for `index` times as much."""
+
+    inner: Model
+
+    @abstractmethod
+    def index(self, kind: str, times: Array) -> Array | float: ...
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        return [flow.scaled(self.index(flow.kind, flow.times)) for flow in self.inner.cash_flows(timeline)]
+
+    def exhibits(self) -> Sequence[Exhibit]:
+        return self.inner.exhibits()
+
+    def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
+        return self.inner.stress_cost(stress, self.within(viewpoint))
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        return self.inner.gaussian_view(self.within(viewpoint))
+
+    def chain_view(self, viewpoint: Viewpoint) -> ChainView:
+        return self.inner.chain_view(self.within(viewpoint))
+
+    def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
+        return self.inner.lattice_view(self.within(viewpoint))
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        return self.inner.markov_view(self.within(viewpoint))
+
+    def within(self, viewpoint: Viewpoint) -> Viewpoint:
+        return replace(viewpoint, worth=viewpoint.worth.indexed(self.index))
+
+    def _outline_with(self, **basis: str) -> Outline:
+        return replace(self.inner.outline, basis={**self.inner.outline.basis, **basis}, is_wrapped=True)
+
+
+def innermost(model: Model) -> Model:
+    """The model inside the linear wrappers."""
+    return innermost(model.inner) if isinstance(model, Linear) else model
+
+
+def whole_index(model: Model, times: Array) -> Array:
+    """What the linear wrappers together multiply the innermost model's claims by."""
+    return (
+        model.index(CLAIMS, times) * whole_index(model.inner, times)
+        if isinstance(model, Linear)
+        else np.ones(len(times))
+    )
+
+
+@dataclass(frozen=True)
+class Inflated(Linear):
+    """Each payment but a premium is indexed to the time from which it is discounted."""
+
+    rates: Sequence[float]
+    """By year. The last one serves beyond the list."""
+
+    @cached_property
+    def outline(self) -> Outline:
+        level = len(set(self.rates)) == 1
+        return self._outline_with(inflation=f"{percent(self.rates[0])} a year" if level else "rates by year")
+
+    def index(self, kind: str, times: Array) -> Array | float:
+        if kind == PREMIUMS:
+            return 1.0
+        forces = np.log1p(self.rates)
+        accrued = np.interp(times, np.arange(len(forces) + 1), np.append(0, np.cumsum(forces)))
+        return np.asarray(np.exp(accrued + forces[-1] * np.maximum(times - len(forces), 0)))
+
+
+@dataclass(frozen=True)
+class Uplifted(Linear):
+    """Named shares of every payment but a premium, added to it as expenses."""
+
+    uplifts: Mapping[str, float]
+
+    @cached_property
+    def outline(self) -> Outline:
+        return self._outline_with(uplifts=", ".join(f"{name} {percent(part)}" for name, part in self.uplifts.items()))
+
+    def index(self, kind: str, times: Array) -> float:
+        return 1.0 if kind == PREMIUMS else 1 + sum(self.uplifts.values())
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        flows = self.inner.cash_flows(timeline)
+        added = (
+            replace(flow.scaled(part), kind=EXPENSES, uplift=name)
+            for flow in flows
+            for name, part in self.uplifts.items()
+            if flow.kind != PREMIUMS
+        )
+        return [*flows, *added]
+
+
+@dataclass(frozen=True)
+class Retained(Linear):
+    """What is kept after a quota share, which takes its part of the premiums too."""
+
+    share: float
+
+    @cached_property
+    def outline(self) -> Outline:
+        outline = self._outline_with()
+        return replace(outline, description=f"{outline.description}; {percent(self.share)} kept")
+
+    def index(self, kind: str, times: Array) -> float:
+        return self.share
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        return [
+            replace(flow, amounts=self.share * flow.amounts, ceded=flow.ceded + (1 - self.share) * flow.amounts)
+            for flow in self.inner.cash_flows(timeline)
+        ]

@@ -1,0 +1,50 @@
+"""A model's exhibits, and other facts, as tables."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cocval.exhibits import Column, Exhibit
+from cocval.reports.report import Amounts, Cell, Figure, Table, label, percentage
+
+
+def exhibit_table(exhibit: Exhibit) -> Table:
+    title = exhibit.title if exhibit.segment is None else f"{exhibit.segment}: {exhibit.title}"
+    if not exhibit.columns:
+        return Table(title, [], fact_rows(exhibit.facts), exhibit.note)
+    totals = [exhibit.facts.get(column.key) for column in exhibit.columns]
+    sums = [total for column, total in zip(exhibit.columns, totals, strict=True) if column.unit == "amount" and total]
+    amounts = [value for column in exhibit.columns if column.unit == "amount" for value in column.values if value]
+    amount = Amounts.suiting(min(map(abs, sums), default=0), [*amounts, *sums], digits=9)
+    styles = [_style(column, amount) for column in exhibit.columns]
+    columns = [list(map(style, column.values)) for style, column in zip(styles, exhibit.columns, strict=True)]
+    total = ["" if figure is None else style(figure) for style, figure in zip(styles, totals, strict=True)]
+    headings, rows = [column.heading for column in exhibit.columns], list(zip(*columns, strict=True))
+    return Table(amount.titled(title), headings, rows, exhibit.note, ["Total", *total[1:]] if any(total) else ())
+
+
+def _style(column: Column, amount: Amounts) -> Callable[[Any], Cell]:
+    if column.unit == "number":
+        decimals = Amounts.suiting(0, column.values).decimals + 2
+        return lambda number: Figure(number, decimals)
+    styles: dict[str, Callable[[Any], Cell]] = {
+        "text": lambda words: "" if words is None else str(words),
+        "amount": amount,
+        "factor": lambda factor: Figure(factor, 6),
+        "percentage": percentage,
+    }
+    return styles[column.unit]
+
+
+def fact_rows(facts: Mapping[str, Any]) -> list[list[Cell]]:
+    return [[label(key), _in_words(fact)] for key, fact in facts.items() if fact not in (None, [], {})]
+
+
+def _in_words(fact: Any) -> str:
+    if isinstance(fact, Mapping):
+        return "; ".join(f"{key}: {_in_words(value)}" for key, value in fact.items())
+    if isinstance(fact, list | tuple):
+        return ", ".join(map(_in_words, fact))
+    if isinstance(fact, bool):
+        return "yes" if fact else "no"
+    # Whole numbers of four digits are as often years as counts.
+    return f"{fact:,.12g}" if isinstance(fact, float) or (isinstance(fact, int) and fact > 9999) else str(fact)

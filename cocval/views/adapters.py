@@ -1,0 +1,57 @@
+"""One form of a model as another. Each adapter says what it loses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.distribution import Distribution
+from cocval.laws.normal import Normal
+from cocval.views import Chain, GaussianView, MarkovView, Revisions, State, Unavailable
+
+
+def normal_revisions(chain: Chain, weights: Array) -> Revisions:
+    """Loses the shape of innovations that are not normal, but for the cumulants by which the loss is judged."""
+    if not all(law.has_variance() for law in chain.innovations):
+        raise Unavailable("the innovations have no finite variance", "model", "innovation")
+    carried, own = chain.carried(weights), np.array([law.cumulants() for law in chain.innovations]).T
+    scales = carried ** np.array([[2], [3], [4]])
+    cumulants = scales * np.where(scales == 0, 0, own)
+    if are_normal(chain.innovations):
+        return Revisions(cumulants[0], exposures=(carried * np.sqrt(own[0]))[:, None])
+    return Revisions(cumulants[0], "the innovations are taken as normal", cumulants)
+
+
+def chain_process(chain: Chain) -> MarkovView:
+    """Loses nothing. The payments stay nominal."""
+
+    def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+        payment = chain.coefficients[period] * state["payment"] + chain.innovations[period].from_normal(shocks[0])
+        return {"payment": payment}, payment
+
+    has_variance = all(law.has_variance() for law in chain.innovations)
+    return MarkovView(
+        {"payment": chain.start}, 1, step, has_variance=has_variance, is_normal=[are_normal(chain.innovations)]
+    )
+
+
+def random_walk(view: GaussianView) -> MarkovView:
+    """The same revisions, all settled in the last period. Loses when an unexpected amount is paid.
+
+    Every rule adds constants, so the value depends on when an amount becomes known and not on when it is paid.
+    """
+    exposures = np.sqrt(view.variances)[:, None] if view.exposures is None else view.exposures
+    last, count = len(exposures) - 1, exposures.shape[1]
+
+    def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+        revised = state["revised"] + np.tensordot(exposures[period], shocks, 1)
+        return {"revised": revised}, view.payments[period] + (period == last) * revised
+
+    priced = None if view.exposures is None else [True] * count
+    return MarkovView(
+        {"revised": 0.0}, count, step, payments=view.payments, approximation=view.approximation, is_normal=priced
+    )
+
+
+def are_normal(innovations: Sequence[Distribution]) -> bool:
+    return all(isinstance(law, Normal) for law in innovations)

@@ -1,0 +1,198 @@
+"""What every model and every risk measure must do. A new one is tested here as soon as it is registered."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from support import EXAMPLES, GAUSSIAN, NORMAL, life, markov
+
+import cocval
+import cocval.models
+from cocval.analyses.cash_flows import expected_flows
+from cocval.analyses.solving import solve
+from cocval.analyses.valuation import value
+from cocval.keys.roles import data_tables
+from cocval.modelfile.risk_measure import MEASURES
+from cocval.models.keys import ModelSection, model_section
+from cocval.models.registry import MODELS
+from cocval.reports.formats import SUFFIXES, as_bytes
+from cocval.reports.valuation import valuation_report
+from cocval.solvers.solution import no_progress
+
+ROUGH = {"solver.outer": 256, "solver.inner": 64, "solver.tolerance": 0.5}
+ROUGH_FLAGS = [word for key, setting in ROUGH.items() for word in ("--set", f"{key}={setting}")]
+SHORTER = {
+    "life": {"cohorts": [{"lives": 300, "age": 60, "term": 3, "death_benefit": 1000, "premium": 5, "expense": 1}]},
+    "unit_linked": {"horizon": 2, "cohorts": [{"lives": 100, "age": 60}]},
+    "markov": {"horizon": 2, "parameters": {"q": 0.02, "cap": 0.05}},
+    "ar_garch": {"horizon": 2},
+}
+NEWCOMER = "awards"
+"""The model that docs/architecture.md adds."""
+MEASURE_KEYS = {
+    "var": {"level": 0.9},
+    "es": {"level": 0.9},
+    "sd": {"multiple": 2},
+    "mixed": {"parts": [{"weight": 0.5}, {"type": "es", "level": 0.9, "weight": 0.5}]},
+}
+
+
+def content_of(file):
+    return yaml.safe_load(file.read_text("utf-8"))
+
+
+def example_of(kind):
+    files = (file for file in EXAMPLES.glob("*.yaml") if content_of(file)["model"]["type"] == kind)
+    return min(files, key=lambda file: file.stat().st_size)
+
+
+def plain_file(example, name):
+    """The example with the plainest basis, and cut short where that saves time."""
+    model = content_of(example)["model"] | {"share": 1}
+    for segment in model.get("segments", ()):
+        segment.pop("discount", None)
+        segment.get("model", {}).pop("share", None)
+    Path(name).write_text(yaml.safe_dump({"model": model | SHORTER.get(model["type"], {})}, sort_keys=False), "utf-8")
+    return Path(name)
+
+
+def add_newcomer(folder, monkeypatch):
+    page = (EXAMPLES.parent / "docs" / "architecture.md").read_text("utf-8")
+    blocks = dict(re.findall(r"^```(python|yaml|csv)\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
+    for language, suffix in ("python", "py"), ("yaml", "yaml"), ("csv", "csv"):
+        (folder / f"{NEWCOMER}.{suffix}").write_text(blocks[language], "utf-8")
+    monkeypatch.setattr(cocval.models, "__path__", [*cocval.models.__path__, str(folder)])
+    monkeypatch.setitem(MODELS, *re.search(r'`"(awards)": "(.*?)",`', page).groups())
+    return folder / f"{NEWCOMER}.yaml"
+
+
+@pytest.fixture(params=[*MODELS, NEWCOMER])
+def file(request, run, tmp_path, monkeypatch):
+    """The kind's example, with the plainest basis, in the working folder beside its data."""
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    example = add_newcomer(tmp_path, monkeypatch) if request.param == NEWCOMER else example_of(request.param)
+    yield plain_file(example, "plain.yaml")
+    sys.modules.pop(f"cocval.models.{NEWCOMER}", None)
+
+
+def loaded(file, settings=()):
+    return cocval.load(file, ROUGH | dict(settings))
+
+
+def figures(result):
+    return [result.best_estimate, result.margin, result.periods[0].capital]
+
+
+def printed(run, *arguments):
+    done = run(*arguments, *ROUGH_FLAGS, "--format", "json")
+    assert done.exit_code == 0, done.output
+    return json.loads(done.stdout)
+
+
+def test_every_format_shows_the_margin_and_the_exhibits(file):
+    result = value(loaded(file, {"regimes": ["solvency2", {"name": "p75", "percentile": 0.75}]}))
+    written = {name: as_bytes(valuation_report(result), name) for name in SUFFIXES.values()}
+    assert json.loads(written["json"])["margin"] == result.margin and written["xlsx"].startswith(b"PK")
+    assert repr(result.margin).encode() in written["csv"]
+    for name in "table", "markdown", "html":
+        assert all(exhibit.title.encode() in written[name] for exhibit in result.exhibits)
+
+
+def test_every_command_gives_the_same_margin(file, run):
+    result = printed(run, "value", file)
+    margin = pytest.approx(result["margin"])
+    assert printed(run, "check", file)["files"][0]["solver"] == result["solver"]
+    methods = {method["name"]: method["margin"] for method in printed(run, "compare", file)["methods"]}
+    assert methods[result["solver"]] == margin
+    assert result["solver"] != "lsm" or printed(run, "diagnose", file)["margin"] == margin
+    assert printed(run, "sweep", file, "--vary", "model.share=1", "--jobs", 1)["results"][0]["margin"] == margin
+
+
+def test_wrappers_scale_it_and_the_curve_discounts_it(file):
+    spec = loaded(file, {"model.inflation": "3%", "discount.rate": "3%", "model.uplifts.enid": 0.2, "model.share": 0.5})
+    solved, whole = solve(spec, 1, no_progress), value(loaded(file))
+    wrapped, flows = value(spec), expected_flows(solved)
+    assert sum(spec.worth.of(flow) @ flow.amounts for flow in flows) == pytest.approx(wrapped.best_estimate)
+    assert wrapped.gross_best_estimate == pytest.approx(2 * wrapped.best_estimate)
+    assert wrapped.ceded_best_estimate == pytest.approx(wrapped.best_estimate)
+    premiums = [flow for flow in flows if flow.kind == "premiums" and flow.amounts.any()]
+    # Inflation undoes the discounting of all but premiums.
+    outgo = 0.6 * (whole.best_estimate - 2 * sum(flow.amounts.sum() for flow in premiums))
+    within = 0.02 if whole.simulation else 1e-9
+    income = sum(spec.worth.of(flow) @ flow.amounts for flow in premiums)
+    assert wrapped.best_estimate - income == pytest.approx(outgo, rel=within)
+    assert [(u.name, u.best_estimate) for u in wrapped.uplifts] == [("enid", pytest.approx(outgo / 6, rel=within))]
+    assert premiums or figures(wrapped) == pytest.approx([0.6 * figure for figure in figures(whole)], rel=within)
+
+
+def test_diff_tells_its_data_from_its_assumptions(file, run):
+    content = content_of(file)
+    content["model"]["share"] = 0.5
+    Path("new.yaml").write_text(yaml.safe_dump(content, sort_keys=False), "utf-8")
+    assert [step["name"] for step in printed(run, "diff", file, "new.yaml")["steps"]] == ["assumptions"]
+    section = model_section(content["model"]["type"]).model_validate(content["model"])
+    for key, table in list(data_tables(section, ("model",)))[:1]:
+        text = Path(table.file).read_text("utf-8")
+        Path("later").mkdir()
+        for other in Path().glob("*.*"):
+            shutil.copy(other, "later")
+        Path("later", table.file).write_text(text + "\n", "utf-8")
+        assert [step["name"] for step in printed(run, "diff", file, "later/plain.yaml")["steps"]] == ["data"], key
+
+
+def test_it_is_the_same_as_a_portfolios_only_segment(file):
+    if content_of(file)["model"]["type"] == "portfolio":
+        return
+    portfolio = {"model": {"type": "portfolio", "segments": [{"name": "only", "file": str(file)}]}}
+    settings = {"discount.rate": "2%"}
+    try:
+        alone = value(cocval.load(file, settings | {"solver.type": "gaussian"}))
+    except cocval.InputError:
+        with pytest.raises(cocval.InputError, match="a segment needs a Gaussian view"):
+            value(cocval.load(portfolio))
+        return
+    together = value(cocval.load(portfolio, settings))
+    assert figures(together) == pytest.approx(figures(alone))
+    assert together.details["segments"]["only"].items() >= alone.details.items()
+
+
+def test_workers_give_what_one_process_does(run, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    files = [plain_file(example_of(kind), f"plain_{kind}.yaml") for kind in MODELS]
+    alone, shared = (printed(run, "batch", *files, "--jobs", jobs)["results"] for jobs in (1, 2))
+    assert alone == shared and all(result["margin"] for result in alone)
+
+
+def test_a_new_models_file_can_be_split_by_a_column(run, tmp_path, monkeypatch):
+    file = add_newcomer(tmp_path, monkeypatch)
+    results = printed(run, "batch", file, "--each", "court", "--jobs", 1)["results"]
+    assert [result["details"]["awarded"] for result in results] == [450, 270]
+    sys.modules.pop(f"cocval.models.{NEWCOMER}")
+
+
+def test_a_key_without_a_role_is_not_allowed():
+    with pytest.raises(TypeError, match=r"Careless\.size declares no role"):
+
+        class Careless(ModelSection):
+            size: int = 1
+
+
+@pytest.mark.parametrize("kind", MEASURES)
+def test_every_measure_works_with_every_solver_and_format(kind):
+    measure = {"type": kind, **MEASURE_KEYS[kind]}
+    basis = {"risk_measure": measure, "regimes": [{"name": "ours", "rate": 0.05, "risk_measure": measure}]}
+    chain = {"type": "ar1", "horizon": 2, "coefficient": 0, "innovation": NORMAL}
+    models = {
+        "gaussian": GAUSSIAN,
+        "ar1": chain,
+        "lattice": life(500, 2, death_benefit=1),
+        "lsm": markov(2, [], "e", {}),
+    }
+    results = {solver: value(cocval.load({"model": model, **basis})) for solver, model in models.items()}
+    assert all(result.solver == solver and result.margin for solver, result in results.items())
+    assert results["lsm"].margin == pytest.approx(results["ar1"].margin, rel=0.01)
+    assert all(as_bytes(valuation_report(results["gaussian"]), name) for name in SUFFIXES.values())
