@@ -6,19 +6,23 @@ python benchmarks/checks_of_sense.py path/to/clrd.csv
 import csv
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cocval.arrays import Array, Mask
 from cocval.models.claims.pattern import Judgement
+from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.claims.sense import check_sense, outcome_of
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
+from cocval.tables import TableSource
+from cocval.tables.files import DataFiles
 
-LABELS = tuple(map(str, range(1, 11)))
 DIAGONALS = np.add.outer(np.arange(10), np.arange(10))
 SLIPS = {
     "One cell in thousands": ("cell", 1e-3),
@@ -30,24 +34,21 @@ SLIPS = {
 }
 
 
-def paid_triangles(path: str) -> Iterator[Array]:
+def paid_triangles(path: Path) -> Iterator[Triangle]:
     """Those that can be valued."""
-    squares: dict[tuple[str, str], Array] = defaultdict(lambda: np.full((10, 10), np.nan))
-    with Path(path).open(encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            place = int(row["AccidentYear"]) - 1988, int(row["DevelopmentLag"]) - 1
-            squares[row["GRCODE"], row["LOB"]][place] = float(row["CumPaidLoss"])
-    for amounts in squares.values():
-        try:
-            outcome_of(Triangle(amounts, LABELS, LABELS), Judgement())
-        except InputError:
-            continue
-        yield amounts
+    files = DataFiles(path.parent)
+    layout = Layout(columns={"origin": "AccidentYear", "development": "DevelopmentLag", "value": "CumPaidLoss"})
+    with path.open(encoding="utf-8") as file:
+        groups = dict.fromkeys((row["GRCODE"], row["LOB"]) for row in csv.DictReader(file))
+    for company, line in groups:
+        with suppress(InputError):
+            triangle = read_triangle(files, TableSource(path.name, where=(("GRCODE", company), ("LOB", line))), layout)
+            outcome_of(triangle, Judgement())
+            yield triangle
 
 
-def codes(amounts: Array) -> list[str]:
-    notices = check_sense(Triangle(amounts, LABELS, LABELS), Judgement(), cumulative=True, scale_to=None)
-    return [notice.code for notice in notices]
+def codes(triangle: Triangle) -> list[str]:
+    return [notice.code for notice in check_sense(triangle, Judgement(), cumulative=True, scale_to=None)]
 
 
 def cells_of(kind: str, amounts: Array, random: np.random.Generator) -> Mask:
@@ -59,24 +60,25 @@ def cells_of(kind: str, amounts: Array, random: np.random.Generator) -> Mask:
     return cells
 
 
-def main(path: str) -> None:
+def main(path: Path) -> None:
     every = list(paid_triangles(path))
-    fired = [codes(amounts) for amounts in every]
-    full = [bool((amounts[DIAGONALS <= 9] > 0).all()) for amounts in every]
+    fired = [codes(triangle) for triangle in every]
+    full = [bool((triangle.cumulative[DIAGONALS <= 9] > 0).all()) for triangle in every]
     for name, found in (("that can be valued", fired), ("above zero throughout", np.array(fired, object)[full])):
         counts = Counter(code for own in found for code in own)
         print(f"{len(found)} triangles {name}:", {code: f"{n} ({n / len(found):.1%})" for code, n in counts.items()})
-    quiet = [amounts for amounts, found, is_full in zip(every, fired, full, strict=True) if is_full and not found]
+    quiet = [triangle for triangle, found, is_full in zip(every, fired, full, strict=True) if is_full and not found]
     started = time.process_time()
-    for amounts in quiet:
-        codes(amounts)
+    for triangle in quiet:
+        codes(triangle)
     print(f"{1000 * (time.process_time() - started) / len(quiet):.2f} ms of CPU for each of {len(quiet)} quiet ones")
     random = np.random.default_rng(1)
     for name, (kind, factor) in SLIPS.items():
         caught, material = [], []
-        for amounts in quiet * (1 if kind == "diagonal" else 3):
-            spoilt = np.where(cells_of(kind, amounts, random), factor * amounts, amounts)
-            true, wrong = (outcome_of(Triangle(cells, LABELS, LABELS), Judgement()) for cells in (amounts, spoilt))
+        for triangle in quiet * (1 if kind == "diagonal" else 3):
+            amounts = triangle.cumulative
+            spoilt = replace(triangle, cumulative=np.where(cells_of(kind, amounts, random), factor * amounts, amounts))
+            true, wrong = outcome_of(triangle, Judgement()), outcome_of(spoilt, Judgement())
             caught.append("odd_amount" in codes(spoilt))
             material.append(abs(wrong.reserve - true.reserve) > 0.1 * abs(true.reserve))
         share = np.array(caught)[material].mean()
@@ -84,4 +86,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(Path(sys.argv[1]))

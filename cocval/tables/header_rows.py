@@ -108,9 +108,11 @@ def counts_periods(cells: Sequence[Cell]) -> bool:
     """Whether the cells run 1, 2, 3 or 12, 24, 36 or 2027, 2028, or are dates: labels of periods, not amounts."""
     if len(cells) > 1 and all(map(is_date, cells)):
         return True
-    ages = [12 * (read_count(text_of(cell)) or 0) for cell in cells[:4]]
-    if len(ages) > 2 and any(all(abs(age - n * months) < 0.1 for n, age in enumerate(ages, 1)) for months in (1, 3, 6)):
-        return True  # in years: 0.25, 0.5, 0.75
+    ages = [read_count(text_of(cell)) or 0 for cell in cells] if len(cells) > 2 else [0]
+    # Ages in months may start anywhere in the first two years, and ages in years may be fractions.
+    for step, latest_start in ((12, 24), (1, 1), (1 / 2, 1 / 2), (1 / 4, 1 / 4), (1 / 12, 0.09)):
+        if 0 < ages[0] <= latest_start and all(abs(b - a - step) < 0.01 for a, b in pairwise(ages)):
+            return True
     numbers = _whole_numbers(cells)
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     if len(steps) != 1 or not steps <= {1, 3, 6, 12}:

@@ -28,11 +28,11 @@ _TIME = r"(?:[t ]\d\d?:[\d:.]+ ?(?:z|[ap]m)?)?"
 _MONTH_NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
 _PART = r"(?P<part>[qt]|qtr|quarter|[hs]|h[yj]|sem)"
 _MARK = re.compile(
-    r"^[*†]+ ?(?=.*\d\d)|(?:(?<=\d\d)|(?<=[qhs]\d)) ?"
-    r"(?:[*†‡¹²³]+|\((?!.*(?:prior|earlier|before))[^()]*\)|ytd|to date|[ep]|(?:est|prov|part)\w*\.?)$",
+    r"^[*†]+ ?(?=.*\d\d)|(?:(?<=\d\d)|(?<=[qhs]\d))[ -]{0,3}"
+    r"(?:[*#†‡¹²³]+|\((?!.*(?:prior|earlier|before))[^()]*\)|ytd|to date|[ep]|(?:est|prov|part)\w*\.?)$",
     re.I,
 )
-_SHORT_YEAR = re.compile(r"'?(\d\d?)(?:/\d\d)?")
+_SHORT_YEAR = re.compile(r"'?(\d\d?)(?:[-/](\d\d))?")
 _PREFIX = re.compile(r"^(?:(?:[acdfpru][yq]|uwy?|aj|x|accident|origin|underwriting|calendar|year|quarter|month)[ _]*)+")
 _FORMS = [
     re.compile(form)
@@ -40,6 +40,7 @@ _FORMS = [
         rf"{_YEAR}(?:[.,]0)?",
         rf"{_YEAR}[-/ .]?{_PART} ?(?P<index>[1-4])",
         rf"{_PART}(?P<index>[1-4])[-/ .']*{_ANY_YEAR}",
+        r"(?P<year>\d\d) ?(?P<part>[qh])(?P<index>[1-4])",
         rf"{_YEAR}[-/ .](?P<index>[1-4]){_PART}",
         rf"(?P<index>[1-4])\.? ?{_PART}[-/ .']*{_ANY_YEAR}",
         rf"{_YEAR}(?:[-/. ]|[- ]?m)?(?P<month>\d\d)",
@@ -97,7 +98,8 @@ def _bare(label: str) -> str:
 def read_short_years(labels: Sequence[str]) -> list[Dated] | None:
     """Labels such as 98, `AY 99`, '00 or 01/02 as years, if all can be."""
     matches = [match for label in labels if (match := _SHORT_YEAR.fullmatch(_bare(label)))]
-    return [Dated(12 * _year(match[1]), 12) for match in matches] if len(matches) == len(labels) else None
+    years = [_year(match[1]) for match in matches if not match[2] or (int(match[1]) + 1) % 100 == int(match[2])]
+    return [Dated(12 * year, 12) for year in years] if len(years) == len(labels) else None
 
 
 def read_days(labels: Sequence[str]) -> list[dict[str, datetime.date]]:

@@ -87,6 +87,13 @@ LAYOUTS = {
     "semesters": (wide(origins=["2021-S2", "2022-S1", "2022-S2", "2023-S1"]), 2),
     "ages in quarters of years": (wide("origin,0.25,0.5,0.75,1.0", ["1", "2", "3", "4"]), 4),
     "ages in twelfths of years": (long(lambda i, j: round((j + 1) / 12, 2), ["1", "2", "3", "4"]), 12),
+    "ages from 15 months": (wide("origin,15,27,39,51"), 1),
+    "years later": (wide("Year,At end of year,One year later,Two years later,Three years later"), 1),
+    "years later, down": (
+        "Year,2020,2021,2022,2023\nAt end of year,200,210,190,230\n1 year later,320,300,310\n2 years later,350,345\n"
+        "3 years later,360\n",
+        1,
+    ),
     "two digits": (wide(origins=["98", "99", "00", "01"]), 1),
     "two digits, split": (wide(origins=["19/20", "20/21", "21/22", "22/23"]), 1),
     "two digits and calendar years": (long(lambda i, j: 2020 + i + j, ["20", "21", "22", "23"]), 1),
@@ -216,6 +223,9 @@ REFUSED: dict[str, tuple[str, dict[str, Any], str]] = {
     "short last date beside lags": (SHORT_BESIDE_LAGS, {}, "covers 6 months.*unequal"),
     "one diagonal alone": (wide(rows=[[""] * (len(row) - 1) + row[-1:] for row in PAID]), {}, "without data"),
     "origins of a long table": (INCREMENTS, {"origins": "across"}, "model.origins"),
+    "short last month": (long(lambda i, j: [*ENDS[:3], "15/12/2023"][i + j], ENDS), {}, "unequal"),
+    "first period headed otherwise": (wide("origin,Initial,1,2,3"), {}, "Initial is filled like the first"),
+    "numbered origins by calendar year": (long(lambda i, j: 2020 + i + j, ["1", "2", "3", "4"]), {}, "origins are not"),
     "loss ratios": (wide().replace("230", "23%"), {}, "percentage"),
     "too many origins": ("origin,1,2\n" + "".join(f"{i},50,60\n" for i in range(1, 602)), {}, "limit of 600"),
 }

@@ -134,7 +134,8 @@ def _short_years(entries: Entries, labels: list[str]) -> list[Dated] | None:
     are_only_years = first < 2000 <= last < first + min(50, 2 * len(labels)) or any(
         re.search("['/]", label) for label in labels
     )
-    by_year = (origins == developments and first % 100 > 12) or all(read_dates(list(developments)))
+    calendar = [date.month // 12 for date in read_dates(list(developments)) if date]
+    by_year = (origins == developments and first % 100 > 12) or min(calendar, default=0) in (first, first + 1)
     return years if are_only_years or by_year else None
 
 
@@ -207,7 +208,8 @@ def _order_developments(entries: Entries, origins: Origins, stated: int | None) 
     places = {label: round((lag - first) / step) for label, lag in lags.items()}
     index = np.array([places[label] for label in entries.developments], dtype=np.intp)
     if step == 1:
-        return Developments(index, first, step, _named_months(entries, stated, entries.development_header or labels[0]))
+        months = _named_months(entries, stated, entries.development_header or labels[0])
+        return Developments(index, first, step, months, round(12 * first) if first % 1 else None)
     in_months = 12 if step < 1 else 1
     return Developments(index, first, step, round(step * in_months), round(first * in_months) or None)
 
@@ -216,6 +218,11 @@ def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated
     if origins.first_month is None or origins.months is None:
         raise entries.table.refusal("development is by date but the origins are not; write both as dates, or use lags")
     months = _period_length(entries, dates, "development dates")
+    *earlier, last = sorted(dates.values(), key=lambda date: date.month)
+    if 1 < (last.day or 1) < 25 and all((date.day or 1) >= 28 for date in earlier):
+        raise entries.table.refusal(
+            "the last development date is not a month's end like the others, so the periods are unequal; mend it"
+        )
     by_entry = [dates[label] for label in entries.developments]
     last_months = np.array([date.last_month for date in by_entry])
     index = (last_months - origins.first_month - origins.index * origins.months) // months

@@ -29,10 +29,14 @@ def find_spacing(
 ) -> tuple[int, int]:
     """The periods in a year, and the shift: by the labels, which may give a period's `months`, or else by the slope."""
     possible = [shift for shift in (1, 2, 3, 4, 6, 12) if _fits(shift, origins.months, months)]
-    lasts = [last_columns(present).tolist() for present in (~np.isnan(amounts), not_zero(amounts))]
-    support = {shift: _on_one_diagonal(lasts, shift) for shift in possible}
     if not possible:
         raise table.refusal("development periods are longer than the origins; add the origins up to the same length")
+    lasts = [last_columns(~np.isnan(amounts)).tolist()]
+    if not stated and 2 * _on_one_diagonal(lasts, possible[0]) > len(amounts):
+        del possible[1:]  # no other slope can have twice the support
+    else:
+        lasts.append(last_columns(not_zero(amounts)).tolist())
+    support = {shift: _on_one_diagonal(lasts, shift) for shift in possible}
     best = max(possible, key=support.__getitem__)
     shift = best if support[best] >= 2 * support[possible[0]] else possible[0]
     if origins.months and not months and stated and (as_stated := origins.months * stated / 12) in possible:

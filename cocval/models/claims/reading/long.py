@@ -21,14 +21,16 @@ _LAG = rf"(?:dev|development)?(?:lag|age|delay|maturity)(?:in)?{_UNIT}|{_UNIT}of
 _DEVELOPMENT = rf"(?:dev|development){_UNIT}|d[yq]|(?:abwicklungs|entwicklungs)(?:jahr|quartal|monat)|développement"
 _CALENDAR = rf"(?:calendar|cal|e?valuation|e?val(?=.)|payment(?=[^s])|transaction|asof|asat){_UNIT}|cy|kalenderjahr"
 # Headers in any order of words, such as `Date of loss` or `Accident Year Month`, count only where the above are absent.
-_TIME = r"(?:(?:period|half|year|yr|quarter|qtr|month|mth|semester|date|dt|index|end|start)s?)+"
-_LOSS = r"origin|accident|acc|underwriting|uw|occurr?ence|loss|claim|incident|event|injury|incurr(?:ed|al)|service"
+_TIME = r"(?:(?:period|half|year|yr|quarter|qtr|month|mth|semester|date|dt|index|idx|end|start)s?)+"
+_LOSS = (
+    r"origin|accident|acc|underwriting|uw|occurr?ence|loss|claim|incident|event|injury|incurr(?:ed|al)|service|report"
+)
 _PAYMENT = r"calendar|cal|e?valuation|e?val|payment|pay|paid|transaction|trans|asof|asat|accounting|booking"
 _ANY_ORIGIN, _ANY_CALENDAR = (rf"(?:{words}){_TIME}|{_TIME}(?:of)?(?:{words})" for words in (_LOSS, _PAYMENT))
 _ANY_LAG = rf"(?:dev|devel|development|lag|age|delay)+(?:in)?{_TIME}|{_TIME}(?:of)?(?:dev|development|lag)"
 _NAMES = {
-    "origin": (_ORIGIN, "year|jahr|cohort", _ANY_ORIGIN),
-    "development": (_LAG, _DEVELOPMENT, _CALENDAR, _ANY_LAG, _ANY_CALENDAR),
+    "origin": (_ORIGIN, "year|jahr|cohort", _ANY_ORIGIN, "exercice|año|anno|ano"),
+    "development": (_LAG, _DEVELOPMENT, _CALENDAR, _ANY_LAG, _ANY_CALENDAR, "developpement|desarrollo|sviluppo"),
 }
 _NOT_CLAIMS = rf".*(?:premium|exposure).*|(?:claim|policy)?(?:id|no|nr|number)|{_ANY_ORIGIN}|{_ANY_CALENDAR}"
 _PERIODS = "|".join((_ORIGIN, _LAG, _DEVELOPMENT, _CALENDAR))
@@ -40,6 +42,7 @@ def role_column(table: Table, columns: Columns, role: str) -> int | None:
         return table.column(columns[role], "columns", role)
     for names in _NAMES[role]:
         found = _headed(table, names)
+        found = [column for column in found if "(" not in table.header(column)] or found
         if len(found) > 1:
             message = f"each of {listed(map(table.name, found))} could be the {role}; write its header or letter here"
             raise table.refusal(message, None, "columns", role)
@@ -54,7 +57,8 @@ def _headed(table: Table, names: str) -> list[int]:
 
 @lru_cache(maxsize=1024)
 def _is_named(header: str, names: str) -> bool:
-    return re.fullmatch(names, plain_name(header)) is not None
+    """A remark in brackets, as in `Accident year (AY)`, is no part of the name."""
+    return any(re.fullmatch(names, plain_name(text)) for text in (header, re.sub(r"\(\D*\)$", "", header)))
 
 
 def names_development(header: str) -> bool:

@@ -24,6 +24,9 @@ from cocval.tables.summaries import form_of, is_sum, mentions_statistic, skipped
 from cocval.tables.time_units import units_named_in
 
 _SUMMARY = re.compile(r"total|sum|gesamt|latest|ultimate|premium|exposure|reserve|ibnr")
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_DIGITS = {word: number for number, word in enumerate(_NUMBERS, 1)}
+_LATER = re.compile(r"^\W*(\w+) years? later$", re.I)
 _AXIS = re.compile(
     r"^\D*\b(?:d[eé]v|lags?\b|ages?\b|delay|maturity|since|elapsed|origin|accident|underwriting|occurrence|uw\b"
     r"|abwickl|entwickl|anfall|schaden[qmj]|zeichnung|survenance)\D*$",
@@ -42,11 +45,19 @@ def development_columns(table: Table) -> list[int]:
 
 
 def _headers(table: Table, columns: list[int]) -> list[str]:
-    """The N that stands before N+1 is N+0."""
-    headers = [table.header(column) for column in columns]
+    return _numbered([table.header(column) for column in columns])
+
+
+def _numbered(labels: list[str]) -> list[str]:
+    """`Two years later` is `2 years later`, and what stands before `One year later` or `N+1` is period 0."""
+    labels = [
+        _LATER.sub(lambda match: f"{_DIGITS.get(match[1].casefold(), match[1])} years later", text) for text in labels
+    ]
     return [
-        f"{header}+0" if header and following.replace(" ", "") == f"{header.replace(' ', '')}+1" else header
-        for header, following in zip(headers, [*headers[1:], ""], strict=False)
+        following.replace("1", "0")
+        if label and following.replace(" ", "") in (f"{label.replace(' ', '')}+1", "1yearslater")
+        else label
+        for label, following in zip(labels, [*labels[1:], ""], strict=False)
     ]
 
 
@@ -59,7 +70,7 @@ def wide_entries(table: Table, layout: Layout, periods: list[int]) -> Entries:
     periods = [column for column in periods if column != origin]
     if origin is not None:
         table = _without_summary_rows(table, origin, periods)
-        labels = table.texts(origin)
+        labels = _numbered(table.texts(origin))
         remedy = "delete the repeats, or if there are several triangles, give the cells of one as `range`"
         refuse_repeats(table, labels, lambda row: f"origin {shown(labels[row])}", [origin, *periods], remedy)
     if max(len(table), len(periods)) > MAX_PERIODS:
@@ -71,6 +82,7 @@ def wide_entries(table: Table, layout: Layout, periods: list[int]) -> Entries:
     headers = _headers(table, periods) if table.has_header else [str(place + 1) for place in range(len(periods))]
     unused = [column for column in table.columns if column != origin and column not in periods]
     _warn_of_unused(table, unused, _further_period(table, periods, unused, amounts))
+    _refuse_lost_first_period(table, periods[0] - 1 if periods else -1, unused, amounts)
     _warn_of_lost_origins(table, periods, amounts)
     facts = {
         "layout": "wide",
@@ -141,7 +153,7 @@ def _counts_origins(texts: list[str], needs_years: bool) -> bool:
 
 def _without_summary_rows(table: Table, origin: int, periods: list[int]) -> Table:
     """Leaves out the rows of factors or averages, and the unlabelled sums, that people keep below a triangle."""
-    labels = table.texts(origin)
+    labels = _numbered(table.texts(origin))
     numbered = [row for row, label in enumerate(labels) if any(map(str.isdigit, label))]
     # `3-yr avg` has a number but is no origin, nor is `Last 5` below `LDF`. `2024 YTD` is one, to be refused.
     forms = [form_of(labels[row]) for row in numbered]
@@ -181,6 +193,14 @@ def _further_period(table: Table, periods: list[int], unused: list[int], amounts
         )
         raise table.grid.source.refusal(message, table.headers.line)
     return column
+
+
+def _refuse_lost_first_period(table: Table, column: int, unused: list[int], amounts: Array) -> None:
+    """The youngest origin must not pass for empty because its one amount stands under another kind of header."""
+    is_lost = column in unused and np.isnan(amounts[-1]).all() and is_figure(table.cells(column)[-1])
+    if is_lost and not _SUMMARY.search(plain_name(table.header(column))):
+        message = f"column {table.name(column)} is filled like the first development period; head it like the others"
+        raise table.refusal(message)
 
 
 def _warn_of_lost_origins(table: Table, periods: list[int], amounts: Array) -> None:
