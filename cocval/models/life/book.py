@@ -12,7 +12,6 @@ from cocval.models.life.mortality import Mortality
 _COLUMNS = ("lives", "ages", "durations", "terms", "whole_life", "amounts", "lapses", "schedule_of", "basis_of")
 _BLOCK_CELLS = 30_000
 """Cohorts times years: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
-_AMOUNTS = 5
 _SAMPLE = 10_000
 _TYPICAL_YEARS = np.array([1, 10, 1, 10, 10])
 """Roughly how often each amount is paid; it only guides sampling."""
@@ -69,19 +68,22 @@ class Book:
 
     @cached_property
     def condensed(self) -> "Book":
-        """A book with exactly the same means and covariances, and at most ten cohorts of a profile.
+        """A book with exactly the same means and covariances, and two cohorts of a profile for each amount in use.
 
-        Those depend on a profile's amounts only through their mean and covariance, which ten points can match.
+        Those depend on a profile's amounts only through their mean and covariance, which so many points can match.
         """
         first, profile_of = self.profiles
-        crowded = (np.bincount(profile_of) > 2 * _AMOUNTS) & (np.bincount(profile_of, self.lives) > 0)
+        used = np.flatnonzero(self.amounts.any(axis=0)) if self.amounts.any() else np.zeros(1, np.intp)
+        crowded = (np.bincount(profile_of) > 2 * len(used)) & (np.bincount(profile_of, self.lives) > 0)
         if not crowded.any():
             return self
         merged, kept = np.flatnonzero(crowded[profile_of]), np.flatnonzero(~crowded[profile_of])
         groups = (np.cumsum(crowded) - 1)[profile_of[merged]]
-        lives, amounts = _matching_points(groups, self.lives[merged], self.amounts[merged])
+        lives, points = _matching_points(groups, self.lives[merged], self.amounts[:, used][merged])
+        amounts = np.zeros((len(points), self.amounts.shape[1]))
+        amounts[:, used] = points
         return replace(
-            self.take(np.append(kept, np.repeat(first[crowded], 2 * _AMOUNTS))),
+            self.take(np.append(kept, np.repeat(first[crowded], 2 * len(used)))),
             lives=np.append(self.lives[kept], lives),
             amounts=np.concatenate([self.amounts[kept], amounts]),
         )
@@ -105,7 +107,7 @@ class Book:
 
 def _matching_points(groups: Indices, lives: Array, amounts: Array) -> tuple[Array, Array]:
     """For each group, equal numbers of lives at the mean amounts plus and minus each principal axis."""
-    totals = np.bincount(groups, lives)
+    totals, count = np.bincount(groups, lives), amounts.shape[1]
     wtens = lives / totals[groups]
     means = np.stack([np.bincount(groups, wtens * column) for column in amounts.T], axis=1)
     centred = (amounts - means[groups]).T
@@ -114,6 +116,6 @@ def _matching_points(groups: Indices, lives: Array, amounts: Array) -> tuple[Arr
     sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     divisors = np.where(sds > 0, sds, 1)
     spreads, directions = np.linalg.eigh(covariances / divisors[:, :, None] / divisors[:, None, :])
-    axes = (sds[:, :, None] * directions * np.sqrt(_AMOUNTS * np.maximum(spreads, 0))[:, None, :]).swapaxes(1, 2)
+    axes = (sds[:, :, None] * directions * np.sqrt(count * np.maximum(spreads, 0))[:, None, :]).swapaxes(1, 2)
     points = means[:, None, :] + np.concatenate([axes, -axes], axis=1)
-    return np.repeat(totals / (2 * _AMOUNTS), 2 * _AMOUNTS), points.reshape(-1, _AMOUNTS)
+    return np.repeat(totals / (2 * count), 2 * count), points.reshape(-1, count)
