@@ -33,6 +33,7 @@ _NAMES = {
     "development": (_LAG, _DEVELOPMENT, _CALENDAR, _ANY_LAG, _ANY_CALENDAR, "developpement|desarrollo|sviluppo"),
 }
 _NOT_CLAIMS = rf".*(?:premium|exposure).*|(?:claim|policy)?(?:id|no|nr|number)|{_ANY_ORIGIN}|{_ANY_CALENDAR}"
+_DATES = f"{_CALENDAR}|{_ANY_CALENDAR}|(?:development|reporting|period)?(?:date|end)"
 _PERIODS = "|".join((_ORIGIN, _LAG, _DEVELOPMENT, _CALENDAR))
 
 
@@ -80,13 +81,18 @@ def label_columns(table: Table, columns: Columns) -> list[int]:
 
 
 def long_entries(table: Table, layout: Layout) -> Entries:
-    used = label_columns(table, layout.columns)
-    table = _within_dates(table, used, layout)
+    # The triangles of one file share their columns, so these are found once.
+    known, key = table.grid.remembered, (table.headers, *table.columns, table.filtered, repr(layout.columns))
+    used, dated, facts = known.get(key) or (label_columns(table, layout.columns), _headed(table, _DATES), None)
+    table = _within_dates(table, [column for column in dated if column not in used[:2]], layout)
     origins, developments = _filled_down(table.texts(used[0])), table.texts(used[1])
     places = list(zip(origins, developments, strict=True))
     problems = Problems()
-    with problems.gathering():
-        used.append(value_column(table, layout.columns, used))
+    if facts is None:
+        with problems.gathering():
+            used.append(value_column(table, layout.columns, used))
+            facts = column_facts(table, used)
+            known[key] = used, dated, facts
     with problems.gathering():
         remedy = "delete the repeats, or write `sum_by` if the rows are single payments"
         refuse_repeats(
@@ -96,7 +102,7 @@ def long_entries(table: Table, layout: Layout) -> Entries:
     amounts = read_amounts(table, used[2:])[:, 0]
     warn_of_skipped(table, [row for row, _ in skipped_figures(table, used[2:]) if row.reason != "total"], "a cell")
     headers, rows = (table.header(used[0]), table.header(used[1])), np.arange(len(table))
-    return Entries(table, origins, developments, amounts, rows, True, *headers, column_facts(table, used))
+    return Entries(table, origins, developments, amounts, rows, True, *headers, facts or {})
 
 
 def column_facts(table: Table, used: list[int]) -> dict[str, object]:
@@ -115,13 +121,13 @@ def _filled_down(origins: list[str]) -> list[str]:
     return origins
 
 
-def _within_dates(table: Table, used: list[int], layout: Layout) -> Table:
+def _within_dates(table: Table, dated: list[int], layout: Layout) -> Table:
     """Dates beside the lags show which rows are after the valuation date, and a last diagonal that the lags hide."""
     end = month_ended_by(layout.valuation_date) if layout.valuation_date else None
-    for column in _headed(table, f"{_CALENDAR}|{_ANY_CALENDAR}|(?:development|reporting|period)?(?:date|end)"):
+    for column in dated:
         texts = table.texts(column)
         distinct = list(dict.fromkeys(texts))
-        if column in used or len(distinct) > MAX_PERIODS:
+        if len(distinct) > MAX_PERIODS:
             continue
         dates = zip(distinct, read_dates(distinct), strict=True)
         ends = {text: date.last_month for text, date in dates if date}
