@@ -178,8 +178,8 @@ class _Walk:
 
     def _valued(self, parts: Parts, dated: bool = True) -> Result:
         content = parts.content()
-        if dated and self.old.summary.valuation_date:
-            content["valuation_date"] = self.new.summary.valuation_date
+        if self.old.summary.valuation_date:
+            content["valuation_date"] = (self.new if dated else self.old).summary.valuation_date
         # As on a command line, the solver's keys are spared the check of a file that states them.
         given = content.pop("solver")
         content["solver"] = {key: setting for key, setting in given.items() if key != "type"}

@@ -1,5 +1,6 @@
 """Mortality improvement against the product formula, worked out one rate at a time. All scales are made up."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -95,6 +96,8 @@ def test_by_sex_or_for_all_tables(tmp_path: Path) -> None:
         (PLAIN, {}, "no rates of improvement"),
         ("age,rate\n62,1.5\n63,1.4\n", {}, "figures: per_cent"),
         ("age,2025,2026,2027,2030\n" + ACROSS, {}, "do not follow"),
+        ("age,2025,2026,2027,2028\n" + ACROSS.replace("62,0.0,", "62,,"), {}, "a rate is missing at age 62"),
+        ("age,2025,2026,2027,2028,2029\n" + ACROSS, {}, "a rate is missing at age 62"),
         ("year,age,rate\n" + LONG.split("\n", 1)[1], {}, "the same ages"),
     ],
 )
@@ -114,3 +117,15 @@ def test_refused_scales(tmp_path: Path, content: str, keys: dict[str, Any], word
 def test_doubtful_scales(tmp_path: Path, content: str, base_year: int, code: str) -> None:
     improvement = {"table": saved(tmp_path, content), "base_year": base_year}
     assert code in codes(value([LIFE], LISTED | {"improvement": improvement}, valuation_date=TODAY))
+
+
+def test_a_year_that_goes_as_expected_leaves_nothing_to_explain(tmp_path: Path, run: Any) -> None:
+    saved(tmp_path, PUBLISHED, "scale.xml")
+    for year, age in ((2025, 62), (2026, 63)):
+        mortality = LISTED | {"improvement": {"table": "scale.xml", "base_year": 2025}}
+        cohort = {"lives": 1000 if age == 62 else 1000 * (1 - 0.02 * 0.99), "age": age, "term": 67 - age, "annuity": 1}
+        model = {"type": "life", "mortality": mortality, "cohorts": [cohort]}
+        content = {"valuation_date": f"{year}-12-31", "model": model, "discount": {"rate": 0.03}}
+        saved(tmp_path, json.dumps(content), f"{year}.yaml")
+    steps = json.loads(run("diff", "2025.yaml", "2026.yaml", "--format", "json").stdout)["steps"]
+    assert [step["best_estimate"] for step in steps if step["name"] == "data"] == pytest.approx([0], abs=1e-9)

@@ -50,7 +50,8 @@ def _plain(table: Table, request: TableRequest) -> tuple[ByAge, Sequence[str], d
     ages = age_columns(table, request.age_column)
     year = next((c for c in figure_columns(table, ages) if all(_year(text_of(cell)) for cell in table.cells(c))), None)
     others = figure_columns(table, [*ages, *([] if year is None else [year])])
-    columns = [column for column in others if _year(table.header(column))] if request.column is None else []
+    dated = sorted((when, column) for column in table.columns if (when := _year(table.header(column))))
+    columns = [column for _, column in dated] if request.column is None else []
     labels = [table.header(column) for column in columns] if len(columns) > 1 else []
     if not labels:
         columns = [only_column(table, others) if request.column is None else table.column(request.column, "column")]
