@@ -12,7 +12,7 @@ from cocval.arrays import Array
 from cocval.economy.curve_maturities import MAX_MATURITY, find_maturities, in_years, turned_upright
 from cocval.problems import Reading
 from cocval.tables import Grid, Table, TableSource, find_table, read_grid, shown, table_at, text_of
-from cocval.tables.cells import cell_at, is_date, is_missing, is_number, is_word, listed, words_of
+from cocval.tables.cells import cell_at, is_date, is_missing, is_number, is_word, listed, plain_words
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit, as_fractions, check_unit, unit_named_in
 
@@ -104,10 +104,7 @@ def _names(table: Table, column: int) -> dict[str, str]:
     source = table.grid.source
     titles = [text for _, reason, text in reversed(table.skipped) if reason == "title"]
     names = [*reversed(table.headers.spread[column]), *dict(source.where).values(), *titles, table.grid.sheet or ""]
-    return {
-        name: " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
-        for name in filter(None, [*names, PureWindowsPath(source.file).stem])
-    }
+    return {name: plain_words(name) for name in (*names, PureWindowsPath(source.file).stem) if name}
 
 
 def _require_spot(table: Table, column: int, names: dict[str, str]) -> None:
@@ -119,12 +116,12 @@ def _require_spot(table: Table, column: int, names: dict[str, str]) -> None:
                 message = f"by its header, column {table.name(column)} is not yearly compounded spot rates"
                 raise table.refusal(f"{message}; give those, under a header such as `spot`", None, "column")
             message = f"it is called {shown(name)}, but the cells are read as yearly compounded spot rates"
-            return table.warn("title_disagrees", f"{message}; check them, and head them `spot`")
+            table.warn("title_disagrees", f"{message}; check them, and head them `spot`")
+            return
         if is_spot:
             break
     if title := table.title_saying(re.compile("continuous|stetig", re.I).search):
         table.warn("title_disagrees", f"the title says {title}, but the rates are read as yearly compounded")
-    return None
 
 
 def _volatility_adjustment(table: Table, column: int, names: dict[str, str]) -> str | None:

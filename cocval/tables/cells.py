@@ -91,6 +91,11 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text[:300]))
 
 
+def plain_words(text: str) -> str:
+    """A header as words in lower case: `IssueAge` and `issue_age` are `issue age`."""
+    return " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:300]))).casefold()
+
+
 @lru_cache(maxsize=1024)
 def plain_name(text: str) -> str:
     """A header without case, spacing or punctuation: `Accident_Year ` is `accidentyear`."""

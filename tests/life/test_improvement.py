@@ -32,6 +32,7 @@ def test_a_flat_rate(basis: dict[str, Any], date: str, first_year: int) -> None:
     expected = [q * 0.985 ** (first_year + year - 2020) for year, q in enumerate(death_rates(basis))]
     improved = basis | {"improvement": {"rate": "1.5%", "base_year": 2020}}
     assert death_rates(improved, date) == pytest.approx(expected, rel=1e-12)
+    assert "improved by 1.5% a year from 2020" in value([LIFE], improved, valuation_date=date).basis["model"]
 
 
 @pytest.mark.parametrize(

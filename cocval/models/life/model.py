@@ -22,7 +22,7 @@ from cocval.models.life.moments import (
     payment_covariance,
     stress_cost,
 )
-from cocval.models.life.mortality import RateTable
+from cocval.models.life.mortality import Mortality, RateTable
 from cocval.models.life.projection import Factors, Projection
 from cocval.models.model import Model, Observe, Outline, Viewpoint, require_full_observation
 from cocval.problems import Notice
@@ -52,6 +52,8 @@ class LifeModel(Model):
         text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
         if tables := self._tables():
             text += f"; {', '.join(dict.fromkeys(table.describe() for table in tables))}"
+        if improved := [basis.improvement.describe() for basis in self._bases() if basis.improvement]:
+            text += f"; {', '.join(dict.fromkeys(improved))}"
         if self.mortality_volatility:
             text += f"; mortality volatility {100 * self.mortality_volatility:.10g}%"
         return Outline(text, self.book.years)
@@ -135,9 +137,12 @@ class LifeModel(Model):
             self._moments_by_curve[curve] = moments(self.book.condensed, factors)
         return self._moments_by_curve[curve]
 
+    def _bases(self) -> list[Mortality]:
+        """Those that a cohort uses."""
+        return [self.book.bases[basis] for basis in np.flatnonzero(np.bincount(self.book.basis_of)).tolist()]
+
     def _tables(self) -> list[RateTable]:
-        used = (self.book.bases[basis] for basis in np.flatnonzero(np.bincount(self.book.basis_of)).tolist())
-        return [basis for basis in used if isinstance(basis, RateTable) and basis.name]
+        return [basis for basis in self._bases() if isinstance(basis, RateTable) and basis.name]
 
     def _require_countable(self, projection: Projection, observe: Observe) -> None:
         if np.any(self.book.lives % 1):

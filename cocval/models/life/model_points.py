@@ -14,7 +14,7 @@ from cocval.models.life.cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
 from cocval.models.life.mortality import MAX_AGE
 from cocval.problems import InputError, Problem, Problems, Reading
 from cocval.tables import Table, column_letter, plain_name, shown
-from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, words_of
+from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words
 from cocval.tables.files import DataFiles
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
 from cocval.tables.time_units import YEAR, units_named_in
@@ -215,7 +215,7 @@ def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: li
 
 def _warn_of_figures_at_issue(table: Table, columns: Mapping[str, int]) -> None:
     for key, (words, meaning) in _AT_ISSUE.items():
-        header = " ".join(words_of(table.header(columns[key]))).casefold() if key in columns else ""
+        header = plain_words(table.header(columns[key])) if key in columns else ""
         if re.search(words, header) and not _TODAY.search(header):
             table.warn(
                 "not_rolled_forward",

@@ -106,5 +106,4 @@ class RateTable:
         return replace(self, rates=scaled_force(self.rates, scale), select=select)
 
     def describe(self) -> str:
-        select = f" (select_by: {self.select.by})" if self.select else ""
-        return (self.name or "listed rates") + select + (f", {self.improvement.describe()}" if self.improvement else "")
+        return (self.name or "listed rates") + (f" (select_by: {self.select.by})" if self.select else "")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cocval.arrays import Indices
 from cocval.tables import Table, column_letter, plain_name, shown, text_of
-from cocval.tables.cells import listed, words_of
+from cocval.tables.cells import listed, plain_words
 
 _YEARS = r"(?: ?(?:years?|yrs?|y|jahre?|ans?|años?|anni|anno|jaar|år)\.?)?"
 _AND_OVER = r"(?: ?\+| (?:and|or|&) (?:over|older|more|above)| und (?:älter|mehr)| (?:et|ou) plus| y más)?"
@@ -30,7 +30,7 @@ def age_columns(table: Table, named: str | None) -> list[int]:
     ages = {c: [span[0] for cell in table.cells(c) if (span := _age_span(text_of(cell)))] for c in columns}
     counting = [column for column in columns if _counts(ages[column])]
     headed = {c for name in _HEADERS for c in table.headers.named(name) or table.headers.named_with_unit(name)}
-    headed |= {c for c in counting if any(_WITHIN_HEADER.search(_words(text)) for text in table.headers.own[c])}
+    headed |= {c for c in counting if any(_WITHIN_HEADER.search(plain_words(text)) for text in table.headers.own[c])}
     if found := sorted(headed.intersection(columns)):
         return found
     whole = [column for column in columns if 2 * len(ages[column]) > len(table)]
@@ -92,7 +92,3 @@ def _counts(numbers: list[int]) -> bool:
     """Whether they nearly always move by one, as ages do and deaths or survivors do not."""
     steps = Counter(later - earlier for earlier, later in pairwise(numbers) if later != earlier)
     return max(steps[1], steps[-1]) > 0.8 * steps.total() and 2 * steps.total() >= len(set(numbers))
-
-
-def _words(header: str) -> str:
-    return " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))).casefold()
