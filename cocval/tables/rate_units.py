@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.tables.table import Table
+
+if TYPE_CHECKING:  # the keys need the units in every run, and the reader only in some
+    from cocval.tables.table import Table
 
 RateUnit: TypeAlias = Literal["fractions", "per_cent", "per_mille"]
 DIVISORS = {None: 1, "fractions": 1, "per_cent": 100, "per_mille": 1000}
@@ -27,7 +29,7 @@ def unit_named_in(text: str) -> str | None:
     return next((unit for unit, words in _WORDS.items() if re.search(words, text.replace("_", " "), re.I)), None)
 
 
-def check_unit(table: Table, column: int, figures: RateUnit | None) -> None:
+def check_unit(table: "Table", column: int, figures: RateUnit | None) -> None:
     """Refuses a header, and warns of a title, that names another unit than `figures`. Cells with % need neither."""
     if figures == "fractions" or table.has_percent_sign(column).any():
         return
@@ -43,7 +45,7 @@ def check_unit(table: Table, column: int, figures: RateUnit | None) -> None:
         table.warn("title_disagrees", f"the title says {title}, but the rates are read as {read_as}; set `figures`")
 
 
-def as_fractions(table: Table, columns: Sequence[int], numbers: Array, figures: RateUnit | None) -> Array:
+def as_fractions(table: "Table", columns: Sequence[int], numbers: Array, figures: RateUnit | None) -> Array:
     """The columns' numbers, indexed [row, column]. A cell with its own % sign is a fraction already."""
     signed = np.column_stack([table.has_percent_sign(column) for column in columns])
     return np.where(signed, numbers, numbers / DIVISORS[figures])

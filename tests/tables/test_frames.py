@@ -19,7 +19,13 @@ import cocval
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError
+from cocval.runs import diff_sides
+from cocval.runs.cluster_task import ShippedFiles
+from cocval.runs.diff import diff
+from cocval.runs.jobs import Job, evaluate
+from cocval.runs.named_files import named_files
 from cocval.tables import TableSource, read_table
+from cocval.tables.files import FileStore
 
 PAID = [[200, 320, 350, 360], [210, 300, 345], [190, 310], [230]]
 CELLS = [(2020 + origin, lag + 1, paid) for origin, row in enumerate(PAID) for lag, paid in enumerate(row)]
@@ -225,3 +231,19 @@ def test_a_chainladder_triangle_of_several_must_be_settled(chain):
             cocval.load(triangle(both, **keys))
     with pytest.raises(InputError, match="factors"):
         cocval.load(triangle(both.link_ratio))
+
+
+def test_diff_books_a_new_frame_as_data():
+    sources = [Source.from_mapping(triangle(frame)) for frame in (LONG, LONG.assign(paid=2 * LONG.paid))]
+    old, new = (diff_sides.valued(diff_sides.Loaded(s, specify(s)), diff_sides.Valuer()) for s in sources)
+    steps = diff(old, new, None, diff_sides.Valuer()).movement.steps
+    assert {step.name: step.figures.best_estimate for step in steps}["data"] == pytest.approx(RESERVE)
+
+
+def test_a_frame_reaches_a_worker_that_has_no_disk(tmp_path):
+    (tmp_path / "m.yaml").write_text("model: {type: triangle, file: absent.csv}")
+    job, store = Job((tmp_path / "m.yaml").as_posix(), (("model.file", WIDE),)), FileStore()
+    source, worker = job.source(store), ShippedFiles("run")
+    worker.shipped = {path.as_posix(): store.file(path) for path in (Path(job.file), *named_files(source, store))}
+    outcome = evaluate(pickle.loads(pickle.dumps(job)), worker, True, 1)
+    assert outcome.summary.figures.best_estimate == pytest.approx(RESERVE)
