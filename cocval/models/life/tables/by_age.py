@@ -158,7 +158,7 @@ class ByAge:
         """Without blanks at the ends, which a column has where its neighbour covers more ages."""
         ordered = self.in_order()
         given, failed = ~np.isnan(ordered.values).all(axis=1), np.isin(ordered.ages, list(self.failed_ages))
-        kept = np.arange(given.argmax(), len(given) - (given | failed)[::-1].argmax())
+        kept = np.arange(given.argmax(), len(failed) - (given | failed)[::-1].argmax())
         column = ordered._take(kept)
         column._refuse(~(given | failed)[kept], "there is no figure for age {age}; fill it in")
         return column
