@@ -10,8 +10,9 @@ from pydantic import Field
 from cocval.keys.roles import Assumption, Data, File
 from cocval.keys.section import NotNegative, Number, OneOrList, Positive, Section, Text
 from cocval.keys.table import TableKeys
-from cocval.models.claims.mack import TriangleModel
+from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.claims.pattern import Judgement, Tail, estimate
+from cocval.models.claims.selection import Selection
 from cocval.models.claims.triangle import Triangle
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
 from cocval.models.model import Model
@@ -71,7 +72,7 @@ class TriangleSection(TableKeys, ModelSection):
             layout = self.layout(context)
             triangle = read_triangle(context.files, self.table_source(("model",)), layout)
             judgement = self._judgement(triangle)
-            model = self._fitted(triangle, judgement)
+            model = self._model(self._selection(triangle, judgement))
         problems.raise_any()
         context.files.notices += check_sense(triangle, judgement, cumulative=layout.cumulative, scale_to=self.scale_to)
         context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
@@ -87,16 +88,26 @@ class TriangleSection(TableKeys, ModelSection):
         cumulative = self.cumulative and not self.sum_by
         return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
 
-    def _fitted(self, triangle: Triangle, judgement: Judgement) -> TriangleModel:
+    def fit(self, triangle: Triangle, whole: Triangle | None = None) -> ClaimsModel:
+        """The chain ladder on this triangle, with the section's pattern and uncertainty but none of its ultimates.
+
+        If it was cut from a `whole` one, `exclude` and `factors` name that one's cells.
+        """
+        return self._model(Selection(triangle, estimate(triangle, self._judgement(whole or triangle))))
+
+    def _model(self, selection: Selection) -> ClaimsModel:
+        return MackModel(selection)
+
+    def _selection(self, triangle: Triangle, judgement: Judgement) -> Selection:
         if not (self.tail or triangle.ages[-1] < len(triangle.developments) - 1):
             raise refusal("every origin is fully developed, so nothing is left to pay; add a tail", "model", "file")
-        model = TriangleModel(triangle, estimate(triangle, judgement))
+        selection = Selection(triangle, estimate(triangle, judgement))
         if self.scale_to is None:
-            return model
-        if self.scale_to * model.reserve <= 0:
-            message = f"the chain-ladder reserve of {model.reserve:,.2f} cannot be scaled to {self.scale_to:,.2f}"
+            return selection
+        if self.scale_to * selection.reserve <= 0:
+            message = f"the chain-ladder reserve of {selection.reserve:,.2f} cannot be scaled to {self.scale_to:,.2f}"
             raise refusal(f"{message}; give a reserve of the same sign", "model", "scale_to")
-        return replace(model, scale=self.scale_to / model.reserve)
+        return replace(selection, scale=self.scale_to / selection.reserve)
 
     def _judgement(self, triangle: Triangle) -> Judgement:
         problems, starts = Problems(), triangle.developments[:-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Tail:
 
 @dataclass(frozen=True)
 class Judgement:
-    """The actuary's choices. Origins and developments are positions in the triangle."""
+    """The actuary's choices. Origins and developments are positions in the triangle; any beyond it have no effect."""
 
     log_linear_sigma: bool = False
     excluded: Sequence[tuple[int, int]] = ()
@@ -38,14 +39,21 @@ class Development:
     sigmas: Array
     standard_errors: Array
     """Of the factors."""
+    used: Mask
+    """The link ratios that the estimates rest on, by origin and by column of the triangle."""
     notices: list[Notice]
+
+    @cached_property
+    def to_ultimate(self) -> Array:
+        """From each column, and so ending with 1."""
+        return np.append(np.cumprod(self.factors[::-1])[::-1], 1)
 
 
 def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     """Volume-weighted factors. A chosen factor replaces the estimate and keeps its sigma and standard error."""
     used = triangle.has_link_ratio
     for origin, development in judgement.excluded:
-        used[origin, development] = False
+        used[origin : origin + 1, development : development + 1] = False
     opening = np.where(used, triangle.cumulative[:, :-1], 0)
     closing = np.where(used, triangle.cumulative[:, 1:], 0)
     volume, size = opening.sum(axis=0), np.abs(opening).sum(axis=0)
@@ -61,11 +69,11 @@ def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     errors = sigmas * np.sqrt(size) / np.abs(divisor)
 
     for development, factor in judgement.factors.items():
-        factors[development], empty[development] = factor, False
+        factors[development : development + 1], empty[development : development + 1] = factor, False
     if tail := judgement.tail:
         factors = np.append(factors, tail.factor)
         sigmas, errors = np.append(sigmas, tail.sigma), np.append(errors, tail.standard_error)
-    return Development(factors, sigmas, errors, _cell_notices(triangle, used, empty) + sigma_notices)
+    return Development(factors, sigmas, errors, used, _cell_notices(triangle, used, empty) + sigma_notices)
 
 
 def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tuple[Array, list[Notice]]:

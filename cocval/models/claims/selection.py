@@ -1,0 +1,130 @@
+"""The selected ultimates, paid out on the paid pattern: all that a model of their uncertainty needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.models.claims.pattern import Development
+from cocval.models.claims.triangle import Triangle
+
+CHAIN_LADDER, UNEARNED = "chain_ladder", "unearned"
+_NOTHING_LEFT = 1e-12
+
+
+@dataclass(frozen=True)
+class Unearned:
+    """Cover still to be given: one more origin, whose first development period is the next."""
+
+    premium: float
+    ultimate: float
+    sd: float
+    """Of the ultimate as known after that period, independent of the other origins. It then develops like them."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Arrays by origin are oldest first, and end with the unearned origin if there is one. Amounts are nominal.
+
+    An origin's random payment is its entry in `payments`, plus its scale times the surprise in the increment of an
+    amount that sets out from `starts` at the column `ages`, and develops by `development`.
+    """
+
+    triangle: Triangle
+    development: Development
+    """With a step for each period of the tail."""
+    chosen: Mapping[int, tuple[str, float]] = field(default_factory=dict)
+    """The method and the ultimate of each origin, by position, that is not left to the chain ladder."""
+    unearned: Unearned | None = None
+    scale: float = 1.0
+    """Multiplies the future payments of the triangle's origins, and so their spread, to meet a booked reserve."""
+
+    @cached_property
+    def origins(self) -> tuple[str, ...]:
+        return self.triangle.origins + (UNEARNED,) * bool(self.unearned)
+
+    @cached_property
+    def methods(self) -> list[str]:
+        own = [self.chosen[at][0] if at in self.chosen else CHAIN_LADDER for at in range(len(self.triangle.origins))]
+        return own + [UNEARNED] * bool(self.unearned)
+
+    @cached_property
+    def ages(self) -> Indices:
+        """The column of each origin's latest amount: -1 for the unearned one."""
+        return np.append(self.triangle.ages, -1) if self.unearned else self.triangle.ages
+
+    @cached_property
+    def paid(self) -> Array:
+        return self._then_unearned(self.triangle.latest, 0.0)
+
+    @cached_property
+    def scales(self) -> Array:
+        return self._then_unearned(np.full(len(self.triangle.origins), self.scale), 1.0)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Ultimate over factor to ultimate. For the unearned origin it is the amount expected in the first column."""
+        starts, to_ultimate = self.paid.copy(), self.development.to_ultimate
+        for origin, ultimate in self._set_ultimates.items():
+            starts[origin] = ultimate / to_ultimate[max(self.ages[origin], 0)]
+        return starts
+
+    @cached_property
+    def period_of(self) -> Indices:
+        """The period in which origin i leaves column j; negative in the past."""
+        return np.arange(len(self.development.factors)) - self.ages[:, None]
+
+    @cached_property
+    def periods(self) -> int:
+        return max(len(self.development.factors) - int(self.ages[-1]), 1)
+
+    @cached_property
+    def projected(self) -> Array:
+        """The amount with which origin i is expected to leave column j; zero in the past."""
+        return self.starts[:, None] * self._growth
+
+    @cached_property
+    def payments(self) -> Array:
+        """Expected and scaled, by origin and period."""
+        steps, payments = self.development.factors - 1, np.zeros((len(self.ages), self.periods))
+        cells = self.projected * steps
+        for origin, ultimate in self._set_ultimates.items():
+            if (age := self.ages[origin]) < 0:
+                payments[origin, 0] = self.starts[origin]
+            elif abs(left := self.development.to_ultimate[age] - 1) > _NOTHING_LEFT:
+                cells[origin] = (ultimate - self.paid[origin]) * self._growth[origin] * steps / left
+            else:
+                cells[origin], payments[origin, 0] = 0, ultimate - self.paid[origin]
+        return self.scales[:, None] * (payments + self.by_period(cells))
+
+    @cached_property
+    def reserves(self) -> Array:
+        """Undiscounted and scaled, by origin."""
+        return np.asarray(self.payments.sum(axis=1))
+
+    @cached_property
+    def reserve(self) -> float:
+        """Undiscounted, of the claims that have occurred."""
+        return float(self.reserves[: len(self.triangle.origins)].sum())
+
+    def by_period(self, cells: Array) -> Array:
+        """Figures by origin and column, as figures by origin and the period in which the column is left."""
+        shifted, future = np.zeros((len(self.ages), self.periods)), self.period_of >= 0
+        shifted[np.nonzero(future)[0], self.period_of[future]] = cells[future]
+        return shifted
+
+    @cached_property
+    def _set_ultimates(self) -> dict[int, float]:
+        ultimates = {origin: ultimate for origin, (_, ultimate) in self.chosen.items()}
+        return ultimates | ({len(self.triangle.origins): self.unearned.ultimate} if self.unearned else {})
+
+    @cached_property
+    def _growth(self) -> Array:
+        """From each origin's starting amount to the opening amount of each column."""
+        factors = np.append(1, self.development.factors)[:-1]
+        return np.where(self.period_of >= 0, np.cumprod(np.where(self.period_of > 0, factors, 1), axis=1), 0)
+
+    def _then_unearned(self, figures: Array, own: float) -> Array:
+        return np.append(figures, own) if self.unearned else figures
