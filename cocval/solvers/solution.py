@@ -38,6 +38,8 @@ class SimulationSettings:
     outer: int | None = None
     inner: int | None = None
     basis: Sequence[Formula] | None = None
+    effort: float = 1.0
+    """The share of the usual limit of work that may be spent."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,12 @@ class Term:
     parent: int | None
     degree: int
 
+    def at(self, variables: Array) -> Array:
+        """The shape alone, without its parent."""
+        distances = (self.direction @ variables - self.knot)[None]
+        bend_in_place(distances, np.array([self.width]), int(self.shape < Shape.BEND), int(self.shape < Shape.STEP))
+        return np.asarray(distances[0])
+
 
 def bend_in_place(distances: Array, widths: Array, bends: int, steps: int) -> None:
     """Applies the shapes to rows of distances: lines, then bends from row `bends`, then steps from row `steps`."""

@@ -10,6 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
 from cocval.solvers.lsm.paths import Replication, replicate
+from cocval.solvers.lsm.plain import Check, Estimate, PlainPaths
 from cocval.solvers.lsm.process import PATHS, Process, random_stream
 from cocval.solvers.lsm.rare import unseen_loss
 from cocval.solvers.lsm.tally import Tally
@@ -22,6 +23,7 @@ ERRORS_IN_TOLERANCE = 4
 _BIASES_IN_TOLERANCE = 3
 """Each of the two biases aims at a third, since its estimate may be out by about that factor."""
 _FIRST_DRAWS = 128
+_FIRST_TERMS = 50
 _TOLERANCE_OF_FIRST_DRAWS = 0.002
 _UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
@@ -30,6 +32,8 @@ _TAIL_LEVERAGE = 5
 _LONG_RUN = 160
 """Replications wanted, beyond which it pays to start again with larger ones."""
 _REFITS = 2
+_WORTH_A_REFIT = 3
+"""A better fit leaves less noise. It is tried where the replications wanted would cost this many times as much."""
 _WORK_LIMIT = 6e9
 """Numbers simulated, about a minute's worth, beyond which only `outer` asks for more."""
 _QUEUE = 256
@@ -43,12 +47,24 @@ class Run:
     paths: int
     """In each replication."""
     tally: Tally
+    plain: PlainPaths
     unseen: float = 0.0
     """The expected loss beyond any that the replications met."""
 
     @property
     def has_short_blocks(self) -> bool:
         return self.paths * self.draws < self.fit.process.long_run_points
+
+    @property
+    def work(self) -> float:
+        """Of one replication."""
+        return _work(self.fit.process, self.paths * self.draws, self.fit.terms)
+
+    @property
+    def check(self) -> Check:
+        tally, mean = self.tally, self.tally.mean()
+        variance = Estimate(float(mean.revisions[1].sum()), tally.variance_error)
+        return self.plain.check(Estimate(float(mean.best_estimate), tally.best_estimate_error), variance)
 
     def misses(self, tolerance: float) -> bool:
         return _TAIL_LEVERAGE * self.unseen > tolerance * self.scale
@@ -69,31 +85,38 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
     settings = task.simulation
     most_draws = settings.inner or min(MAX_INNER, process.block_points)
     draws = settings.inner or min(_least_draws(settings.tolerance), most_draws)
-    current, visited = _pilot(fit(process, task, _first_size(process, task), pool), draws, task, pool)
+    plain = PlainPaths(process, task, pool)
+    current, visited = _pilot(fit(process, task, _first_size(process, task), pool), plain, draws, task, pool)
     refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
+    # The work that may still go on fresh starts.
+    spare = _limit(task) - MIN_REPLICATIONS * current.work
     while True:
-        allowed, tally = settings.tolerance * current.scale, current.tally
-        coarse = abs(tally.mean().inner_bias) - 2 * tally.inner_bias_error > allowed / _BIASES_IN_TOLERANCE
-        if (coarse or current.unsteady) and current.draws < most_draws:
-            current, visited = _pilot(current.fit, min(4 * current.draws, most_draws), task, pool)
-        elif abs(tally.mean().regression_bias) > allowed / _BIASES_IN_TOLERANCE and refits:
-            refits -= 1
-            current, visited = _pilot(_refit(current, visited, task, pool), current.draws, task, pool)
-        elif (
-            (wanted := _replications_wanted(current, task)) > _LONG_RUN
-            and tally.count == MIN_REPLICATIONS
-            and current.has_short_blocks
-            and not settings.outer
-        ):
-            current, visited = _pilot(current.fit, current.draws, task, pool, long_run=True)
+        allowed, tally, mean = settings.tolerance * current.scale, current.tally, current.tally.mean()
+        wanted, larger = _replications_wanted(current, task), _larger(current, task)
+        pilot_work, refit_work = MIN_REPLICATIONS * current.work, _fit_work(process, larger)
+        coarse = abs(mean.inner_bias) - 2 * tally.inner_bias_error > allowed / _BIASES_IN_TOLERANCE
+        rough = abs(mean.regression_bias) > allowed / _BIASES_IN_TOLERANCE
+        noisy = not settings.outer and (wanted - tally.count) * current.work > _WORTH_A_REFIT * refit_work
+        must_refit = refits and not current.check.passed
+        if (coarse or current.unsteady) and current.draws < most_draws and pilot_work < spare and not must_refit:
+            current, visited = _pilot(current.fit, plain, min(4 * current.draws, most_draws), task, pool)
+            spare -= pilot_work
+        elif must_refit or (refits and (rough or noisy) and refit_work + pilot_work < spare):
+            refitted = fit(process, task, larger, pool, [seen[:, : larger.states // 2] for seen in visited])
+            current, visited = _pilot(refitted, plain, current.draws, task, pool)
+            refits, spare = refits - 1, spare - refit_work - pilot_work
+        elif current.check.failed:
+            return current
+        elif wanted > _LONG_RUN and tally.count == MIN_REPLICATIONS and current.has_short_blocks and not settings.outer:
+            current, visited = _pilot(current.fit, plain, current.draws, task, pool, long_run=True)
         elif wanted > tally.count:
             _extend(current, wanted, task, pool)
         else:
-            unseen = unseen_loss(current.fit, tally.surprises, float(tally.mean().value), settings.seed, pool)
-            current = replace(current, unseen=unseen)
-            if not current.misses(settings.tolerance) or settings.outer or tally.count >= _affordable(current):
+            unseen = unseen_loss(current.fit, tally.surprises, float(mean.value), settings.seed, pool)
+            current, affordable = replace(current, unseen=unseen), _affordable(current, task)
+            if not current.misses(settings.tolerance) or settings.outer or tally.count >= affordable:
                 return current
-            _extend(current, _affordable(current), task, pool)
+            _extend(current, affordable, task, pool)
 
 
 def _least_draws(tolerance: float) -> int:
@@ -108,20 +131,18 @@ def _extend(current: Run, wanted: int, task: Task, pool: Executor) -> None:
         current.tally.add(replication)
 
 
-def _refit(current: Run, visited: list[Array], task: Task, pool: Executor) -> Fit:
-    """With more of everything, and at the states that turned out to matter."""
-    process, size = current.fit.process, current.fit.size
-    states = size.states if task.simulation.outer else _storable(process, 3 * size.states)
-    larger = FitSize(states, min(current.draws, 4 * size.draws), 2 * size.terms)
-    return fit(process, task, larger, pool, [seen[:, : states // 2] for seen in visited])
+def _larger(current: Run, task: Task) -> FitSize:
+    size = current.fit.size
+    states = size.states if task.simulation.outer else _storable(current.fit.process, 3 * size.states)
+    return FitSize(states, min(current.draws, 4 * size.draws), size.terms + _FIRST_TERMS)
 
 
 def _first_size(process: Process, task: Task) -> FitSize:
     settings = task.simulation
-    states = 1024 if len(process.start) <= 8 else 2048
+    states = int((1024 if len(process.start) <= 8 else 2048) * _thrift(process, task))
     if settings.outer is not None:
         states = min(max(settings.outer, 128), 8192)
-    return FitSize(_storable(process, states), min(settings.inner or _FIRST_DRAWS, 1024), 50)
+    return FitSize(_storable(process, states), min(settings.inner or _FIRST_DRAWS, 1024), _FIRST_TERMS)
 
 
 def _storable(process: Process, states: int) -> int:
@@ -129,16 +150,19 @@ def _storable(process: Process, states: int) -> int:
     return max(min(states, _STORED_NUMBERS // max(process.reviews * len(process.start), 4 * process.width)), 128)
 
 
-def _pilot(fitted: Fit, draws: int, task: Task, pool: Executor, long_run: bool = False) -> tuple[Run, list[Array]]:
+def _pilot(
+    fitted: Fit, plain: PlainPaths, draws: int, task: Task, pool: Executor, long_run: bool = False
+) -> tuple[Run, list[Array]]:
     """The least number of replications, and the states that the first of them visit."""
     process = fitted.process
-    paths = max((process.long_run_points if long_run or task.simulation.outer else process.block_points) // draws, 2)
+    points = process.long_run_points if long_run or task.simulation.outer else process.block_points
+    paths = max((points if long_run else int(points * _thrift(process, task))) // draws, 2)
     if task.simulation.outer is not None:
         paths = max(min(paths, task.simulation.outer // MIN_REPLICATIONS), 2)
     view = process.view
     # Without a variance the simulated mean is too rough to subtract.
     known = float(view.payments.sum()) if view.payments is not None and not view.has_variance else None
-    pilot = Run(fitted, draws, paths, Tally(known))
+    pilot = Run(fitted, draws, paths, Tally(process.timeline.known_in, known), plain)
     visits = []
     for replication in _replications(pilot, range(MIN_REPLICATIONS), task, pool):
         pilot.tally.add(replication)
@@ -174,11 +198,28 @@ def _replications_wanted(current: Run, task: Task) -> int:
     target = max(settings.tolerance * current.scale, bias / 2) / ERRORS_IN_TOLERANCE
     if tally.standard_error <= target or current.unsteady:
         return tally.count
-    return math.ceil(min(1.15 * tally.count * (tally.standard_error / target) ** 2, _affordable(current)))
+    return math.ceil(min(1.15 * tally.count * (tally.standard_error / target) ** 2, _affordable(current, task)))
 
 
-def _affordable(current: Run) -> int:
+def _affordable(current: Run, task: Task) -> int:
     """The number of replications at the limit of work."""
-    process = current.fit.process
-    work = current.paths * current.draws * process.reviews * (process.width + current.fit.terms / 4 + 10)
-    return math.ceil(_WORK_LIMIT / work)
+    return math.ceil(_limit(task) / current.work)
+
+
+def _thrift(process: Process, task: Task) -> float:
+    """The share of the usual first sizes that the limit of work allows."""
+    usual = _work(process, MIN_REPLICATIONS * process.block_points, _FIRST_TERMS)
+    return 1.0 if task.simulation.outer else min(max(_limit(task) / usual, 1 / 16), 1)
+
+
+def _limit(task: Task) -> float:
+    return _WORK_LIMIT * task.simulation.effort
+
+
+def _fit_work(process: Process, size: FitSize) -> float:
+    """Choosing each term costs about as much as three more points at each state."""
+    return _work(process, size.states * (size.draws + 3 * size.terms), size.terms)
+
+
+def _work(process: Process, points: int, terms: int) -> float:
+    return points * process.reviews * (process.width + terms / 4 + 10)

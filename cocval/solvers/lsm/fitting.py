@@ -9,12 +9,14 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.solvers.lsm.inner import VALUE, Estimator, Review, nothing_left
-from cocval.solvers.lsm.outer import covering_states
-from cocval.solvers.lsm.process import BASIS, DESIGN, FITTING, OUTER, Process, random_stream
+from cocval.solvers.lsm.outer import covering_states, reached_states
+from cocval.solvers.lsm.perils import find_perils
+from cocval.solvers.lsm.process import BASIS, DESIGN, FITTING, OUTER, REACHED, Process, random_stream
 from cocval.solvers.lsm.regression import Observations
 from cocval.solvers.solution import Task
 
 _TRIAL_STATES = 24
+_REACHED_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -40,22 +42,27 @@ def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Se
     settings = task.simulation
     stream = partial(random_stream, settings.seed, size.terms)
     states, cover = covering_states(process, size.states, stream(OUTER), visited)
-    batch = max(min(process.long_run_points // size.draws, size.states // 4), 1)
+    far = size.states // 4
+    cover = np.append(cover, np.full(far, _REACHED_WEIGHT))
+    batch = max(min(process.long_run_points // size.draws, -(-len(cover) // 4)), 1)
     later: Estimator = nothing_left
     reviews, most_terms = [], 0
     for number in reversed(range(process.reviews)):
         trial = states[number][:, : min(_TRIAL_STATES, max(batch // 2, 2))]
         # The last paths have the largest shocks behind them, and so the rarest states.
         widest = states[number][:, -(size.states // 2) :: 2] if number else process.start
-        review = Review(process, number, task.rules[number], later).watching_for_cliffs(widest)
+        perils = find_perils(process, number, trial[:, :8])
+        review = Review(process, number, task.rules[number], later, perils).watching_for_cliffs(widest)
         reviews.append(review.with_best_tails(trial, size.draws, stream(DESIGN, number)))
         if number == 0:
             break
-        blocks = np.split(states[number], range(batch, len(cover), batch), axis=1)
+        reached = reached_states(process, number, states[number - 1], stream(REACHED, number))
+        sample = np.hstack([states[number], reached[:, :far]])
+        blocks = np.split(sample, range(batch, len(cover), batch), axis=1)
         streams = [stream(FITTING, number, block) for block in range(len(blocks))]
         *estimates, risk = np.hstack(list(pool.map(partial(_observe, reviews[-1], size.draws), blocks, streams)))
         weights, typical_risk = _weights(cover, risk)
-        observations = Observations(process, number, states[number], np.array(estimates), weights)
+        observations = Observations(process, number, sample, np.array(estimates), weights, reached)
         if settings.basis is None:
             rounding = 1e-12 * float(np.abs(estimates[VALUE]) @ weights)
             good_enough = max(settings.tolerance / 2 * typical_risk, rounding) ** 2
@@ -82,5 +89,5 @@ def _weights(cover: Array, risk: Array) -> tuple[Array, float]:
     """
     typical = float(np.average(np.minimum(risk, np.quantile(risk, 0.9)), weights=cover))
     typical = max(typical, 0.1 * float(np.average(np.minimum(risk, np.quantile(risk, 0.99)), weights=cover)))
-    weights = cover / (1 + risk / typical) ** 2 if typical > 1e-6 * risk.mean() else cover
+    weights = cover / (1 + risk / typical) if typical > 1e-6 * risk.mean() else cover
     return weights / weights.sum(), typical

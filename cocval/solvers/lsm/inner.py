@@ -10,6 +10,7 @@ from cocval.arrays import Array, Indices
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule, Terms
+from cocval.solvers.lsm.perils import Perils
 from cocval.solvers.lsm.points import Design, Tails
 from cocval.solvers.lsm.process import Process
 
@@ -38,8 +39,8 @@ class Outcomes:
     """For each period."""
     estimates: Array
     weights: Array
-    order: Indices
-    """The draws in order of loss."""
+    flat_order: Indices
+    """Each path's draws in order of loss, as places in a flattened array."""
     loss: Sample
     terms: Terms
 
@@ -52,8 +53,8 @@ class Outcomes:
 
     def halves(self) -> tuple[Sample, Terms]:
         """The loss from the even draws alone for each path, and then from the odd ones."""
-        odd = (self.order & 1).astype(bool).ravel()
-        split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(self.order), -1)
+        odd = (self.flat_order & 1).astype(bool).ravel()
+        split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(self.flat_order), -1)
         values = self.loss.values.take(split)
 
         def halved(law: Sample) -> Sample:
@@ -74,20 +75,21 @@ class Review:
     number: int
     rule: Rule
     later: Estimator
+    perils: Perils
     tails: Tails = Tails.ONE_SIDE
     has_cliffs: bool = False
 
     def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
-        shocks, weights = Design(draws, self.tails, self._reach).draw(self._adverse(states), random)
+        shocks, weights = self._points(states, draws, random)
         closing, payments, estimates = self._simulate(states, shocks)
         losses = closing[-1] + estimates[VALUE]
-        order = np.argsort(losses, axis=1)
-        flat = order + draws * np.arange(len(order))[:, None]
+        flat = np.argsort(losses, axis=1)
+        flat += draws * np.arange(len(flat))[:, None]
         loss, pricing = Sample(losses.take(flat), weights.take(flat)), None
         if (prices := self.process.review_prices(self.number)) is not None:
             pricing = Sample(loss.values, _normalised(weights * np.exp(np.tensordot(prices, shocks, 1))).take(flat))
         terms = Terms(self.process.rates(self.number, states), pricing)
-        return Outcomes(closing, payments, estimates, weights, order, loss, terms)
+        return Outcomes(closing, payments, estimates, weights, flat, loss, terms)
 
     def assess(self, outcomes: Outcomes) -> tuple[Array, Charge]:
         return self.rule.assess(outcomes.loss, outcomes.terms)
@@ -106,9 +108,21 @@ class Review:
             first, second = np.split(self.assess(review.outcomes(np.tile(states, 2), draws, random))[1].margin, 2)
             return float(np.abs(first - second).sum())
 
-        options = [replace(self, tails=tails) for tails in Tails][: 2 if self.process.shocks(self.number) == 1 else 3]
+        options = [replace(self, tails=tails) for tails in Tails][: 2 if len(self._axes) == 1 else 3]
         # A handicap on the wider placings keeps chance from picking them.
         return options[int(np.argmin([noise(option) * 1.2**rank for rank, option in enumerate(options)]))]
+
+    def _points(self, states: Array, draws: int, random: np.random.Generator) -> tuple[Array, Array]:
+        if len(self.perils) > draws // 4:
+            return replace(self, perils=self.perils.only(slice(draws // 4)))._points(states, draws, random)
+        design = Design(draws // 2 if self.perils else draws, self.tails, self._reach)
+        points = design.draw(self._adverse(states), random)
+        return self.perils.stratify(states, *points, random) if self.perils else points
+
+    @cached_property
+    def _axes(self) -> Indices:
+        """The shocks that are no perils. Directions and probes are in these alone."""
+        return np.setdiff1d(np.arange(self.process.shocks(self.number)), self.perils.axes)
 
     def _simulate(self, states: Array, shocks: Array) -> tuple[Array, Array, Array]:
         closing, payments = self.process.advance(self.number, states, shocks)
@@ -125,7 +139,7 @@ class Review:
 
     def _adverse(self, states: Array) -> Array:
         """For each state, the unit direction of shocks in which the loss rises most, from long finite differences."""
-        count = self.process.shocks(self.number)
+        count = len(self._axes)
         if self.tails is not Tails.ONE_SIDE and count == 1:
             return np.ones((1, states.shape[1]))
         rises = self._rises(states, self._reach)
@@ -137,7 +151,7 @@ class Review:
 
     def _rises(self, states: Array, step: float) -> Array:
         """Along each axis, signed by its side. One on which the loss rises both ways counts, though it has no slope."""
-        up, down, centre = self._probe(states, np.zeros((self.process.shocks(self.number), states.shape[1])), step)
+        up, down, centre = self._probe(states, np.zeros((len(self._axes), states.shape[1])), step)
         rises = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
         return np.where(up >= down, rises, -rises)
 
@@ -154,7 +168,9 @@ class Review:
         losses = []
         for first in range(0, states.shape[1], batch):
             paths = slice(first, first + batch)
-            closing, _, estimates = self._simulate(states[:, paths], centres[:, paths, None] + offsets[:, None])
+            shocks = np.zeros((count + len(self.perils), centres[:, paths].shape[1], offsets.shape[1]))
+            shocks[self._axes] = centres[:, paths, None] + offsets[:, None]
+            closing, _, estimates = self._simulate(states[:, paths], shocks)
             losses.append(closing[-1] + estimates[VALUE])
         by_probe = np.concatenate(losses).T
         return by_probe[:count], by_probe[count:-1], by_probe[-1]

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.solvers.lsm.process import Process
+from cocval.solvers.lsm.process import LARGEST_SHOCK, Process
 
 _WIDE_WEIGHT = 0.15
-LARGEST_SHOCK = 5.5
+_REACHED = 8192
+_REACH_SD = 2.5
+_CELLS = 32
 
 
 def plain_states(process: Process, paths: int, random: np.random.Generator) -> list[Array]:
@@ -29,6 +31,32 @@ def covering_states(
     wide = _walk(process, np.repeat([1.6, 1.0], quarter), np.repeat([0.0, 1.8], quarter), random)
     weights = np.repeat([1.0, _WIDE_WEIGHT], [typical[0].shape[1], 2 * quarter])
     return [np.hstack(pair) for pair in zip(typical, wide, strict=True)], weights
+
+
+def reached_states(process: Process, review: int, before: Array, random: np.random.Generator) -> Array:
+    """States at a review as far out as inner points get: a step with large shocks from the states `before`.
+
+    First come those with the least and the most of each variable, and then mostly those with few neighbours.
+    """
+    count, points = process.shocks(review - 1), min(_REACHED, process.block_points)
+    opening = before[:, random.integers(before.shape[1], size=points // 32)]
+    shocks = random.standard_normal((count, opening.shape[1], 32))
+    # Half of the draws have a few large shocks, and half go far in one direction of all of them.
+    shocks[..., :16] *= np.where(random.random(shocks[..., :16].shape) < 2 / count, _REACH_SD, 1)
+    shocks[..., 16:] *= 1 + (_REACH_SD - 1) / count**0.5
+    closing = process.advance(review - 1, opening, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))[0].reshape(-1, points)
+    extremes = np.unique([closing.argmin(axis=1), closing.argmax(axis=1)])
+    # A race of exponential clocks draws without replacement.
+    shuffled = np.argsort(random.standard_exponential(points) / _sparseness(closing[:-1]))
+    return closing[:, np.concatenate([extremes, shuffled])]
+
+
+def _sparseness(states: Array) -> Array:
+    """One over the number of points that share a cell of a variable's range with each, summed over the variables."""
+    low, span = states.min(axis=1, keepdims=True), np.ptp(states, axis=1, keepdims=True)
+    cells = ((states - low) / np.where(span > 0, span, 1) * _CELLS).astype(np.intp)
+    cells += (_CELLS + 1) * np.arange(len(states))[:, None]
+    return np.asarray((1 / np.bincount(cells.ravel()).take(cells)).sum(axis=0) + 1 / states.shape[1])
 
 
 def _walk(process: Process, scales: Array, drifts: Array, random: np.random.Generator) -> list[Array]:

@@ -6,7 +6,8 @@ sensitivity to each outcome: the real-world law P, with extra weight on the outc
     V_0 = rule(first review) + sum over later reviews of E_Q[rule applied afresh - fitted value],
 
 and the same holds for the best estimate under P. Each path is drawn from the even mixture of P and Q, and carries its
-weight under both. Their errors then largely cancel in the margin.
+weight under both. Their errors then largely cancel in the margin. Half of the paths go where the margin is, since
+a remote loss has its errors there too.
 """
 
 from collections.abc import Sequence
@@ -22,11 +23,13 @@ from cocval.solvers.lsm.fitting import Fit
 from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE, Outcomes, Review
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+_CAPITAL_STAKE = 0.06
+"""The capital counts too, at about its cost, since the parts of a margin may cancel."""
 
 
 @dataclass
 class Replication:
-    """Present values. Arrays are expectations under P."""
+    """Present values. Arrays are expectations under P, times the weight that the paths have at that review."""
 
     payments: Array
     """By period."""
@@ -36,6 +39,8 @@ class Replication:
     """The sd and the variance of the best estimate's revision and then its risk by each measure, by review."""
     first_defaults: Array
     """The chance that each review is the first to end in default."""
+    weights: Array
+    """By review. Each is 1 on average."""
     surprises: Array
     """By review, the furthest that any loss drawn lay from the value before it."""
     value: float = 0.0
@@ -77,6 +82,7 @@ def replicate(
         charges=np.zeros((len(Charge._fields), reviews)),
         revisions=np.zeros((2 + len(measures), reviews)),
         first_defaults=np.zeros(reviews),
+        weights=np.ones(reviews),
         surprises=np.zeros(reviews),
     )
     paths = _Paths(process.start, np.zeros((3, 1)), np.ones(1), np.ones(1), np.ones(1), np.zeros(1))
@@ -129,7 +135,8 @@ def _record_run_off(
     totals = outcomes.total_estimates()
     best_estimate = outcomes.expect(totals)
     result.best_estimate += float(paths.real @ (best_estimate - paths.estimates[BEST_ESTIMATE]))
-    weights = paths.real / paths.real.sum()
+    weights = paths.real
+    result.weights[review.number] = weights.sum()
     variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
     result.first_defaults[review.number] = paths.solvent * charge.default_probability @ weights
     result.charges[:, review.number] = np.array(charge) @ weights
@@ -144,24 +151,27 @@ def _record_run_off(
 def _move(
     paths: _Paths, outcomes: Outcomes, assets: Array, sensitivity: Array, count: int, random: np.random.Generator
 ) -> _Paths:
-    """Takes each path to one of its inner points; from the start, takes the one path to `count` of them."""
+    """Draws `count` of all the paths' inner points, favouring those with much of the margin still to come."""
     real, tilted = paths.real[:, None] * outcomes.loss.weights, paths.tilted[:, None] * sensitivity
     odds = real + np.abs(tilted)
+    value, best_estimate, capital = outcomes.estimates
+    stakes = (np.abs(value - best_estimate) + _CAPITAL_STAKE * np.abs(capital)).take(outcomes.flat_order)
+    if (usual := np.vdot(odds, stakes) / odds.sum()) > 0:
+        odds *= stakes + usual
     cumulative = np.cumsum(odds, axis=1)
-    totals = cumulative[:, -1]
+    totals, steps = cumulative[:, -1], np.arange(count)
+    spaced = (steps + random.random()) / count * totals.sum()
     parents: Indices
-    if len(odds) < count:
-        parents = np.zeros(count, np.intp)
-        ranks = np.searchsorted(cumulative[0], (np.arange(count) + random.random()) / count * totals[0])
-        totals = totals / count
+    if len(odds) == 1:
+        parents, ranks = np.zeros(count, np.intp), np.searchsorted(cumulative[0], spaced)
     else:
         # Paths of similar value get evenly spread draws, which steadies every average over them.
-        parents = np.arange(count)
-        levels = np.empty(count)
-        levels[np.argsort(paths.estimates[VALUE])] = (parents * _GOLDEN_RATIO + random.random()) % 1
-        ranks = np.count_nonzero(cumulative < (levels * totals)[:, None], axis=1)
-    scale = totals[parents] / odds[parents, ranks]
-    draws = outcomes.order[parents, ranks]
+        by_value = np.argsort(paths.estimates[VALUE])
+        parents = by_value[np.searchsorted(np.cumsum(totals[by_value])[:-1], spaced)]
+        levels = (steps * _GOLDEN_RATIO + random.random()) % 1
+        ranks = np.count_nonzero(cumulative[parents] < (levels * totals[parents])[:, None], axis=1)
+    scale = totals.sum() / count / odds[parents, ranks]
+    draws = outcomes.flat_order[parents, ranks] % odds.shape[1]
     return _Paths(
         outcomes.states[:, parents, draws],
         outcomes.estimates[:, parents, draws],

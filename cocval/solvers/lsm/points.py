@@ -46,7 +46,7 @@ class Design:
         if dimension > 1:
             _fill_across(shocks[1:], random)
             if self.tails is Tails.ALL_AROUND:
-                weights = weights * _widen(shocks[1:])
+                weights = weights * widen(shocks[1:])
                 weights /= weights.sum(axis=1, keepdims=True)
             mirror = directions.copy()
             mirror[0] -= sign
@@ -73,6 +73,13 @@ def _along(design: Design) -> tuple[Array, Array]:
     points = np.interp(cdf[0] + levels * (cdf[-1] - cdf[0]), cdf, grid)
     weights = normal_density(points) / sum(share * normal_density((points - c) / sd) / sd for share, c, sd in parts)
     return points, weights / weights.sum(axis=1, keepdims=True)
+
+
+def lattice_normals(dimension: int, paths: int, size: int, random: np.random.Generator) -> Array:
+    """Equally weighted points [shock, path, draw], with no direction favoured."""
+    shocks = np.empty((dimension, paths, size))
+    _fill_across(shocks, random)
+    return shocks
 
 
 def _fill_across(shocks: Array, random: np.random.Generator) -> None:
@@ -117,7 +124,7 @@ def _generator(size: int, dimension: int) -> Indices:
     return np.array(generator)
 
 
-def _widen(shocks: Array) -> Array:
+def widen(shocks: Array) -> Array:
     """Scales the shocks up in place, by less the more there are, and gives the density ratio up to a constant."""
     scale = 1 + 1 / np.sqrt(len(shocks))
     ratio = np.exp((1 - scale**2) / 2 * (np.einsum("kpn,kpn->pn", shocks, shocks) - len(shocks)))

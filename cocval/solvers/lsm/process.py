@@ -14,6 +14,8 @@ from cocval.views import MarkovView, State
 _BLOCK_POINTS = 32_768
 """Large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
 _BLOCK_CELLS = 2_000_000
+LARGEST_SHOCK = 5.5
+"""On stressed paths, in standard deviations: a chance of one in fifty million."""
 
 
 @dataclass(frozen=True)
@@ -122,5 +124,5 @@ def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE, RARE = range(9)
+OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE, RARE, REACHED = range(10)
 """The purposes."""

@@ -11,29 +11,43 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.solvers.lsm.fitting import Fit
 from cocval.solvers.lsm.inner import VALUE
-from cocval.solvers.lsm.outer import LARGEST_SHOCK
-from cocval.solvers.lsm.process import RARE, random_stream
+from cocval.solvers.lsm.process import LARGEST_SHOCK, RARE, Process, random_stream
 
 _PATHS = 32_768
 _WIDE_SD = 2.5
 _WIDE_SHOCKS_A_PATH = 3
 
 
+class WideShocks:
+    """Standard normals, of which a few along each path are far larger."""
+
+    def __init__(self, process: Process) -> None:
+        self._chance = min(_WIDE_SHOCKS_A_PATH / sum(map(process.shocks, range(process.reviews))), 0.5)
+
+    def draw(self, count: int, paths: int, random: np.random.Generator) -> Array:
+        shocks = random.standard_normal((count, paths))
+        shocks[random.random(shocks.shape) < self._chance] *= _WIDE_SD
+        return shocks
+
+    def density_ratio(self, shocks: Array) -> Array:
+        """For each path, the density of its shocks here over that of standard normals."""
+        ratios = np.exp(shocks**2 * ((1 - _WIDE_SD**-2) / 2)) * (self._chance / _WIDE_SD) + (1 - self._chance)
+        return np.asarray(ratios.prod(axis=0))
+
+
 def unseen_loss(fit: Fit, seen: Array, opening_value: float, seed: int, pool: Executor) -> float:
     """The expected amount by which the reviews' surprises exceed `seen`, the largest met at each. A present value."""
     process = fit.process
     paths = process.block_points // 2
-    chance = min(_WIDE_SHOCKS_A_PATH / sum(map(process.shocks, range(process.reviews))), 0.5)
+    wide = WideShocks(process)
 
     def walk(block: int) -> float:
         random = random_stream(seed, 0, RARE, block)
         states, values, weights = np.repeat(process.start, paths, axis=1), opening_value, np.ones(paths)
         total = 0.0
         for review in fit.reviews:
-            shocks = random.standard_normal((process.shocks(review.number), paths))
-            shocks[random.random(shocks.shape) < chance] *= _WIDE_SD
-            ratios = np.exp(shocks**2 * ((1 - _WIDE_SD**-2) / 2)) * (chance / _WIDE_SD) + (1 - chance)
-            weights = weights / ratios.prod(axis=0)
+            shocks = wide.draw(process.shocks(review.number), paths, random)
+            weights = weights / wide.density_ratio(shocks)
             states = process.moved(review.number, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
             later = review.later(states)[VALUE]
             total += float(weights @ np.maximum(np.abs(states[-1] + later - values) - seen[review.number], 0)) / paths

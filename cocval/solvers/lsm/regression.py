@@ -13,6 +13,8 @@ from cocval.solvers.lsm.selection import Selection, least_squares
 
 _IMPORTANCE = np.array([[1.0], [0.5], [0.05]])
 """In choosing terms: the value counts most, and the capital is fitted only for diagnosis."""
+_SPAN = 3
+_HEADROOM = 20
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Observations:
     estimates: Array
     weights: Array
     """They sum to 1."""
+    reached: Array
+    """Further states, with no estimates, at which the fit will be used and so must stay tame."""
 
     def on_automatic_basis(
         self, most_terms: int, good_enough: float, random: np.random.Generator
@@ -32,14 +36,26 @@ class Observations:
         """The estimator and its number of terms. `good_enough` is a weighted mean squared error."""
         process, periods = self.process, self.process.periods_gone(self.review)
 
-        def variables(states: Array) -> Array:
+        def given(states: Array) -> Array:
             features = process.view.features(periods, process.named(states))
             return np.vstack([states, *(np.broadcast_to(feature, states.shape[1]) for feature in features)])
+
+        # What grows by multiplying is often simplest in logarithms.
+        lowest, middle, highest = np.quantile(self.states[:-1], [0, 0.5, 1], axis=1)
+        logged = np.flatnonzero((lowest > 0) & (middle > _SPAN * lowest) & (highest > _SPAN * middle))
+        floors = lowest[logged, None] / _SPAN
+
+        def variables(states: Array) -> Array:
+            return np.vstack([given(states), np.log(np.maximum(states[logged], floors))])
 
         raw = variables(self.states)
         centres = (raw @ self.weights)[:, None]
         spreads = np.sqrt((raw - centres) ** 2 @ self.weights)[:, None]
-        varying = np.flatnonzero(spreads > 1e-11 * np.abs(centres))
+        usable = (spreads > 1e-11 * np.abs(centres))[:, 0]
+        # The value follows the state alone. A payment that is mostly the same would only single out a few points.
+        payments = self.states[-1]
+        usable[len(self.states) - 1] &= np.mean(payments == np.sort(payments)[len(payments) // 2]) < 0.5
+        varying = np.flatnonzero(usable)
         centres, scales = centres[varying], 1 / spreads[varying]
 
         def standardised(states: Array) -> Array:
@@ -48,10 +64,16 @@ class Observations:
             chosen *= scales
             return chosen
 
-        selection = Selection(standardised(self.states), _IMPORTANCE * self.estimates, self.weights, random)
+        targets = _IMPORTANCE * self.estimates
+        selection = Selection(standardised(self.states), targets, self.weights, standardised(self.reached), random)
         selection.grow(most_terms, good_enough)
-        expansion = selection.expansion(self.estimates)
-        return lambda states: expansion(standardised(states)), len(selection.terms) + 1
+        expansion, limits = selection.expansion(self.estimates), self._limits()
+        return lambda states: expansion(standardised(states)).clip(*limits), len(selection.terms) + 1
+
+    def _limits(self) -> tuple[Array, Array]:
+        """Bounds on each estimate: tight where those seen level off, as at a layer's ends, and else far out."""
+        least, low, high, most = np.quantile(self.estimates, [0, 0.01, 0.99, 1], axis=1, keepdims=True)
+        return least - _HEADROOM * (low - least), most + _HEADROOM * (most - high)
 
     def on_formulas(self, basis: Sequence[Formula]) -> tuple[Estimator, int]:
         """The same on the user's formulas and a constant."""

@@ -12,7 +12,9 @@ _WIDTHS = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35])
 """As shares of the sample on each side of the knot, so that they follow the variable's own scale."""
 _CHANCE_GAIN = 12
 """The best of some hundred useless terms takes about this many points' worth off the squared error."""
-_MAX_LEVERAGE = 0.4
+_MAX_LEVERAGE = 0.9
+_MAX_GROWTH = 10
+"""How much larger what a term adds may be at the states that inner points reach than anywhere on the sample."""
 _NOVELTY = {Shape.LINE: 1e-10, Shape.BEND: 1e-7, Shape.STEP: 1e-3}
 """The least share of a term's square that earlier terms must leave unexplained.
 
@@ -31,11 +33,16 @@ def least_squares(rows: Array, targets: Array, weights: Array) -> Array:
 class Selection:
     """Forward selection by orthogonal least squares. `variables` are centred and scaled, and `weights` sum to 1."""
 
-    def __init__(self, variables: Array, targets: Array, weights: Array, random: np.random.Generator) -> None:
+    def __init__(
+        self, variables: Array, targets: Array, weights: Array, reached: Array, random: np.random.Generator
+    ) -> None:
         self.terms: list[Term] = []
         self._random, self._root = random, np.sqrt(weights)
         self._values = [np.ones(len(weights))]
         self._orthonormal = self._root[None]
+        self._reached = reached
+        self._reached_values = [np.ones(reached.shape[1])]
+        self._reached_orthonormal = np.ones((1, reached.shape[1]))
         self._residuals = (targets - (targets @ weights)[:, None]) * self._root
         self._plain = len(variables)
         self._axes = np.eye(len(variables))
@@ -120,14 +127,24 @@ class Selection:
             best, error = int(np.argmax(gains)), self._error()
             if len(chosen) == picks or error <= good_enough or gains[best] <= chance * error / len(self._root):
                 break
-            new = weighted[best]
+            new, overlap = weighted[best], np.zeros(len(self._orthonormal))
             for _ in range(2):
-                new = new - (self._orthonormal @ new) @ self._orthonormal
-            new /= np.linalg.norm(new)
+                overlap += (part := self._orthonormal @ new)
+                new = new - part @ self._orthonormal
+            length = np.linalg.norm(new)
+            new /= length
             novelty[best] = 0
             # A term that rests on one or two points would fit them and nothing else.
             if np.max(new * new) > leverage:
                 continue
+            term = candidates[best]
+            reached = term.at(self._reached) * self._reached_values[0 if term.parent is None else term.parent + 1]
+            beyond = (reached - overlap @ self._reached_orthonormal) / length
+            # Terms that all but cancel on the sample need not do so off it, and would then run away.
+            if np.abs(beyond).max() > _MAX_GROWTH * np.abs(new / self._root).max():
+                continue
+            self._reached_values.append(reached)
+            self._reached_orthonormal = np.vstack([self._reached_orthonormal, beyond])
             shares, explained = weighted @ new, self._residuals @ new
             novelty -= shares**2
             fits -= np.outer(shares, explained)

@@ -9,18 +9,17 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.laws.points import Points
-from cocval.problems import Notice, Problems
+from cocval.problems import Notice, Problems, refusal
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
-from cocval.solvers.lsm.process import TOTALS, Process, random_stream
+from cocval.solvers.lsm.process import Process
 from cocval.solvers.solution import Simulated, Solution, Task
 from cocval.solvers.threads import thread_pool
 from cocval.views import MarkovView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 400
 _MEMORY = 750e6
-_PLAIN_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
 
 
 def check(view: MarkovView, task: Task) -> None:
@@ -62,17 +61,20 @@ def _process(view: MarkovView, task: Task) -> Process:
 
 
 def solve(view: MarkovView, task: Task) -> Solution:
-    with simulating(view, task) as (result, pool):
+    with simulating(view, task) as (result, _):
+        if result.check.failed:
+            raise refusal(_failure(result, task), "solver")
         tally, mean = result.tally, result.tally.mean()
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
-        totals = _plain_totals(result.fit.process, task, pool) - payments.sum()
+        totals = result.plain.totals() - payments.sum()
     # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
     charges = Charge(*mean.charges)
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
     cost, relief, aversion = _reconciling(parts, tally.margin)
-    sds, variances = mean.revisions[:2] if view.has_variance else np.where(mean.revisions[:2] > 0, np.inf, 0)
+    has_sd = view.has_variance and result.check.sd_agrees
+    sds, variances = mean.revisions[:2] if has_sd else np.where(mean.revisions[:2] > 0, np.inf, 0)
     # Where nothing is at risk, what the regression leaves over is no chance of default.
     at_risk = mean.revisions[0] > 1e-4 * mean.revisions[0].max()
     at_risk |= np.abs(charges.capital) > 1e-4 * np.abs(charges.capital).max()
@@ -110,8 +112,26 @@ def summary(result: Run, view: MarkovView) -> Simulated:
     )
 
 
+def _failure(result: Run, task: Task) -> str:
+    """Why a run that failed its check gives no figure, and what to change."""
+    check = result.check
+    return (
+        f"The simulation failed its check, so it gives no figure: its best estimate is {check.best_estimate:,.6g} with "
+        f"a standard deviation of {check.sd:,.4g}, but paths that need no regression give "
+        f"{check.plain_best_estimate:,.6g} and {check.plain_sd:,.4g}. {_better_basis(task)}"
+    )
+
+
+def _better_basis(task: Task) -> str:
+    if task.simulation.basis is None:
+        return "The automatic basis does not follow the value: give formulas for it in solver.basis."
+    return "Add formulas to solver.basis, or leave it out for the automatic one."
+
+
 def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
     """What keeps the margin from its tolerance, each with the setting to change."""
+    if result.check.failed:
+        return [Notice("simulation_failed", _failure(result, task))]
     settings, tally, mean = task.simulation, result.tally, result.tally.mean()
     allowed = settings.tolerance * result.scale
     notices = []
@@ -119,18 +139,20 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
     def share(amount: float) -> str:
         return f"{abs(amount) / result.scale:.2%} of the margin, against a tolerance of {settings.tolerance:.2%}"
 
+    if not result.check.sd_agrees:
+        message = (
+            "The simulation's standard deviations disagree with paths that need no regression, so they are left out, "
+            f"and the margin may be further out than its errors say. {_better_basis(task)}"
+        )
+        notices.append(Notice("simulation_check", message))
     if 2 * tally.standard_error > allowed:
         paths = math.ceil(tally.count * result.paths * (ERRORS_IN_TOLERANCE * tally.standard_error / allowed) ** 2)
         message = f"The standard error is {share(tally.standard_error)}. Set solver.outer to about {paths:.2g}."
         notices.append(Notice("simulation_error", message))
     bias = abs(mean.regression_bias) + abs(mean.inner_bias)
     if bias > allowed + 2 * tally.inner_bias_error:
-        if abs(mean.inner_bias) > abs(mean.regression_bias):
-            remedy = f"Set solver.inner above {result.draws:,}."
-        elif settings.basis is None:
-            remedy = "The automatic basis does not follow the value: give formulas for it in solver.basis."
-        else:
-            remedy = "Add formulas to solver.basis, or leave it out for the automatic one."
+        coarse = abs(mean.inner_bias) > abs(mean.regression_bias)
+        remedy = f"Set solver.inner above {result.draws:,}." if coarse else _better_basis(task)
         notices.append(Notice("simulation_bias", f"The estimated bias is up to {share(bias)}. {remedy}"))
     if result.unsteady:
         message = (
@@ -163,20 +185,3 @@ def _reconciling(parts: Array, total: float) -> Array:
     """Factors that bring the parts to a total, moving each in proportion to its size."""
     size = np.abs(parts).sum()
     return np.asarray(1 + np.sign(parts) * ((total - parts.sum()) / size if size else 0))
-
-
-def _plain_totals(process: Process, task: Task, pool: Executor) -> Array:
-    """The total payment along paths of the model's own law."""
-    paths = process.block_points // 2
-
-    def totals(block: int) -> Array:
-        random = random_stream(task.simulation.seed, 0, TOTALS, block)
-        states, total = np.repeat(process.start, paths, axis=1), np.zeros(paths)
-        for review in range(process.reviews):
-            shocks = random.standard_normal((process.shocks(review), paths // 2))
-            states = process.moved(review, states, np.concatenate([shocks, -shocks], axis=1))
-            total += states[-1]
-        return total
-
-    blocks = (_PERCENTILE_PATHS if task.wants_percentile else _PLAIN_PATHS) // paths
-    return np.concatenate(list(pool.map(totals, range(blocks))))

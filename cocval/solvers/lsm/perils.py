@@ -1,0 +1,136 @@
+"""Perils: shocks that change nothing until they pass a rare threshold, such as a catastrophe's.
+
+Points spread over many shocks seldom meet such an event, and miscount its chance. So the inner points are stratified by
+the first peril that strikes, and each stratum gets its exact probability. The strata are a partition whatever the
+thresholds are, so a wrong one costs precision and not correctness.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, Mask
+from cocval.laws import special
+from cocval.solvers.lsm.points import lattice_normals, widen
+from cocval.solvers.lsm.process import LARGEST_SHOCK, Process
+
+_RARE = 1.25
+"""The least threshold, in standard deviations: a chance of about 10%."""
+_MOST_CHANCE = 0.5
+"""Of all perils together. Events that are common between them are better treated as a smooth loss."""
+_HALVINGS = 14
+_CELLS_TO_WIDEN = 16
+"""A stratum with this many can spare points for the tails of the other shocks."""
+_BACKGROUND, _SEVERE = 0.3, 2.5
+
+
+@dataclass(frozen=True)
+class Perils:
+    """Those of one review, rarest first. Arrays end in [peril]."""
+
+    process: Process
+    review: int
+    axes: Indices
+    sides: Array
+    """1 where a high shock strikes, and -1 where a low one does."""
+    backgrounds: Array
+    """Indexed [shock, peril]: the other shocks, at values that let the peril show."""
+    fixed: Array | None = None
+    """The thresholds, where they do not follow the state."""
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def only(self, chosen: Indices | Mask | slice) -> "Perils":
+        fixed = None if self.fixed is None else self.fixed[chosen]
+        return Perils(
+            self.process, self.review, self.axes[chosen], self.sides[chosen], self.backgrounds[:, chosen], fixed
+        )
+
+    def thresholds(self, states: Array) -> Array:
+        """Indexed [path, peril]: a shock just short of the first that changes anything."""
+        if self.fixed is not None:
+            return np.tile(self.fixed, (states.shape[1], 1))
+        bits = 4 if len(self) <= 2 else 2
+        low, step = np.full((states.shape[1], len(self)), -LARGEST_SHOCK), 2 * LARGEST_SHOCK
+        for _ in range(math.ceil(_HALVINGS / bits)):
+            step /= 2**bits
+            low += step * self.unchanged(states, low[..., None] + step * np.arange(2**bits)).cumprod(axis=2).sum(axis=2)
+        return low
+
+    def unchanged(self, states: Array, levels: Array) -> Mask:
+        """For levels [path, peril, level] of each peril's shock, whether the later ones end as the first does."""
+        levels = np.broadcast_to(levels, (states.shape[1], len(self), levels.shape[-1]))
+        batch, same = max(self.process.block_points // levels[0].size, 1), []
+        for first in range(0, len(levels), batch):
+            own = levels[first : first + batch]
+            shocks = np.tile(self.backgrounds[:, None, :, None], (1, len(own), 1, own.shape[2]))
+            shocks[self.axes, :, np.arange(len(self))] = (own * self.sides[:, None]).swapaxes(0, 1)
+            opening = states[:, first : first + batch]
+            closing = self.process.advance(self.review, opening, shocks.reshape(len(shocks), len(own), -1))[0]
+            closing = closing.reshape(-1, *own.shape)
+            same.append((np.abs(closing[..., 1:] - closing[..., :1]) <= 1e-13 * np.abs(closing[..., :1])).all(axis=0))
+        return np.concatenate(same)
+
+    def stratify(self, states: Array, calm: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
+        """All shocks [shock, path, draw] and their weights, from half as many points of the other shocks alone."""
+        paths, half = weights.shape
+        chances = special.ndtr(-self.thresholds(states))
+        spared = np.cumprod(np.hstack([np.ones((paths, 1)), 1 - chances]), axis=1)
+        # Each stratum is cut into cells, finer far out, with one even and one odd point in each.
+        edges = np.linspace(0, half // 2, len(self) + 1).round().astype(np.intp)
+        stratum = np.repeat(np.arange(len(self)), 2 * np.diff(edges))
+        cell, cells = np.arange(half) // 2 - edges[stratum], np.diff(edges)[stratum]
+        widths = (2 * cell + 1) / cells**2
+        beyond = (cell / cells) ** 2 + widths * (1 - random.random((paths, half)))
+
+        shocks = np.empty((len(calm) + len(self), paths, 2 * half))
+        ordinary = np.setdiff1d(np.arange(len(shocks)), self.axes)
+        shocks[ordinary, :, :half] = calm
+        shocks[:, :, half:] = lattice_normals(len(shocks), paths, half, random)
+        shares = np.tile(widths, (paths, 1))
+        if cells.min() >= _CELLS_TO_WIDEN:
+            severities = shocks[ordinary, :, half:]
+            shares *= widen(severities)
+            shocks[ordinary, :, half:] = severities
+        # The two halves lean opposite ways by one cell, and so disagree if the level falls just on a peril's chance.
+        masses = (spared[:, :-1] * chances)[..., None] * (0.5 + np.array([1, -1]) / half)
+        pairs = shares.reshape(paths, -1, 2)
+        pairs *= (masses / np.add.reduceat(pairs, edges[:-1], axis=1))[:, stratum[::2]]
+        for peril, (axis, side) in enumerate(zip(self.axes, self.sides, strict=True)):
+            row, chance = shocks[axis], chances[:, peril, None]
+            first, last = 2 * edges[peril : peril + 2]
+            for quiet in (row[:, :half], row[:, half + last :]):
+                quiet[...] = side * special.ndtri((1 - chance) * (1 - random.random(quiet.shape)))
+            row[:, half + first : half + last] = -side * special.ndtri(chance * beyond[:, first:last])
+        return shocks, np.hstack([spared[:, -1:] * weights, shares])
+
+
+def find_perils(process: Process, review: int, states: Array) -> Perils:
+    """The review's perils at these typical states. One shock is always left over, for the points to follow."""
+    count = process.shocks(review)
+    both = Perils(
+        process,
+        review,
+        np.tile(np.arange(count), 2),
+        np.repeat([1.0, -1.0], count),
+        np.full((count, 2 * count), _BACKGROUND),
+    )
+    quiet = both.only(both.unchanged(states, np.array([-LARGEST_SHOCK, _RARE]))[..., 0].mean(axis=0) >= 0.5)
+    if count == 1 or not quiet:
+        return quiet.only(slice(0))
+    # A layer hides a catastrophe of ordinary size, so the quiet shocks, its severity among them, are tried far out too.
+    backgrounds = np.tile(quiet.backgrounds, (3, 1, 1))
+    backgrounds[1:, quiet.axes] = np.array([_SEVERE, -_SEVERE])[:, None, None]
+    found = np.array([replace(quiet, backgrounds=each).thresholds(states) for each in backgrounds])
+    strikes, thresholds = found < LARGEST_SHOCK - 0.01, found.min(axis=0)
+    alone = (~strikes | (found == thresholds)).all(axis=(0, 1))
+    chances = np.median(special.ndtr(-thresholds), axis=0)
+    chosen = np.flatnonzero(alone & strikes.any(axis=(0, 1)) & (chances <= special.ndtr(-_RARE)))
+    chosen = chosen[np.unique(quiet.axes[chosen], return_index=True)[1]]
+    chosen = chosen[np.argsort(chances[chosen], kind="stable")]
+    chosen = chosen[np.cumsum(chances[chosen]) <= _MOST_CHANCE][: count - 1]
+    showing = backgrounds[strikes.sum(axis=1).argmax(axis=0), :, np.arange(len(quiet))].T
+    fixed = thresholds[0] if (thresholds[:, chosen] == thresholds[0, chosen]).all() else None
+    return replace(quiet, backgrounds=showing, fixed=fixed).only(chosen)

@@ -1,0 +1,116 @@
+"""The total payment along whole paths, with no regression: the check on the simulation, and the law of the total.
+
+Beside the model's own paths are some with a few very large shocks and some with a lasting drift. All are weighted by
+their density under the model over that under the mixture of the three, so that rare totals count for what they should.
+"""
+
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.solvers.lsm.process import LARGEST_SHOCK, TOTALS, Process, random_stream
+from cocval.solvers.lsm.rare import WideShocks
+from cocval.solvers.solution import Task
+
+_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
+_STRESSED_SHARE = 8
+"""There is one path of each stressed kind for this many of the model's own."""
+_ERRORS = 5
+_MEAN_SLACK, _SD_SLACK = 0.01, 0.05
+"""As shares of the sd: what coarse inner points and a sound regression may add to the sampling error."""
+_WILD = 3
+"""A sd this many times too large comes from a regression that has run away, and takes the margin with it."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    size: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """The simulation's best estimate and sd of the total, each beside that of the plain paths. Present values."""
+
+    best_estimate: float
+    plain_best_estimate: float
+    sd: float
+    plain_sd: float
+    failed: bool
+    """Whether no figure of the simulation can be trusted."""
+    sd_agrees: bool
+
+    @property
+    def passed(self) -> bool:
+        return self.sd_agrees and not self.failed
+
+
+class PlainPaths:
+    """They are walked in the background, on threads that the fit leaves idle."""
+
+    def __init__(self, process: Process, task: Task, pool: Executor) -> None:
+        self._process, self._seed = process, task.simulation.seed
+        paths = _PERCENTILE_PATHS if task.wants_percentile else _PATHS
+        self._paths = process.block_points // 4
+        self._blocks: list[Future[Array]] = [pool.submit(self._walk, n) for n in range(max(paths // self._paths, 1))]
+
+    def totals(self) -> Array:
+        """Along the model's own paths alone."""
+        return np.concatenate([block.result()[0, : self._paths] for block in self._blocks])
+
+    def check(self, best_estimate: Estimate, variance: Estimate) -> Check:
+        mean, spread = self._moments
+        sd, plain_sd = variance.size**0.5, spread.size**0.5
+        rounding = 1e-6 * abs(mean.size)
+        allowed = _ERRORS * np.hypot(mean.error, best_estimate.error) + _MEAN_SLACK * plain_sd + rounding
+        # A regression that has run away has a large error too, which must not excuse it.
+        own_error = min(variance.error, spread.size / _ERRORS)
+        reach = _ERRORS * np.hypot(spread.error, own_error)
+        lowest = (1 - _SD_SLACK) * max(spread.size - reach, 0) ** 0.5 - rounding
+        highest = (1 + _SD_SLACK) * (spread.size + reach) ** 0.5 + rounding
+        if not self._process.view.has_variance:
+            # Much of the mean may then lie beyond any path, and there is no sd to compare.
+            allowed, lowest, highest = allowed + abs(mean.size) / 2, 0, np.inf
+        elif not plain_sd:
+            # The paths met no risk at all, so they cannot speak of one that is rarer still.
+            allowed, highest = allowed + _MEAN_SLACK * sd, np.inf
+        sound = abs(best_estimate.size - mean.size) <= allowed and sd <= _WILD * highest
+        return Check(best_estimate.size, mean.size, sd, plain_sd, not sound, bool(lowest <= sd <= highest))
+
+    @cached_property
+    def _moments(self) -> tuple[Estimate, Estimate]:
+        """The mean and the variance."""
+        totals, weights = np.hstack([block.result() for block in self._blocks])
+        weights /= weights.sum()
+
+        def average(amounts: Array) -> Estimate:
+            mean = float(weights @ amounts)
+            return Estimate(mean, float(np.linalg.norm(weights * (amounts - mean))))
+
+        mean = average(totals)
+        return mean, average((totals - mean.size) ** 2)
+
+    def _walk(self, block: int) -> Array:
+        """The totals, and their weights up to a constant."""
+        process, random = self._process, random_stream(self._seed, 0, TOTALS, block)
+        own, stressed, wide = self._paths, self._paths // _STRESSED_SHARE, WideShocks(process)
+        paths, kinds, periods = own + 2 * stressed, max(process.view.shocks, 1), len(process.timeline.period_ends)
+        # The drift adds this to the variance of each shock's standardised sum over time.
+        spread = 8 / kinds**0.5
+        drifts = np.sqrt(spread / periods) * random.standard_normal((kinds, stressed))
+        states, totals = np.repeat(process.start, paths, axis=1), np.zeros(paths)
+        sums, wide_ratio = np.zeros((kinds, paths)), np.ones(paths)
+        for review in range(process.reviews):
+            count = process.shocks(review)
+            normals = random.standard_normal((count, own // 2))
+            drifting = random.standard_normal((count, stressed)) + np.tile(drifts, (count // kinds, 1))
+            shocks = np.hstack([normals, -normals, wide.draw(count, stressed, random), drifting])
+            wide_ratio *= wide.density_ratio(shocks)
+            sums += shocks.reshape(-1, kinds, paths).sum(axis=0)
+            states = process.moved(review, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
+            totals += states[-1]
+        drift_ratio = np.exp((sums**2 / periods * spread / (1 + spread) - np.log1p(spread)).sum(axis=0) / 2)
+        return np.array([totals, 1 / (_STRESSED_SHARE + wide_ratio + drift_ratio)])
