@@ -16,6 +16,8 @@ from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 
 _BRIDGE = "the rule's own measure"
+_EFFORT_BESIDE_EXACT = 0.04
+"""A few seconds' work, where the simulation is only a check on an exact solver."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,16 @@ def compare(given: Specification, threads: int | None = None, progress: Progress
 
 def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[list[Method], list[Notice]]:
     """A row for each solver that applies, and any doubts about a simulation that only this comparison ran."""
-    spec, methods, doubts = solved.spec, [], []
+    spec, methods, doubts = solved.spec, list[Method](), []
     for name in solvers_for(spec):
+        exact = next((method.name for method in methods if method.exact), None)
+        brief = name == "lsm" and name != solved.choice.name and exact and not spec.simulation.outer
+        settings = replace(spec.simulation, effort=_EFFORT_BESIDE_EXACT) if brief else spec.simulation
         try:
             other = (
                 solved
                 if name == solved.choice.name
-                else solve(replace(spec, solver=name, regimes=()), threads, progress)
+                else solve(replace(spec, solver=name, regimes=(), simulation=settings), threads, progress)
             )
         except InputError as error:
             methods.append(Method(name, "solver", None, error.problems[0].message))
@@ -67,7 +72,8 @@ def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[l
         solution = other.solution
         error_size = solution.simulated.standard_error if solution.simulated else None
         margin = float(solution.charges.margin.sum())
-        methods.append(Method(name, "solver", margin, exact=solution.approximation is None, standard_error=error_size))
+        remark = f"work limited, since {exact} is exact" if brief else None
+        methods.append(Method(name, "solver", margin, remark, solution.approximation is None, error_size))
         if solution.simulated and other is not solved:
             doubts += [replace(notice, message=f"{name}: {notice.message}") for notice in solution.notices]
     return methods, doubts

@@ -18,9 +18,10 @@ _LOOSE_FIT = 0.1
 @dataclass(frozen=True)
 class Diagnosis:
     name: str
-    margin: float
-    standard_error: float
-    estimated_bias: float
+    margin: float | None
+    """None, like its errors, where the simulation failed its check against plain paths."""
+    standard_error: float | None
+    estimated_bias: float | None
     tolerance: float
     seed: int
     sound: bool
@@ -43,15 +44,16 @@ def diagnose(spec: Specification, threads: int | None = None, progress: Progress
         with simulating(view, task) as (run, pool):
             periods = validate(run.fit, task, pool)
     simulated, doubts = summary(run, view), accuracy_notices(run, view, task)
+    failed = run.check.failed
     return Diagnosis(
         name=spec.name,
-        margin=run.tally.margin,
-        standard_error=simulated.standard_error,
-        estimated_bias=simulated.estimated_bias,
+        margin=None if failed else run.tally.margin,
+        standard_error=None if failed else simulated.standard_error,
+        estimated_bias=None if failed else simulated.estimated_bias,
         tolerance=spec.simulation.tolerance,
         seed=spec.simulation.seed,
         sound=not doubts,
-        verdict=_verdict(doubts, periods, spec.simulation.tolerance),
+        verdict=doubts[0].message if failed else _verdict(doubts, periods, spec.simulation.tolerance),
         periods=periods,
         basis=spec.basis,
         warnings=[*spec.notices, *doubts],

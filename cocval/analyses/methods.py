@@ -11,6 +11,7 @@ class Method:
     margin: float | None
     """A present value; None where the method does not apply, and `reason` then says why."""
     reason: str | None = None
+    """Beside a simulated margin, it says that the work was limited."""
     exact: bool | None = None
     """For a solver."""
     standard_error: float | None = None

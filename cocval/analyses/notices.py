@@ -74,7 +74,12 @@ def _surprises(solution: Solution) -> Iterator[Notice]:
             )
         else:
             cause = "The utility weighs good outcomes more than bad ones."
-        yield Notice("negative_margin", f"The margin is negative, and that is no error. {cause}")
+        message = f"The margin is negative, and that is no error. {cause}"
+        if (simulated := solution.simulated) and (
+            solution.notices or -charges.margin.sum() < 3 * simulated.standard_error + abs(simulated.estimated_bias)
+        ):
+            message = "The margin is negative, but that may be the simulation's error. Do not rely on its sign."
+        yield Notice("negative_margin", message)
     if np.isinf(solution.total_sd) and not solution.simulated:
         message = "The payments have no finite variance, so no standard deviation is given. The value stands."
         yield Notice("infinite_variance", message)

@@ -64,8 +64,9 @@ def comparison_report(comparison: Comparison) -> Report:
 
 
 def _remark(method: Method, amount: Amounts) -> str:
+    if method.standard_error is not None:
+        error = f"simulated, standard error {amount.finer(1)(method.standard_error)}"
+        return f"{error}; {method.reason}" if method.reason else error
     if method.reason:
         return method.reason
-    if method.standard_error is not None:
-        return f"simulated, standard error {amount.finer(1)(method.standard_error)}"
     return {True: "solver, exact", False: "solver, approximate", None: method.kind}[method.exact]

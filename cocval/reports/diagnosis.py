@@ -11,7 +11,7 @@ from cocval.result import document
 
 def diagnosis_report(diagnosis: Diagnosis) -> Report:
     data = document(asdict(diagnosis))
-    amount = Amounts.suiting(diagnosis.margin / 100, digits=13)
+    amount = Amounts.suiting((diagnosis.margin or 0) / 100, digits=13)
     margin: list[list[Cell]] = [
         ["Margin", amount(diagnosis.margin)],
         ["Standard error", amount(diagnosis.standard_error)],
