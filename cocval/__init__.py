@@ -9,18 +9,37 @@ from typing import TYPE_CHECKING, Any
 from cocval.version import __version__
 
 if TYPE_CHECKING:
-    from cocval.api import load, value
+    from cocval.api.commands import batch, check, compare, diagnose, diff, init, load, replicate, schema, sweep, value
+    from cocval.api.results import Findings, Result
     from cocval.models.python import MarkovModel
     from cocval.problems import InputError
-    from cocval.result import Result
     from cocval.specification import Specification
 
-__all__ = ["InputError", "MarkovModel", "Result", "Specification", "__version__", "load", "value"]
+__all__ = [
+    "Findings",
+    "InputError",
+    "MarkovModel",
+    "Result",
+    "Specification",
+    "__version__",
+    "batch",
+    "check",
+    "compare",
+    "diagnose",
+    "diff",
+    "init",
+    "load",
+    "replicate",
+    "schema",
+    "sweep",
+    "value",
+]
 
 _HOMES = {
     "InputError": "problems",
     "MarkovModel": "models.python",
-    "Result": "result",
+    "Result": "api.results",
+    "Findings": "api.results",
     "Specification": "specification",
 }
 
@@ -30,4 +49,7 @@ if not TYPE_CHECKING:
         # Importing on first use lets `cocval --help` answer without NumPy.
         if name not in __all__:
             raise AttributeError(f"module 'cocval' has no attribute {name!r}")
-        return getattr(import_module(f"cocval.{_HOMES.get(name, 'api')}"), name)
+        return getattr(import_module(f"cocval.{_HOMES.get(name, 'api.commands')}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

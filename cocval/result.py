@@ -1,6 +1,7 @@
 """The one result type. Amounts are present values at time 0, and positive means that the insurer pays."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal
 
@@ -153,24 +154,27 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""
-        return document({key: item for key, item in vars(self).items() if key != "exhibits"})
+        return document({key: getattr(self, key) for key in self.__dataclass_fields__ if key != "exhibits"})
 
 
 def document(content: dict[str, Any]) -> dict[str, Any]:
     """A command's JSON: the versions, then the content in plain lists and numbers."""
-    return {"schema_version": SCHEMA_VERSION, "version": __version__, **_plain(content)}
+    return {"schema_version": SCHEMA_VERSION, "version": __version__, **plain(content)}
 
 
 def finite(number: float | None) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
 
 
-def _plain(item: Any) -> Any:
+def plain(item: Any) -> Any:
+    """As JSON would give it back."""
     if isinstance(item, float):
         # Adding zero turns -0.0 into 0.0.
         return float(item) + 0.0 if math.isfinite(item) else None
     if isinstance(item, dict):
-        return {key: _plain(value) for key, value in item.items()}
+        return {key: plain(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(value) for value in item]
-    return _plain(vars(item)) if is_dataclass(item) else item
+        return [plain(value) for value in item]
+    if isinstance(item, str | int | None):
+        return item
+    return plain(vars(item)) if is_dataclass(item) else list(item) if isinstance(item, Sequence) else item

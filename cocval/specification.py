@@ -1,6 +1,6 @@
 """A checked valuation: everything that `value` needs, with no file left to read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -13,7 +13,7 @@ from cocval.economy.curve import Curve
 from cocval.economy.worth import Worth
 from cocval.formulas.formula import Formula
 from cocval.models.model import Model, Observe, Viewpoint
-from cocval.problems import Notice, Problem, Reading, placing
+from cocval.problems import Notice, Reading, placing
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
 from cocval.rules.rule import Rule
@@ -70,8 +70,8 @@ class Specification:
     """The files that were read."""
     readings: Sequence[Reading]
     notices: Sequence[Notice]
-    locate: Callable[[Problem], Problem]
-    """Adds the model file's name and line to a problem."""
+    source: Any
+    """The `Source` that it was made from, which knows the line of each key."""
 
     def __repr__(self) -> str:
         return f"<Specification {self.name!r}>"
@@ -116,5 +116,5 @@ class Specification:
     @contextmanager
     def calculating(self) -> Iterator[None]:
         """Gives problems their place in the model file. Overflow is left to the checks on results."""
-        with np.errstate(all="ignore"), placing(self.locate):
+        with np.errstate(all="ignore"), placing(self.source.locate):
             yield

@@ -34,3 +34,13 @@ def write_whole(path: Path, content: bytes | Iterable[bytes]) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def file_identity(path: Path) -> tuple[int, int | str] | None:
+    """The same under each of a file's names; None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    # Some network drives number no files.
+    return status.st_dev, status.st_ino or str(path.resolve()).casefold()

@@ -27,7 +27,7 @@ def test_commands_give_the_output_shown(page, run):
         assert [line for line in shown if line.strip() not in ("", "...") and line not in lines] == [], done.output
 
 
-def test_python_examples(capsys):
+def test_python_examples(capsys, run):
     names = {}
     for block in blocks(ROOT / "docs" / "python.md", "python"):
         exec(block, names)

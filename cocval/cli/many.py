@@ -1,22 +1,20 @@
 """The commands that run many valuations: sweep, diff and batch."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from cocval.cli.options import PATH, Common, common_options
-from cocval.cli.output import file_identity
 from cocval.cli.terminal import progress_bar, say
 from cocval.problems import InputError, Problem, Problems
-from cocval.writing import write_whole
+from cocval.writing import file_identity, write_whole
 
 if TYPE_CHECKING:
     from cocval.runs.batch_items import Item
-    from cocval.runs.gate import Baseline
     from cocval.runs.jobs import Job, Runner
     from cocval.tables.files import FileStore
 
@@ -76,20 +74,21 @@ def diff(old: Path, new: Path, tolerance: str | None, gate_regimes: bool, common
     """
     from cocval.reports.diff import diff_report
     from cocval.runs import diff as diffing
-    from cocval.runs.diff_sides import Loaded, Valuer, read_side, valued
+    from cocval.runs.diff_sides import Side, Valuer, read_side, valued
+    from cocval.runs.gate import gate_tolerance
     from cocval.tables.files import FileStore
 
     problems, store, sides = Problems(), FileStore(), []
     with problems.gathering():
-        share = _tolerance(tolerance, gate_regimes)
+        share = gate_tolerance(tolerance, gate_regimes)
     for file in old, new:
         with problems.gathering():
             sides.append(read_side(job_for(file, common), store))
     problems.raise_any()
-    models = [side for side in sides if isinstance(side, Loaded)]
+    models = [side for side in sides if not isinstance(side, Side)]
     if not models:
         _refuse_settings(common)
-    common.output.protect([old, new, *(path for model in models for path in model.spec.paths)])
+    common.output.protect([old, new, *(path for model in models for path in model.paths)])
     with progress_bar() as progress:
         value = Valuer(common.jobs, progress)
         found = diffing.diff(valued(sides[0], value), valued(sides[1], value), share, value, gate_regimes)
@@ -133,16 +132,18 @@ def batch(
     from cocval.runs import batch as batching
     from cocval.runs.batch_folder import ResultFolder
     from cocval.runs.batch_items import model_files, plan
+    from cocval.runs.gate import read_baseline
     from cocval.tables.files import FileStore
 
     problems, store = _option_problems(resume, output_dir, junit), FileStore()
     with problems.gathering():
         runner = runner_for(scheduler, common.jobs)
     with problems.gathering():
-        gate = _baseline(baseline, _tolerance(tolerance, gate_regimes), gate_regimes)
+        gate = read_baseline(baseline, tolerance, gate_regimes)
     with problems.gathering():
         columns = [column.strip() for text in each for column in text.split(",")]
-        items = plan(model_files(paths), columns, job_for(Path(), common), store)
+        template = job_for(Path(), common)
+        items = plan([replace(template, file=file) for file in model_files(paths)], columns, store)
     problems.raise_any()
     folder = ResultFolder.of(output_dir, items) if output_dir else None
     outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
@@ -170,30 +171,12 @@ def _option_problems(resume: bool, output_dir: Path | None, junit: Path | None) 
     return problems
 
 
-def _tolerance(text: str | None, gate_regimes: bool) -> float | None:
-    from cocval.runs.gate import read_tolerance
-
-    if gate_regimes and text is None:
-        raise InputError(Problem("say how far a margin may move; add --tolerance, such as 1%", file="--gate-regimes"))
-    return None if text is None else read_tolerance(text)
-
-
-def _baseline(path: Path | None, tolerance: float | None, gate_regimes: bool) -> "Baseline | None":
-    from cocval.runs.gate import Baseline
-
-    if path is None and tolerance is None:
-        return None
-    if path is None:
-        raise InputError(Problem("there is nothing to compare with; add --baseline FILE", file="--tolerance"))
-    if tolerance is None:
-        raise InputError(Problem("say how far a figure may move; add --tolerance, such as 1%", file="--baseline"))
-    return Baseline.read(path, tolerance, gate_regimes)
-
-
 def _protect(
     outputs: dict[str, list[Path]], items: Sequence["Item"], baseline: Path | None, store: "FileStore"
 ) -> None:
     """Refuses to write one file twice, or over an input."""
+    from cocval.runs.named_files import files_of
+
     names: set[str] = set()
     existing = {}
     for option, path in ((option, path) for option, paths in outputs.items() for path in paths):
@@ -202,19 +185,10 @@ def _protect(
         names.add(name)
         if identity := file_identity(path):
             existing[identity] = option
-    for path in _inputs(items, baseline, store) if existing else ():
+    jobs = {item.job.file: item.job for item in items}.values()
+    for path in [*([baseline] if baseline else []), *files_of(jobs, store)] if existing else ():
         if (identity := file_identity(path)) in existing:
             raise InputError(Problem(f"{path} is one of the inputs; write to another file", file=existing[identity]))
-
-
-def _inputs(items: Sequence["Item"], baseline: Path | None, store: "FileStore") -> Iterator[Path]:
-    from cocval.runs.named_files import named_files
-
-    yield from [baseline] if baseline else []
-    for job in {item.job.file: item.job for item in items}.values():
-        yield Path(job.file)
-        with suppress(InputError):
-            yield from named_files(job.source(store), store)
 
 
 def job_for(file: Path, common: Common) -> "Job":

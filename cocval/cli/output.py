@@ -13,7 +13,7 @@ from cocval.problems import InputError, Problem
 from cocval.reports import text
 from cocval.reports.formats import SUFFIXES, as_bytes, pieces
 from cocval.reports.report import Report
-from cocval.writing import write_whole
+from cocval.writing import file_identity, write_whole
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,3 @@ class Output:
 
     def _refusal(self, what: str) -> InputError:
         return InputError(Problem(f"{self.path} {what}", file="--output"))
-
-
-def file_identity(path: Path) -> tuple[int, int | str] | None:
-    """The same under each of a file's names; None if there is no such file."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    # Some network drives number no files.
-    return status.st_dev, status.st_ino or str(path.resolve()).casefold()

@@ -5,20 +5,8 @@ from pathlib import Path
 
 import click
 
-from cocval.problems import InputError, Problem, suggestion
+from cocval.shipped import examples, write_example
 from cocval.writing import write_whole
-
-DEFAULT_EXAMPLE = "triangle"
-
-
-def examples() -> dict[str, Path]:
-    """The model files, and folders of them, that ship with cocval."""
-    package = Path(__file__).parent.parent
-    # An installed package carries them; a checkout has them beside it.
-    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
-    return {
-        path.stem: path for path in sorted(folder.iterdir()) if path.suffix == ".yaml" or (path / "README.md").is_file()
-    }
 
 
 def _complete(ctx: click.Context, param: click.Parameter, typed: str) -> list[str]:
@@ -35,39 +23,15 @@ def init(example: str | None, listing: bool, folder: Path, force: bool) -> None:
 
     Without EXAMPLE, it writes the triangle example as model.yaml.
     """
-    known = examples()
     if listing:
-        for name, path in known.items():
+        for name, path in examples().items():
             summary = (path / "README.md" if path.is_dir() else path).read_text("utf-8").splitlines()[0]
             click.echo(f"{name:<14}{summary.lstrip('# ')}")
         return
-    if example is not None and example not in known:
-        raise InputError(Problem(f"there is no example {example}; {suggestion(example, known)}"))
-    source = known[example or DEFAULT_EXAMPLE]
-    main = folder / (source.name if example else "model.yaml")
-    copies = _copies(source, main)
-    changed = [
-        target for target, path in copies.items() if target.is_file() and target.read_bytes() != path.read_bytes()
-    ]
-    if changed and not force:
-        raise InputError(*(Problem("this file exists; move it, or add --force", file=str(path)) for path in changed))
-    for target, path in copies.items():
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(Problem(f"cannot make this folder ({error.strerror})", file=str(target.parent))) from None
-        write_whole(target, path.read_bytes())
+    main, written = write_example(example, folder, force)
+    for target in written:
         click.echo(f"Wrote {target}")
-    click.echo(f"Next: read {main / 'README.md'}" if source.is_dir() else f"Next: cocval value {main}")
-
-
-def _copies(source: Path, main: Path) -> dict[Path, Path]:
-    """The example's files, by where each goes."""
-    if source.is_dir():
-        return {main / path.relative_to(source): path for path in sorted(source.rglob("*")) if path.is_file()}
-    text = source.read_text("utf-8")
-    data = [path for path in sorted(source.parent.glob("*.csv")) if path.name in text]
-    return {main: source} | {main.with_name(path.name): path for path in data}
+    click.echo(f"Next: read {main / 'README.md'}" if main.is_dir() else f"Next: cocval value {main}")
 
 
 @click.command()

@@ -93,7 +93,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
         notices=list(dict.fromkeys(files.notices)),
-        locate=source.locate,
+        source=source,
     )
 
 

@@ -41,14 +41,16 @@ class Source:
 
     @classmethod
     def from_mapping(cls, content: Mapping[str, Any]) -> "Source":
-        return cls(_plain(content), Path())
+        return cls(as_yaml_gives(content), Path())
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Source":
         """A copy with values set at dotted keys, such as `model.cohorts.0.term`."""
         source = self
         for dotted, value in settings.items() if isinstance(self.content, dict) else ():
             try:
-                content, key = _set(source.content, dotted.split("."), _plain(value, tuple(dotted.split("."))), ())
+                content, key = _set(
+                    source.content, dotted.split("."), as_yaml_gives(value, tuple(dotted.split("."))), ()
+                )
                 source = replace(source, content=content, replaced=(*source.replaced, key))
             except InputError as error:
                 source = replace(source, problems=source.problems + error.problems)
@@ -117,12 +119,12 @@ def _set(content: Any, steps: list[str], value: Any, key: Key) -> tuple[Any, Key
     return content, key
 
 
-def _plain(item: Any, key: Key = ()) -> Any:
+def as_yaml_gives(item: Any, key: Key = ()) -> Any:
     """Python's and NumPy's containers, as YAML would give them. A table becomes a name, as if it were a file."""
     if isinstance(item, Mapping):
-        return {str(name): _plain(value, (*key, str(name))) for name, value in item.items()}
+        return {str(name): as_yaml_gives(value, (*key, str(name))) for name, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(value, (*key, index)) for index, value in enumerate(item)]
+        return [as_yaml_gives(value, (*key, index)) for index, value in enumerate(item)]
     if isinstance(item, Path | date):
         return str(item)
     kind = type(item)

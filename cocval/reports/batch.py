@@ -6,7 +6,8 @@ from typing import Any
 
 from cocval.problems import Notice, first_few
 from cocval.reports import many
-from cocval.reports.report import Cell, Chart, Report, Table
+from cocval.reports.headline import gate_verdict
+from cocval.reports.report import Cell, Chart, Figure, Headline, Report, Table, Tile, label
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.batch import Batch, Row
@@ -31,7 +32,11 @@ def batch_report(batch: Batch) -> Report:
     if batch.results is not None:
         data["results"] = batch.results
     title = f"Batch: {counts['valued']:,} of {counts['items']:,} valued"
-    return Report(title, tables, data, _records(batch, regimes), warnings, _charts(valued))
+    tiles = [Tile(label(key), str(Figure(count))) for key, count in counts.items()]
+    headline = Headline(tiles, verdict=gate_verdict(batch.passed) if batch.baseline else "")
+    return Report(
+        title, tables, data, _records(batch, regimes), warnings, _charts(valued), headline, items=batch.results or ()
+    )
 
 
 def _naming(items: Sequence[Item]) -> Callable[[Item], str]:

@@ -4,8 +4,9 @@ from dataclasses import asdict
 
 from cocval.analyses.comparison import Comparison
 from cocval.analyses.methods import Method
+from cocval.reports.headline import regime_tiles, tile_rounding
 from cocval.reports.regimes import regime_tables
-from cocval.reports.report import Amounts, Cell, Chart, Report, Table, percentage
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, percentage
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document
 
@@ -60,7 +61,23 @@ def comparison_report(comparison: Comparison) -> Report:
             {"Margin": [*(step.change for step in steps), result.margin]},
         ),
     ]
-    return Report(f"{heading(result)}: methods compared", tables, data, data["methods"], comparison.warnings, charts)
+    is_simulated = any(method.standard_error is not None for method in methods)
+    inputs = Inputs(result.inputs, result.inputs["solver"].get("seed", 0) if is_simulated else None)
+    title, headline = f"{heading(result)}: methods compared", _headline(comparison)
+    return Report(
+        title, tables, data, data["methods"], comparison.warnings, charts, headline, [inputs], reperformed=whole
+    )
+
+
+def _headline(comparison: Comparison) -> Headline:
+    result, reference = comparison.result, comparison.reference
+    margin = next(method.margin for method in comparison.methods if method.name == reference)
+    amount = tile_rounding(margin or 0, result.best_estimate)
+    tiles = [
+        Tile("Best estimate", str(amount(result.best_estimate))),
+        Tile("Margin by the recursion", str(amount(margin)), f"solver: {reference}"),
+    ]
+    return Headline(tiles, regime_tiles(Tile(regime.name, str(amount(regime.margin))) for regime in result.regimes))
 
 
 def _remark(method: Method, amount: Amounts) -> str:

@@ -1,10 +1,11 @@
 """The report of `diagnose`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
-from cocval.reports.report import Amounts, Cell, Report, Table, percentage, years
+from cocval.reports.headline import margin_headline
+from cocval.reports.report import Amounts, Cell, Inputs, Report, Table, percentage, years
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 
@@ -23,7 +24,16 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
         *(_validation_tables(diagnosis) if diagnosis.periods else []),
         Table("Verdict", [], [], diagnosis.verdict),
     ]
-    return Report(f"{diagnosis.name}: diagnosis", tables, data, list(map(_flat, data["periods"])), diagnosis.warnings)
+    headline = margin_headline({"margin": diagnosis.margin}, (), diagnosis.standard_error)
+    return Report(
+        f"{diagnosis.name}: diagnosis",
+        tables,
+        data,
+        list(map(_flat, data["periods"])),
+        diagnosis.warnings,
+        headline=replace(headline, verdict=diagnosis.verdict),
+        inputs=[Inputs(diagnosis.inputs, diagnosis.seed)],
+    )
 
 
 def _validation_tables(diagnosis: Diagnosis) -> list[Table]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from cocval.problems import Notice
 from cocval.reports import many
-from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage
+from cocval.reports.headline import gate_verdict, regime_tiles, tile_rounding
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, label, percentage
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.diff import Diff
@@ -27,7 +28,27 @@ def diff_report(diff: Diff) -> Report:
     tables = [_movement_table(diff, amount), *_gate_table(diff, amount), *_regime_table(diff, amount)]
     tables += [_inputs_table(diff), many.basis_table([old], "Old basis"), many.basis_table([new], "New basis")]
     title = f"From {_name(diff.old)} to {_name(diff.new)}" + (f", in {new.currency}" if new.currency else "")
-    return Report(title, tables, _data(diff, warnings), list(_records(diff)), warnings, _charts(diff))
+    inputs = [Inputs.of(diff.old.result, "Old"), Inputs.of(diff.new.result, "New")]
+    return Report(
+        title, tables, _data(diff, warnings), list(_records(diff)), warnings, _charts(diff), _headline(diff), inputs
+    )
+
+
+def _headline(diff: Diff) -> Headline:
+    old, new = diff.old.summary.figures, diff.new.summary.figures
+    amount = tile_rounding(max(abs(old.margin), abs(new.margin)), old.value, new.value)
+
+    def tile(name: str, now: float | None, moved: float | None) -> Tile:
+        return Tile(name, str(amount(now)), "" if moved is None else f"change: {'+' * (moved > 0)}{amount(moved)}")
+
+    return Headline(
+        [
+            tile(f"New {label(key).lower()}", now, moved)
+            for key, now, moved in zip(new._fields, new, diff.change, strict=True)
+        ],
+        regime_tiles(tile(name, margin, diff.regime_changes.get(name)) for name, margin in diff.new.summary.regimes),
+        "" if diff.tolerance is None else gate_verdict(diff.passed),
+    )
 
 
 def _name(side: Side) -> str:

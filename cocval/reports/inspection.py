@@ -1,12 +1,11 @@
 """The report of `check`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from cocval.analyses.inspection import Inspection
 from cocval.problems import Notice
 from cocval.reports.exhibits import fact_rows
-from cocval.reports.report import Report, Table
+from cocval.reports.report import Inputs, Report, Table
 from cocval.reports.valuation import facts_table
 from cocval.result import document
 
@@ -28,4 +27,7 @@ def inspection_report(inspections: Sequence[Inspection]) -> Report:
         }
         for item in inspections
     ]
-    return Report("Check", tables, document({"files": [asdict(item) for item in inspections]}), records, warnings)
+    data = document({"files": inspections})
+    return Report(
+        "Check", tables, data, records, warnings, inputs=[Inputs(i.inputs, title=i.file) for i in inspections]
+    )

@@ -1,4 +1,4 @@
-"""What a report rests on, gathered from its JSON: specifications, seeds and the hashes of data files."""
+"""What a report rests on: specifications, seeds and the hashes of data files."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
-from cocval.reports.report import Cell, Report, label
+from cocval.reports.report import Cell, Inputs, Report
 from cocval.version import __version__
 
 Setting: TypeAlias = str | float
@@ -40,20 +40,15 @@ class Basis:
 
 
 def bases(report: Report) -> list[Basis]:
-    """Those to show in full: the report's own, a sweep's base, both sides of a movement, or a batch's first item."""
-    data = report.data
-    found = [("", data), *((label(key), part) for key, part in data.items() if isinstance(part, Mapping))]
-    found += [(checked["file"], checked) for checked in data.get("files") or () if "inputs" in checked]
-    whole = [_basis(title, result) for title, result in found if "model" in (result.get("inputs") or ())]
-    return whole or list(islice(item_bases(report), 1))
+    """Those to show in full: the report's own, or else its first item's."""
+    return list(map(_basis, report.inputs)) or list(islice(item_bases(report), 1))
 
 
 def item_bases(report: Report) -> Iterator[Basis]:
-    """Those of the first items of a sweep or a batch, if it kept its whole results."""
-    results = report.data.get("results") or ()
-    for index in range(min(len(results), MOST_ITEMS)):
-        if "inputs" in (result := results[index]):
-            yield _basis(_item_title(result), result)
+    """Those of the first items of a sweep or a batch that were valued."""
+    for result in islice(report.items, MOST_ITEMS):
+        if "error" not in result:
+            yield _basis(Inputs.of(result, _item_title(result)))
 
 
 def other_files(report: Report, shown: Sequence[Basis]) -> list[tuple[str, str]]:
@@ -90,17 +85,13 @@ def _item_title(result: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, [result.get("source"), *(f"{key}={value}" for key, value in named.items())]))
 
 
-def _basis(title: str, result: Mapping[str, Any]) -> Basis:
-    inputs = result["inputs"]
-    seed = (result.get("simulation") or result).get("seed")
-    if seed is None and any(method.get("standard_error") is not None for method in result.get("methods") or ()):
-        # A comparison simulates beside the file's own solver.
-        seed = inputs["solver"].get("seed", 0)
+def _basis(given: Inputs) -> Basis:
+    inputs = given.content
     files = [(file["path"], file["sha256"]) for file in [inputs.get("model_file"), *inputs.get("files", ())] if file]
     settings = dict(
         pair for key, part in inputs.items() if key not in ("files", "model_file") for pair in _flattened(key, part)
     )
-    return Basis(title, str(result.get("version", __version__)), seed, files, settings)
+    return Basis(given.title, given.version, given.seed, files, settings)
 
 
 def _flattened(key: str, value: Any) -> Iterator[tuple[str, Setting]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from cocval.problems import Notice
+from cocval.version import __version__
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,38 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Tile:
+    name: str
+    amount: str
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Headline:
+    tiles: Sequence[Tile] = ()
+    regimes: Sequence[Tile] = ()
+    verdict: str = ""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What one valuation rests on."""
+
+    content: Mapping[str, Any]
+    """The `inputs` of its JSON."""
+    seed: int | None = None
+    """None if nothing was simulated."""
+    title: str = ""
+    version: str = __version__
+    """Of cocval. A saved result may come from another."""
+
+    @classmethod
+    def of(cls, result: Mapping[str, Any], title: str = "") -> "Inputs":
+        """From the JSON of a valuation."""
+        return cls(result["inputs"], (result.get("simulation") or {}).get("seed"), title, str(result.get("version")))
+
+
+@dataclass(frozen=True)
 class Report:
     title: str
     tables: Sequence[Table]
@@ -72,6 +105,13 @@ class Report:
     """The rows of the CSV."""
     warnings: Sequence[Notice] = ()
     charts: Sequence[Chart] = ()
+    headline: Headline = Headline()
+    inputs: Sequence[Inputs] = ()
+    """Those to show in full."""
+    items: Sequence[Mapping[str, Any]] = ()
+    """The JSON of each point of a sweep or item of a batch, where that was kept."""
+    reperformed: Mapping[str, Any] | None = None
+    """The JSON of the valuation whose margins a workbook works out again in formulas."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from cocval.reports import many
-from cocval.reports.report import Cell, Chart, Report, Table, percentage
+from cocval.reports.headline import margin_headline
+from cocval.reports.report import Cell, Chart, Headline, Inputs, Report, Table, percentage
 from cocval.result import document
 from cocval.runs.figures import Summary
 from cocval.runs.sweep import Point, Sweep
@@ -27,7 +28,23 @@ def sweep_report(sweep: Sweep) -> Report:
     if sweep.results is not None:
         data |= {"base": sweep.base_result, "results": sweep.results}
     records = [_record(sweep, point, regimes) for point in sweep.points]
-    return Report(f"Sweep of {summaries[0].name}", tables, data, records, warnings, _charts(sweep, regimes))
+    headline = (
+        margin_headline(base.figures._asdict(), base.regimes, base.standard_error, "of the base")
+        if base
+        else Headline()
+    )
+    inputs = [Inputs.of(sweep.base_result, "Base")] if base and sweep.base_result else []
+    return Report(
+        f"Sweep of {summaries[0].name}",
+        tables,
+        data,
+        records,
+        warnings,
+        _charts(sweep, regimes),
+        headline,
+        inputs,
+        sweep.results or (),
+    )
 
 
 def point_label(sweep: Sweep, point: Point) -> str:

@@ -4,9 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from cocval.reports.exhibits import exhibit_table
+from cocval.reports.headline import margin_headline
 from cocval.reports.provenance import source_rows
 from cocval.reports.regimes import regime_tables, segment_tables
-from cocval.reports.report import Amounts, Cell, Chart, Report, Table, label, percentage, years
+from cocval.reports.report import (
+    Amounts,
+    Cell,
+    Chart,
+    Inputs,
+    Report,
+    Table,
+    label,
+    percentage,
+    years,
+)
 from cocval.result import Result
 
 _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
@@ -16,7 +27,19 @@ def valuation_report(result: Result) -> Report:
     data = result.to_dict()
     tables = [valuation_table(result), basis_table(result), margin_table(result), capital_table(result)]
     tables += [*segment_tables(result), *regime_tables(result), *map(exhibit_table, result.exhibits)]
-    return Report(heading(result), tables, data, data["periods"], result.warnings, _charts(result))
+    figures = {"best_estimate": result.best_estimate, "margin": result.margin, "value": result.value}
+    headline = margin_headline(figures, [(r.name, r.margin) for r in result.regimes], result.standard_error)
+    return Report(
+        heading(result),
+        tables,
+        data,
+        data["periods"],
+        result.warnings,
+        _charts(result),
+        headline,
+        [Inputs.of(data)],
+        reperformed=data,
+    )
 
 
 def _charts(result: Result) -> list[Chart]:

@@ -67,14 +67,14 @@ def _within(folder: Path) -> list[Path]:
     return files
 
 
-def plan(files: Sequence[str], each: Sequence[str], template: Job, store: FileStore) -> list[Item]:
-    """`template` has the settings for all. With `each`, an item is a combination of values in those columns."""
+def plan(jobs: Sequence[Job], each: Sequence[str], store: FileStore) -> list[Item]:
+    """With `each`, an item is a combination of values in those columns."""
     if not each:
-        return [Item(replace(template, file=file)) for file in files]
+        return list(map(Item, jobs))
     if not all(each) or len({column.casefold() for column in each}) < len(each):
         raise InputError(Problem("a column is empty or repeated; write headers such as COMPANY,LINE", file=EACH))
     items: list[Item] = []
-    for job in (replace(template, file=file) for file in files):
+    for job in jobs:
         try:
             items += list(_groups(job, each, store))
         except InputError as error:

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from cocval.analyses import valuation
 from cocval.modelfile.loading import specify
-from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
 from cocval.result import Result
 from cocval.runs.figures import Summary
@@ -26,28 +25,22 @@ class Valuer:
         return valuation.value(spec, self.threads, self.progress)
 
 
-class Loaded(NamedTuple):
-    source: Source
-    spec: Specification
-
-
 @dataclass(frozen=True)
 class Side:
     file: str
     result: dict[str, Any]
     """As JSON."""
     summary: Summary
-    model: Loaded | None
+    model: Specification | None
     """None for a saved result."""
 
 
-def read_side(job: Job, store: FileStore) -> Side | Loaded:
+def read_side(job: Job, store: FileStore) -> Side | Specification:
     """A saved result is ready; a model file is checked, and has yet to be valued."""
     path = Path(job.file)
-    saved = read_saved(path)
+    saved = None if job.given else read_saved(path)
     if saved is None:
-        source = job.source(store)
-        return Loaded(source, specify(source))
+        return specify(job.source(store))
     if "results" in saved:
         message = "this holds many results; compare batches with: cocval batch ... --baseline FILE --tolerance 1%"
         raise InputError(Problem(message, file=job.file))
@@ -56,8 +49,8 @@ def read_side(job: Job, store: FileStore) -> Side | Loaded:
     return Side(job.file, saved, saved_summary(saved, path), None)
 
 
-def valued(side: Side | Loaded, value: Valuer) -> Side:
+def valued(side: Side | Specification, value: Valuer) -> Side:
     if isinstance(side, Side):
         return side
-    result = value(side.spec).to_dict()
-    return Side(Path(side.source.file or "").as_posix(), result, Summary.of(result), side)
+    result = value(side).to_dict()
+    return Side(Path(side.source.file).as_posix() if side.source.file else side.name, result, Summary.of(result), side)

@@ -41,6 +41,12 @@ class Check:
         return f"{self.subject} moved by {self.change:+,.6g}{share}; {self.allowed:,.6g} is allowed"
 
 
+def gate_tolerance(given: str | float | None, gate_regimes: bool) -> float | None:
+    if gate_regimes and given is None:
+        raise InputError(Problem("say how far a margin may move; add --tolerance, such as 1%", file="--gate-regimes"))
+    return None if given is None else read_tolerance(str(given))
+
+
 def read_tolerance(text: str) -> float:
     """A share, from 1% or 0.01."""
     match = re.fullmatch(rf"({NUMBER}) ?(%?)", text.strip())
@@ -146,6 +152,17 @@ class Baseline:
         """What the baseline valued, and the batch no longer holds."""
         present = set(map(_identity, items))
         return [entry.item for identity, entry in self.entries.items() if entry.summary and identity not in present]
+
+
+def read_baseline(path: Path | None, tolerance: str | float | None, gate_regimes: bool) -> Baseline | None:
+    share = gate_tolerance(tolerance, gate_regimes)
+    if path is None and share is None:
+        return None
+    if path is None:
+        raise _refusal("there is nothing to compare with; add --baseline FILE")
+    if share is None:
+        raise InputError(Problem("say how far a figure may move; add --tolerance, such as 1%", file="--baseline"))
+    return Baseline.read(path, share, gate_regimes)
 
 
 def _identity(item: Item) -> Hashable:

@@ -21,13 +21,15 @@ class Job:
     settings: tuple[tuple[str, Any], ...] = ()
     solver: str | None = None
     seed: int | None = None
+    given: Source | None = None
+    """A model given in Python, for which `file` is only a name."""
 
     def setting(self, *more: tuple[str, Any]) -> "Job":
         return replace(self, settings=self.settings + more)
 
     def source(self, store: FileStore) -> Source:
         store.turn_to(self.file)
-        source = store.once(("model file", self.file), lambda: Source.from_file(Path(self.file), store))
+        source = self.given or store.once(("model file", self.file), lambda: Source.from_file(Path(self.file), store))
         for key, value in self.settings:
             source = source.with_settings({key: value})
         return source.with_solver(self.solver, self.seed)

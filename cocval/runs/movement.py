@@ -57,7 +57,7 @@ def unattributed(old: Summary, new: Summary, reason: str) -> Movement:
 def analyse(old: Side, new: Side, value: Valuer) -> Movement:
     """Both sides are model files."""
     assert old.model and new.model
-    start, end = old.model.spec.valuation_date, new.model.spec.valuation_date
+    start, end = old.model.valuation_date, new.model.valuation_date
     if start and end and end < start:
         reason = f"the new valuation date, {end}, is before the old one, {start}"
         notice = Notice("dates_reversed", f"The change is not explained, since {reason}. Give the earlier file first.")
@@ -97,7 +97,7 @@ class _Walk:
             for name, figures in self._expected(self.years).items():
                 position = Figures(*(at + step for at, step in zip(position, figures, strict=True)))
                 yield Step(name, figures)
-            parts = parts.after(self.years, self.old.model.spec)
+            parts = parts.after(self.years, self.old.model)
         for names, summary, note in self._stations(parts):
             name = "_and_".join(names)
             yield Step(name, summary.figures.less(position), _error(reached, summary), note)
@@ -110,7 +110,7 @@ class _Walk:
 
     def _expected(self, years: float) -> dict[str, Figures]:
         assert self.old.model and self.new.model
-        spec, periods = self.old.model.spec, self.old.result["periods"]
+        spec, periods = self.old.model, self.old.result["periods"]
         cash = [period["payment"] for period in periods]
         own_curves = spec.discounts_apart
         if spec.curve.spot.any() or own_curves:
@@ -118,7 +118,7 @@ class _Walk:
         if own_curves:
             message = "Segments have curves of their own, but the margin unwinds at the portfolio's."
             self._warn("segment_curves", f"{message} The difference is in the data step.")
-        needed = years + self.new.model.spec.timeline.period_ends[-1]
+        needed = years + self.new.model.timeline.period_ends[-1]
         if "rate" not in self.before.discount and needed > len(spec.curve.spot):
             message = "The old curve ends too soon to reach the end of the new run-off from the new date."
             self._warn("curve_extended", f"{message} Before the curve step, its last rate serves beyond its end.")

@@ -7,7 +7,6 @@ from cocval.economy.curve import Curve
 from cocval.economy.discount import DiscountSection
 from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
-from cocval.runs.diff_sides import Loaded
 from cocval.runs.movement_data import Content
 from cocval.runs.movement_expected import forward_spot, later_rates
 from cocval.specification import Specification
@@ -43,13 +42,13 @@ class Parts:
     segment_observes: dict[str, Any]
 
     @classmethod
-    def of(cls, loaded: Loaded, store: FileStore) -> "Parts":
-        inputs = {key: loaded.spec.inputs[key] for key in ("model", "regimes", *_SECTIONS)}
-        if stated := [{"name": segment.name, **segment.keys} for segment in loaded.spec.model.outline.segments]:
+    def of(cls, spec: Specification, store: FileStore) -> "Parts":
+        inputs = {key: spec.inputs[key] for key in ("model", "regimes", *_SECTIONS)}
+        if stated := [{"name": segment.name, **segment.keys} for segment in spec.model.outline.segments]:
             inputs["model"] = inputs["model"] | {"segments": stated}
 
         def located(name: Any, role: Role) -> _File:
-            path = path_from(loaded.source.folder, str(name))
+            path = path_from(spec.source.folder, str(name))
             return _File(path.as_posix(), store.file(path).sha256)
 
         content = with_files(inputs, WHOLE_FILE, located)

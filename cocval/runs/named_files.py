@@ -1,6 +1,7 @@
 """Finds the files that a model file names, without reading its data."""
 
 import os
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
 from cocval.modelfile.source import Source
 from cocval.problems import InputError
+from cocval.runs.jobs import Job
 from cocval.tables.files import FileStore, path_from
 
 
@@ -28,3 +30,11 @@ def named_files(source: Source, store: FileStore) -> list[Path]:
 
     visit(source, ())
     return list(found)
+
+
+def files_of(jobs: Iterable[Job], store: FileStore) -> Iterator[Path]:
+    """The model files, and the files that those which can be read name."""
+    for job in jobs:
+        yield Path(job.file)
+        with suppress(InputError):
+            yield from named_files(job.source(store), store)

@@ -11,7 +11,7 @@ from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner
-from cocval.runs.named_files import named_files
+from cocval.runs.named_files import files_of
 from cocval.runs.spool import Spool
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.solvers.solution import Progress, no_progress
@@ -58,9 +58,7 @@ class Grid:
 
     def paths(self) -> Iterator[Path]:
         """The files that some point may read."""
-        yield Path(self.base.file)
-        for job in self.base, *self.jobs():
-            yield from named_files(job.source(self.store), self.store)
+        return files_of([self.base, *self.jobs()], self.store)
 
     def check(self) -> None:
         """Refuses a sweep in which no point is sound, before any time is spent on valuing."""

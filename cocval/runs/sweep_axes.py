@@ -1,13 +1,15 @@
 """Reads `--vary KEY=A,B,C`."""
 
+import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 from cocval.keys.section import NUMBER, from_percentage
-from cocval.modelfile.source import parse_value
+from cocval.modelfile.source import as_yaml_gives, parse_value
 from cocval.problems import InputError, Problem, Problems
 
 MAX_POINTS = 10_000
@@ -39,6 +41,29 @@ def read_axes(texts: Sequence[str]) -> list[Axis]:
     for text in texts:
         with problems.gathering():
             axes.append(_axis(text))
+    return _checked(axes, problems)
+
+
+def given_axes(vary: Mapping[str, Iterable[Any]]) -> list[Axis]:
+    """From the lists of values, by dotted key, that a Python program gives."""
+    axes = []
+    for key, values in vary.items():
+        is_listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        if not (
+            listed := [as_yaml_gives(value, tuple(key.split("."))) for value in islice(values, MAX_POINTS + 1)]
+            if is_listed
+            else []
+        ):
+            raise _refusal("give a list of the values to try, such as [0.01, 0.02]", key)
+        axes.append(
+            Axis(key, [Level(value if isinstance(value, str) else json.dumps(value), value) for value in listed])
+        )
+    if not axes:
+        raise _refusal('nothing is varied; give lists of values by key, such as {"discount.rate": [0.01, 0.02]}')
+    return _checked(axes, Problems())
+
+
+def _checked(axes: list[Axis], problems: Problems) -> list[Axis]:
     for place, axis in enumerate(axes):
         for later in axes[place + 1 :]:
             if is_within(axis.key, later.key):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ from format_samples import PLAIN, report_of
 
 from cocval.problems import Notice
 from cocval.reports.formats import as_bytes
+from cocval.reports.html.page import as_fragment
 from cocval.reports.report import Chart, Report, Table
 
 _LONG = "A very long label that goes on about motor liability in the northern region and then ends with number "
@@ -79,8 +81,10 @@ def test_users_text_is_escaped_everywhere() -> None:
     words = '_"><b onclick=x>{{7*7}} $x^$ 東'
     kinds = ("lines", "bars", "waterfall")
     charts = [Chart(words, kind, [words] * 2, {words: [1, 2], "b": [2, 1]}, words) for kind in kinds]  # type: ignore[arg-type]
-    data = report_of(PLAIN | {"name": words, "regimes": [{"name": words, "rate": 0.05}]}).data
-    report = Report(words, [Table(words, [words], [[words]], words, [words])], data, [], [Notice("c", words)], charts)
+    valued = report_of(PLAIN | {"name": words, "regimes": [{"name": words, "rate": 0.05}]})
+    tables = [Table(words, [words], [[words]], words, [words])]
+    report = replace(valued, title=words, tables=tables, warnings=[Notice("c", words)], charts=charts)
+    assert not Tags(as_fragment(report)).names & {"b", "onclick"}
     page = as_bytes(report, "html").decode()
     assert not Tags(page).names & {"b", "onclick"}
     for drawing in drawings(page):

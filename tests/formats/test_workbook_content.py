@@ -9,7 +9,7 @@ from format_samples import PLAIN, beside, checks, margins, opened, report_of, te
 
 from cocval.problems import InputError, Notice
 from cocval.reports.formats import as_bytes
-from cocval.reports.report import Figure, Report, Table
+from cocval.reports.report import Figure, Inputs, Report, Table
 
 
 def test_figures_keep_their_digits_behind_a_format() -> None:
@@ -46,7 +46,7 @@ def test_any_regime_name_gets_a_sheet_of_its_own() -> None:
 
 def test_a_long_setting_is_kept_whole() -> None:
     mean = [1000 + year / 97 for year in range(250)]
-    sheet = opened(Report("T", [], {"inputs": {"model": {"payments": mean}}}, []))["Inputs"]
+    sheet = opened(Report("T", [], {}, [], inputs=[Inputs({"model": {"payments": mean}})]))["Inputs"]
     pieces = [value for key, value in sheet.values if str(key).startswith("model.payments")]
     assert len(pieces) > 1
     assert json.loads("".join(pieces)) == mean

@@ -8,14 +8,13 @@ from typing import Any
 import pytest
 from runs_support import GAUSSIAN, PAID, SIMULATED, answer, figures, grown, model_file, refused, run, triangle, write
 
-from cocval.cli.setting_up import examples
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
-from cocval.runs.diff_sides import Loaded
 from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import checks
 from cocval.runs.movement_expected import years_between
 from cocval.runs.movement_parts import Parts
+from cocval.shipped import examples
 from cocval.tables.files import FileStore
 
 EXPECTED = ["expected_payments", "unwinding_of_discount", "release_of_margin"]
@@ -220,9 +219,9 @@ def test_a_segments_discount_without_a_curve_survives_being_taken_apart(in_file:
 def test_a_model_file_survives_being_taken_apart(name: str) -> None:
     store = FileStore()
     source = Source.from_file(examples()[name], store)
-    parts = Parts.of(Loaded(source, specify(source)), store)
+    parts = Parts.of(specify(source), store)
     again = Source(parts.content(), Path(), store=store)
-    assert Parts.of(Loaded(again, specify(again)), store) == replace(parts, regimes=[])
+    assert Parts.of(specify(again), store) == replace(parts, regimes=[])
 
 
 def test_dates_that_explain_nothing_are_told() -> None:

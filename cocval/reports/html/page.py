@@ -1,13 +1,13 @@
 """Puts the page together."""
 
+from dataclasses import replace
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from cocval.reports import provenance
 from cocval.reports.html.charts import draw
-from cocval.reports.html.headline import headline
 from cocval.reports.report import Figure, Report, Table, printable, right_aligned
 from cocval.version import __version__
 
@@ -17,19 +17,39 @@ _FITS = {"": 98, "dense": 125}
 """The letters across a printed page, by the table's style."""
 
 
-def as_page(report: Report) -> bytes:
+def _template(name: str) -> Template:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_shown
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_shown,
     )
     environment.globals |= {"right_aligned": right_aligned, "table_style": _table_style, "abridged": _abridged}
     environment.tests["figure"] = lambda cell: isinstance(cell, Figure)
-    folder, bases = files(__package__), provenance.bases(report)
+    return environment.get_template(name)
+
+
+def as_fragment(report: Report) -> str:
+    """For a notebook's cell, whose surroundings it must not restyle."""
+    tables = [
+        replace(table, rows=table.rows[:_MOST_LINES], note=f"The first {_MOST_LINES} rows of {len(table.rows):,}.")
+        if len(table.rows) > _MOST_LINES
+        else table
+        for table in report.tables
+    ]
+    return _template("notebook.html.j2").render(report=replace(report, tables=tables), drawings=draw(report.charts))
+
+
+def as_page(report: Report) -> bytes:
+    bases = provenance.bases(report)
     # A long first table would push the charts off the first page.
     leading = int(bool(report.tables) and len(report.tables[0].rows) <= _SHORT_TABLE)
-    page = environment.from_string(folder.joinpath("page.html.j2").read_text("utf-8")).render(
+    page = _template("page.html.j2").render(
         report=report,
-        style=Markup(folder.joinpath("page.css").read_text("utf-8")),
-        headline=headline(report.data),
+        style=Markup(files(__package__).joinpath("page.css").read_text("utf-8")),
+        headline=report.headline,
         leading=leading,
         drawings=draw(report.charts),
         bases=bases[:_MOST_BASES],

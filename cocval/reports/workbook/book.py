@@ -28,7 +28,7 @@ def as_workbook(report: Report) -> bytes:
     workbook.set_properties({"title": title, "author": f"cocval {__version__}", "created": _CREATED})
     book = Book(workbook, _OWN_SHEETS)
     write_report(book, report)
-    if checks := _live_sheets(book, report.data):
+    if report.reperformed and (checks := _live_sheets(book, report.reperformed)):
         _write_checks(book, checks)
     write_records(book, report)
     write_inputs(book, report)
@@ -37,9 +37,7 @@ def as_workbook(report: Report) -> bytes:
 
 
 def _live_sheets(book: Book, data: Mapping[str, Any]) -> list[Check]:
-    if "inputs" not in data:
-        return []
-    if data.get("solver") == "gaussian" and data.get("periods"):
+    if data["solver"] == "gaussian":
         check, sds = gaussian.write_gaussian(book, data)
         return [check, *write_regimes(book, data, sds)]
     return write_regimes(book, data, ())

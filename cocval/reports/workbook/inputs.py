@@ -22,7 +22,7 @@ def write_inputs(book: Book, report: Report) -> None:
     if files := provenance.other_files(report, bases):
         _listing(sheet, "Data files of the items", ["File", "SHA-256"], files)
     if bases and (items := list(provenance.item_bases(report))):
-        _items(book, bases[0], items, len(report.data["results"]))
+        _items(book, bases[0], items, len(report.items))
     if any("files" in record for record in report.records[:1]):
         sheet.down()
         sheet.line("The sheet Data has each item's seed, assumptions and hashes.", "note")

@@ -22,7 +22,7 @@ _MODELLED = (
 def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> list[Check]:
     """`sds` are the cells of the Gaussian revisions, if there are any."""
     checks = []
-    for regime in data.get("regimes") or ():
+    for regime in data["regimes"]:
         if regime["terms"]:
             measure = _normal_measure(regime, data) if sds else None
             checks.append(_cost_of_capital(book, regime, measure, sds))

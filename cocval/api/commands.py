@@ -1,0 +1,196 @@
+"""A function for each command. Like the commands, they import what they need when they run."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from cocval.analyses import valuation
+from cocval.api.results import Findings, Result
+from cocval.modelfile.loading import specify
+from cocval.modelfile.source import Source
+from cocval.models.python import as_section, is_python_model
+from cocval.solvers.solution import available_cores
+from cocval.specification import Specification
+from cocval.tables.files import FileStore
+
+if TYPE_CHECKING:
+    from cocval.runs.jobs import Job, Outcome, Runner
+
+FilePath: TypeAlias = str | os.PathLike[str]
+AnyModel: TypeAlias = FilePath | Mapping[str, Any] | Specification
+"""A model file's path, a mapping with the same keys, or what `load` made of either."""
+
+
+def load(source: FilePath | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Specification:
+    """Reads and checks a model file and its data files. Raises `InputError` with every problem found.
+
+    `source` is the file's path, or a mapping with the same keys, whose `model` may be a `MarkovModel`. `settings`
+    replace values by dotted key, as `--set` does: `{"discount.rate": 0.03}`.
+    """
+    return specify(_source(source).with_settings(settings or {}))
+
+
+def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
+    """Values a specification: present values at time 0, positive where the insurer pays.
+
+    `jobs` is the number of threads, by default one for each core. It never changes the digits.
+    """
+    spec = _loaded(spec)
+    return Result.of(valuation.value(spec, jobs), spec.paths)
+
+
+def check(*specs: AnyModel) -> Findings:
+    """How the data of each model was understood, without valuing it."""
+    from cocval.analyses.inspection import inspect
+    from cocval.reports.inspection import inspection_report
+
+    loaded = list(map(_loaded, specs))
+    report = inspection_report([inspect(spec, spec.source.file or spec.name) for spec in loaded])
+    return Findings(report, [path for spec in loaded for path in spec.paths])
+
+
+def compare(spec: AnyModel, *, jobs: int | None = None) -> Findings:
+    """The solvers, the bounds and the regulators' formulas side by side."""
+    from cocval.analyses import comparison
+    from cocval.reports.comparison import comparison_report
+
+    spec = _loaded(spec)
+    return Findings(comparison_report(comparison.compare(spec, jobs)), spec.paths)
+
+
+def diagnose(spec: AnyModel, *, jobs: int | None = None) -> Findings:
+    """Validates a simulated valuation out of sample."""
+    from cocval.analyses import diagnosis
+    from cocval.reports.diagnosis import diagnosis_report
+
+    spec = _loaded(spec)
+    return Findings(diagnosis_report(diagnosis.diagnose(spec, jobs)), spec.paths)
+
+
+def replicate(spec: AnyModel, *, jobs: int | None = None) -> Findings:
+    """The replicating portfolio, and the value with it."""
+    from cocval.analyses.replication import replicate as replication
+    from cocval.reports.replication import replication_report
+
+    spec = _loaded(spec)
+    return Findings(replication_report(replication.replicate(spec, jobs)), spec.paths)
+
+
+def sweep(source: AnyModel, vary: Mapping[str, Iterable[Any]], *, jobs: int | None = None) -> Findings:
+    """Values a model at every combination of the values that `vary` lists by dotted key.
+
+    A point that cannot be valued has an `error` in place of its figures. With `jobs`, so many processes share the work.
+    """
+    from cocval.reports.sweep import sweep_report
+    from cocval.runs import sweep as sweeping
+    from cocval.runs.sweep_axes import given_axes
+
+    grid = sweeping.Grid(_job(source), given_axes(vary), FileStore())
+    return Findings(sweep_report(sweeping.sweep(grid, _runner(jobs), whole=True)), list(grid.paths()))
+
+
+def diff(
+    old: AnyModel | Result,
+    new: AnyModel | Result,
+    *,
+    tolerance: float | str | None = None,
+    gate_regimes: bool = False,
+    jobs: int | None = None,
+) -> Findings:
+    """What moved between two valuations, and why. A result, saved or not, cannot be explained step by step.
+
+    With a `tolerance`, such as 0.01, `gate["passed"]` says whether the figures stayed within it.
+    """
+    from cocval.reports.diff import diff_report
+    from cocval.runs import diff as diffing
+    from cocval.runs.diff_sides import Side, Valuer, read_side, valued
+    from cocval.runs.figures import Summary
+    from cocval.runs.gate import gate_tolerance
+
+    share, store, valuer = gate_tolerance(tolerance, gate_regimes), FileStore(), Valuer(jobs)
+
+    def side(given: AnyModel | Result) -> Side:
+        if isinstance(given, Result):
+            return Side(given.name, given.to_dict(), Summary.of(given.to_dict()), None)
+        return valued(read_side(_job(given), store), valuer)
+
+    sides = side(old), side(new)
+    inputs = [path for side in sides for path in (side.model.paths if side.model else [Path(side.file)])]
+    return Findings(diff_report(diffing.diff(*sides, share, valuer, gate_regimes)), inputs)
+
+
+def batch(
+    *sources: AnyModel,
+    each: str | Sequence[str] = (),
+    baseline: FilePath | None = None,
+    tolerance: float | str | None = None,
+    gate_regimes: bool = False,
+    jobs: int | None = None,
+) -> Findings:
+    """Values many models or folders of model files, or with `each` every group of a long table, by those columns.
+
+    An item that cannot be valued has an `error` in place of its figures. With `jobs`, so many processes share the work.
+    """
+    from cocval.reports.batch import batch_report
+    from cocval.runs import batch as batching
+    from cocval.runs.batch_items import model_files, plan
+    from cocval.runs.gate import read_baseline
+    from cocval.runs.named_files import files_of
+
+    named: list[AnyModel] = []
+    for source in sources:
+        named += model_files([Path(source)]) if isinstance(source, str | os.PathLike) else [source]
+    store, models = FileStore(), list(map(_job, named))
+    items = plan(models, [each] if isinstance(each, str) else each, store)
+    gate = read_baseline(Path(baseline) if baseline else None, tolerance, gate_regimes)
+    done = batching.batch(items, store, _runner(jobs), batching.BatchOptions(whole=True, baseline=gate))
+    return Findings(batch_report(done), [*files_of(models, store), *([Path(baseline)] if baseline else [])])
+
+
+def init(example: str | None = None, folder: FilePath = ".", *, force: bool = False) -> Path:
+    """Writes a commented example with its data, and returns the path of its model file or folder."""
+    from cocval.shipped import write_example
+
+    return write_example(example, Path(folder), force)[0]
+
+
+def schema(of: Literal["model", "result"] = "model") -> dict[str, Any]:
+    """The JSON Schema of a model file, or of the JSON of `value`."""
+    from cocval.modelfile import schemas
+
+    return {"model": schemas.model_file_schema, "result": schemas.result_schema}[of]()
+
+
+def _source(given: AnyModel) -> Source:
+    if isinstance(given, Specification):
+        source: Source = given.source
+        return source
+    if not isinstance(given, Mapping):
+        return Source.from_file(Path(given))
+    model = given.get("model")
+    return Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
+
+
+def _loaded(given: AnyModel) -> Specification:
+    return given if isinstance(given, Specification) else load(given)
+
+
+def _job(given: AnyModel) -> "Job":
+    from cocval.runs.jobs import Job
+
+    if isinstance(given, str | os.PathLike):
+        return Job(Path(given).as_posix())
+    source = _source(given)
+    return Job(Path(source.file).as_posix() if source.file else str(source.content.get("name", "model")), given=source)
+
+
+def _runner(processes: int | None) -> "Runner":
+    """Processes start only on request, since on most systems they would run the caller's script again."""
+    from cocval.runs.jobs import evaluate
+    from cocval.runs.workers import LocalRunner
+
+    def here(jobs: Sequence["Job"], store: FileStore, whole: bool) -> Iterator[tuple[int, "Outcome"]]:
+        return ((index, evaluate(job, store, whole, available_cores())) for index, job in enumerate(jobs))
+
+    return here if processes is None else LocalRunner(processes)

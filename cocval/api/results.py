@@ -1,0 +1,145 @@
+"""What the public functions return: figures that can be saved, framed and shown in a notebook."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cocval.exhibits import Exhibit
+from cocval.problems import InputError, Problem, suggestion
+from cocval.reports.formats import SUFFIXES, as_bytes
+from cocval.reports.report import Report
+from cocval.reports.valuation import valuation_report
+from cocval.result import Result as Valuation
+from cocval.result import plain
+from cocval.writing import file_identity, write_whole
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class _Reported:
+    _inputs: Sequence[Path] = ()
+    """The files that it was worked out from, which `save` must spare."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def _exhibits(self) -> Sequence[Exhibit]:
+        return ()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the report in the format of the suffix: .txt, .json, .csv, .md, .xlsx or .html."""
+        path = Path(path)
+        if (file_format := SUFFIXES.get(path.suffix.lower())) is None:
+            raise InputError(Problem(f"this has no known suffix; use one of {', '.join(SUFFIXES)}", file=str(path)))
+        if (own := file_identity(path)) and own in map(file_identity, self._inputs):
+            raise InputError(Problem("this is one of the inputs; write to another file", file=str(path)))
+        write_whole(path, as_bytes(self._report(), file_format))
+
+    def to_frame(self, name: str | None = None) -> "pandas.DataFrame":
+        """One of its tables as a pandas frame: a list in its JSON, or an exhibit. By default, the rows of its CSV."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas; install cocval with its extra `pandas`") from None
+        report = self._report()
+        if name is None:
+            return pandas.json_normalize(list(report.records), sep="_")
+        tables = dict(_tables(report.data, "")) | _exhibit_tables(self._exhibits(), report.data)
+        if name not in tables:
+            raise InputError(Problem(f"there is no table {name}; {suggestion(name, tables)}"))
+        return pandas.json_normalize(list(map(_spread, tables[name])), sep="_")
+
+    def __repr__(self) -> str:
+        report = self._report()
+        figures = [f"{tile.name.lower()} {tile.amount}" for tile in report.headline.tiles]
+        if count := len(report.warnings):
+            figures.append(f"{count} warning{'s' * (count > 1)}")
+        return f"<{type(self).__name__} {report.title[:80]!r}{': ' * bool(figures)}{'; '.join(figures)}>"
+
+    def _repr_html_(self) -> str:
+        from cocval.reports.html.page import as_fragment
+
+        return as_fragment(self._report())
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Valuation, _Reported):
+    """What `value` returns. Its attributes are the keys of the JSON. What is not defined is None."""
+
+    __repr__ = _Reported.__repr__
+
+    @classmethod
+    def of(cls, valuation: Valuation, inputs: Sequence[Path]) -> "Result":
+        result = cls(**vars(valuation))
+        object.__setattr__(result, "_inputs", inputs)
+        return result
+
+    def _report(self) -> Report:
+        return valuation_report(self)
+
+    def _exhibits(self) -> Sequence[Exhibit]:
+        return self.exhibits
+
+
+class Findings(_Reported):
+    """What the other functions return. Each key of its JSON is an attribute, in plain lists and dictionaries."""
+
+    def __init__(self, report: Report, inputs: Sequence[Path]) -> None:
+        self._whole, self._inputs = report, inputs
+
+    def _report(self) -> Report:
+        return self._whole
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with `--format json`."""
+        return dict(plain(self._whole.data))
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_") or key not in self._whole.data:
+            raise AttributeError(f"{type(self).__name__} has no attribute {key!r}")
+        return plain(self._whole.data[key])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._whole.data]
+
+
+_Rows = Sequence[Mapping[str, Any]]
+
+
+def _is_table(item: Any) -> bool:
+    return isinstance(item, Sequence) and not isinstance(item, str) and all(isinstance(row, dict) for row in item[:1])
+
+
+def _tables(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, _Rows]]:
+    """Each list of rows by its dotted key, and the lists within a list's named rows, one below another."""
+    for key, item in content.items():
+        if isinstance(item, dict) and key not in ("inputs", "details"):
+            yield from _tables(item, f"{prefix}{key}.")
+        elif _is_table(item):
+            yield prefix + key, item
+            first = item[0] if item and "name" in item[0] else {}
+            for inner in (inner for inner, part in first.items() if _is_table(part)):
+                rows = [{key.removesuffix("s"): row["name"], **own} for row in item for own in row.get(inner, ())]
+                yield f"{prefix}{key}.{inner}", rows
+
+
+def _exhibit_tables(exhibits: Sequence[Exhibit], data: Mapping[str, Any]) -> dict[str, _Rows]:
+    """A portfolio's come one below another. One that is named like a list of the result's adds its columns to that."""
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for exhibit in exhibits:
+        segment = {} if exhibit.segment is None else {"segment": exhibit.segment}
+        tables.setdefault(exhibit.name, []).extend(segment | row for row in exhibit.rows() or [dict(exhibit.facts)])
+    for name, rows in tables.items():
+        if (own := data.get(name)) and _is_table(own):
+            tables[name] = [row | (rows[i] if i < len(rows) else {}) | row for i, row in enumerate(own)]
+    return dict(tables)
+
+
+def _spread(row: Mapping[str, Any]) -> dict[str, Any]:
+    """The row with a set of columns for each named entry of its lists, such as a regime, and no other list of rows."""
+    flat = {key: item for key, item in row.items() if not _is_table(item)}
+    entries = (entry for item in row.values() if _is_table(item) for entry in item if "name" in entry)
+    return flat | {entry["name"]: {k: v for k, v in entry.items() if k != "name"} for entry in entries}
