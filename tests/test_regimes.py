@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import xlsxwriter
 from scipy import stats
 from support import (
     EXAMPLES,
@@ -207,3 +208,29 @@ def test_regimes_say_when_yearly_reviews_need_an_approximate_solver(solver):
     assert result.exact and codes(result) == ["regime_solver", "poor_gaussian_approximation"]
     assert "--solver lsm" in result.warnings[1].message
     assert result.regimes[0].opening_capital == pytest.approx(R * 6 * 12**0.5)
+
+
+def test_solvency_regimes_leave_out_the_volatility_adjustment(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "rfr.xlsx") as book:
+        for name, rate in ("RFR_spot_no_VA", 0.02), ("RFR_spot_with_VA", 0.03):
+            rows = [
+                ["Main menu", "Euro"],
+                ["", "EUR_30_06_2031_SWP_LLP_20_EXT_40_UFR_3.30"],
+                ["Coupon_freq", 1],
+                ["LLP", 20],
+            ]
+            sheet = book.add_worksheet(name)
+            for row, cells in enumerate(rows + [[year, rate] for year in range(1, 9)], 1):
+                sheet.write_row(row, 1, cells)
+    curve = {"file": str(tmp_path / "rfr.xlsx"), "sheet": "RFR_spot_with_VA", "column": "Euro"}
+    regimes = ["solvency2", "solvency_uk_life", "sst"]
+    model = {"type": "portfolio", "segments": [{"name": "a", "model": GAUSSIAN}, {"name": "b", "model": GAUSSIAN}]}
+    result = valued(model, discount=curve, regimes=regimes)
+    basic, adjusted = (valued(model, discount={"rate": rate}, regimes=regimes) for rate in (0.02, 0.03))
+    expected = [basic.regimes[0].margin, basic.regimes[1].margin, adjusted.regimes[2].margin]
+    assert [regime.margin for regime in result.regimes] == pytest.approx(expected)
+    assert 2 * result.segments[0].regimes[0].margin == pytest.approx(expected[0])
+    assert result.value == pytest.approx(adjusted.value)
+    assert "RFR_spot_with_VA" in result.basis["discount"] and "RFR_spot_no_VA" in result.basis["risk_margin_discount"]
+    bridge = cocval.compare({"model": model, "discount": curve}).bridge
+    assert [step["margin"] for step in bridge[:2]] == pytest.approx([expected[0], adjusted.regimes[0].margin])

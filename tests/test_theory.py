@@ -1,5 +1,6 @@
 """Properties that the papers prove, on seeded random models."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -175,3 +176,12 @@ def test_a_quota_share_scales_every_amount():
         assert getattr(kept, key) == pytest.approx(0.3 * getattr(whole, key))
     assert kept.regimes[0].margin == pytest.approx(0.3 * whole.regimes[0].margin)
     assert kept.confidence_level == pytest.approx(whole.confidence_level)
+
+
+@pytest.mark.parametrize("lives", [100, 300, 3000])
+@pytest.mark.parametrize("benefit", ["annuity", "death_benefit"])
+def test_the_gaussian_solver_knows_its_own_error(lives, benefit):
+    model = life(lives, 20, 60, **{benefit: 1})
+    normal, exact = (valued(model, solver={"type": solver}) for solver in ("gaussian", "lattice"))
+    (told,) = re.findall(r"by about (\d+)%", " ".join(warning.message for warning in normal.warnings))
+    assert int(told) == pytest.approx(100 * abs(normal.margin / exact.margin - 1), rel=0.1, abs=1)

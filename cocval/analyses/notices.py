@@ -10,7 +10,7 @@ from cocval.laws.normal import normal_quantile
 from cocval.problems import Notice
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
-from cocval.solvers.gaussian import POOR_APPROXIMATION
+from cocval.solvers.gaussian_error import POOR_APPROXIMATION
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 from cocval.views import Unavailable

@@ -9,16 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.laws.normal import STANDARD_NORMAL, centred_normal, normal_density, shifted_normal
-from cocval.laws.points import Sample
-from cocval.problems import Notice
+from cocval.laws.normal import STANDARD_NORMAL, centred_normal, shifted_normal
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge, Rule, Terms
+from cocval.solvers.gaussian_error import shape_notices
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
 from cocval.views import GaussianView, Unavailable
-
-_TOLERATED_ERROR = 0.02
-POOR_APPROXIMATION = "poor_gaussian_approximation"
 
 
 @lru_cache(maxsize=4096)
@@ -55,6 +51,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         return by_review([rule.assess(STANDARD_NORMAL, Terms(pricing=law))[1] for rule, law in pairs]).scaled(sds)
 
     charges, total_sd = charged(task.rules), float(np.linalg.norm(sds))
+    normal_margins = np.array([normal_charge(rule).margin for rule in task.rules])
     return Solution(
         payments=view.payments,
         charges=charges,
@@ -67,7 +64,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         total=None if view.approximation else (centred_normal(total_sd), "exact"),
         segments=view.segments,
         given_capital=view.given_capital,
-        notices=_shape_notices(view, task, sds),
+        notices=shape_notices(view, task, sds, normal_margins),
     )
 
 
@@ -77,37 +74,3 @@ def _pricing_shifts(view: GaussianView, task: Task) -> Array | None:
         return None
     periods, shocks = view.exposures.shape
     return task.timeline.sum_known((view.exposures * task.prices.by_period(periods, [True] * shocks)).sum(axis=1))
-
-
-def _shape_notices(view: GaussianView, task: Task, sds: Array) -> list[Notice]:
-    """Warns where the true revisions are far enough from normal to move the margin."""
-    if view.cumulants is None or not sds.any():
-        return []
-    second, third, fourth = (task.timeline.sum_known(row) for row in view.cumulants)
-    scale = np.sqrt(np.where(second > 0, second, 1))
-    skewness, kurtosis = third / scale**3, fourth / scale**4
-    # The expansion below means nothing for wilder shapes.
-    wild = ~((np.abs(skewness) <= 2) & (kurtosis <= 8))
-    normal = sds @ [normal_charge(rule).margin for rule in task.rules]
-    if sds[wild].sum() > _TOLERATED_ERROR * sds.sum():
-        finding = "the revisions are so skewed or heavy-tailed that the margin may be far out"
-    else:
-        shaped = sds @ _shaped_margins(task.rules, np.where(wild, 0, skewness), np.where(wild, 0, kurtosis))
-        if abs(shaped - normal) <= _TOLERATED_ERROR * abs(shaped) + 1e-6 * sds.sum():
-            return []
-        direction = "understates" if shaped > normal else "overstates"
-        error = abs(shaped - normal) / max(abs(shaped), abs(normal))
-        finding = f"judged by the revisions' skewness and kurtosis, it {direction} the margin by about {error:.0%}"
-    return [Notice(POOR_APPROXIMATION, f"The Gaussian approximation is poor here: {finding}.")]
-
-
-def _shaped_margins(rules: Sequence[Rule], skewness: Array, kurtosis: Array) -> list[Array]:
-    """Each rule's margin for a unit loss of the given shape, by the Cornish-Fisher expansion."""
-    z = np.linspace(-6, 6, 1201)
-    weights = normal_density(z) / normal_density(z).sum()
-    margins = []
-    for rule, g, k in zip(rules, skewness, kurtosis, strict=True):
-        values = z + g * (z**2 - 1) / 6 + k * (z**3 - 3 * z) / 24 - g * g * (2 * z**3 - 5 * z) / 36
-        loss = Sample.sorting(values, weights)
-        margins.append(rule.assess(loss)[1].margin / loss.sd)
-    return margins
