@@ -184,4 +184,5 @@ def test_the_gaussian_solver_knows_its_own_error(lives, benefit):
     model = life(lives, 20, 60, **{benefit: 1})
     normal, exact = (valued(model, solver={"type": solver}) for solver in ("gaussian", "lattice"))
     (told,) = re.findall(r"by about (\d+)%", " ".join(warning.message for warning in normal.warnings))
-    assert int(told) == pytest.approx(100 * abs(normal.margin / exact.margin - 1), rel=0.1, abs=1)
+    error, rounding = 100 * abs(normal.margin / exact.margin - 1), 0.5
+    assert abs(int(told) - error) <= 0.1 * error + rounding
