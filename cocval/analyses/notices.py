@@ -11,6 +11,7 @@ from cocval.problems import Notice
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
 from cocval.solvers.gaussian_error import POOR_APPROXIMATION
+from cocval.solvers.names import SIMULATIONS
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 from cocval.views import Unavailable
@@ -86,7 +87,7 @@ def _surprises(solution: Solution) -> Iterator[Notice]:
 
 
 def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
-    if spec.simulation_keys and choice.name != "lsm":
+    if spec.simulation_keys and choice.name not in SIMULATIONS:
         keys = ", ".join(f"solver.{key}" for key in spec.simulation_keys)
         yield Notice("unused_setting", f"The solver {choice.name} does not simulate, so it has no use for {keys}.")
     if spec.replication:

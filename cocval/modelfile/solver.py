@@ -7,7 +7,7 @@ from pydantic import Field
 from cocval.formulas.formula import Formula
 from cocval.keys.section import WHOLE, Number, Section, Text, within
 from cocval.problems import Problems
-from cocval.solvers.names import SolverName
+from cocval.solvers.names import SIMULATIONS, SolverName
 from cocval.solvers.solution import SimulationSettings
 
 Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
@@ -48,7 +48,7 @@ class SolverSection(Section):
 
     def require_honoured(self) -> None:
         problems = Problems()
-        for key in self.simulation_keys() if self.type not in ("auto", "lsm") else ():
+        for key in self.simulation_keys() if self.type not in ("auto", *SIMULATIONS) else ():
             problems.add(
                 f"the solver {self.type} does not simulate; remove this key, or write type: lsm", "solver", key
             )

@@ -11,7 +11,7 @@ from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
 from cocval.problems import Problem
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, LatticeView, MarkovView, NotOffered, Unavailable
+from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, NotOffered, Unavailable
 
 Observe: TypeAlias = Literal["all", "payments"] | tuple[str, ...]
 """What is seen as time passes: everything, each period's total payment, or that and the named series."""
@@ -76,6 +76,9 @@ class Model(ABC):
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         raise NotOffered("the model is not a cohort of lives")
+
+    def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
+        raise NotOffered("the model is not a triangle with uncertainty: gamma or calibrated")
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         raise NotOffered("the model cannot be simulated")

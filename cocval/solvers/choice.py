@@ -22,6 +22,7 @@ class _Solver:
 SOLVERS = {
     "lattice": _Solver("lattice", "lattice_view", "binomial lattice"),
     "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
+    "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
     "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
     "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
 }

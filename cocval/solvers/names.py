@@ -2,4 +2,5 @@
 
 from typing import Literal, TypeAlias
 
-SolverName: TypeAlias = Literal["auto", "gaussian", "lattice", "ar1", "lsm"]
+SolverName: TypeAlias = Literal["auto", "gaussian", "lattice", "ar1", "lsm", "nested"]
+SIMULATIONS = ("lsm", "nested")

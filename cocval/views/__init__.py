@@ -128,3 +128,19 @@ class MarkovView:
     is_normal: Sequence[bool] | None = None
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
     approximation: str | None = None
+
+
+@dataclass(frozen=True)
+class GuidedView:
+    """A Markov view with known expected payments, whose best estimate is a formula of the state.
+
+    Its step must also take a state with an entry for each path and draw.
+    """
+
+    markov: MarkovView
+    shocks_used: Sequence[int]
+    """By period: how many of the leading shocks matter."""
+    best_estimate: Callable[[int, State], Array]
+    """(periods gone, state) -> the expected sum of the payments left, exactly."""
+    variances: Callable[[int, State], Sequence[Array]]
+    """(periods gone, state) -> about the variance of the best estimate's revision, in each period left."""

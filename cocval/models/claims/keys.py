@@ -13,6 +13,7 @@ from cocval.keys.table import TableKeys
 from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.claims.pattern import Judgement, Tail, estimate
 from cocval.models.claims.selection import Selection
+from cocval.models.claims.skewed import CalibratedModel, GammaModel
 from cocval.models.claims.triangle import Triangle
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
 from cocval.models.model import Model
@@ -20,6 +21,8 @@ from cocval.problems import Key, Notice, Problems, refusal
 
 if TYPE_CHECKING:
     from cocval.models.claims.reading import Layout
+
+_UNCERTAINTIES = {"mack": MackModel, "gamma": GammaModel, "calibrated": CalibratedModel}
 
 
 class ColumnsSection(Section):
@@ -58,6 +61,7 @@ class TriangleSection(TableKeys, ModelSection):
     factors: Assumption[
         Annotated[dict[str, Positive], Field(description="chosen factors, by the development they start at")]
     ] = {}
+    uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "mack"
     scale_to: Data[Annotated[Number | None, Field(description="a booked, undiscounted reserve")]] = None
 
     def build(self, context: Context) -> Model:
@@ -96,7 +100,7 @@ class TriangleSection(TableKeys, ModelSection):
         return self._model(Selection(triangle, estimate(triangle, self._judgement(whole or triangle))))
 
     def _model(self, selection: Selection) -> ClaimsModel:
-        return MackModel(selection)
+        return _UNCERTAINTIES[self.uncertainty](selection)
 
     def _selection(self, triangle: Triangle, judgement: Judgement) -> Selection:
         if not (self.tail or triangle.ages[-1] < len(triangle.developments) - 1):

@@ -13,7 +13,7 @@ from cocval.exhibits import Exhibit
 from cocval.models.model import Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, LatticeView, MarkovView
+from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Linear(Model):
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         return self.inner.lattice_view(self.within(viewpoint))
+
+    def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
+        return self.inner.guided_view(self.within(viewpoint))
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         return self.inner.markov_view(self.within(viewpoint))

@@ -1,0 +1,94 @@
+"""The models `uncertainty: gamma` and `uncertainty: calibrated`: two laws for a chain ladder that is re-reserved."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.unit_gamma import unit_gamma
+from cocval.models.claims.model import ClaimsModel
+from cocval.models.claims.rereserving import ReReserving, Surprises
+from cocval.models.model import Observe, Viewpoint, require_full_observation
+from cocval.problems import first_few, refusal
+from cocval.timeline import Timeline
+from cocval.views import GuidedView, MarkovView, Revisions, Unavailable
+
+
+class GammaSurprises:
+    """The Bayesian gamma chain ladder: R = (G1 p) / (G2 v), for gamma variables of shapes 1 / p and 1 + 1 / v."""
+
+    shared_shocks, cell_shocks = 0, 2
+
+    def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
+        shrinkage = 1 / (1 + estimation)
+        surprise = shrinkage * unit_gamma(process, own[0]) / unit_gamma(estimation * shrinkage, -own[1])
+        return surprise, surprise
+
+    def has_variance(self, estimation: Array) -> bool:
+        return bool(np.all(estimation < 1))
+
+
+@dataclass
+class CalibratedSurprises:
+    """Lognormal link ratios whose spread is itself uncertain, with a calendar effect that moves a whole diagonal.
+
+    The constants were chosen on the CAS loss reserve database: see docs/uncertainty.md.
+    """
+
+    width: float = 1.2
+    """The median of the true sigma over the estimate."""
+    doubt: float = 0.55
+    """The sd of its logarithm. One draw serves a whole diagonal."""
+    calendar: float = 0.2
+    """The variance of the calendar effect, over that of a link ratio's own noise, in logarithms."""
+    shared_shocks = 2
+    cell_shocks = 1
+
+    def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
+        variance = np.log1p((process + estimation) * (self.width**2 * np.exp(2 * self.doubt * shared[0])))
+        sd = np.sqrt(variance)
+        learnt = np.exp(sd * (own[0] - sd / 2))
+        sd *= self.calendar**0.5
+        return learnt, learnt * np.exp(sd * (shared[1] - sd / 2))
+
+    def has_variance(self, estimation: Array) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class ReReservedModel(ClaimsModel):
+    surprises: ClassVar[Surprises]
+
+    def __post_init__(self) -> None:
+        selection = self.selection
+        ahead = (selection.period_of >= 0).any(axis=0)
+        if (falling := np.flatnonzero(ahead & (selection.development.factors <= 0))).size:
+            labels = first_few([selection.triangle.developments[column] for column in falling])
+            raise refusal(
+                f"the {self.uncertainty} model needs factors above zero, and that from development {labels} is not; "
+                "set it under factors, or use uncertainty: mack",
+                "model",
+                "uncertainty",
+            )
+
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        reason = f"the {self.uncertainty} model has no Gaussian form (in a portfolio, join it by `dependence`)"
+        raise Unavailable(reason, "model", "uncertainty")
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        return self.guided_view(viewpoint).markov
+
+    def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
+        require_full_observation(viewpoint.observe)
+        return ReReserving(self.selection, self.surprises, viewpoint.worth.due(viewpoint.timeline)).guided_view()
+
+
+class GammaModel(ReReservedModel):
+    uncertainty = "gamma"
+    surprises = GammaSurprises()
+
+
+class CalibratedModel(ReReservedModel):
+    uncertainty = "calibrated"
+    surprises = CalibratedSurprises()

@@ -1,0 +1,8 @@
+"""Nested simulation of a model that knows its best estimate, and roughly its risk, in every state.
+
+    margin = the sum over reviews of E[the rule's charge for that review's loss]
+
+The loss is the revision of the best estimate, which is exact, plus the margin still to come, which is fitted on a few
+guides. Many cheap paths give the guides' means. The charge is worked out at a few of their states, and the guides
+serve as its control variates.
+"""

@@ -1,0 +1,92 @@
+"""The rule at given states: the inner integration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.points import Sample
+from cocval.rules.rule import Charge
+from cocval.solvers.lsm.points import Design, Tails
+from cocval.solvers.nested.paths import BEST_ESTIMATE, Walk
+from cocval.views import State
+
+MARGIN_LEFT, MARGIN, INNER_BIAS, DEFAULT_OPTION, SD, VARIANCE, CHARGE = range(7)
+RISKS = CHARGE + len(Charge._fields)
+"""The rows of the figures at a state. A charge's fields start at CHARGE, and each measure's risk at RISKS."""
+_BLOCK_SHOCKS = 3_000_000
+_MOST_PROBED = 100
+"""With more shocks than this, probing every state would cost more than its draws. The middle one then serves all."""
+
+
+@dataclass(frozen=True)
+class Review:
+    walk: Walk
+    number: int
+    later: Array
+    """The margin after it, as coefficients of the guides."""
+
+    def figures(self, state: State, count: int, draws: int, random: np.random.Generator) -> Array:
+        """Indexed [row, state], for `count` states."""
+        rule, shocks = self.walk.task.rules[self.number], self.walk.shocks(self.number)
+        reach = float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5))
+        if shocks <= _MOST_PROBED:
+            directions = self._adverse(state, count, reach)
+        else:
+            directions = self._adverse(_part(state, slice(count // 2, count // 2 + 1)), 1, reach).repeat(count, axis=1)
+        design, batch = Design(draws, Tails.ONE_SIDE, reach), max(_BLOCK_SHOCKS // (shocks * draws), 1)
+        parts = (slice(first, first + batch) for first in range(0, count, batch))
+        return np.hstack(
+            [self._assess(_part(state, part), *design.draw(directions[:, part], random)) for part in parts]
+        )
+
+    def _assess(self, state: State, shocks: Array, weights: Array) -> Array:
+        task = self.walk.task
+        rule, (totals, margins) = task.rules[self.number], self._outcomes(state, shocks)
+        totals -= np.sum(weights * totals, axis=1, keepdims=True)
+        losses = totals + margins
+        loss, variance = Sample.sorting(losses, weights), np.sum(weights * totals**2, axis=1)
+        assets, charge = rule.assess(loss)
+        halves = [
+            Sample.sorting(losses[:, odd::2], weights[:, odd::2] / weights[:, odd::2].sum(axis=1, keepdims=True))
+            for odd in range(2)
+        ]
+        unlimited = rule.unlimited() or rule
+        revision = Sample.sorting(totals, weights) if task.measures else loss
+        return np.array(
+            [
+                assets - charge.capital,
+                charge.margin,
+                sum(rule.assess(half)[1].margin for half in halves) / 2 - charge.margin,
+                charge.capital - unlimited.charge(loss, assets).capital,
+                np.sqrt(variance),
+                variance,
+                *charge,
+                *(measure.required_assets(revision) for measure in task.measures),
+            ]
+        )
+
+    def _outcomes(self, state: State, shocks: Array) -> tuple[Array, Array]:
+        """The payment plus the best estimate after it, and the margin after it."""
+        closing, paid = self.walk.advance(self.number, state, shocks)
+        guides = self.walk.guides(self.number + 1, closing, paid.shape)
+        return paid + guides[BEST_ESTIMATE], np.tensordot(self.later, guides, 1)
+
+    def _adverse(self, state: State, count: int, reach: float) -> Array:
+        """The unit direction [shock, state] of the worst loss at the measure's reach, by following the slope."""
+        shocks = self.walk.shocks(self.number)
+        steps, direction = np.eye(shocks, shocks + 1)[:, None], np.zeros((shocks, count))
+        for step in (reach, 0.5, 0.5):
+            losses = np.add(*self._outcomes(state, reach * direction[..., None] + step * steps))
+            direction = _unit(direction + 3 * _unit((losses[:, :-1] - losses[:, -1:]).T))
+        return direction
+
+
+def _part(state: State, part: slice) -> State:
+    return {name: column[part] for name, column in state.items()}
+
+
+def _unit(vectors: Array) -> Array:
+    vectors = np.where(vectors.any(axis=0), vectors, 1)
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=0))

@@ -1,0 +1,117 @@
+"""The outer paths, and the few of their states at which the rule is applied."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.laws.points import Sample
+from cocval.solvers.lsm.points import lattice_normals
+from cocval.solvers.solution import Task
+from cocval.views import GuidedView, State
+
+BEST_ESTIMATE, NEXT_SD, LATER_SDS, GUIDES = 1, 2, 3, 4
+"""The rows of the guides, after a row of ones, and their number."""
+_TAIL_FAVOUR = 2
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A view, stepped from review to review."""
+
+    view: GuidedView
+    task: Task
+
+    @cached_property
+    def reviews(self) -> int:
+        """Those at which something is still unknown."""
+        return int(self.task.timeline.known_in[-1]) + 1
+
+    @cached_property
+    def start(self) -> State:
+        return {name: np.full((1, 1), figure) for name, figure in self.view.markov.start.items()}
+
+    def shocks(self, review: int) -> int:
+        return max(sum(self.view.shocks_used[period] for period in self.task.timeline.periods_known_in(review)), 1)
+
+    def advance(self, review: int, state: State, shocks: Array) -> tuple[State, Array]:
+        """The closing state and the sum of the payments, from shocks [shock, path, draw]."""
+        paid = np.zeros(shocks.shape[1:])
+        for period in self.task.timeline.periods_known_in(review):
+            own, shocks = np.split(shocks, [self.view.shocks_used[period]])
+            state, payment = self.view.markov.step(period, state, own)
+            paid += payment
+        return state, paid
+
+    def guides(self, review: int, state: State, shape: tuple[int, ...]) -> Array:
+        """At the start of a review, indexed [guide, path, draw]."""
+        timeline, guides = self.task.timeline, np.zeros((GUIDES, *shape))
+        if review < self.reviews:
+            first = timeline.periods_known_in(review).start
+            variances = self.view.variances(first, state)
+            guides[0], guides[BEST_ESTIMATE] = 1, self.view.best_estimate(first, state)
+            for later in range(review, self.reviews):
+                variance = sum(variances[period - first] for period in timeline.periods_known_in(later))
+                guides[NEXT_SD if later == review else LATER_SDS] += np.sqrt(variance)
+        return guides
+
+    def draw(self, review: int, paths: int, random: np.random.Generator) -> Array:
+        """One draw for each path. The lattice is shuffled, or each review would follow the one before."""
+        return lattice_normals(self.shocks(review), 1, paths, random)[:, 0, random.permutation(paths), None]
+
+    def totals(self, paths: int, random: np.random.Generator) -> Array:
+        state, totals = self.start, np.zeros(paths)
+        for review in range(self.reviews):
+            state, paid = self.advance(review, state, self.draw(review, paths, random))
+            totals += paid[:, 0]
+        return totals
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """Some of the paths' states at one review."""
+
+    state: State
+    guides: Array
+    """Indexed [guide, state]."""
+    weights: Array
+    tilts: Array
+    """How much more than its weight each state counts for in the value at the review before."""
+    mean_guides: Array
+    """Over all of the paths."""
+
+
+def choose_states(walk: Walk, paths: int, count: int, random: np.random.Generator) -> tuple[list[Chosen], Array]:
+    """`count` states for each review but the first, which has only one; and each path's total payment."""
+    state, guides, totals = walk.start, walk.guides(0, walk.start, (1, 1))[..., 0], np.zeros(paths)
+    chosen, even = [Chosen(state, guides, np.ones(1), np.zeros(1), guides[:, 0])], np.full(paths, 1 / paths)
+    for review in range(walk.reviews):
+        state, paid = walk.advance(review, state, walk.draw(review, paths, random))
+        totals += paid[:, 0]
+        if review + 1 == walk.reviews:
+            break
+        before, guides = guides, walk.guides(review + 1, state, (paths, 1))[..., 0]
+        revisions = paid[:, 0] + guides[BEST_ESTIMATE] - before[BEST_ESTIMATE]
+        tilts = _tilts(walk, review, revisions / np.where(before[NEXT_SD] > 0, before[NEXT_SD], np.inf), even)
+        risks = guides[NEXT_SD] + guides[LATER_SDS]
+        odds = (even + risks / (risks.sum() or 1)) / 2 + _TAIL_FAVOUR * np.maximum(tilts, 0)
+        picks = _spread_picks(odds, np.argsort(risks), count, random)
+        counted = odds.sum() / count / odds[picks]
+        own = {name: np.broadcast_to(column, (paths, 1))[picks] for name, column in state.items()}
+        chosen.append(Chosen(own, guides[:, picks], counted / paths, counted * tilts[picks], guides.mean(axis=1)))
+    return chosen, totals
+
+
+def _tilts(walk: Walk, review: int, losses: Array, weights: Array) -> Array:
+    """The rule's sensitivity less the weights, as if the standardised losses of all paths had one law."""
+    order, rule, tilts = np.argsort(losses), walk.task.rules[review], np.empty(len(losses))
+    loss = Sample(losses[order], weights)
+    tilts[order] = rule.sensitivity(loss, rule.measure.required_assets(loss)) - weights
+    return tilts
+
+
+def _spread_picks(odds: Array, order: Indices, count: int, random: np.random.Generator) -> Indices:
+    cumulative = np.cumsum(odds[order])
+    levels = (np.arange(count) + random.random()) / count
+    return order.take(np.searchsorted(cumulative[:-1], levels * cumulative[-1]))

@@ -1,0 +1,215 @@
+"""Independent replications, as many as the tolerance needs, and the solution that they give."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.points import Points
+from cocval.problems import Notice
+from cocval.rules.rule import Charge
+from cocval.solvers.lsm.process import random_stream
+from cocval.solvers.lsm.selection import least_squares
+from cocval.solvers.nested.charges import (
+    CHARGE,
+    DEFAULT_OPTION,
+    INNER_BIAS,
+    MARGIN,
+    MARGIN_LEFT,
+    RISKS,
+    SD,
+    VARIANCE,
+    Review,
+)
+from cocval.solvers.nested.paths import GUIDES, Chosen, Walk, choose_states
+from cocval.solvers.solution import Simulated, Solution, Task, any_of
+from cocval.solvers.threads import thread_pool
+from cocval.views import GuidedView, Unavailable
+
+MAX_SHOCKS_A_REVIEW = 3000
+_REPLICATIONS = 12
+"""The least number. The margin still to come is fitted on these."""
+_PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 16, 256, 4096
+"""In each replication. The first review has one state, which can therefore have the draws of many."""
+_MOST_INNER_SHOCKS = 10_000_000
+_ERRORS_IN_TOLERANCE = 3
+_WORK_LIMIT = 6e8
+"""Shocks simulated, about a minute's worth, beyond which only `outer` asks for more."""
+_PERCENTILE_PATHS = 262_144
+_OUTER, _INNER, _TOTALS = range(3)
+
+
+def check(view: GuidedView, task: Task) -> None:
+    task.require_fixed_rate()
+    if task.simulation.basis is not None:
+        raise Unavailable("it follows the model's own guides, and takes no basis", "solver", "basis")
+    walk = Walk(view, task)
+    if (shocks := max(map(walk.shocks, range(walk.reviews)))) > MAX_SHOCKS_A_REVIEW:
+        raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW:,}")
+    if shocks * (task.simulation.inner or 0) > _MOST_INNER_SHOCKS:
+        raise Unavailable(f"memory allows this model {_MOST_INNER_SHOCKS // shocks:,} inner points", "solver", "inner")
+
+
+class _Replication(NamedTuple):
+    figures: Array
+    """Expected, indexed [row, review]."""
+    regression_bias: float
+    totals: Array
+
+
+@dataclass(frozen=True)
+class _Run:
+    walk: Walk
+    pool: Executor
+
+    @cached_property
+    def draws(self) -> int:
+        return self.walk.task.simulation.inner or _DRAWS
+
+    @cached_property
+    def work(self) -> int:
+        """Of one replication."""
+        return (_PATHS + _STATES * self.draws) * sum(map(self.walk.shocks, range(self.walk.reviews)))
+
+    def fit(self) -> tuple[Array, list[_Replication]]:
+        """Going backwards, the figures' coefficients [review, row, guide]; and the replications that gave them."""
+        task, reviews, numbers = self.walk.task, self.walk.reviews, range(_REPLICATIONS)
+        chosen, totals = zip(*self.pool.map(self._choose, numbers), strict=True)
+        fits, found = np.zeros((reviews + 1, RISKS + len(task.measures), GUIDES)), []
+        for review in reversed(range(reviews)):
+            states = [own[review] for own in chosen]
+            found.append(list(self.pool.map(partial(self._figures, fits, review), numbers, states)))
+            if review:
+                guides = np.hstack([own.guides for own in states])
+                weights = np.hstack([own.weights + np.maximum(own.tilts, 0) for own in states])
+                fits[review] = least_squares(guides, np.hstack(found[-1]), weights)
+            task.progress("Fitting", reviews - review, reviews)
+        by_replication = zip(chosen, zip(*found[::-1], strict=True), totals, strict=True)
+        return fits, [_controlled(fits, *parts) for parts in by_replication]
+
+    def replicate(self, fits: Array, number: int) -> _Replication:
+        chosen, totals = self._choose(number)
+        found = [self._figures(fits, review, number, states) for review, states in enumerate(chosen)]
+        return _controlled(fits, chosen, found, totals)
+
+    def wanted(self, replications: Sequence[_Replication]) -> int:
+        settings = self.walk.task.simulation
+        if settings.outer:
+            return math.ceil(settings.outer / _STATES)
+        ratio = _ERRORS_IN_TOLERANCE * _standard_error(replications) / (settings.tolerance * self.scale(replications))
+        count, most = len(replications), settings.effort * _WORK_LIMIT / self.work
+        return math.ceil(min(1.1 * count * ratio**2, 4 * count, most)) if ratio > 1 else count
+
+    def scale(self, replications: Sequence[_Replication]) -> float:
+        """The size of the margin, or of the rounding in the value if that is more."""
+        rounding = 1e-9 * float(np.abs(replications[0].totals).mean())
+        return max(abs(float(_margins(replications).mean())), rounding, 1e-300)
+
+    def totals(self, replications: Sequence[_Replication]) -> Array:
+        """Of whole paths, with further ones where a percentile is asked for."""
+        task = self.walk.task
+        most = min(_PERCENTILE_PATHS, _WORK_LIMIT / 4 / sum(self.walk.view.shocks_used))
+        further = range(len(replications), int(most / _PATHS) * task.wants_percentile)
+        streams = [random_stream(task.simulation.seed, _TOTALS, number) for number in further]
+        more = self.pool.map(partial(self.walk.totals, _PATHS), streams)
+        return np.concatenate([*(replication.totals for replication in replications), *more])
+
+    def _choose(self, number: int) -> tuple[list[Chosen], Array]:
+        return choose_states(self.walk, _PATHS, _STATES, random_stream(self.walk.task.simulation.seed, _OUTER, number))
+
+    def _figures(self, fits: Array, review: int, number: int, chosen: Chosen) -> Array:
+        walk, draws = self.walk, self.draws
+        if review == 0:
+            draws = max(draws, min(_FIRST_DRAWS, 1 << (_MOST_INNER_SHOCKS // walk.shocks(0)).bit_length() - 1))
+        random = random_stream(walk.task.simulation.seed, _INNER, number, review)
+        later = fits[review + 1, MARGIN_LEFT]
+        return Review(walk, review, later).figures(chosen.state, len(chosen.weights), draws, random)
+
+
+def _controlled(fits: Array, chosen: Sequence[Chosen], found: Sequence[Array], totals: Array) -> _Replication:
+    """Each figure's fit averaged over all paths, plus what the fit misses at the chosen states."""
+    means, bias = [], 0.0
+    for fit, states, figures in zip(fits, chosen, found, strict=False):
+        missed = figures - fit @ states.guides
+        means.append(fit @ states.mean_guides + missed @ states.weights)
+        bias -= missed[MARGIN_LEFT] @ states.tilts
+    return _Replication(np.array(means).T, bias, totals)
+
+
+def _margins(replications: Sequence[_Replication]) -> Array:
+    return np.array([replication.figures[MARGIN].sum() for replication in replications])
+
+
+def _standard_error(replications: Sequence[_Replication]) -> float:
+    return float(_margins(replications).std(ddof=1) / len(replications) ** 0.5)
+
+
+def solve(view: GuidedView, task: Task) -> Solution:
+    payments = view.markov.payments
+    assert payments is not None
+    with thread_pool(task.threads) as pool:
+        run = _Run(Walk(view, task), pool)
+        fits, replications = run.fit()
+        while (wanted := run.wanted(replications)) > len(replications):
+            for replication in pool.map(partial(run.replicate, fits), range(len(replications), wanted)):
+                replications.append(replication)
+                task.progress("Replicating", len(replications), wanted)
+        totals = np.sort(run.totals(replications)) - payments.sum()
+    figures = np.mean([replication.figures for replication in replications], axis=0)
+    figures = np.pad(figures, [(0, 0), (0, task.timeline.reviews - run.walk.reviews)])
+    # Where nothing is at risk, rounding is no chance of default.
+    at_risk = figures[SD] > 1e-12 * np.abs(payments).sum()
+    figures *= at_risk
+    charges = Charge(*figures[CHARGE:RISKS])
+    sds = figures[SD] if view.markov.has_variance else np.where(at_risk, np.inf, 0)
+    biases = np.array([[one.regression_bias, one.figures[INNER_BIAS].sum()] for one in replications])
+    effort = {
+        "replications": len(replications),
+        "outer": len(replications) * _STATES,
+        "inner": run.draws,
+        "regression_states": _REPLICATIONS * _STATES,
+        "basis_functions": GUIDES,
+        "regression_correction": 0.0,
+        "regression_bias": float(biases[:, 0].mean()),
+        "inner_bias": float(biases[:, 1].mean()),
+    }
+    simulated = Simulated(_standard_error(replications), float(biases.mean(axis=0).sum()), 0.0, effort)
+    return Solution(
+        payments=payments,
+        charges=charges,
+        revision_sds=sds,
+        revision_risks=figures[RISKS:],
+        total_sd=float(np.sqrt(figures[VARIANCE].sum())) if view.markov.has_variance else np.inf,
+        default_probability=any_of(charges.default_probability),
+        default_option=float(figures[DEFAULT_OPTION].sum()) if task.rules[0].unlimited() else None,
+        approximation="it is simulated",
+        total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
+        simulated=simulated,
+        notices=_notices(simulated, biases, run.scale(replications), view, task),
+    )
+
+
+def _notices(simulated: Simulated, biases: Array, scale: float, view: GuidedView, task: Task) -> list[Notice]:
+    """What keeps the margin from its tolerance, each with the setting to change."""
+    tolerance, error, notices = task.simulation.tolerance, simulated.standard_error / scale, []
+    against = f"of the margin, against a tolerance of {tolerance:.2%}"
+    if 2 * error > tolerance:
+        states = simulated.effort["outer"] * (_ERRORS_IN_TOLERANCE * error / tolerance) ** 2
+        message = f"The standard error is {error:.2%} {against}. Set solver.outer to about {states:.2g}."
+        notices.append(Notice("simulation_error", message))
+    regression, inner = np.abs(biases.mean(axis=0)) / scale
+    if regression + inner > tolerance + 2 * biases.std(axis=0).sum() / len(biases) ** 0.5 / scale:
+        remedy = f"Set solver.inner above {simulated.effort['inner']:,}." if inner > regression else "Try --solver lsm."
+        notices.append(
+            Notice("simulation_bias", f"The estimated bias is up to {regression + inner:.2%} {against}. {remedy}")
+        )
+    if not view.markov.has_variance:
+        notices.append(
+            Notice("heavy_tailed_shock", "A shock has no finite variance, so the standard error is too small.")
+        )
+    return notices
