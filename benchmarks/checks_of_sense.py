@@ -48,7 +48,7 @@ def paid_triangles(path: Path) -> Iterator[Triangle]:
 
 
 def codes(triangle: Triangle) -> list[str]:
-    return [notice.code for notice in check_sense(triangle, Judgement(), cumulative=True, scale_to=None)]
+    return [notice.code for notice in check_sense(triangle, Judgement(), cumulative=True)]
 
 
 def cells_of(kind: str, amounts: Array, random: np.random.Generator) -> Mask:

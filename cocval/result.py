@@ -96,6 +96,26 @@ class Segment(SegmentShare):
 
 
 @dataclass(frozen=True)
+class RegimeShare:
+    name: str
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class OriginShare:
+    """An origin's part of the valuation."""
+
+    origin: str
+    method: str
+    ultimate: float
+    """As selected: undiscounted, and before inflation, reinsurance, uplifts and share."""
+    best_estimate: float
+    margin: float | None
+    """Its Euler share."""
+    regimes: tuple[RegimeShare, ...]
+
+
+@dataclass(frozen=True)
 class Uplift:
     name: str
     best_estimate: float
@@ -149,6 +169,7 @@ class Result:
     """Without reinsurance and share. Every other figure is net."""
     ceded_best_estimate: float
     uplifts: tuple[Uplift, ...]
+    origins: tuple[OriginShare, ...]
     exhibits: tuple[Exhibit, ...]
     """The JSON has them as `details`."""
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from support import codes, valued
 
-from cocval.models.claims.pattern import Judgement, Tail
+from cocval.models.claims.pattern import Judgement
 from cocval.models.claims.sense import check_sense, outcome_of
+from cocval.models.claims.tails import Tail
 from cocval.models.claims.triangle import Triangle
 
 LABELS = tuple(map(str, range(1, 8)))
@@ -33,7 +34,7 @@ def message(result, code):
 
 
 def found(amounts, cumulative=True):
-    notices = check_sense(Triangle(amounts, LABELS, LABELS), Judgement(), cumulative=cumulative, scale_to=None)
+    notices = check_sense(Triangle(amounts, LABELS, LABELS), Judgement(), cumulative=cumulative)
     return "".join(notice.message for notice in notices)
 
 
@@ -85,7 +86,9 @@ def test_missing_early_diagonals_are_like_excluded_link_ratios(value):
 
 def test_the_quick_outcome_is_the_models(value):
     result = value(made_up(), tail={"factor": 1.05, "standard_error": 0.01, "sigma": 2})
-    outcome = outcome_of(Triangle(made_up(), LABELS, LABELS), Judgement(tail=Tail(1.05, 0.01, 2)))
+    outcome = outcome_of(
+        Triangle(made_up(), LABELS, LABELS), Judgement(tail=Tail([1.05], np.array([2.0]), np.array([0.01])))
+    )
     assert outcome == pytest.approx((result.best_estimate, result.total_sd))
 
 

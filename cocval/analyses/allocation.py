@@ -1,18 +1,19 @@
-"""A portfolio's margins by segment.
+"""Margins by segment and by origin.
 
-Each margin is a weighted sum of sds. A segment's Euler share of a sd is its covariance with the whole, over that sd,
-so the shares add up to the portfolio's margin.
+Each margin is a weighted sum of sds. A part's Euler share of a sd is its covariance with the whole, over that sd, so
+the shares add up to the whole margin. A simulated margin is shared in the same proportions, review by review.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from cocval.analyses.cash_flows import expected_flows
 from cocval.analyses.regimes import cost_weights
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
-from cocval.result import Segment, SegmentShare
+from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
 from cocval.rules.regimes import CostOfCapitalRegime, Regime
 from cocval.solvers.gaussian import normal_charge
 from cocval.timeline import Timeline
@@ -36,6 +37,44 @@ def allocate(solved: Solved, regimes: Sequence[Regime]) -> tuple[Segment, ...]:
         )
         for index, name in enumerate(view.names)
     )
+
+
+def allocate_to_origins(
+    solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]
+) -> tuple[OriginShare, ...]:
+    """`margins` are those of the regimes."""
+    spec = solved.spec
+    if not (origins := spec.model.outline.origins):
+        return ()
+    best_estimates = dict.fromkeys((origin.name for origin in origins), 0.0)
+    for flow in expected_flows(solved):
+        best_estimates[flow.origin or ""] += float(spec.worth.of(flow) @ flow.amounts)
+    own = _shared(solved, solved.solution.charges.margin)
+    by_regime = [
+        _regime_shares(margin, solved.for_regime(regime)) for regime, margin in zip(regimes, margins, strict=True)
+    ]
+    return tuple(
+        OriginShare(*origin, best_estimates[origin.name], own[index], tuple(shares[index] for shares in by_regime))
+        for index, origin in enumerate(origins)
+    )
+
+
+def _regime_shares(regime: RegimeMargin, yearly: Solved) -> list[RegimeShare]:
+    shares = _shared(yearly, np.array([term.cost for term in regime.terms] or [regime.margin or 0]))
+    return [RegimeShare(regime.name, None if regime.margin is None else share) for share in shares]
+
+
+def _shared(solved: Solved, costs: Array) -> list[float | None]:
+    """Each origin's share of a cost for each review, or of one for the whole run-off. None if the view cannot tell."""
+    if (parts := solved.solution.parts) is None:
+        return [None] * len(solved.spec.model.outline.origins)
+    reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
+    covariances = parts.covariances @ (reviews[:, None] == np.arange(len(costs)))
+    if (idle := covariances.sum(axis=0) <= 0).any():
+        # A cost where the parts show no risk goes by the whole run-off's, or failing that to all alike.
+        whole = parts.covariances.sum(axis=1, keepdims=True)
+        covariances[:, idle] = whole if whole.sum() > 0 else 1
+    return list((covariances @ (costs / covariances.sum(axis=0))).tolist())
 
 
 def _split_regime(regime: Regime, yearly: Solved) -> tuple[list[float], list[float]]:

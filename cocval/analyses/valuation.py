@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cocval.analyses.allocation import allocate
+from cocval.analyses.allocation import allocate, allocate_to_origins
 from cocval.analyses.cash_flows import ceded_and_uplifts
 from cocval.analyses.notices import valuation_notices
 from cocval.analyses.regimes import regime_margin, total_law
@@ -32,7 +32,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
     periods = _periods(spec, solution, np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs)
     opening, total = periods[0], total_law(solution)
     totals = {key: sum(getattr(period, key) for period in periods) for key in _SUMMED}
-    segments = allocate(solved, regimes)
+    segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
     if segments:
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     # A certain total stays within its value, but for rounding.
@@ -58,7 +58,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         default_option=solution.default_option,
         discretisation_error=solution.discretisation_error,
         periods=periods,
-        regimes=tuple(regime_margin(regime, solved) for regime in regimes),
+        regimes=margins,
         segments=segments,
         diversification=totals["standalone_margin"] - opening.margin if segments else None,
         totals=totals,
@@ -70,6 +70,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         gross_best_estimate=opening.best_estimate + ceded,
         ceded_best_estimate=ceded,
         uplifts=uplifts,
+        origins=allocate_to_origins(solved, regimes, margins),
         exhibits=exhibits,
     )
 

@@ -33,6 +33,8 @@ class CashFlow:
     at_start: bool = False
     """Whether it falls at the start of its period, and so is still to come at a valuation of that date."""
     origin: str | None = None
+    is_unearned: bool = False
+    """Whether it is of cover still to be given: premium provision at time 0, and claims provision from then on."""
     segment: str | None = None
     uplift: str | None = None
     """Its name, if it is one."""

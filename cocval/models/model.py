@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
@@ -26,6 +26,15 @@ class Viewpoint:
     worth: Worth
 
 
+class Origin(NamedTuple):
+    """A period in which claims arose. Cash flows and the parts of a view go by its name."""
+
+    name: str
+    method: str
+    ultimate: float
+    """Undiscounted, and before any wrapper."""
+
+
 @dataclass(frozen=True)
 class Outline:
     """What a model says of itself."""
@@ -44,6 +53,9 @@ class Outline:
     is_wrapped: bool = False
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
     segments: Sequence["Segment"] = ()
+    origins: Sequence[Origin] = ()
+    unearned_premium: float = 0.0
+    """Of the cover whose flows are marked as unearned, after any quota share. A portfolio's is in its segments."""
 
 
 class Model(ABC):

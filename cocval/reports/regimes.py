@@ -89,3 +89,20 @@ def segment_tables(result: Result) -> list[Table]:
             )
         )
     return tables
+
+
+def origin_tables(result: Result) -> list[Table]:
+    if not result.origins:
+        return []
+    amount = Amounts.suiting(
+        result.margin, [result.best_estimate, *(o.best_estimate for o in result.origins)], digits=10
+    )
+    *rows, total = (
+        [name, *map(amount, (part.best_estimate, part.margin, *(regime.margin for regime in part.regimes)))]
+        for name, part in [*((origin.origin, origin) for origin in result.origins), ("Total", result)]
+    )
+    note = "At present value. The shares of the margins are Euler's"
+    if result.simulation:
+        note += " in the linearised gross model, applied to each review's simulated cost"
+    headings = ["Origin", "Best estimate", "Share of margin", *(regime.name for regime in result.regimes)]
+    return [Table(amount.titled("Origins"), headings, rows, note + ".", total)]

@@ -6,7 +6,7 @@ from typing import Any
 from cocval.reports.exhibits import exhibit_table
 from cocval.reports.headline import margin_headline
 from cocval.reports.provenance import source_rows
-from cocval.reports.regimes import regime_tables, segment_tables
+from cocval.reports.regimes import origin_tables, regime_tables, segment_tables
 from cocval.reports.report import (
     Amounts,
     Cell,
@@ -26,7 +26,12 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
     tables = [valuation_table(result), basis_table(result), margin_table(result), capital_table(result)]
-    tables += [*segment_tables(result), *regime_tables(result), *map(exhibit_table, result.exhibits)]
+    tables += [
+        *segment_tables(result),
+        *regime_tables(result),
+        *origin_tables(result),
+        *map(exhibit_table, result.exhibits),
+    ]
     figures = {"best_estimate": result.best_estimate, "margin": result.margin, "value": result.value}
     headline = margin_headline(figures, [(r.name, r.margin) for r in result.regimes], result.standard_error)
     return Report(

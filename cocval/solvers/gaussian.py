@@ -63,6 +63,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         approximation=view.approximation,
         total=None if view.approximation else (centred_normal(total_sd), "exact"),
         segments=view.segments,
+        parts=view.parts,
         given_capital=view.given_capital,
         notices=shape_notices(view, task, sds, normal_margins),
     )

@@ -16,7 +16,7 @@ from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.rule import Charge, Rule
 from cocval.timeline import Timeline
-from cocval.views import SegmentsView, Unavailable
+from cocval.views import Parts, SegmentsView, Unavailable
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Hears (stage, steps done, steps in all)."""
@@ -102,6 +102,7 @@ class Solution:
     discretisation_error: float | None = None
     """Of the margin, where a law was put on a grid."""
     segments: SegmentsView | None = None
+    parts: Parts | None = None
     given_capital: Array | None = None
     """The SCR at each year's start, where the user has projected it."""
     simulated: Simulated | None = None

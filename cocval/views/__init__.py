@@ -26,6 +26,15 @@ class NotOffered(Unavailable):
 
 
 @dataclass(frozen=True)
+class Parts:
+    """Named parts of a model, such as origins, that share its margin."""
+
+    names: Sequence[str]
+    covariances: Array
+    """Indexed [part, period]: of each part's revision with that of the whole."""
+
+
+@dataclass(frozen=True)
 class SegmentsView:
     """The parts of a portfolio. Arrays are indexed [segment, period]."""
 
@@ -48,6 +57,7 @@ class Revisions:
     """Where the true revisions are not normal: their second, third and fourth cumulants, a row each."""
     exposures: Array | None = None
     """Indexed [period, shock]: the revisions as loadings on the model's own shocks, where it names any."""
+    parts: Parts | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +138,8 @@ class MarkovView:
     is_normal: Sequence[bool] | None = None
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
     approximation: str | None = None
+    parts: Parts | None = None
+    """Those of a normal model that is like it."""
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,13 @@ def random_walk(view: GaussianView) -> MarkovView:
 
     priced = None if view.exposures is None else [True] * count
     return MarkovView(
-        {"revised": 0.0}, count, step, payments=view.payments, approximation=view.approximation, is_normal=priced
+        {"revised": 0.0},
+        count,
+        step,
+        payments=view.payments,
+        approximation=view.approximation,
+        is_normal=priced,
+        parts=view.parts,
     )
 
 

@@ -54,3 +54,14 @@ def variances_from_payments(covariance: Array) -> Array:
     loadings = square_root(covariance)
     news, periods = learning_order(loadings, np.arange(len(loadings)))
     return np.asarray(np.bincount(periods, (news @ loadings.sum(axis=0)) ** 2, len(loadings)), dtype=float)
+
+
+def covariances_from_payments(covariance: Array, by_part: Array) -> Array:
+    """Those variances, split [part, period] by the covariances of each part's total with the payments."""
+    sd = scaled_to_unit(covariance)[0]
+    loadings, unit = square_root(covariance), np.where(sd > 0, sd, np.inf)[:, None]
+    news, periods = learning_order(loadings, np.arange(len(loadings)))
+    own = news @ np.linalg.lstsq(loadings / unit, by_part.T / unit, rcond=None)[0]
+    covariances = np.zeros(by_part.shape)
+    covariances[:, periods] = own.T * (news @ loadings.sum(axis=0))
+    return covariances

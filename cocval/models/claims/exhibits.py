@@ -1,21 +1,57 @@
 """What a triangle shows of its workings."""
 
+import math
+
 import numpy as np
 
+from cocval.arrays import Array
 from cocval.exhibits import Column, Exhibit
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.selection import Selection
+from cocval.rules.measures import percent
 
 
 def development_exhibit(selection: Selection) -> Exhibit:
-    development = selection.development
+    development, labels = selection.development, list(selection.triangle.developments)
+    labels += [f"{labels[-1]}+{step}" for step in range(1, len(development.factors) - len(labels) + 1)]
     columns = [
-        Column("developments", "From", "text", selection.triangle.developments[: len(development.factors)]),
+        Column("developments", "From", "text", labels[: len(development.factors)]),
         Column("factors", "Factor", "factor", development.factors.tolist()),
         Column("factor_standard_errors", "Standard error", "factor", development.standard_errors.tolist()),
         Column("sigmas", "Sigma", "number", development.sigmas.tolist()),
     ]
     return Exhibit("development", "Development", columns, by_column=True)
+
+
+_METHODS = {"bornhuetter_ferguson": "Bornhuetter-Ferguson", "cape_cod": "Cape Cod", "chain_ladder": "Chain ladder"}
+
+
+def ultimates_exhibit(selection: Selection) -> Exhibit:
+    count, premium = len(selection.triangle.origins), selection.premium
+    selected = selection.ultimates[:count]
+    amounts = {} if premium is None else {"premium": premium}
+    amounts |= {**selection.indicated, "selected": selected}
+    columns = [
+        Column("origin", "Origin", "text", selection.triangle.origins),
+        Column("to_ultimate", "To ultimate", "factor", selection.to_ultimate[:count].tolist()),
+        *(Column(key, _METHODS.get(key, key.capitalize()), "amount", _known(own)) for key, own in amounts.items()),
+        Column("method", "Method", "text", selection.methods[:count]),
+    ]
+    if premium is not None:
+        ratios = selected / np.where(premium > 0, premium, np.nan)
+        ratios[-1] /= selection.earned
+        columns.append(Column("loss_ratio", "Loss ratio", "percentage", _known(ratios)))
+    note = "Each method's ultimate, undiscounted and gross, with the paid factor to ultimate."
+    if selection.earned < 1:
+        note += f" The youngest origin's selected one is the {percent(selection.earned)} of it that is earned."
+    if selection.scale != 1:
+        note += " The selected ones meet the booked reserve."
+    totals = {key: float(own.sum()) for key, own in amounts.items() if np.isfinite(own).all()}
+    return Exhibit("ultimates", "Ultimates", columns, totals, note)
+
+
+def _known(figures: Array) -> list[float | None]:
+    return [figure if math.isfinite(figure) else None for figure in figures.tolist()]
 
 
 def reserves_exhibit(linear: Linearised) -> Exhibit:
@@ -25,7 +61,7 @@ def reserves_exhibit(linear: Linearised) -> Exhibit:
     columns = [
         Column("origin", "Origin", "text", selection.origins),
         Column("latest", "Latest", "amount", paid.tolist()),
-        Column("ultimate", "Ultimate", "amount", (paid + reserves).tolist()),
+        Column("ultimate", "Ultimate", "amount", selection.ultimates.tolist()),
         Column("reserve", "Reserve", "amount", reserves.tolist()),
         Column("one_year_standard_error", "One-year std. error", "amount", np.sqrt(one_year).tolist()),
         Column("ultimate_standard_error", "Ultimate std. error", "amount", np.sqrt(to_ultimate).tolist()),
@@ -40,5 +76,6 @@ def reserves_exhibit(linear: Linearised) -> Exhibit:
     }
     note = "Undiscounted and gross. Standard errors are Merz and Wuthrich's for one year, and Mack's."
     if selection.scale != 1:
-        note += f" All but the latest amounts are scaled by {selection.scale:.6f} to meet the booked reserve."
+        spared = "the latest amounts" + " and the unearned cover" * bool(selection.unearned)
+        note += f" All but {spared} are scaled by {selection.scale:.6f} to meet the booked reserve."
     return Exhibit("origins", "Reserves", columns, totals, note)

@@ -1,48 +1,44 @@
 """The model `triangle`."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from cocval.keys.roles import Assumption, Data, File
-from cocval.keys.section import NotNegative, Number, OneOrList, Positive, Section, Text
+from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
 from cocval.models.claims.model import ClaimsModel, MackModel
-from cocval.models.claims.pattern import Judgement, Tail, estimate
-from cocval.models.claims.selection import Selection
+from cocval.models.claims.notices import lumped_tail
+from cocval.models.claims.pattern import Judgement, estimate
+from cocval.models.claims.pattern_keys import PatternKeys
+from cocval.models.claims.selection import Selection, Unearned
 from cocval.models.claims.skewed import CalibratedModel, GammaModel
 from cocval.models.claims.triangle import Triangle
+from cocval.models.claims.ultimate_keys import ColumnsSection, Evidence, LossRatio, Method, Premium, select
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
 from cocval.models.model import Model
-from cocval.problems import Key, Notice, Problems, refusal
+from cocval.problems import Notice, Problems, refusal
+from cocval.rules.measures import percent
 
 if TYPE_CHECKING:
     from cocval.models.claims.reading import Layout
 
+MAX_METHODS = 600
 _UNCERTAINTIES = {"mack": MackModel, "gamma": GammaModel, "calibrated": CalibratedModel}
 
 
-class ColumnsSection(Section):
-    origin: OneOrList[Text] | None = None
-    development: OneOrList[Text] | None = None
-    value: OneOrList[Text] | None = None
+class UnearnedSection(Section):
+    premium: Annotated[NotNegative, Field(description="of the cover still to be given")]
+    loss_ratio: Annotated[LossRatio, Field(description="such as 70%")]
+    sd: Annotated[NotNegative, Field(description="of its ultimate, as known after the next period")]
+
+    def describe(self) -> str:
+        return f"premium {self.premium:,.10g} at a loss ratio of {percent(self.loss_ratio)}, with sd {self.sd:,.10g}"
 
 
-class TailSection(Section):
-    factor: Annotated[Positive, Field(description="from the last development period to ultimate, such as 1.05")]
-    standard_error: Annotated[NotNegative, Field(description="of the factor")] = 0.0
-    sigma: Annotated[NotNegative, Field(description="Mack's sigma for the tail")] = 0.0
-
-
-class CellSection(Section):
-    origin: Text
-    development: Annotated[Text, Field(description="where the link ratio starts")]
-
-
-class TriangleSection(TableKeys, ModelSection):
+class TriangleSection(PatternKeys, TableKeys, ModelSection):
     type: Literal["triangle"]
     file: File[Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]]
     cumulative: Data[bool] = True
@@ -56,31 +52,43 @@ class TriangleSection(TableKeys, ModelSection):
     columns: Data[ColumnsSection | None] = None
     periods_per_year: Data[PeriodsPerYear | None] = None
     sigma_method: Assumption[Literal["mack", "log-linear"]] = "mack"
-    tail: Assumption[TailSection | None] = None
-    exclude: Assumption[Annotated[list[CellSection], Field(description="link ratios to leave out")]] = []
-    factors: Assumption[
-        Annotated[dict[str, Positive], Field(description="chosen factors, by the development they start at")]
-    ] = {}
+    last: Assumption[
+        Annotated[Annotated[int, Field(ge=2), WHOLE] | None, Field(description="the latest diagonals to average")]
+    ] = None
+    premium: Data[Annotated[Premium | None, Field(description="{column} of the same file, or one by origin")]] = None
+    ultimates: Assumption[Annotated[list[Method], Field(max_length=MAX_METHODS, description="later ones win")]] = []
+    earned: Data[
+        Annotated[Annotated[Positive, within(0, 1)] | None, Field(description="of the youngest origin's ultimate")]
+    ] = None
+    unearned: Data[Annotated[UnearnedSection | None, Field(description="cover still to be given")]] = None
     uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "mack"
     scale_to: Data[Annotated[Number | None, Field(description="a booked, undiscounted reserve")]] = None
 
     def build(self, context: Context) -> Model:
         from cocval.models.claims.reading import read_triangle
-        from cocval.models.claims.sense import check_sense
+        from cocval.models.claims.sense import check_sense, far_scale
 
-        problems = Problems()
+        problems, files = Problems(), context.files
         if self.amounts == "incurred" and context.discounted:
             message = "incurred amounts develop as claims are reported, not paid, so they cannot be discounted"
             problems.add(f"{message}; remove discount, or use a paid triangle", "model", "amounts")
         with problems.gathering():
-            layout = self.layout(context)
-            triangle = read_triangle(context.files, self.table_source(("model",)), layout)
-            judgement = self._judgement(triangle)
-            model = self._model(self._selection(triangle, judgement))
+            source, layout = self.table_source(("model",)), self.layout(context)
+            triangle = read_triangle(files, source, layout)
+            header, judgement = files.readings[-1].facts["columns"].get("value", ""), self._judgement(triangle)
+            chain_ladder = Selection(triangle, estimate(triangle, judgement))
+            selection, ultimates = self._selected(
+                Evidence(files, source, layout, self.last, chain_ladder, self.premium)
+            )
+            model = replace(self._model(self._scaled(selection)), basis=self._basis(selection, ultimates))
         problems.raise_any()
-        context.files.notices += check_sense(triangle, judgement, cumulative=layout.cumulative, scale_to=self.scale_to)
-        context.files.notices += self._notices(context.files.readings[-1].facts["columns"].get("value", ""))
-        context.files.notices += model.notices()
+        settled = triangle if self.earned is None else replace(triangle, elapsed=1)
+        files.notices += check_sense(settled, judgement, cumulative=layout.cumulative)
+        if self.scale_to is not None:
+            files.notices += far_scale(selection.reserve, self.scale_to)
+        files.notices += self._notices(header) + model.notices()
+        if self.tail and self.tail.factor:
+            files.notices += lumped_tail(selection, context.discounted)
         return model
 
     def layout(self, context: Context) -> "Layout":
@@ -102,44 +110,46 @@ class TriangleSection(TableKeys, ModelSection):
     def _model(self, selection: Selection) -> ClaimsModel:
         return _UNCERTAINTIES[self.uncertainty](selection)
 
-    def _selection(self, triangle: Triangle, judgement: Judgement) -> Selection:
-        if not (self.tail or triangle.ages[-1] < len(triangle.developments) - 1):
+    def _judgement(self, triangle: Triangle) -> Judgement:
+        judgement = self.judgement(triangle, self.last, ("model",))
+        return replace(judgement, log_linear_sigma=self.sigma_method == "log-linear")
+
+    def _selected(self, evidence: Evidence) -> tuple[Selection, str]:
+        selection, words = evidence.chain_ladder, ""
+        if self.ultimates or self.premium is not None or self.earned:
+            selection, words = select(self.ultimates, evidence)
+        selection = selection.with_earned(self.earned or 1)
+        if cover := self.unearned:
+            selection = replace(selection, unearned=Unearned(cover.premium, cover.premium * cover.loss_ratio, cover.sd))
+        if selection.ages[-1] == len(selection.development.factors) and not selection.chosen:
             raise refusal("every origin is fully developed, so nothing is left to pay; add a tail", "model", "file")
-        selection = Selection(triangle, estimate(triangle, judgement))
+        for origin in [*selection.chosen, *[-1] * bool(cover)]:
+            if selection.to_ultimate[origin] <= 0:
+                message = f"the factor to ultimate of origin {selection.origins[origin]} is not above 0"
+                raise refusal(f"{message}, so no ultimate can be paid out on it; choose factors", "model", "factors")
+        return selection, words
+
+    def _scaled(self, selection: Selection) -> Selection:
         if self.scale_to is None:
             return selection
         if self.scale_to * selection.reserve <= 0:
-            message = f"the chain-ladder reserve of {selection.reserve:,.2f} cannot be scaled to {self.scale_to:,.2f}"
+            kind = "selected" if selection.chosen else "chain-ladder"
+            message = f"the {kind} reserve of {selection.reserve:,.2f} cannot be scaled to {self.scale_to:,.2f}"
             raise refusal(f"{message}; give a reserve of the same sign", "model", "scale_to")
         return replace(selection, scale=self.scale_to / selection.reserve)
 
-    def _judgement(self, triangle: Triangle) -> Judgement:
-        problems, starts = Problems(), triangle.developments[:-1]
-        excluded, factors = [], {}
-        for index, cell in enumerate(self.exclude):
-            key: Key = ("model", "exclude", index)
-            with problems.gathering():
-                origin = _position(cell.origin, triangle.origins, "origin", (*key, "origin"))
-                development = _position(cell.development, starts, "link ratio from", (*key, "development"))
-                if not triangle.has_link_ratio[origin, development]:
-                    raise refusal(
-                        "this link ratio lies in the future or before the data; name one that is known",
-                        *key,
-                    )
-                excluded.append((origin, development))
-        for label, factor in self.factors.items():
-            with problems.gathering():
-                factors[_position(label, starts, "factor from", ("model", "factors", label))] = factor
-        for column in {development for _, development in excluded} - set(factors):
-            if (
-                sum(development == column for _, development in set(excluded))
-                == triangle.has_link_ratio[:, column].sum()
-            ):
-                message = f"no link ratio is left at development {starts[column]}; keep one, or set it under factors"
-                problems.add(message, "model", "exclude")
-        problems.raise_any()
-        tail = Tail(**dict(self.tail)) if self.tail else None
-        return Judgement(self.sigma_method == "log-linear", excluded, factors, tail)
+    def _basis(self, selection: Selection, ultimates: str) -> dict[str, str]:
+        words = {
+            "averaged": self.last and f"the latest {self.last} link ratios of each development period",
+            **self.pattern_in_words(),
+            "tail_risk": self.tail and self.tail.describe_risk(),
+            "open_sigmas": self.sigma_method == "log-linear" and "log-linear",
+            "ultimates": self.ultimates and ultimates,
+            "earned": self.earned and f"{percent(self.earned)} of origin {selection.triangle.origins[-1]}",
+            "unearned": self.unearned and self.unearned.describe(),
+            "booked_reserve": self.scale_to and f"{self.scale_to:,.12g}, to which the payments are scaled",
+        }
+        return {name: str(said) for name, said in words.items() if said}
 
     def _notices(self, header: str) -> list[Notice]:
         notices = []
@@ -149,15 +159,7 @@ class TriangleSection(TableKeys, ModelSection):
         elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
             message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
             notices.append(Notice("looks_incurred", message))
-        if self.tail and not {"standard_error", "sigma"} & self.tail.model_fields_set:
+        if self.tail and self.tail.factor and not self.tail.states_risk:
             message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
             notices.append(Notice("certain_tail", message))
         return notices
-
-
-def _position(label: str, labels: Sequence[str], what: str, key: Key) -> int:
-    folded = [known.casefold() for known in labels]
-    if label.strip().casefold() not in folded:
-        listed = ", ".join(labels) if len(labels) <= 12 else f"{labels[0]}, {labels[1]}, ... {labels[-1]}"
-        raise refusal(f"the triangle has no {what} {label}; write one of {listed}", *key)
-    return folded.index(label.strip().casefold())

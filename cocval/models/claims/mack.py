@@ -5,52 +5,106 @@
 F[j] is normal around the estimated factor and shared by all origins. To first order, cell (i, j) adds the surprise
 u[i, j] = c[i, j] (F[j] - f[j]) + sigma[j] sqrt(|c[i, j]|) e[i, j], where c is the projection. Surprises in different
 columns are independent, so each column learns its own factor, and no covariance of all the cells is needed.
+
+An unearned origin's first amount has a variance of its own, which allows for all that the first period teaches. So its
+cells take F[j] - f[j] less what that period learns of it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, Indices
 from cocval.models.claims.selection import Selection
 
 
 @dataclass(frozen=True)
 class Linearised:
+    """`weights` say what a unit paid in each period counts for. A cell's news is the part of its surprise that the
+    older origins' cells did not foretell; all news is independent.
+    """
+
     selection: Selection
 
     def variances(self, weights: Array) -> Array:
-        """Of each period's revision of the sum of the payments times `weights`, when every cell is seen."""
-        return self._variances(self._worth(weights))
+        """Of each period's revision of the weighted total, when every cell is seen."""
+        return self._variances(self._revised(self._worth(weights)), weights)
+
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """Those variances, and their split [origin, period] into the covariance of each origin's revision with it."""
+        selection, (news, gains, _) = self.selection, self._learning
+        revised = self._revised(worth := self._worth(weights))
+        covariances, exposure = selection.by_period(news * revised * worth), worth * selection.projected
+        taught = news * revised * gains
+        for origin, age in enumerate(selection.ages[:-1].tolist()):
+            covariances[origin + 1 :, : taught.shape[1] - age] += exposure[origin + 1 :, age:] * taught[origin, age:]
+        if selection.unearned:
+            covariances[-1, 0] = (self._first_cover @ weights) ** 2
+        return self._variances(revised, weights), covariances
 
     def origin_variances(self) -> tuple[Array, Array]:
         """Of each origin's undiscounted reserve: over the first year, and to ultimate."""
-        selection = self.selection
-        worth = self._worth(np.ones(selection.periods))
+        selection, factor_variances = self.selection, self._learning[2]
+        worth, columns = self._worth(np.ones(selection.periods)), np.arange(selection.period_of.shape[1])
+        prior = np.tile(factor_variances[0], (len(worth), 1))
+        if selection.unearned:
+            prior[-1] = factor_variances[(selection.period_of <= 0).sum(axis=0), columns]
         # An origin's estimate moves with its own surprises, and with what the first year teaches about the factors.
         first_year = selection.period_of < selection.triangle.periods_per_year
-        own = worth**2 * (selection.projected**2 * self._factor_variances + self._noise)
-        learnt = self._factor_variances - self._learning[2][first_year.sum(axis=0), np.arange(worth.shape[1])]
-        return np.where(first_year, own, (worth * selection.projected) ** 2 * learnt).sum(axis=1), own.sum(axis=1)
+        own = worth**2 * (selection.projected**2 * prior + self._noise)
+        learnt = prior - factor_variances[first_year.sum(axis=0), columns]
+        one_year, whole = np.where(first_year, own, (worth * selection.projected) ** 2 * learnt).sum(1), own.sum(1)
+        for variances in (one_year, whole) if selection.unearned else ():
+            variances[-1] += self._first_cover.sum() ** 2
+        return one_year, whole
+
+    def payment_covariances(self, weights: Array) -> tuple[Array, Array]:
+        """Of the weighted total payments by period; and of each origin's weighted sum with them, [origin, period]."""
+        selection, worth = self.selection, self._worth(weights)
+        first = weights * self._first_cover
+        total, by_origin = np.outer(first, first), np.zeros((len(worth), selection.periods))
+        by_origin[-1] = first.sum() * first
+        for column, (origins, effects) in enumerate(self._effects()):
+            news, gains = (figures[origins, column, None] for figures in self._learning[:2])
+            moved = news * (effects := weights * effects)
+            total += moved.T @ effects
+            taught = self._from_older(gains * moved, origins, column) * selection.projected[origins, column, None]
+            by_origin[origins] += worth[origins, column, None] * (moved + taught)
+        return total, by_origin
+
+    def forecast_loadings(self) -> list[Array]:
+        """For each period, [shock, period]: how independent standard normals then move each expected payment."""
+        selection = self.selection
+        periods, rows = [np.zeros(1, dtype=np.intp)], [self._first_cover[None]]
+        for column, (origins, effects) in enumerate(self._effects()):
+            periods.append(selection.period_of[origins, column])
+            rows.append(np.sqrt(self._learning[0][origins, column, None]) * effects)
+        known_in, loadings = np.concatenate(periods), np.concatenate(rows)
+        return [loadings[known_in == period] for period in range(selection.periods)]
 
     @cached_property
     def _noise(self) -> Array:
         return self.selection.development.sigmas**2 * np.abs(self.selection.projected)
 
     @cached_property
-    def _factor_variances(self) -> Array:
-        return self.selection.development.standard_errors**2
+    def _first_cover(self) -> Array:
+        """What one sd of the unearned origin's first amount adds to the payment of each period."""
+        selection = self.selection
+        if not selection.unearned:
+            return np.zeros(selection.periods)
+        return selection.unearned.sd * np.diff(1 / selection.development.to_ultimate, prepend=0)
 
-    def _worth(self, discount_factors: Array) -> Array:
-        """The present value of a unit surprise in each cell: paid at once, and then developed like the rest."""
-        paid = discount_factors[np.maximum(self.selection.period_of, 0)]
-        worth = np.empty(paid.shape)
-        developed = np.zeros(len(paid))
-        for column, factor in reversed(list(enumerate(self.selection.development.factors))):
+    def _worth(self, weights: Array) -> Array:
+        """The worth of a unit surprise in each cell: paid at once, and then developed like the rest."""
+        selection = self.selection
+        paid = weights[np.maximum(selection.period_of, 0)]
+        worth, developed = np.empty(paid.shape), np.zeros(len(paid))
+        for column, factor in reversed(list(enumerate(selection.development.factors))):
             worth[:, column] = paid[:, column] + developed
             developed = (factor - 1) * paid[:, column] + factor * developed
-        return self.selection.scale * worth
+        return selection.scales[:, None] * worth
 
     @cached_property
     def _learning(self) -> tuple[Array, Array, Array]:
@@ -60,7 +114,7 @@ class Linearised:
         before each origin and after the last.
         """
         # Each origin adds c^2 / noise to the factor's precision; one without noise gives the factor away.
-        amounts, noise, prior = self.selection.projected, self._noise, self._factor_variances
+        amounts, noise, prior = self.selection.projected, self._noise, self.selection.development.standard_errors**2
         learnt = np.where(
             noise > 0, prior * amounts**2 / np.where(noise > 0, noise, 1), np.where(amounts != 0, np.inf, 0)
         )
@@ -68,27 +122,37 @@ class Linearised:
         news = amounts**2 * factor_variances[:-1] + noise
         return news, amounts * factor_variances[:-1] / np.where(news > 0, news, np.inf), factor_variances
 
-    def _variances(self, worth: Array) -> Array:
-        news, gains, _ = self._learning
+    def _revised(self, worth: Array) -> Array:
+        """What a unit of each cell's news adds to the weighted total: itself, and through its factor."""
         exposure = worth * self.selection.projected
         younger = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
-        return np.asarray(self.selection.by_period(news * (worth + gains * younger) ** 2).sum(axis=0))
+        if self.selection.unearned:
+            younger -= (self.selection.period_of == 0) * exposure[-1]
+        return np.asarray(worth + self._learning[1] * younger)
 
-    def payment_covariance(self) -> Array:
-        """Of the undiscounted total payments by period."""
-        factors = self.selection.development.factors
-        steps = len(factors)
-        # effect[k, j]: the payment on leaving column k that a unit surprise on leaving column j brings.
-        effect, held = np.eye(steps), np.zeros(steps)
-        for column, factor in enumerate(factors):
-            effect[column] += (factor - 1) * held
-            held += effect[column]
-        covariance, on_factors = (
-            np.zeros((self.selection.periods, self.selection.periods)),
-            np.zeros((self.selection.periods, steps)),
-        )
-        for age, amounts, noise in zip(self.selection.ages, self.selection.projected, self._noise, strict=True):
-            rows, left = effect[age:, age:], steps - age
-            covariance[:left, :left] += (rows * noise[age:]) @ rows.T
-            on_factors[:left, age:] += rows * amounts[age:]
-        return np.asarray(self.selection.scale**2 * (covariance + (on_factors * self._factor_variances) @ on_factors.T))
+    def _variances(self, revised: Array, weights: Array) -> Array:
+        variances: Array = self.selection.by_period(self._learning[0] * revised**2).sum(axis=0)
+        variances[0] += (self._first_cover @ weights) ** 2
+        return variances
+
+    def _from_older(self, figures: Array, origins: Indices, column: int) -> Array:
+        """For each of a column's origins, the sum of the rows of those whose news moves its factor."""
+        older: Array = np.cumsum(figures, axis=0) - figures
+        if self.selection.unearned:
+            older[-1] -= figures[self.selection.period_of[origins, column] == 0].sum(axis=0)
+        return older
+
+    def _effects(self) -> Iterator[tuple[Indices, Array]]:
+        """Column by column: the origins still to leave it, and what a unit of each one's news adds to each payment."""
+        selection, factors = self.selection, self.selection.development.factors
+        for column in range(len(factors)):
+            origins = np.flatnonzero(selection.period_of[:, column] >= 0)
+            periods = selection.period_of[origins, column, None]
+            paid = np.diff(np.cumprod(np.append(1, factors[column + 1 :])), prepend=0)
+            own = np.zeros((len(origins), selection.periods))
+            np.put_along_axis(own, periods + np.arange(len(paid)), selection.scales[origins, None] * paid, axis=1)
+            exposure = own * selection.projected[origins, column, None]
+            younger = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
+            if selection.unearned:
+                younger -= (periods == 0) * exposure[-1]
+            yield origins, own + self._learning[1][origins, column, None] * younger

@@ -1,24 +1,28 @@
 """A selection as a model. The models of its uncertainty differ only in their views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.exhibits import Exhibit
-from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit
+from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
+from cocval.models.claims.notices import selection_notices
 from cocval.models.claims.selection import Selection
-from cocval.models.model import Observe, Outline, Viewpoint
+from cocval.models.model import Observe, Origin, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.problems import Notice
 from cocval.timeline import Timeline
-from cocval.views import MarkovView, Revisions
+from cocval.views import MarkovView, Parts, Revisions
 from cocval.views.adapters import random_walk
-from cocval.views.conditioning import variances_from_payments
+from cocval.views.conditioning import covariances_from_payments, variances_from_payments
+
+_LINEARISED = "the chain ladder is linearised in its noise, and the noise is taken as normal"
 
 
 @dataclass(frozen=True)
@@ -36,32 +40,54 @@ class ClaimsModel(PaymentModel):
 
     @cached_property
     def outline(self) -> Outline:
-        triangle = self.selection.triangle
+        selection, triangle = self.selection, self.selection.triangle
         origins, developments = triangle.cumulative.shape
         words = f"claims triangle, {origins} origins by {developments} development periods ({self.uncertainty})"
-        return Outline(words, self.selection.periods, triangle.periods_per_year, basis=self.basis)
+        return Outline(
+            words,
+            selection.periods,
+            triangle.periods_per_year,
+            basis=self.basis,
+            origins=list(map(Origin, selection.origins, selection.methods, selection.ultimates.tolist())),
+            unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
+        )
 
     def notices(self) -> list[Notice]:
-        message = "The reserve is negative: the triangle falls as it develops. Check that it holds cumulative payments."
-        negative = [Notice("negative_reserve", message)] if self.selection.reserve < 0 else []
-        return self.selection.development.notices + negative
+        return list(selection_notices(self.selection))
 
     def expected_payments(self, timeline: Timeline) -> Array:
         return np.asarray(self.selection.payments.sum(axis=0))
 
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        selection = self.selection
+        return [
+            CashFlow(CLAIMS, timeline.payment_times, amounts, origin=origin, is_unearned=age < 0)
+            for origin, amounts, age in zip(selection.origins, selection.payments, selection.ages.tolist(), strict=True)
+        ]
+
     def exhibits(self) -> Sequence[Exhibit]:
-        return [development_exhibit(self.selection), reserves_exhibit(self.linear)]
+        ultimates = [ultimates_exhibit(self.selection)] if self.selection.indicated else []
+        return [development_exhibit(self.selection), *ultimates, reserves_exhibit(self.linear)]
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        """The origins share a simulated margin as they share that of the linearised model."""
+        view, weights = super().markov_view(viewpoint), viewpoint.worth.due(viewpoint.timeline)
+        return replace(view, parts=self.linear_revisions(weights, viewpoint.observe).parts)
+
+    def linear_revisions(self, weights: Array, observe: Observe) -> Revisions:
+        if observe == "all":
+            variances, covariances = self.linear.moments(weights)
+        else:
+            total, by_origin = self.linear.payment_covariances(weights)
+            variances, covariances = variances_from_payments(total), covariances_from_payments(total, by_origin)
+        return Revisions(variances, _LINEARISED, parts=Parts(self.selection.origins, covariances))
 
 
 class MackModel(ClaimsModel):
     uncertainty = "Mack"
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
-        if observe == "all":
-            variances = self.linear.variances(weights)
-        else:
-            variances = variances_from_payments(self.linear.payment_covariance() * np.outer(weights, weights))
-        return Revisions(variances, "the chain ladder is linearised in its noise, and the noise is taken as normal")
+        return self.linear_revisions(weights, observe)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         return random_walk(self.gaussian_view(viewpoint))

@@ -7,17 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array, Mask
+from cocval.models.claims.tails import Tail, TailCurve, continued_sigmas
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import Notice, first_few, refusal
-
-
-@dataclass(frozen=True)
-class Tail:
-    """One more development period beyond the triangle."""
-
-    factor: float
-    standard_error: float
-    sigma: float
 
 
 @dataclass(frozen=True)
@@ -25,10 +17,22 @@ class Judgement:
     """The actuary's choices. Origins and developments are positions in the triangle; any beyond it have no effect."""
 
     log_linear_sigma: bool = False
-    excluded: Sequence[tuple[int, int]] = ()
-    """The cells whose link ratio is left out."""
+    excluded: Mask | None = None
+    """The link ratios that are left out."""
     factors: Mapping[int, float] = field(default_factory=dict)
     tail: Tail | None = None
+    last: int | None = None
+    """How many of each column's latest link ratios count, before any is left out."""
+
+    def link_ratios(self, triangle: Triangle) -> Mask:
+        """Those that are used."""
+        used = triangle.has_link_ratio
+        if self.last:
+            used &= np.cumsum(used[::-1], axis=0)[::-1] <= self.last
+        if self.excluded is not None:
+            origins, steps = np.minimum(used.shape, self.excluded.shape)
+            used[:origins, :steps] &= ~self.excluded[:origins, :steps]
+        return used
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,7 @@ class Development:
 
 def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     """Volume-weighted factors. A chosen factor replaces the estimate and keeps its sigma and standard error."""
-    used = triangle.has_link_ratio
-    for origin, development in judgement.excluded:
-        used[origin : origin + 1, development : development + 1] = False
+    used = judgement.link_ratios(triangle)
     opening = np.where(used, triangle.cumulative[:, :-1], 0)
     closing = np.where(used, triangle.cumulative[:, 1:], 0)
     volume, size = opening.sum(axis=0), np.abs(opening).sum(axis=0)
@@ -66,13 +68,21 @@ def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     squares = ((closing - factors * opening) ** 2 / np.where(positive, opening, np.inf)).sum(axis=0)
     variances = np.where(pairs > 1, squares / np.maximum(pairs - 1, 1), np.nan)
     sigmas, sigma_notices = _fill_sigmas(np.sqrt(variances), judgement.log_linear_sigma, triangle.developments)
-    errors = sigmas * np.sqrt(size) / np.abs(divisor)
+    errors_per_sigma, estimated = np.sqrt(size) / np.abs(divisor), factors.copy()
+    errors = sigmas * errors_per_sigma
 
     for development, factor in judgement.factors.items():
         factors[development : development + 1], empty[development : development + 1] = factor, False
     if tail := judgement.tail:
-        factors = np.append(factors, tail.factor)
-        sigmas, errors = np.append(sigmas, tail.sigma), np.append(errors, tail.standard_error)
+        further = tail.factors.continuing(factors) if isinstance(tail.factors, TailCurve) else np.array(tail.factors)
+        continued = continued_sigmas(further, estimated, sigmas)
+        # A tail's factor is known as well as one that rests on the volume of the last column.
+        per_sigma = np.append(0, errors_per_sigma[errors_per_sigma > 0])[-1]
+        factors, sigmas = (
+            np.append(factors, further),
+            np.append(sigmas, continued if tail.sigmas is None else tail.sigmas),
+        )
+        errors = np.append(errors, per_sigma * continued if tail.standard_errors is None else tail.standard_errors)
     return Development(factors, sigmas, errors, used, _cell_notices(triangle, used, empty) + sigma_notices)
 
 
@@ -128,11 +138,6 @@ def _cell_notices(triangle: Triangle, used: Mask, empty: Mask) -> list[Notice]:
             empty,
             triangle.developments.__getitem__,
             "The amounts at development {} sum to zero, so the factor there is 1. Set another with `factors`.",
-        ),
-        "nothing_paid": (
-            triangle.latest == 0,
-            triangle.origins.__getitem__,
-            "Nothing is paid yet for origin {}, so the chain ladder gives it no reserve.",
         ),
     }
     return [

@@ -1,7 +1,7 @@
 """The selected ultimates, paid out on the paid pattern: all that a model of their uncertainty needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,12 @@ class Selection:
     unearned: Unearned | None = None
     scale: float = 1.0
     """Multiplies the future payments of the triangle's origins, and so their spread, to meet a booked reserve."""
+    earned: float = 1.0
+    """The part of the youngest origin's whole ultimate that `chosen` holds."""
+    indicated: Mapping[str, Array] = field(default_factory=dict)
+    """Each method's ultimates for the triangle's origins, to show beside the selected ones. NaN where it has none."""
+    premium: Array | None = None
+    """Of the triangle's origins, likewise."""
 
     @cached_property
     def origins(self) -> tuple[str, ...]:
@@ -64,11 +70,16 @@ class Selection:
         return self._then_unearned(np.full(len(self.triangle.origins), self.scale), 1.0)
 
     @cached_property
+    def to_ultimate(self) -> Array:
+        """By origin. For the unearned one it is from the first column."""
+        return self.development.to_ultimate[np.maximum(self.ages, 0)]
+
+    @cached_property
     def starts(self) -> Array:
         """Ultimate over factor to ultimate. For the unearned origin it is the amount expected in the first column."""
-        starts, to_ultimate = self.paid.copy(), self.development.to_ultimate
+        starts = self.paid.copy()
         for origin, ultimate in self._set_ultimates.items():
-            starts[origin] = ultimate / to_ultimate[max(self.ages[origin], 0)]
+            starts[origin] = ultimate / self.to_ultimate[origin]
         return starts
 
     @cached_property
@@ -91,9 +102,9 @@ class Selection:
         steps, payments = self.development.factors - 1, np.zeros((len(self.ages), self.periods))
         cells = self.projected * steps
         for origin, ultimate in self._set_ultimates.items():
-            if (age := self.ages[origin]) < 0:
+            if self.ages[origin] < 0:
                 payments[origin, 0] = self.starts[origin]
-            elif abs(left := self.development.to_ultimate[age] - 1) > _NOTHING_LEFT:
+            elif abs(left := self.to_ultimate[origin] - 1) > _NOTHING_LEFT:
                 cells[origin] = (ultimate - self.paid[origin]) * self._growth[origin] * steps / left
             else:
                 cells[origin], payments[origin, 0] = 0, ultimate - self.paid[origin]
@@ -105,15 +116,31 @@ class Selection:
         return np.asarray(self.payments.sum(axis=1))
 
     @cached_property
+    def ultimates(self) -> Array:
+        return self.paid + self.reserves
+
+    @cached_property
     def reserve(self) -> float:
         """Undiscounted, of the claims that have occurred."""
         return float(self.reserves[: len(self.triangle.origins)].sum())
 
+    def with_earned(self, part: float) -> "Selection":
+        """With that part of the youngest origin's ultimate, to which all that it has paid belongs."""
+        youngest = len(self.triangle.origins) - 1
+        own = (self.methods[youngest], part * float(self.ultimates[youngest]))
+        return replace(self, chosen={**self.chosen, youngest: own}, earned=part) if part < 1 else self
+
     def by_period(self, cells: Array) -> Array:
         """Figures by origin and column, as figures by origin and the period in which the column is left."""
-        shifted, future = np.zeros((len(self.ages), self.periods)), self.period_of >= 0
-        shifted[np.nonzero(future)[0], self.period_of[future]] = cells[future]
-        return shifted
+        shifted, (taken, places) = np.zeros(len(self.ages) * self.periods), self._future
+        shifted[places] = cells.ravel()[taken]
+        return shifted.reshape(len(self.ages), -1)
+
+    @cached_property
+    def _future(self) -> tuple[Indices, Indices]:
+        """The future cells' flat positions by origin and column, and by origin and period."""
+        future = self.period_of >= 0
+        return np.flatnonzero(future), np.nonzero(future)[0] * self.periods + self.period_of[future]
 
     @cached_property
     def _set_ultimates(self) -> dict[int, float]:

@@ -29,15 +29,13 @@ class Outcome(NamedTuple):
         return f"the chain-ladder reserve would be {reserve}, and its standard error, which drives the margin, {error}"
 
 
-def check_sense(triangle: Triangle, judgement: Judgement, *, cumulative: bool, scale_to: float | None) -> list[Notice]:
+def check_sense(triangle: Triangle, judgement: Judgement, *, cumulative: bool) -> list[Notice]:
     """`cumulative` says how the amounts were typed: a slip in an increment stays in all the later cells."""
-    notices = _odd_amounts(triangle, judgement, cumulative)
+    notices = odd_amounts(triangle, judgement, cumulative)
     if triangle.absent_origins:
         notices.append(_absent_origins(triangle, judgement))
     if triangle.elapsed < 1:
         notices.append(_open_origin(triangle, judgement))
-    if scale_to is not None:
-        notices += _far_scale(outcome_of(triangle, judgement), scale_to)
     return notices
 
 
@@ -55,7 +53,7 @@ def outcome_of(triangle: Triangle, judgement: Judgement) -> Outcome:
     return Outcome(float((amounts - triangle.latest).sum()), math.sqrt(variance))
 
 
-def _odd_amounts(triangle: Triangle, judgement: Judgement, cumulative: bool) -> list[Notice]:
+def odd_amounts(triangle: Triangle, judgement: Judgement, cumulative: bool) -> list[Notice]:
     amounts = triangle.cumulative
     jumps, limits = _jumps(amounts)
     odd = np.abs(jumps) > limits
@@ -161,15 +159,16 @@ def _open_origin(triangle: Triangle, judgement: Judgement) -> Notice:
         "open_origin",
         f"By its labels, only {triangle.elapsed:.0%} of origin {triangle.origins[-1]} has passed at the latest "
         "diagonal, yet all of it is projected, so the reserve includes claims that have not happened. With that "
-        f"share of its ultimate, {outcome_of(triangle, judgement).moved_to(happened)}.",
+        f"share of its ultimate, {outcome_of(triangle, judgement).moved_to(happened)}. Write "
+        f"`earned: {triangle.elapsed:.0%}` for that, or `earned: 100%` to confirm it.",
     )
 
 
-def _far_scale(given: Outcome, scale_to: float) -> list[Notice]:
-    if 1 / _FAR_SCALE <= (scale := scale_to / given.reserve) <= _FAR_SCALE:
+def far_scale(reserve: float, scale_to: float) -> list[Notice]:
+    if 1 / _FAR_SCALE <= (scale := scale_to / reserve) <= _FAR_SCALE:
         return []
     message = (
-        f"`scale_to` is {_amount(scale_to)}, far from the chain-ladder reserve of {_amount(given.reserve)}: every "
+        f"`scale_to` is {_amount(scale_to)}, far from the reserve of {_amount(reserve)}: every "
         f"payment, the standard error and the margin are multiplied by {_amount(scale)}. Check its unit."
     )
     return [Notice("far_scale", message)]

@@ -27,6 +27,8 @@ class Triangle:
     """The part of the youngest origin's own period that lies before the end of the latest diagonal."""
     absent_origins: tuple[str, ...] = ()
     """Later origins that had begun by the latest diagonal, and have no row."""
+    first_age: int = 1
+    """The development periods from an origin's start until the end of its first column."""
 
     @cached_property
     def ages(self) -> Indices:
@@ -36,6 +38,12 @@ class Triangle:
     @cached_property
     def latest(self) -> Array:
         return self.cumulative[np.arange(len(self.ages)), self.ages]
+
+    @property
+    def calendar(self) -> Indices:
+        """For each cell, the position of the origin in whose own period it ends."""
+        origins, columns = np.indices(self.cumulative.shape)
+        return np.asarray(origins + (columns + self.first_age - 1) // self.periods_per_origin)
 
     @property
     def has_link_ratio(self) -> Mask:

@@ -123,7 +123,8 @@ class Retained(Linear):
     @cached_property
     def outline(self) -> Outline:
         outline = self._outline_with()
-        return replace(outline, description=f"{outline.description}; {percent(self.share)} kept")
+        description = f"{outline.description}; {percent(self.share)} kept"
+        return replace(outline, description=description, unearned_premium=self.share * outline.unearned_premium)
 
     def index(self, kind: str, times: Array) -> float:
         return self.share

@@ -88,6 +88,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
         total=(Points(np.sort(totals), np.full(len(totals), 1 / len(totals))), "simulated"),
+        parts=view.parts,
         simulated=summary(result, view),
         notices=accuracy_notices(result, view, task),
     )

@@ -99,6 +99,7 @@ def shape_triangle(table: Table, layout: Layout) -> Shaped:
         shift,
         elapsed=min(1.0, (first_age + age * months) / (shift * months)),
         absent_origins=tuple(map(origins.label, range(stop, stop + age // shift))),
+        first_age=max(1, -(-first_age // months)),
     )
     facts = {
         **table.facts(),

@@ -1,0 +1,91 @@
+"""Warnings about a selection. None changes a figure."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cocval.arrays import Mask
+from cocval.models.claims.mack import Linearised
+from cocval.models.claims.selection import CHAIN_LADDER, Selection
+from cocval.models.claims.ultimates import cape_cod_loss_ratio
+from cocval.problems import Notice, first_few
+
+_FAR = 10
+"""A digit too few or too many."""
+_USUAL_LOSS_RATIOS = (0.05, 5)
+_MATERIAL = 0.1
+
+
+def selection_notices(selection: Selection) -> Iterator[Notice]:
+    yield from selection.development.notices
+    count = len(selection.triangle.origins)
+    is_own = np.array(selection.methods[:count]) != CHAIN_LADDER
+    rules = {
+        "nothing_paid": (
+            (selection.triangle.latest == 0) & ~is_own,
+            "Nothing is paid yet for origin {}, so the chain ladder gives it no reserve. Set one with `ultimates`.",
+        )
+    }
+    for code, (found, message) in (rules | _rules_of_chosen(selection) if selection.chosen else rules).items():
+        if found.any():
+            yield Notice(code, message.format(first_few([selection.origins[at] for at in np.flatnonzero(found)])))
+    if selection.reserve < 0:
+        cause = "the triangle falls as it develops. Check that it holds cumulative payments"
+        cause = "the ultimates are below what is paid" if selection.chosen else cause
+        yield Notice("negative_reserve", f"The reserve is negative: {cause}.")
+    if selection.premium is not None:
+        ratio = cape_cod_loss_ratio(selection.paid[:count], selection.to_ultimate[:count], selection.premium)
+        if (selection.premium < 0).any():
+            yield Notice("odd_premium", "A premium is negative, and so are the claims that are expected of it.")
+        elif ratio < _USUAL_LOSS_RATIOS[0] or ratio > _USUAL_LOSS_RATIOS[1]:
+            yield Notice("odd_premium", f"The premium implies a loss ratio of {ratio:,.1%}. Check its unit.")
+
+
+def _rules_of_chosen(selection: Selection) -> dict[str, tuple[Mask, str]]:
+    count = len(selection.triangle.origins)
+    paid, to_ultimate, chosen = selection.paid[:count], selection.to_ultimate[:count], np.full(count, np.nan)
+    chosen[list(selection.chosen)] = [ultimate for _, ultimate in selection.chosen.values()]
+    whole = chosen / np.append(np.ones(count - 1), selection.earned)
+    # The chain ladder of an origin that has hardly begun is no yardstick.
+    ratio = whole / np.where((paid > 0) & (to_ultimate < _FAR), paid * to_ultimate, np.nan)
+    reserves, moved = selection.reserves[:count], np.abs(selection.payments[:count]).sum(axis=1)
+    return {
+        "ultimate_below_paid": (
+            (chosen < paid - 1e-9 * np.abs(paid)) & (to_ultimate >= 1),
+            "The ultimate of origin {} is below what is paid, so its reserve is negative.",
+        ),
+        "far_ultimate": (
+            (ratio > _FAR) | (ratio < 1 / _FAR),
+            "The ultimate of origin {} is over ten times the chain ladder's, or under a tenth of it. Check its unit.",
+        ),
+        "uneven_pattern": (
+            (chosen == chosen) & (moved > _FAR * np.abs(reserves)) & (moved > 0.01 * abs(selection.reserve)),
+            "What is left of the pattern nearly cancels out for origin {}, so its reserve is spread as large payments "
+            "and recoveries. Smooth the pattern with `factors`.",
+        ),
+    }
+
+
+def lumped_tail(selection: Selection, discounted: bool) -> Iterator[Notice]:
+    """Where it matters that the last step stands for all further development."""
+    development, findings = selection.development, []
+    unsure = np.arange(len(development.factors)) < len(development.factors) - 1
+    certain = replace(
+        development, sigmas=unsure * development.sigmas, standard_errors=unsure * development.standard_errors
+    )
+    risk, without = (
+        np.sqrt(Linearised(own).variances(np.ones(own.periods))[: own.triangle.periods_per_year].sum())
+        for own in (selection, replace(selection, development=certain))
+    )
+    if risk > (1 + _MATERIAL) * without:
+        findings.append(
+            f"its risk is learnt at once, and is {1 - without / risk:.0%} of the one-year standard error, so the "
+            "opening capital may be too high and the margin too low"
+        )
+    share = float(selection.scales @ selection.projected[:, -1]) * (development.factors[-1] - 1)
+    if discounted and abs(share) > _MATERIAL * abs(total := selection.reserves.sum()) > 0:
+        findings.append(f"it is {share / total:.0%} of the reserve, which may be discounted too little")
+    if findings:
+        message = f"The whole tail is paid in one period: {'; '.join(findings)}. Spread it with `factors` or a `curve`."
+        yield Notice("lumped_tail", message)

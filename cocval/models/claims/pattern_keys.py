@@ -1,0 +1,137 @@
+"""The keys that choose a triangle's development pattern."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cocval.arrays import Mask
+from cocval.keys.roles import Assumption
+from cocval.keys.section import WHOLE, Items, NotNegative, OneOrList, Positive, Section, Text, per_period
+from cocval.models.claims.labels import position
+from cocval.models.claims.pattern import Judgement
+from cocval.models.claims.tails import CurveName, Tail, TailCurve
+from cocval.models.claims.triangle import Triangle
+from cocval.problems import Key, Problems, first_few, refusal
+
+MAX_TAIL_PERIODS = 600
+
+
+class TailSection(Section):
+    factor: Annotated[Positive | None, Field(description="to ultimate in one period, such as 1.05")] = None
+    factors: Annotated[
+        Annotated[Items[Positive], Field(max_length=MAX_TAIL_PERIODS)] | None,
+        Field(description="one for each further development period"),
+    ] = None
+    curve: CurveName | None = None
+    periods: Annotated[
+        Annotated[int, Field(ge=1, le=MAX_TAIL_PERIODS), WHOLE] | None,
+        Field(description="the development periods that the curve adds"),
+    ] = None
+    standard_error: Annotated[OneOrList[NotNegative] | None, Field(description="of each factor")] = None
+    sigma: Annotated[OneOrList[NotNegative] | None, Field(description="Mack's sigma for each period")] = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(form is not None for form in (self.factor, self.factors, self.curve)) != 1:
+            raise ValueError("a tail is a list of `factors`, a `curve` or one `factor`; give one of the three")
+        if (self.curve is None) != (self.periods is None):
+            raise ValueError("a `curve` goes with the number of `periods` that it adds; give both or neither")
+        return self
+
+    @property
+    def states_risk(self) -> bool:
+        return self.sigma is not None or self.standard_error is not None
+
+    def build(self, key: Key) -> Tail:
+        """One `factor` is certain unless it says otherwise."""
+        factors = [self.factor] if self.factor else self.factors or []
+        periods, unstated = self.periods or len(factors), np.zeros(1) if self.factor else None
+        sigmas, errors = (
+            unstated if given is None else per_period(given, periods, (*key, name))
+            for name, given in (("sigma", self.sigma), ("standard_error", self.standard_error))
+        )
+        return Tail(TailCurve(self.curve, periods, (*key, "curve")) if self.curve else factors, sigmas, errors)
+
+    def describe(self) -> str:
+        if self.curve:
+            return f"{self.curve.replace('_', ' ')} curve for {self.periods} periods"
+        if self.factors:
+            return f"factors {first_few([f'{factor:.10g}' for factor in self.factors])}"
+        return f"factor {self.factor:.10g} in one period"
+
+    def describe_risk(self) -> str:
+        unstated = "0" if self.factor else "continued from the triangle"
+        return "; ".join(
+            f"{name} {unstated if given is None else first_few([f'{own:.10g}' for own in np.ravel(given)])}"
+            for name, given in (("sigma", self.sigma), ("standard error", self.standard_error))
+        )
+
+
+class ExclusionSection(Section):
+    origin: Text | None = None
+    development: Annotated[Text | None, Field(description="where the origin's link ratio starts")] = None
+    diagonal: Annotated[Text | None, Field(description="the calendar period in which the link ratios end")] = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.origin is None) == (self.diagonal is None) or None not in (self.diagonal, self.development):
+            raise ValueError("give an `origin` and a `development`, a whole `origin`, or a `diagonal`")
+        return self
+
+    def link_ratios(self, triangle: Triangle, key: Key) -> Mask:
+        named = np.zeros(triangle.has_link_ratio.shape, dtype=bool)
+        if self.origin is None:
+            periods = triangle.origins + triangle.absent_origins
+            named = triangle.calendar[:, 1:] == position(self.diagonal or "", periods, "diagonal", (*key, "diagonal"))
+        else:
+            origin, starts = position(self.origin, triangle.origins, "origin", (*key, "origin")), triangle.developments
+            if self.development is None:
+                named[origin] = True
+            else:
+                named[origin, position(self.development, starts[:-1], "link ratio from", (*key, "development"))] = True
+        if not (named := named & triangle.has_link_ratio).any():
+            what = "its link ratios lie" if self.development is None else "this link ratio lies"
+            raise refusal(f"{what} in the future or before the data; name one that is known", *key)
+        return named
+
+    def describe(self) -> str:
+        if self.origin is None:
+            return f"diagonal {self.diagonal}"
+        return f"origin {self.origin}" + ("" if self.development is None else f" from {self.development}")
+
+
+class PatternKeys(Section):
+    tail: Assumption[TailSection | None] = None
+    exclude: Assumption[Annotated[list[ExclusionSection], Field(description="link ratios to leave out")]] = []
+    factors: Assumption[
+        Annotated[dict[Text, Positive], Field(description="chosen factors, by the development they start at")]
+    ] = {}
+
+    def judgement(self, triangle: Triangle, last: int | None, key: Key) -> Judgement:
+        """`key` is that of this section."""
+        problems, starts = Problems(), triangle.developments[:-1]
+        excluded, factors, tail = np.zeros((len(triangle.origins), len(starts)), dtype=bool), {}, None
+        for index, exclusion in enumerate(self.exclude):
+            with problems.gathering():
+                excluded |= exclusion.link_ratios(triangle, (*key, "exclude", index))
+        for label, factor in self.factors.items():
+            with problems.gathering():
+                factors[position(label, starts, "factor from", (*key, "factors", label))] = factor
+        with problems.gathering():
+            tail = self.tail.build((*key, "tail")) if self.tail else None
+        judgement = Judgement(excluded=excluded if self.exclude else None, factors=factors, tail=tail, last=last)
+        for column in np.flatnonzero(excluded.any(axis=0)).tolist() if self.exclude else ():
+            if column not in factors and not judgement.link_ratios(triangle)[:, column].any():
+                message = f"no link ratio is left at development {starts[column]}; keep one, or set it under factors"
+                problems.add(message, *key, "exclude")
+        problems.raise_any()
+        return judgement
+
+    def pattern_in_words(self) -> dict[str, str]:
+        words = {
+            "excluded": ", ".join(exclusion.describe() for exclusion in self.exclude),
+            "chosen_factors": ", ".join(f"{factor:.10g} from {label}" for label, factor in self.factors.items()),
+            "tail": self.tail.describe() if self.tail else "",
+        }
+        return {name: said for name, said in words.items() if said}
