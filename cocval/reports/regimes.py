@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cocval.reports.report import Amounts, Cell, Figure, Table
-from cocval.result import RegimeMargin, Result
+from cocval.result import OriginShare, RegimeMargin, Result
 
 _COLUMNS_A_TABLE = 5
 
@@ -97,10 +97,11 @@ def origin_tables(result: Result) -> list[Table]:
     amount = Amounts.suiting(
         result.margin, [result.best_estimate, *(o.best_estimate for o in result.origins)], digits=10
     )
-    *rows, total = (
-        [name, *map(amount, (part.best_estimate, part.margin, *(regime.margin for regime in part.regimes)))]
-        for name, part in [*((origin.origin, origin) for origin in result.origins), ("Total", result)]
-    )
+
+    def row(name: str, part: OriginShare | Result) -> list[Cell]:
+        return [name, *map(amount, (part.best_estimate, part.margin, *(regime.margin for regime in part.regimes)))]
+
+    rows, total = [row(origin.origin, origin) for origin in result.origins], row("Total", result)
     note = "At present value. The shares of the margins are Euler's"
     if result.simulation:
         note += " in the linearised gross model, applied to each review's simulated cost"
