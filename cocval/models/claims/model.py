@@ -1,7 +1,7 @@
 """A selection as a model. The models of its uncertainty differ only in their views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -69,12 +69,8 @@ class ClaimsModel(PaymentModel):
         ultimates = [ultimates_exhibit(self.selection)] if self.selection.indicated else []
         return [development_exhibit(self.selection), *ultimates, reserves_exhibit(self.linear)]
 
-    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
-        """The origins share a simulated margin as they share that of the linearised model."""
-        view, weights = super().markov_view(viewpoint), viewpoint.worth.due(viewpoint.timeline)
-        return replace(view, parts=self.linear_revisions(weights, viewpoint.observe).parts)
-
     def linear_revisions(self, weights: Array, observe: Observe) -> Revisions:
+        """Mack's. Their parts also serve to share a margin that is simulated under another law."""
         if observe == "all":
             variances, covariances = self.linear.moments(weights)
         else:

@@ -1,6 +1,6 @@
 """The models `uncertainty: gamma` and `uncertainty: calibrated`: two laws for a chain ladder that is re-reserved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -81,7 +81,9 @@ class ReReservedModel(ClaimsModel):
 
     def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
         require_full_observation(viewpoint.observe)
-        return ReReserving(self.selection, self.surprises, viewpoint.worth.due(viewpoint.timeline)).guided_view()
+        weights = viewpoint.worth.due(viewpoint.timeline)
+        view = ReReserving(self.selection, self.surprises, weights).guided_view()
+        return replace(view, markov=replace(view.markov, parts=self.linear_revisions(weights, "all").parts))
 
 
 class GammaModel(ReReservedModel):

@@ -189,6 +189,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
         default_option=float(figures[DEFAULT_OPTION].sum()) if task.rules[0].unlimited() else None,
         approximation="it is simulated",
         total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
+        parts=view.markov.parts,
         simulated=simulated,
         notices=_notices(simulated, biases, run.scale(replications), view, task),
     )
