@@ -40,6 +40,20 @@ def monthly_triangle(path: Path, size: int) -> Path:
     return path
 
 
+def guarantee_paths(path: Path, count: int, periods: int, periods_per_year: int) -> Path:
+    """Death guarantees on a fund, less charges, with random interest and lapses that follow the fund."""
+    step, shocks = 1 / periods_per_year, np.random.default_rng(4).standard_normal((2, periods, count))
+    rates = 0.03 + 0.004 * step**0.5 * shocks[0].cumsum(axis=0)
+    funds = 100 * np.exp(((rates - 0.025) * step + 0.15 * step**0.5 * shocks[1]).cumsum(axis=0))
+    in_force = 1000 * np.exp(-step * (0.02 + 0.04 * np.minimum(funds / 100, 2)).cumsum(axis=0))
+    payments = step * in_force * (0.02 * np.maximum(100 - funds, 0) - 0.004 * funds)
+    period, number = np.indices(payments.shape) + 1
+    columns = [number, period, payments, np.exp(-step * rates.cumsum(axis=0)), funds, rates, in_force]
+    header = "path,period,payment,deflator,fund,rate,in_force"
+    np.savetxt(path, np.transpose([column.T.ravel() for column in columns]), "%.8g", ",", header=header, comments="")
+    return path
+
+
 def market(instruments: int, years: int) -> dict[str, Any]:
     """A Gaussian model with as many shocks as series."""
     random, size = np.random.default_rng(3), instruments + 1

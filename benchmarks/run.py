@@ -110,6 +110,15 @@ def files(folder: Path) -> None:
     row("Monthly triangle, 120 x 120", cocval("value", model_file(folder, "monthly", model=triangle)))
 
 
+def paths(folder: Path) -> None:
+    for count, periods, a_year in [(100_000, 10, 1), (25_000, 40, 1), (8334, 120, 12)]:
+        file = made_up.guarantee_paths(folder / "paths.csv", count, periods, a_year)
+        model = {"type": "paths", "file": str(file), "state": ["fund", "rate", "in_force"], "periods_per_year": a_year}
+        ours = cocval("value", model_file(folder, "paths", model=model, regimes=["solvency2"]), runs=1)
+        note = f"standard error {ours.json()['standard_error'] / ours.json()['margin']:.1%}"
+        row(f"{count:,} paths of {periods} periods, {a_year} a year, CSV", ours, note=note)
+
+
 def theory(folder: Path) -> None:
     for name in ("gaussian", "ar1", "term_life", "compound", "brownian", "runoff", "portfolio"):
         row(f"The example `{name}`", cocval("value", EXAMPLES / f"{name}.yaml"))
@@ -152,7 +161,8 @@ def batch(folder: Path) -> None:
 
 
 GROUPS = {
-    group.__name__: group for group in (exact, simulation, scaling, compiled, accuracy, files, theory, reporting, batch)
+    group.__name__: group
+    for group in (exact, simulation, scaling, compiled, accuracy, files, paths, theory, reporting, batch)
 }
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ class Column(NamedTuple):
     key: str
     """Its name in the JSON and in a data frame."""
     heading: str
-    unit: Literal["text", "amount", "factor", "percentage", "number"]
+    unit: Literal["text", "amount", "factor", "percentage", "number", "count"]
     """Decides the rounding. The amounts of one exhibit are rounded alike, to suit the smallest of its totals."""
     values: Sequence[Any]
 

@@ -37,7 +37,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     # A certain total stays within its value, but for rounding.
     allowed = solution.charges.margin.sum() + 1e-12 * np.abs(solution.payments).sum() * (simulated is not None)
-    exhibits, (ceded, uplifts) = tuple(spec.model.exhibits()), ceded_and_uplifts(solved)
+    exhibits, (ceded, uplifts) = (*spec.model.exhibits(), *solution.exhibits), ceded_and_uplifts(solved)
     return Result(
         name=spec.name,
         valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,
@@ -76,7 +76,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
 
 
 def _simulation(spec: Specification, solution: Solution) -> dict[str, Any] | None:
-    if not (simulated := solution.simulated):
+    if not ((simulated := solution.simulated) and simulated.effort):
         return None
     effort = simulated.effort | {"best_estimate_standard_error": simulated.best_estimate_error}
     return {"seed": spec.simulation.seed, "tolerance": spec.simulation.tolerance} | effort

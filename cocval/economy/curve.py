@@ -15,6 +15,12 @@ class Curve:
     basic: "Curve | None" = None
     """The basic risk-free curve, where this one holds a volatility adjustment."""
 
+    @classmethod
+    def through(cls, times: Array, factors: Array) -> "Curve":
+        """The curve with these discount factors at whole years. A last part-year keeps its spot rate."""
+        years = np.arange(1, np.ceil(times[-1] - 1e-9) + 1)
+        return cls(np.expm1(np.interp(years, times, -np.log(factors) / times)))
+
     def unadjusted(self) -> "Curve":
         return self.basic or self
 

@@ -80,7 +80,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         prices=cost.prices(),
         rate_formula=rate_formula,
         observe=observe,
-        worth=Worth(curve),
+        worth=Worth(model.outline.implied_curve or curve),
         solver=solver.type,
         simulation=simulation,
         simulation_keys=solver.simulation_keys(),
@@ -114,6 +114,7 @@ def _schedules(given: ModelFile, outline: Outline, curve: Curve | None) -> tuple
 
 def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, str]:
     periods = f", {outline.periods_per_year} periods a year" if outline.periods_per_year > 1 else ""
+    discount = "the model's own deflators" if outline.implied_curve else given.discount.describe(files)
     diagonals = dict.fromkeys(filter(None, (reading.facts.get("latest_diagonal") for reading in files.readings)))
     return {
         "model": outline.description + periods,
@@ -122,7 +123,7 @@ def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, st
         "risk_measure": given.risk_measure.build().describe(),
         "cost_of_capital": given.cost_of_capital.describe(),
         "filtration": given.filtration.describe(),
-        "discount": _discounts_in_words(given.discount.describe(files), outline.segments),
+        "discount": _discounts_in_words(discount, outline.segments),
     }
 
 

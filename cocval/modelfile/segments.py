@@ -76,7 +76,8 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segm
         "observe": seen,
     }
     words = discount.describe(curve_files) if own_discount else None
-    return Segment(section.name, model, timeline, observe, curve if own_discount else None, words, keys, in_own)
+    own_curve = model.outline.implied_curve or (curve if own_discount else None)
+    return Segment(section.name, model, timeline, observe, own_curve, words, keys, in_own)
 
 
 def _as_written(key: str, section: Section, model_file: str | None) -> Any:

@@ -11,7 +11,16 @@ from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
 from cocval.problems import Problem
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, NotOffered, Unavailable
+from cocval.views import (
+    ChainView,
+    GaussianView,
+    GuidedView,
+    LatticeView,
+    MarkovView,
+    NotOffered,
+    PathsView,
+    Unavailable,
+)
 
 Observe: TypeAlias = Literal["all", "payments"] | tuple[str, ...]
 """What is seen as time passes: everything, each period's total payment, or that and the named series."""
@@ -56,6 +65,8 @@ class Outline:
     origins: Sequence[Origin] = ()
     unearned_premium: float = 0.0
     """Of the cover whose flows are marked as unearned, after any quota share. A portfolio's is in its segments."""
+    implied_curve: Curve | None = None
+    """Where the model has deflators: their expectations, which take the place of the file's curve."""
 
 
 class Model(ABC):
@@ -94,6 +105,9 @@ class Model(ABC):
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         raise NotOffered("the model cannot be simulated")
+
+    def paths_view(self, viewpoint: Viewpoint) -> PathsView:
+        raise NotOffered("the model is not a set of paths")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ MODELS = {
     "compound": "compound.CompoundSection",
     "brownian": "brownian.BrownianSection",
     "scenarios": "scenarios.model.ScenariosSection",
+    "paths": "paths.keys.PathsSection",
     "runoff": "runoff.keys.RunoffSection",
     "ar_garch": "ar_garch.ArGarchSection",
     "unit_linked": "unit_linked.UnitLinkedSection",

@@ -29,6 +29,7 @@ def _style(column: Column, amount: Amounts) -> Callable[[Any], Cell]:
     styles: dict[str, Callable[[Any], Cell]] = {
         "text": lambda words: "" if words is None else str(words),
         "amount": amount,
+        "count": lambda count: Figure(count, 0),
         "factor": lambda factor: Figure(factor, 6),
         "percentage": percentage,
     }

@@ -12,6 +12,10 @@ from cocval.problems import refusal
 
 
 class RiskMeasure(Protocol):
+    @property
+    def tail(self) -> float:
+        """The smallest share of the worst outcomes on which it rests, which a sample has to show."""
+
     def required_assets(self, loss: Law) -> Array:
         """In the units of the loss."""
 
@@ -33,6 +37,10 @@ def percent(share: float) -> str:
 class ValueAtRisk:
     level: float
 
+    @property
+    def tail(self) -> float:
+        return 1 - self.level
+
     def required_assets(self, loss: Law) -> Array:
         return loss.quantile(self.level)
 
@@ -50,6 +58,10 @@ class ValueAtRisk:
 class ExpectedShortfall:
     level: float
 
+    @property
+    def tail(self) -> float:
+        return 1 - self.level
+
     def required_assets(self, loss: Law) -> Array:
         return upper_integral(loss, self.level) / (1 - self.level)
 
@@ -66,6 +78,8 @@ class ExpectedShortfall:
 @dataclass(frozen=True)
 class StandardDeviation:
     multiple: float
+    tail = 0.02
+    """It has no level, but the worst outcomes weigh heavily in a standard deviation."""
 
     def required_assets(self, loss: Law) -> Array:
         if np.any(np.isinf(loss.sd)):
@@ -90,6 +104,10 @@ class Mixture:
     """A weighted average of measures. The weights sum to 1."""
 
     parts: tuple[tuple[float, RiskMeasure], ...]
+
+    @property
+    def tail(self) -> float:
+        return min(part.tail for _, part in self.parts)
 
     def required_assets(self, loss: Law) -> Array:
         return np.asarray(sum(weight * part.required_assets(loss) for weight, part in self.parts))

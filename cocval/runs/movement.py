@@ -15,7 +15,7 @@ from cocval.result import Result
 from cocval.runs.diff_sides import Side, Valuer
 from cocval.runs.figures import Figures, Summary
 from cocval.runs.movement_data import Content, Inseparable, with_new_data
-from cocval.runs.movement_expected import expected_steps, years_between
+from cocval.runs.movement_expected import expected_steps, nominal_payments, years_between
 from cocval.runs.movement_parts import Parts
 from cocval.tables.files import FileStore
 
@@ -113,7 +113,9 @@ class _Walk:
         spec, periods = self.old.model, self.old.result["periods"]
         cash = [period["payment"] for period in periods]
         own_curves = spec.discounts_apart
-        if spec.curve.spot.any() or own_curves:
+        if spec.model.outline.implied_curve:
+            cash = nominal_payments(spec, np.array(cash)).tolist()
+        elif spec.curve.spot.any() or own_curves:
             cash = [period.payment for period in self._valued(self.before.undiscounted(), dated=False).periods]
         if own_curves:
             message = "Segments have curves of their own, but the margin unwinds at the portfolio's."

@@ -46,6 +46,14 @@ def expected_steps(
     }
 
 
+def nominal_payments(spec: Specification, present_values: Array) -> Array:
+    """Each review's payments without discounting, for a model whose own deflators cannot be switched off."""
+    timeline, flows = spec.timeline, spec.model.cash_flows(spec.timeline)
+    if any(flow.is_shape for flow in flows):
+        return present_values / spec.curve.factors(_ends(timeline))
+    return np.asarray(sum(timeline.sum_paid(flow.amounts) for flow in flows))
+
+
 def _by_curve(spec: Specification, payments: Array) -> Iterator[tuple[Timeline, Curve, Array]]:
     """The present values by review; flow by flow where segments have curves of their own."""
     if not spec.discounts_apart:

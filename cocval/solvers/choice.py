@@ -24,6 +24,7 @@ SOLVERS = {
     "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
     "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
     "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
+    "paths": _Solver("paths.solver", "paths_view", "regression on the given paths"),
     "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
 }
 """In the order in which `auto` tries them."""

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.exhibits import Exhibit
 from cocval.formulas.formula import Formula
 from cocval.laws.law import Law
 from cocval.problems import Notice
@@ -79,6 +80,7 @@ class Simulated:
     estimated_bias: float
     best_estimate_error: float
     effort: dict[str, Any]
+    """Empty where the paths were given, and not drawn here."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,7 @@ class Solution:
     """The SCR at each year's start, where the user has projected it."""
     simulated: Simulated | None = None
     notices: Sequence[Notice] = ()
+    exhibits: Sequence[Exhibit] = ()
 
 
 def by_review(charges: Sequence[Charge]) -> Charge:

@@ -107,6 +107,21 @@ class LatticeView:
     """The year's payment for a life that survives it."""
 
 
+@dataclass(frozen=True)
+class PathsView:
+    """Fixed, equally likely paths, which cannot be branched. Arrays are indexed [period, path]."""
+
+    payments: Array
+    states: Array
+    """Indexed [period, variable, path], as at each period's end."""
+    deflators: Array
+    """Given the state at a period's end, all later payments are proportional to this."""
+
+    @property
+    def paths(self) -> int:
+        return int(self.payments.shape[1])
+
+
 MAX_STATE_VARIABLES = 100
 State: TypeAlias = Mapping[str, Array]
 

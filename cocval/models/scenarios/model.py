@@ -65,7 +65,8 @@ class ScenarioModel(PaymentModel):
         excess = np.where(np.abs(excess) > 3 * np.sqrt(24 / count) * second**2, excess, 0)
         return Revisions(
             second * count / (count - 1),
-            "the scenarios are taken as normal, with their sample mean and covariance",
+            "the scenarios are taken as normal, with their sample mean and covariance; "
+            "type: paths assumes no law, and can read a state beside the payments",
             np.array([second, third, excess]),
         )
 

@@ -130,7 +130,8 @@ def _period_columns(table: Table, labels: list[int]) -> list[int]:
     headers = [plain_name(table.header(column)) for column in periods]
     for column, header in zip(periods, headers, strict=True):
         if _NOT_A_PAYMENT.fullmatch(header) or _SUMMARY.fullmatch(header):
-            raise table.refusal(f"column {table.name(column)} is not payments; {_SHAPE}, all equally likely")
+            remedy = f"{_SHAPE}, all equally likely, or use type: paths for a row for each path and period"
+            raise table.refusal(f"column {table.name(column)} is not payments; {remedy}")
     _check_headers(table, periods)
     return periods
 

@@ -13,7 +13,7 @@ from cocval.exhibits import Exhibit
 from cocval.models.model import Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView
+from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,9 @@ class Linear(Model):
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         return self.inner.markov_view(self.within(viewpoint))
+
+    def paths_view(self, viewpoint: Viewpoint) -> PathsView:
+        return self.inner.paths_view(self.within(viewpoint))
 
     def within(self, viewpoint: Viewpoint) -> Viewpoint:
         return replace(viewpoint, worth=viewpoint.worth.indexed(self.index))

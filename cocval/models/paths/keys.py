@@ -1,0 +1,48 @@
+"""The keys of the model `paths`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cocval.keys.roles import Assumption, Data, File
+from cocval.keys.section import Section, Text
+from cocval.keys.table import TableKeys
+from cocval.models.keys import Context, ModelSection, PeriodsPerYear
+from cocval.models.model import Model
+from cocval.models.paths.model import PathsModel
+from cocval.problems import refusal
+
+MAX_STATE_COLUMNS = 30
+
+
+class PathColumns(Section):
+    """The headers in the file, where they are not these names."""
+
+    path: Text | None = None
+    period: Text | None = None
+    payment: Text | None = None
+    deflator: Text | None = None
+
+
+class PathsSection(TableKeys, ModelSection):
+    type: Literal["paths"]
+    file: File[Annotated[Text, Field(description="simulated paths, with a row for each path and period")]]
+    columns: Data[PathColumns] = Field(default_factory=PathColumns)
+    state: Assumption[
+        Annotated[
+            list[Text],
+            Field(max_length=MAX_STATE_COLUMNS, description="the columns that hold what is known at a period's end"),
+        ]
+    ]
+    periods_per_year: Data[PeriodsPerYear] = 1
+
+    def build(self, context: Context) -> Model:
+        from cocval.models.paths.reading import Layout, read_paths
+
+        stated = self.periods_per_year if "periods_per_year" in self.model_fields_set else None
+        layout = Layout(self.columns.model_dump(exclude_none=True), self.state, stated, context.valuation_date)
+        paths = read_paths(context.files, self.table_source(("model",)), layout)
+        if paths.deflators is not None and context.discounted:
+            message = "the paths have a deflator, which discounts them, so a curve would do it twice; remove `discount`"
+            raise refusal(message, "discount")
+        return PathsModel(paths, self.periods_per_year)

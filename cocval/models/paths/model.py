@@ -1,0 +1,63 @@
+"""Simulated paths from the user's own engine, each with its payments and its state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.economy.curve import Curve
+from cocval.economy.worth import CLAIMS, CashFlow
+from cocval.models.model import Model, Outline, Viewpoint, require_full_observation
+from cocval.timeline import Timeline
+from cocval.views import PathsView
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Equally likely paths. Arrays are indexed [period, path]."""
+
+    payments: Array
+    """Nominal."""
+    states: Array
+    """Indexed [period, variable, path], as at each period's end."""
+    deflators: Array | None
+    """What discounts each payment to time 0, if the paths bring their own interest."""
+    state_names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class PathsModel(Model):
+    paths: Paths
+    periods_per_year: int
+
+    @cached_property
+    def outline(self) -> Outline:
+        periods, count = self.paths.payments.shape
+        basis = {"state": ", ".join(self.paths.state_names) or "none, so the periods are taken as independent"}
+        return Outline(
+            f"{count:,} simulated paths", periods, self.periods_per_year, basis=basis, implied_curve=self._curve
+        )
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        expected = (self.paths.payments * self._relative_deflators(timeline)).mean(axis=1)
+        return [CashFlow(CLAIMS, timeline.payment_times, expected)]
+
+    def paths_view(self, viewpoint: Viewpoint) -> PathsView:
+        require_full_observation(viewpoint.observe)
+        deflators = self._relative_deflators(viewpoint.timeline)
+        weights = viewpoint.worth.due(viewpoint.timeline)[:, None] * deflators
+        return PathsView(weights * self.paths.payments, self.paths.states, deflators)
+
+    @cached_property
+    def _curve(self) -> Curve | None:
+        if (deflators := self.paths.deflators) is None:
+            return None
+        return Curve.through(np.arange(1, len(deflators) + 1) / self.periods_per_year, deflators.mean(axis=1))
+
+    def _relative_deflators(self, timeline: Timeline) -> Array:
+        """Each path's deflator over the implied curve's factor, which the viewpoint applies."""
+        if self.paths.deflators is None or self._curve is None:
+            return np.broadcast_to(1.0, self.paths.payments.shape)
+        return self.paths.deflators / self._curve.factors(timeline.payment_times)[:, None]

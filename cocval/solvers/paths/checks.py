@@ -1,0 +1,134 @@
+"""What the paths themselves say of the result: its sampling error, and whether what was assumed holds."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.exhibits import Column, Exhibit
+from cocval.problems import Notice
+from cocval.rules.measures import percent
+from cocval.solvers.paths.recursion import Recursion
+
+WANTED_BEYOND_LEVEL = 20
+_DEGREES_OF_FREEDOM = 15
+_GROUP_SIZE = 5000
+_LEAST_GROUPS = 4
+_FIFTHS = ("lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth")
+_BANDS = ("first review", *(f"{by}, {fifth}" for by in ("expected loss", "spread") for fifth in _FIFTHS))
+
+
+def sampling_error(recursion: Recursion, margin: float, pool: Executor) -> tuple[float, float]:
+    """The margin's standard error, and the part of its bias that falls with the number of paths.
+
+    The paths are dealt into groups, and each is valued alone. A group's variance and bias are about as many times
+    those of the whole as there are groups.
+    """
+    paths, random = recursion.view.paths, np.random.default_rng(0)
+    count = min(max(paths // _GROUP_SIZE, _LEAST_GROUPS), _DEGREES_OF_FREEDOM + 1)
+    deals = math.ceil(_DEGREES_OF_FREEDOM / (count - 1))
+    groups = [np.sort(group) for _ in range(deals) for group in np.array_split(random.permutation(paths), count)]
+    margins = []
+    for found in pool.map(recursion.margin, groups):
+        margins.append(found)
+        recursion.task.progress("Resampling", len(margins), len(groups))
+    variance = np.reshape(margins, (deals, count)).var(axis=1, ddof=1).mean()
+    return math.sqrt(variance / count), float(np.mean(margins) - margin) / (count - 1)
+
+
+@dataclass(frozen=True)
+class Breaches:
+    """Of the required assets, on paths that were not learnt from. Each array has an entry for each band."""
+
+    reviews: Array
+    found: Array
+    expected: Array
+    capital: Array
+
+    @classmethod
+    def count(cls, recursion: Recursion) -> "Breaches":
+        """Each half of the paths is tested against what the other half teaches."""
+        order, totals = np.random.default_rng(1).permutation(recursion.view.paths), np.zeros((4, len(_BANDS)))
+        half = len(order) // 2
+        for paths, known in (order, half), (order[::-1], len(order) - half):
+            for review in recursion.values(paths, known):
+                if not review.scale.any():
+                    continue
+                charge, law = review.charge, review.law
+                rows = [np.ones(len(paths)), review.loss > review.assets, charge.default_probability, charge.capital]
+                bands = [1 + _fifths(law.mean[known:]), 6 + _fifths(law.scale[known:])]
+                for band in bands if review.number else [np.zeros(len(paths) - known, dtype=np.intp)]:
+                    totals += [np.bincount(band, row[known:], len(_BANDS)) for row in rows]
+        return cls(*totals)
+
+    @property
+    def shares(self) -> Array:
+        """Each band's part of the capital."""
+        capital = np.abs(self.capital)
+        return np.asarray(capital / (capital[:6].sum() or 1))
+
+    def exhibit(self) -> Exhibit:
+        held = self.reviews > 0
+        columns = [
+            Column("band", "Band", "text", [band for band, shown in zip(_BANDS, held, strict=True) if shown]),
+            Column("reviews", "Reviews", "count", self.reviews[held].astype(int).tolist()),
+            Column("breaches", "Breaches", "count", self.found[held].astype(int).tolist()),
+            Column("breach_rate", "Rate", "percentage", (self.found[held] / self.reviews[held]).tolist()),
+            Column("expected_rate", "Expected", "percentage", (self.expected[held] / self.reviews[held]).tolist()),
+            Column("capital_share", "Share of capital", "percentage", self.shares[held].tolist()),
+        ]
+        note = (
+            "Each half of the paths is tested against the required assets learnt from the other half. Later reviews "
+            "are counted twice: by the loss that the state leads one to expect, and by its spread."
+        )
+        return Exhibit("breaches", "Breaches of the required assets on held-out paths", columns, note=note)
+
+    def notices(self) -> Iterator[Notice]:
+        # A count's square root has a sd of 1/2, and the assets that it is tested against are as uncertain again.
+        surprise = np.abs(np.sqrt(self.found) - np.sqrt(self.expected)) / math.sqrt(0.5)
+        is_far = (self.found > 2 * self.expected) | (self.found < self.expected / 2)
+        surprise *= is_far & (self.shares > 0.05)
+        if surprise[worst := int(surprise.argmax())] > 3.5:
+            message = (
+                f"On held-out paths, the required assets fell short {self.found[worst]:,.0f} times where "
+                f'{self.expected[worst]:,.0f} were expected, in the band "{_BANDS[worst]}". The learnt law does not '
+                "fit there, so the margin may be further out than its standard error says. Give more paths, or add a "
+                "state column that tells how large the coming risk is."
+            )
+            yield Notice("paths_breaches", message)
+
+
+def _fifths(values: Array) -> Indices:
+    return np.searchsorted(np.quantile(values, [0.2, 0.4, 0.6, 0.8]), values)
+
+
+def too_few_paths(paths: int, tail: float) -> Iterator[Notice]:
+    wanted = round(WANTED_BEYOND_LEVEL / tail)
+    if paths >= wanted:
+        return
+    beyond = paths * tail
+    effect = (
+        f"only about {beyond:.0f} of them lie beyond it at each review, so the margin and its standard error are rough"
+        if beyond >= 2
+        else "the worst path has to stand in for it, so the margin is probably too low, by more than its standard error"
+    )
+    level = percent(round(1 - tail, 8))
+    message = f"{paths:,} paths are too few for a level of {level}: {effect}. Give at least {wanted:,}."
+    yield Notice("few_paths", message)
+
+
+def incomplete_state(revisions: Array) -> Iterator[Notice]:
+    """Revisions, indexed [review, path], are uncorrelated if the state holds all that the past says of the future."""
+    apart = (revisions**2).sum(axis=0)
+    products = revisions.sum(axis=0) ** 2 - apart
+    if abs(products.mean()) > max(0.1 * apart.mean(), 4 * products.std() / math.sqrt(len(products))):
+        ratio = math.sqrt(1 + products.mean() / apart.mean())
+        message = (
+            "The state leaves out something that the past says of later payments: the total payment's standard "
+            f"deviation is {ratio:.2f} times what the reviews' revisions add up to. The margin is then wrong, and "
+            f"probably too {'low' if ratio > 1 else 'high'}. Add to model.state the columns that drive later payments."
+        )
+        yield Notice("incomplete_state", message)

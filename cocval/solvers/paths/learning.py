@@ -1,0 +1,75 @@
+"""The law of a loss given the state: a mean, plus a scale times a residual whose law is that of similar paths."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.laws.points import Sample
+from cocval.solvers.paths.regression import mean_and_scale
+
+_MOST_BANDS = 25
+_TAIL_COMPARED = 0.025
+"""Orders of the paths are compared at this tail, which is far steadier than the one that the rule looks at."""
+
+
+@dataclass(frozen=True)
+class LearntLaw:
+    """Arrays have an entry for each path, held out or not."""
+
+    mean: Array
+    scale: Array
+    index: Array
+    """What the paths were sorted into bands by."""
+    centres: Array
+    """The index in the middle of each band."""
+    residuals: Sequence[Sample]
+    """Of each band, over the scale."""
+
+    def by_path(self, figures: Callable[[Sample], Sequence[Array]]) -> Array:
+        """Indexed [figure, path]: figures of each band's residuals, interpolated between the bands."""
+        by_band = np.array([figures(band) for band in self.residuals], dtype=float)
+        return np.array([np.interp(self.index, self.centres, figure) for figure in by_band.T])
+
+
+def learn(states: Array, losses: Array, band_size: int) -> LearntLaw:
+    """`states` are indexed [variable, path]. Paths beyond the last loss are held out."""
+    known = len(losses)
+    mean, scale = mean_and_scale(states, losses)
+    if not scale.any():
+        return LearntLaw(mean, scale, mean, np.zeros(1), [Sample(np.zeros(2), np.full(2, 0.5))])
+    weights = scale[:known]
+    residuals = (losses - mean[:known]) / weights
+    count = min(max(known // band_size, 1), _MOST_BANDS)
+    candidates = [mean, scale, *states] if count > 1 else [mean]
+    index, bands = min(
+        ((candidate, _bands(candidate[:known], count)) for candidate in candidates),
+        key=lambda banding: sum(_misfit(residuals[band], weights[band]) for band in banding[1]),
+    )
+    # A path counts by its scale, as its capital does.
+    laws = [Sample.sorting(residuals[band], weights[band] / weights[band].sum()) for band in bands]
+    return LearntLaw(mean, scale, index, np.array([index[band[len(band) // 2]] for band in bands]), laws)
+
+
+def _bands(index: Array, count: int) -> list[Indices]:
+    """The paths in order, cut into about equal bands. Those with the same index stay together.
+
+    The shape changes fastest at the ends, so with enough bands the outer ones are cut again.
+    """
+    order = np.argsort(index)
+    ranked, size = index[order], len(index) / count
+    places = np.append(np.arange(1, count), [0.4, count - 0.4] if count > 3 else [])
+    values = ranked[(size * places).astype(int)]
+    cuts = [0]
+    for cut in np.union1d(np.searchsorted(ranked, values), np.searchsorted(ranked, values, "right")):
+        if min(cut - cuts[-1], len(index) - cut) >= size / 3:
+            cuts.append(cut)
+    return np.split(order, cuts[1:])
+
+
+def _misfit(residuals: Array, weights: Array) -> float:
+    """The loss function that a quantile minimises: lower where the band's paths have one tail."""
+    rank = int((1 - _TAIL_COMPARED) * len(residuals))
+    beyond = residuals - np.partition(residuals, rank)[rank]
+    return float(weights @ (np.maximum(beyond, 0) - _TAIL_COMPARED * beyond))

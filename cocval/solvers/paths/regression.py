@@ -1,0 +1,110 @@
+"""The mean and the scale of a loss as functions of the state.
+
+Arrays have a path in each column. A loss may be given for the first paths only: the rest are held out, and are fitted
+without being learnt from.
+"""
+
+from itertools import combinations_with_replacement, islice
+
+import numpy as np
+
+from cocval.arrays import Array
+
+_KNOTS = np.array([0.005, 0.03, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.9, 0.97, 0.995])
+_FEW_KNOTS = np.array([0.05, 0.3, 0.7, 0.95])
+_MANY_VARIABLES = 8
+_MOST_PRODUCTS = 80
+_LEAST_BEYOND_KNOT = 40
+_WORTH_A_TERM = 6.0
+"""A term is taken if its squared t statistic is above this."""
+_LEAST_SCALE = 1e-3
+"""Of the average scale. It keeps the logarithm finite in states where nothing is left to happen."""
+_ROUNDING = 1e-10
+
+
+def mean_and_scale(states: Array, losses: Array) -> tuple[Array, Array]:
+    """The expected loss on each path, and its expected absolute deviation, which is zero only if all are."""
+    known, paths = len(losses), states.shape[1]
+    variables = _standardised(states, known)
+    knots = _KNOTS if len(variables) <= _MANY_VARIABLES else _FEW_KNOTS
+    pairs = islice(combinations_with_replacement(variables, 2), _MOST_PRODUCTS)
+    # Powers above the second blow up in the tails; hinges and products do not.
+    terms = [np.ones(paths), *_hinged(variables, knots, known), *(one * other for one, other in pairs)]
+    mean = _regress(np.array(terms), losses)
+    if np.abs(losses - mean[:known]).max() <= _ROUNDING * np.abs(losses).max():
+        return mean, np.zeros(paths)
+    # The first fit is itself a variable, along which the loss may bend in ways that no single one shows.
+    index = _standardised(mean[None], known) if len(variables) > 1 else variables[:0]
+    terms += [*_hinged(index, knots, known), *(one * other for one in index for other in (one, *variables))]
+    tamed = np.arcsinh(np.vstack([variables, index]))
+    pairs = islice(combinations_with_replacement(tamed, 2), _MOST_PRODUCTS)
+    scale_terms = np.array([terms[0], *_hinged(tamed, knots, known), *(one * other for one, other in pairs)])
+    scale = _scale(scale_terms, np.abs(losses - mean[:known]))
+    # Quiet states count for more, but not for so much that the fit neglects those where the risk is.
+    mean = _regress(np.array(terms), losses, 1 / np.hypot(scale[:known], 0.2 * scale[:known].mean()))
+    return mean, _scale(scale_terms, np.abs(losses - mean[:known]), scale)
+
+
+def _standardised(states: Array, known: int) -> Array:
+    """Those variables that vary, centred on their medians."""
+    seen = states[:, :known]
+    varies = np.ptp(seen, axis=1) > _ROUNDING * np.abs(seen).max(axis=1)
+    centred = states[varies] - np.median(seen[varies], axis=1, keepdims=True)
+    return np.asarray(centred / np.abs(centred[:, :known]).mean(axis=1, keepdims=True))
+
+
+def _hinged(variables: Array, knots: Array, known: int) -> list[Array]:
+    """Each variable, and its excess beyond each of its quantiles, towards the nearer end."""
+    levels = knots[np.minimum(knots, 1 - knots) * known >= _LEAST_BEYOND_KNOT]
+    terms = list(variables)
+    for variable in variables:
+        for knot in np.unique(np.sort(variable[:known])[(levels * known).astype(int)]):
+            terms.append(np.maximum(variable - knot if knot >= 0 else knot - variable, 0))
+    return terms
+
+
+def _regress(terms: Array, values: Array, weights: Array | float = 1.0) -> Array:
+    """Least squares on the terms that earn their place. `weights` multiply the residuals."""
+    seen, centre = terms[:, : len(values)] * weights, values.mean()
+    gram, target = seen @ seen.T, (values - centre) * weights
+    chosen = _select(gram, seen @ target, float(target @ target), len(values))
+    return np.asarray(centre + _solve(gram, chosen, seen[chosen] @ target) @ terms[chosen])
+
+
+def _scale(terms: Array, sizes: Array, start: Array | None = None) -> Array:
+    """A gamma regression with a log link, by Fisher scoring, whose weights are constant."""
+    known, average = len(sizes), sizes.mean()
+    seen, sizes = terms[:, :known], sizes / average + _LEAST_SCALE
+    gram, logs = seen @ seen.T, np.zeros(terms.shape[1]) if start is None else np.log(start / average)
+    chosen = [0]
+    for step in range(8 if start is None else 5):
+        ratios = sizes * np.exp(-logs[:known])
+        # One path far beyond its scale would make the step overshoot.
+        working = logs[:known] + np.minimum(ratios, 20) - 1
+        moments = seen @ working
+        if step < (6 if start is None else 3):
+            chosen = _select(gram, moments, float(working @ working), known)
+        logs = _solve(gram, chosen, moments[chosen]) @ terms[chosen]
+        logs = np.clip(logs, np.log(_LEAST_SCALE), min(logs[:known].max(), np.log(sizes.max())))
+    return np.asarray(average * np.exp(logs))
+
+
+def _select(gram: Array, moments: Array, squares: float, paths: int) -> list[int]:
+    """Forward selection, from the constant on: each step takes the term that explains most of what is left."""
+    sizes = np.diag(gram)
+    left, moments, factors = sizes.copy(), moments.copy(), np.zeros(gram.shape)
+    chosen, best = list[int](), 0
+    while True:
+        row = (gram[best] - factors[: len(chosen), best] @ factors[: len(chosen)]) / np.sqrt(left[best])
+        explained = moments[best] / np.sqrt(left[best])
+        factors[len(chosen)] = row
+        chosen.append(best)
+        left, moments, squares = left - row**2, moments - explained * row, squares - explained**2
+        gains = np.divide(moments**2, left, out=np.zeros(len(left)), where=left > 1e-8 * sizes)
+        best = int(gains.argmax())
+        if not gains[best] * paths > _WORTH_A_TERM * squares > 0 or 10 * len(chosen) >= paths:
+            return chosen
+
+
+def _solve(gram: Array, chosen: list[int], moments: Array) -> Array:
+    return np.asarray(np.linalg.solve(gram[np.ix_(chosen, chosen)], moments), dtype=float)

@@ -1,0 +1,78 @@
+"""The solution on fixed paths, with what should be said about its accuracy."""
+
+from functools import partial
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.exhibits import Exhibit
+from cocval.laws.points import Sample
+from cocval.rules.rule import Charge, Rule
+from cocval.solvers.paths.checks import Breaches, incomplete_state, sampling_error, too_few_paths
+from cocval.solvers.paths.recursion import Recursion
+from cocval.solvers.solution import Simulated, Solution, Task, by_review
+from cocval.solvers.threads import thread_pool
+from cocval.views import PathsView
+
+_ASSUMED = (
+    "each review's loss is learnt from the paths, as a mean and a scale that follow the state, and a shape that "
+    "similar paths share; the state is taken to hold all that is known"
+)
+
+
+def check(view: PathsView, task: Task) -> None:
+    task.require_fixed_rate()
+
+
+def solve(view: PathsView, task: Task) -> Solution:
+    recursion, totals = Recursion(view, task), view.payments.sum(axis=0)
+    with thread_pool(task.threads) as pool:
+        revised, counted = pool.submit(_revisions, recursion), pool.submit(Breaches.count, recursion)
+        charges, default_probability, default_option = pool.submit(_charges, recursion).result()
+        standard_error, bias = sampling_error(recursion, float(charges.margin.sum()), pool)
+        (revisions, sds, risks), breaches = revised.result(), counted.result()
+    total_sd = float(totals.std(ddof=1))
+    best_estimate_error = total_sd / view.paths**0.5
+    facts = {"paths": view.paths, "best_estimate_standard_error": float(f"{best_estimate_error:.3g}")}
+    return Solution(
+        payments=view.payments.mean(axis=1),
+        charges=charges,
+        revision_sds=sds,
+        revision_risks=risks,
+        total_sd=total_sd,
+        default_probability=default_probability,
+        default_option=default_option,
+        approximation=_ASSUMED,
+        total=(Sample(np.sort(totals - totals.mean()), np.full(view.paths, 1 / view.paths)), "simulated"),
+        simulated=Simulated(standard_error, bias, best_estimate_error, effort={}),
+        notices=[*too_few_paths(view.paths, recursion.tail), *incomplete_state(revisions), *breaches.notices()],
+        exhibits=[Exhibit("sample", "The paths", facts=facts), breaches.exhibit()],
+    )
+
+
+def _charges(recursion: Recursion) -> tuple[Charge, float, float | None]:
+    """The charges by review, the chance of any default, and the option to default."""
+    rules, paths = recursion.task.rules, np.arange(recursion.view.paths)
+    charges, solvent, option = [], np.ones(len(paths)), 0.0
+    for review in recursion.values(paths):
+        charges.append(Charge(*np.mean(review.charge, axis=1)))
+        solvent *= 1 - review.charge.default_probability
+        if unlimited := rules[review.number].unlimited():
+            (margins,) = review.law.by_path(partial(_margin, unlimited))
+            option += float(np.mean(review.scale * margins - review.charge.margin))
+    default_option = option * rules[0].limited_liability if rules[0].unlimited() else None
+    return by_review(charges[::-1]), float(1 - solvent.mean()), default_option
+
+
+def _margin(rule: Rule, residuals: Sample) -> list[Array]:
+    return [rule.assess(residuals)[1].margin]
+
+
+def _revisions(recursion: Recursion) -> tuple[Array, Array, Array]:
+    """The best estimate's revisions by [review, path], their expected sds, and their risks by [measure, review]."""
+    found = [
+        (revision.amounts, revision.sds.mean(), revision.risks.mean(axis=1))
+        for revision in recursion.revisions(np.arange(recursion.view.paths))
+    ]
+    amounts, sds, risks = map(np.array, zip(*reversed(found), strict=True))
+    return amounts, sds, risks.T

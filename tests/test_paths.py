@@ -1,0 +1,186 @@
+"""The model `paths`, on made-up paths of models whose margins another solver gives."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import codes, column, refused, valued
+
+import cocval
+
+NORMAL = {"distribution": "normal", "mean": 1, "sd": 1}
+CHAIN = {"type": "ar1", "horizon": 3, "coefficient": 0.7, "innovation": NORMAL}
+
+
+def frame(**columns):
+    """Each column is indexed [period, path]."""
+    periods, paths = np.indices(np.shape(columns["payment"]))
+    flat = {name: np.broadcast_to(values, periods.shape).ravel() for name, values in columns.items()}
+    return pd.DataFrame({"path": paths.ravel() + 1, "period": periods.ravel() + 1} | flat)
+
+
+def paths(table, state=("payment",), **keys):
+    return {"type": "paths", "file": table, "state": list(state), **keys}
+
+
+def chain(count, periods=3, seed=0):
+    payments = 1 + np.random.default_rng(seed).standard_normal((periods, count))
+    for period in range(1, periods):
+        payments[period] += 0.7 * payments[period - 1]
+    return payments
+
+
+def assert_close(result, margin):
+    assert abs(result.margin - margin) < 3.5 * result.standard_error < 0.12 * margin
+
+
+@pytest.mark.parametrize(
+    "basis",
+    [
+        {"discount": {"rate": 0.04}, "regimes": ["solvency2", "sst", {"name": "p75", "percentile": 0.75}]},
+        {"risk_measure": {"type": "es", "level": 0.95}, "cost_of_capital": {"liability": "unlimited"}},
+        {"risk_measure": {"type": "sd", "multiple": 2}, "filtration": {"ahead": 1}},
+        {"cost_of_capital": {"utility": {"type": "power", "exponent": 0.5}}},
+        {"cost_of_capital": {"utility": {"type": "spectral", "weights": [3, 2, 1]}}},
+    ],
+)
+def test_paths_of_a_chain_give_its_exact_margin(basis):
+    result, exact = valued(paths(frame(payment=chain(8000))), **basis), valued(CHAIN, **basis)
+    assert_close(result, exact.margin)
+    assert [r.margin for r in result.regimes] == pytest.approx([r.margin for r in exact.regimes], rel=0.06)
+    assert column(result, "revision_sd") == pytest.approx(column(exact, "revision_sd"), rel=0.04)
+    assert result.default_option == (exact.default_option and pytest.approx(exact.default_option, rel=0.35))
+    assert not result.exact and not result.warnings
+
+
+def test_the_standard_error_is_the_spread_over_seeds():
+    basis = {"risk_measure": {"level": 0.95}}
+    results = [valued(paths(frame(payment=chain(1000, 2, seed))), **basis) for seed in range(16)]
+    exact = valued(CHAIN | {"horizon": 2}, **basis).margin
+    scores = [(result.margin - exact) / result.standard_error for result in results]
+    assert abs(np.mean(scores)) < 0.75 and 0.6 < np.std(scores) < 1.5
+
+
+def test_a_guarantees_shape_changes_with_the_fund():
+    funds = np.exp(0.2 * np.random.default_rng(1).standard_normal((3, 16_000)).cumsum(axis=0))
+    result = valued(paths(frame(payment=np.maximum(1 - funds, 0) * [[0], [0], [1]], fund=funds), ["fund"]))
+    shocks = {"e": NORMAL | {"mean": 0}}
+    model = {"type": "markov", "horizon": 3, "state": {"F": 1}, "shocks": shocks, "step": ["F = F * exp(0.2 * e)"]}
+    assert_close(result, valued(model | {"payment": "(t == 3) * max(1 - F, 0)"}, solver={"tolerance": 0.01}).margin)
+    assert all(
+        0.002 < band["breach_rate"] < 0.009 for band in result.details["breaches"] if band["capital_share"] > 0.1
+    )
+
+
+def test_months_are_reviewed_yearly():
+    result = valued(paths(frame(payment=chain(6000, 6)), periods_per_year=4))
+    assert_close(result, valued(CHAIN | {"horizon": 6, "periods_per_year": 4}).margin)
+
+
+def test_certain_payments_have_no_margin():
+    result = valued(paths(frame(payment=np.full((2, 4000), 0.1))))
+    assert (result.best_estimate, result.margin, result.default_probability) == (pytest.approx(0.2), 0, 0)
+    assert not result.warnings
+
+
+def test_certain_deflators_are_a_curve():
+    payments, basis = chain(500), {"regimes": ["solvency2"]}
+    deflated = valued(paths(frame(payment=payments, deflator=1.05 ** -np.arange(1, 4)[:, None])), **basis)
+    discounted = valued(paths(frame(payment=payments)), discount={"rate": 0.05}, **basis)
+    for key in "required_assets", "discount_factor":
+        assert column(deflated, key) == pytest.approx(column(discounted, key))
+    assert [t.scr for t in deflated.regimes[0].terms] == pytest.approx([t.scr for t in discounted.regimes[0].terms])
+
+
+def test_capital_is_learnt_in_money_of_its_time():
+    random = np.random.default_rng(2)
+    deflator, shocks = np.exp(0.5 * random.standard_normal(8000) - 0.2), random.standard_normal(8000)
+    result = valued(paths(frame(payment=[0 * shocks, shocks], deflator=[deflator, deflator]), []))
+    last = valued(CHAIN | {"horizon": 1}).margin
+    assert result.periods[1].margin == pytest.approx(deflator.mean() * last, rel=0.06)
+
+
+def test_a_curve_cannot_go_with_deflators():
+    assert "twice" in refused(paths(frame(payment=chain(100), deflator=0.97)), discount={"rate": 0.02})
+
+
+def test_diff_pays_nominal_amounts_under_deflators(tmp_path):
+    payments = chain(200)
+    for year in 0, 1:
+        frame(payment=payments[year:], deflator=1.05 ** -np.arange(1, 4 - year)[:, None]).to_csv(
+            tmp_path / f"{year}.csv"
+        )
+    old, new = (
+        {"valuation_date": f"{2026 + year}-12-31", "model": paths(str(tmp_path / f"{year}.csv"))} for year in (0, 1)
+    )
+    steps = {step["name"]: step["best_estimate"] for step in cocval.diff(old, new).to_dict()["steps"]}
+    assert steps["expected_payments"] == pytest.approx(-payments[0].mean())
+    assert steps["data"] == pytest.approx(0, abs=1e-9) and "curve" not in steps
+
+
+def test_what_the_paths_cannot_show_is_said():
+    few = valued(paths(frame(payment=chain(1000))))
+    assert codes(few) == ["few_paths"] and "at least 4,000" in few.warnings[0].message
+    assert codes(valued(paths(frame(payment=chain(4000)), []))) == ["incomplete_state"]
+
+
+def test_a_law_that_cannot_be_learnt_shows_in_the_breaches():
+    # The skewness changes sign with the expected loss, and there are too few paths for more than one band.
+    random = np.random.default_rng(3)
+    mean = random.standard_normal(7000)
+    skewed = (random.exponential(size=7000) - 1) * np.where(mean > 0.84, 1, -1)
+    table = frame(payment=[0 * mean, mean + skewed], mean=mean)
+    result = valued(paths(table, ["mean"]), risk_measure={"level": 0.995})
+    assert codes(result) == ["paths_breaches"] and "expected loss, highest fifth" in result.warnings[0].message
+
+
+def test_the_order_and_spelling_of_rows_do_not_matter(tmp_path):
+    table = frame(payment=chain(200).round(4))
+    opening = table[table.period == 1].assign(period=0, payment=0)
+    mixed = pd.concat([table, opening]).sample(frac=1, random_state=0)
+    mixed.rename(columns=str.upper).to_csv(tmp_path / "mixed.csv", sep=";", decimal=",", index=False)
+    table.assign(period=table.period + 2026).to_parquet(tmp_path / "years.parquet")
+    dates = mixed.assign(period=[f"{2026 + period}-12-31" for period in mixed.period])
+    margin = valued(paths(table)).margin
+    for given in tmp_path / "mixed.csv", tmp_path / "years.parquet", dates:
+        assert valued(paths(given), valuation_date="2026-12-31").margin == pytest.approx(margin, rel=1e-9)
+    assert "valuation date" in refused(paths(tmp_path / "years.parquet"), valuation_date="2024-12-31")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda t: t.drop(index=116), "path 17 has no row for period 2"),
+        (lambda t: pd.concat([t, t.iloc[[116]]]), "path 17 has period 2 twice"),
+        (lambda t: pd.concat([t, t.iloc[[16]].assign(period=9)]), "path 17 has period 9, but most end at period 3"),
+        (lambda t: t.assign(period=t.period - 1), "yet has a payment"),
+        (lambda t: t.assign(period=t.period / 4), "not a whole number"),
+        (lambda t: t.assign(period=[f"2027Q{period}" for period in t.period]), "periods_per_year: 4"),
+        (lambda t: t.assign(deflator=-1), "above zero"),
+        (lambda t: t.assign(deflator=97), "start from 1"),
+        (lambda t: t.rename(columns={"path": "run"}), "columns.path"),
+        (lambda t: t[t.path < 50], "49 paths are too few"),
+    ],
+)
+def test_a_faulty_table_is_refused_by_name(spoil, words):
+    assert words in refused(paths(spoil(frame(payment=chain(100)))))
+
+
+def test_columns_that_may_mislead_are_warned_of():
+    table = frame(payment=chain(100))
+    assert "columns_not_used" in codes(valued(paths(table.assign(discount_factor=0.9))))
+    assert "odd_deflator" in codes(valued(paths(table.assign(deflator=1.03**table.period))))
+    assert "odd_deflator" in codes(valued(paths(table.assign(deflator=0.97))))
+
+
+def test_batch_splits_the_paths_by_a_column(run, tmp_path):
+    table = frame(payment=chain(100))
+    pd.concat([table.assign(book="a"), table.assign(book="b", payment=2 * table.payment)]).to_csv(
+        "both.csv", index=False
+    )
+    (tmp_path / "both.yaml").write_text("model: {type: paths, file: both.csv, state: [payment]}")
+    one, other = json.loads(run("batch", "both.yaml", "--each", "book", "--jobs", 1, "--format", "json").stdout)[
+        "results"
+    ]
+    assert other["margin"] == pytest.approx(2 * one["margin"])
