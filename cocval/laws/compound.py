@@ -18,12 +18,14 @@ from cocval.laws.continuous import Continuous
 from cocval.laws.discrete import Discrete
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law
+from cocval.laws.normal import normal_cdf, normal_quantile
 from cocval.laws.points import PROBABILITY_ROUNDING, Points
 
 _CELLS = [1 << power for power in range(11, 23)]
 _DAMPING = 16.0
 """Wrapped-round probability shrinks by exp(-this), while rounding grows by up to exp(this * _USABLE)."""
 _USABLE = 0.6
+_UNTABULATED = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,36 @@ class CompoundPoisson(Distribution):
             yield from (_OnGrid(self, cells, weight) for cells in _CELLS)
 
     def from_normal(self, normals: Array) -> Array:
-        raise NotImplementedError("a compound model offers no Markov view")
+        amounts, levels = self._quantiles
+        drawn = amounts[np.searchsorted(levels[:-1], normals)]
+        if (far := normals > levels[-1]).any():
+            # So far out, the sum grows as its largest claim does.
+            tails = normal_cdf(-np.append(levels[-1], normals[far])) / self.intensity
+            largest = self.severity.from_normal(-normal_quantile(np.clip(tails, 1e-300, 0.5)))
+            drawn[far] += largest[1:] - largest[0]
+        return np.asarray(drawn)
+
+    @cached_property
+    def _quantiles(self) -> tuple[Array, Array]:
+        """Amounts on grids that grow coarser into the tail, and the normal quantile of the chance of no more."""
+        if self.intensity == 0 or self.cumulants()[0] == 0:
+            return np.zeros(1), np.full(1, np.inf)
+        width, amounts, chances = _first_width(self), [], [np.zeros(1)]
+        cells = next((own for own in _CELLS[4:] if own > 1000 * math.sqrt(self.intensity)), _CELLS[-1])
+        while chances[-1][-1] < 1 - _UNTABULATED:
+            grid, width = _transform(self, cells, width), 8 * width
+            cumulative = np.maximum.accumulate(grid.cumulative)
+            first, last = np.searchsorted(cumulative, [chances[-1][-1] + 1e-14, 1 - _UNTABULATED])
+            if first < len(cumulative):
+                amounts.append(grid.amounts[first : last + 1])
+                chances.append(cumulative[first : last + 1])
+        return np.concatenate(amounts), normal_quantile(np.minimum(np.concatenate(chances[1:]), 1 - 1e-16))
+
+
+def _first_width(total: CompoundPoisson) -> float:
+    claim = total.severity
+    typical = float(np.abs(claim.from_normal(np.array([-1.0, 1.0]))).max() or raw_moments(claim)[0] ** 0.5)
+    return typical * (4 + 16 * math.sqrt(total.intensity))
 
 
 def raw_moments(law: Distribution) -> tuple[float, float, float]:
@@ -86,9 +117,7 @@ class _OnGrid:
     def __init__(self, total: CompoundPoisson, cells: int, weight: float) -> None:
         self._total, self._cells, self._weight = total, cells, weight
         self._mean = float(total.expectation())
-        claim = total.severity
-        typical = float(np.abs(claim.from_normal(np.array([-1.0, 1.0]))).max() or raw_moments(claim)[0] ** 0.5)
-        self._width = typical * (4 + 16 * math.sqrt(total.intensity))
+        self._width = _first_width(total)
 
     @cached_property
     def _grid(self) -> _Grid:

@@ -65,7 +65,7 @@ class Revision:
 
     def surplus_moment(self, assets: Array, exponent: float) -> Array:
         solvent = 1 - self.exceedance(assets)
-        nodes, weights = _tanh_sinh()
+        nodes, weights = tanh_sinh()
         levels = np.clip(solvent * nodes, 1e-200, 1 - 1e-16)
         moment: Array = solvent * (np.maximum(assets - self._quantiles(levels), 0) ** exponent @ weights)
         return moment
@@ -79,7 +79,7 @@ class Revision:
 
 
 @cache
-def _tanh_sinh() -> tuple[Array, Array]:
+def tanh_sinh() -> tuple[Array, Array]:
     """Nodes and weights on (0, 1) that stay accurate where the integrand is singular at an end."""
     step = 1 / 32
     t = np.arange(-5, 3.2, step)

@@ -1,23 +1,30 @@
 """A random number of claims, each of a random size and paid in a random year (Engler and Lindskog 2023, section 1)."""
 
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from cocval.arrays import Array, remaining
+from cocval.economy.worth import CashFlow
 from cocval.keys.distributions import DistributionSection
 from cocval.keys.roles import Assumption, Dated
 from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
 from cocval.laws.compound import CompoundPoisson, raw_moments
 from cocval.laws.distribution import Distribution
+from cocval.laws.layer import Layer
 from cocval.models.keys import Context, ModelSection
-from cocval.models.model import Model, Observe, Outline
+from cocval.models.model import Model, Observe, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
+from cocval.models.wrappers.reinsurance import with_treaty
 from cocval.timeline import Timeline
-from cocval.views import Chain, Revisions, Unavailable
+from cocval.views import Chain, MarkovView, NotOffered, Revisions, Unavailable
+from cocval.views.adapters import chain_process
+
+_MOST_SIMULATED = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -30,14 +37,25 @@ class CompoundModel(PaymentModel):
     severity: Distribution
     pattern: Array
     """The share of the claims paid in each year."""
+    layers: Sequence[Layer] = ()
+    """Of excess of loss on each claim, in order."""
+    price_index: Callable[[Array], Array] = np.ones_like
+    """By time: what a wrapper will multiply the claims by. The layers are in the money of that time."""
 
     @property
     def outline(self) -> Outline:
         words = f"compound {'Poisson ' * (self.count_sd is None)}claims, {self.count_mean:,.10g} expected"
-        return Outline(words, len(self.pattern), divisible_horizon=len(self.pattern), series=("payments", "counts"))
+        gross = Outline(words, len(self.pattern), divisible_horizon=len(self.pattern), series=("payments", "counts"))
+        return reduce(with_treaty, (f"excess of loss, {layer.describe()}" for layer in self.layers), gross)
 
     def expected_payments(self, timeline: Timeline) -> Array:
-        return self.count_mean * self._shares(timeline) * self.severity.expectation()
+        return self.count_mean * self._shares(timeline) * [law.expectation() for law in self._severities(timeline)]
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        (net,) = super().cash_flows(timeline)
+        return [
+            replace(net, ceded=self.count_mean * self._shares(timeline) * self.severity.expectation() - net.amounts)
+        ]
 
     def chain(self, timeline: Timeline) -> Chain:
         """With a Poisson count the steps are independent, so seeing the counts adds nothing."""
@@ -48,43 +66,69 @@ class CompoundModel(PaymentModel):
         ):
             raise Unavailable("its grid cannot hold claims that may be so far below zero", "model", "severity")
         # Equal steps share one law, which the solver then works out once.
-        law = cache(lambda intensity: CompoundPoisson(intensity, self.severity))
-        innovations = [law(float(f"{count:.12g}")) for count in self.count_mean * self._shares(timeline)]
+        law, counts = (
+            cache(CompoundPoisson),
+            (float(f"{count:.12g}") for count in self.count_mean * self._shares(timeline)),
+        )
+        innovations = list(map(law, counts, self._severities(timeline)))
         return Chain(np.zeros(len(innovations)), innovations)
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        """Only for a stop loss: without one, the closed forms say all that a simulation could."""
+        if not viewpoint.when_paid:
+            raise NotOffered("the model is simulated only under a stop loss")
+        return super().markov_view(viewpoint)
+
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        if timeline.continuous:
+            raise Unavailable("it needs reviews at set times", "filtration", "reviews_per_year")
+        if self.count_mean > _MOST_SIMULATED:
+            raise Unavailable(f"it draws the sum of up to {_MOST_SIMULATED:,} claims", "model", "count")
+        return chain_process(self.chain(timeline))
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         if timeline.continuous:
             raise Unavailable(
                 "in continuous time the margin comes from single claims", "filtration", "reviews_per_year"
             )
-        if not self.severity.has_variance():
+        severities = self._severities(timeline)
+        if not all(law.has_variance() for law in severities):
             raise Unavailable("the claim sizes have no finite variance", "model", "severity")
         shares = self._shares(timeline)
         counts = self.count_mean * shares
-        variances = self._variances(shares, weights, sees_counts=observe != "payments")
-        _, third, fourth = raw_moments(self.severity)
+        variances = self._variances(shares, severities, weights, sees_counts=observe != "payments")
+        _, third, fourth = np.array(list(map(cache(raw_moments), severities))).T
         higher = [
             np.where(counts > 0, counts * weights**power * moment, 0) for power, moment in ((3, third), (4, fourth))
         ]
         approximation = "the claims are taken as normal, as in a large portfolio"
         return Revisions(variances, approximation, np.array([variances, *higher]))
 
-    def _variances(self, shares: Array, weights: Array, sees_counts: bool) -> Array:
+    def _variances(self, shares: Array, severities: Sequence[Distribution], weights: Array, sees_counts: bool) -> Array:
         """Counts have the covariance E[N] diag(p) + c p p', with c = Var(N) - E[N]. Conditioning keeps that form."""
-        mean, size_variance = float(self.severity.expectation()), self.severity.cumulants()[0]
+        means, size_variances = np.array([(law.expectation(), law.cumulants()[0]) for law in severities]).T
         counts = self.count_mean * shares
-        # What each step shows: its count, or else its payment, which is the count times the mean plus noise.
-        unit, noise = (1.0, 0.0) if sees_counts else (mean, size_variance)
         common = 0.0 if self.count_sd is None else self.count_sd**2 - self.count_mean
-        later = mean * (remaining(shares * weights) - shares * weights)
-        variances = counts * size_variance * weights**2 * sees_counts
-        for step, (share, count) in enumerate(zip(shares, counts, strict=True)):
+        later = remaining(means * shares * weights) - means * shares * weights
+        variances = counts * size_variances * weights**2 * sees_counts
+        for step, (share, count, mean) in enumerate(zip(shares, counts, means, strict=True)):
+            # What each step shows: its count, or else its payment, which is the count times the mean plus noise.
+            unit, noise = (1.0, 0.0) if sees_counts else (mean, size_variances[step])
             news = count * (unit**2 + noise) + common * (unit * share) ** 2
             if news > 1e-12 * count * (unit**2 + noise):
                 gain = common * unit * share / news
                 variances[step] += news * (weights[step] * (mean if sees_counts else 1) + gain * later[step]) ** 2
                 common -= gain**2 * news
         return np.asarray(variances)
+
+    def _severities(self, timeline: Timeline) -> list[Distribution]:
+        """Of the claims paid in each step: net, and before inflation."""
+
+        @cache
+        def net(index: float) -> Distribution:
+            return reduce(lambda claim, layer: layer.deflated(index).net(claim), self.layers, self.severity)
+
+        return list(map(net, self.price_index(timeline.payment_times).tolist()))
 
     def _shares(self, timeline: Timeline) -> Array:
         paid = np.interp(timeline.period_ends, np.arange(len(self.pattern) + 1), np.append(0, np.cumsum(self.pattern)))
@@ -116,3 +160,7 @@ class CompoundSection(ModelSection):
     def build(self, context: Context) -> Model:
         (severity,) = self.severity.by_period(1, ("model", "severity"), context.files)
         return CompoundModel(self.count.mean, self.count.sd, severity, np.array(self.pattern) / sum(self.pattern))
+
+    def net_of_each_claim(self, model: Model, layers: Sequence[Layer], price_index: Callable[[Array], Array]) -> Model:
+        assert isinstance(model, CompoundModel)
+        return replace(model, layers=layers, price_index=price_index)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Discriminator, Field
 
-from cocval.arrays import Array
+from cocval.arrays import Array, Indices
 from cocval.keys.matrices import Correlations, correlation_matrix, covariance_matrix
 from cocval.keys.roles import Assumption, Dated
 from cocval.keys.section import (
@@ -29,8 +29,8 @@ from cocval.models.payments import PaymentModel
 from cocval.problems import Problems, refusal
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, Revisions
-from cocval.views.adapters import random_walk
-from cocval.views.conditioning import learning_order, square_root
+from cocval.views.adapters import forecast_process, random_walk
+from cocval.views.conditioning import forecast_loadings, learning_order, square_root
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,19 @@ class GaussianModel(PaymentModel):
         totals = weights @ self.loadings[series]
         if observe == "all" and self.on_own_shocks:
             return totals.reshape(len(series), len(weights), -1)
-        named = {"all": self.series[1:], "payments": ()}[observe] if isinstance(observe, str) else observe
-        seen = [0, *(self.series.index(name) for name in named)]
-        news, periods = learning_order(np.concatenate(self.loadings[seen]), np.tile(np.arange(len(weights)), len(seen)))
-        exposures = np.zeros((len(series), len(weights), len(seen)))
+        news, periods = learning_order(*self._observations(observe))
+        exposures = np.zeros((len(series), len(weights), len(self._seen(observe))))
         exposures[:, periods, np.arange(len(periods)) - np.searchsorted(periods, periods)] = totals @ news.T
         return exposures
+
+    def _seen(self, observe: Observe) -> list[int]:
+        named = {"all": self.series[1:], "payments": ()}[observe] if isinstance(observe, str) else observe
+        return [0, *(self.series.index(name) for name in named)]
+
+    def _observations(self, observe: Observe) -> tuple[Array, Indices]:
+        """Their loadings, and the period of each."""
+        seen = self._seen(observe)
+        return np.concatenate(self.loadings[seen]), np.tile(np.arange(self.mean.shape[1]), len(seen))
 
     def indexed(self, index: Array) -> "GaussianModel":
         """With each period's liability multiplied, and the signals as they are."""
@@ -77,7 +84,14 @@ class GaussianModel(PaymentModel):
         return replace(self, mean=factors * self.mean, loadings=factors[:, :, None] * self.loadings)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
-        return random_walk(self.gaussian_view(viewpoint))
+        return super().markov_view(viewpoint) if viewpoint.when_paid else random_walk(self.gaussian_view(viewpoint))
+
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        expected, payments = self.mean[0], self.loadings[0]
+        if observe == "all" and self.on_own_shocks:
+            view = forecast_process(expected, np.split(payments.T, len(expected)))
+            return replace(view, is_normal=[True] * view.shocks)
+        return forecast_process(expected, forecast_loadings(payments, *self._observations(observe)))
 
 
 MAX_VARIABLES = 2400

@@ -1,19 +1,23 @@
 """What every model's section has, and what it is given to build from."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial, reduce
 from importlib import import_module
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field
 
+from cocval.arrays import Array
 from cocval.keys.roles import Assumption, DatedIfListed, require_roles
 from cocval.keys.section import (
     BY_SHAPE,
     LIST,
     ONE,
     WHOLE,
+    NotNegative,
     NotNegativeRate,
     OneOrList,
     Probability,
@@ -21,9 +25,11 @@ from cocval.keys.section import (
     Section,
     Text,
 )
-from cocval.models.model import Model, Segment
+from cocval.laws.layer import Layer
+from cocval.models.model import Model, Outline, Segment
 from cocval.models.registry import MODELS
-from cocval.models.wrappers.linear import Inflated, Retained, Uplifted
+from cocval.models.wrappers.linear import Inflated, Retained, Uplifted, whole_index
+from cocval.models.wrappers.reinsurance import StopLoss
 from cocval.problems import Key, Notice, refusal
 from cocval.tables.files import DataFiles
 
@@ -54,6 +60,16 @@ class Context:
         self.files.notices.append(Notice(code, message))
 
 
+class TreatySection(Section):
+    type: Annotated[Literal["stop_loss", "excess_of_loss"], Field(description="stop_loss or excess_of_loss")]
+    retention: Annotated[NotNegative, Field(description="the amount above which the reinsurer pays")]
+    limit: Annotated[NotNegative | None, Field(description="the most that it pays; none by default")] = None
+
+    @property
+    def layer(self) -> Layer:
+        return Layer(self.retention, math.inf if self.limit is None else self.limit)
+
+
 class ModelSection(Section):
     """Each key declares its role: see `cocval.keys.roles`."""
 
@@ -62,6 +78,9 @@ class ModelSection(Section):
     share: Assumption[Annotated[Probability, Field(description="the part kept after quota-share reinsurance")]] = 1.0
     inflation: DatedIfListed[OneOrList[Rate] | None] = Field(
         default=None, description="beyond what the data hold: a yearly rate, or a list by year"
+    )
+    reinsurance: Assumption[list[TreatySection] | None] = Field(
+        default=None, max_length=10, description="a list such as [{type: stop_loss, retention: 350, limit: 80}]"
     )
     uplifts: Assumption[dict[str, NotNegativeRate] | None] = Field(
         default=None, max_length=20, description="named shares of every payment, such as {claims_handling: 4%}"
@@ -82,11 +101,36 @@ class ModelSection(Section):
     def wrapped(self, context: Context) -> Model:
         """The model within its wrappers, in their order."""
         model = self.build(context)
-        if self.inflation is not None:
-            model = Inflated(model, self._inflation_rates(self.inflation, model, context))
+        rates = None if self.inflation is None else self._inflation_rates(self.inflation, model, context)
+        on_each_claim, on_the_sum = self._layers(model.outline)
+        if on_each_claim:
+            model = self.net_of_each_claim(model, on_each_claim, partial(whole_index, Inflated(model, rates or [0.0])))
+        if rates:
+            model = Inflated(model, rates)
+        model = reduce(StopLoss, on_the_sum, model)
         if self.uplifts:
             model = Uplifted(model, self.uplifts)
         return model if self.share == 1 else Retained(model, self.share)
+
+    def net_of_each_claim(self, model: Model, layers: Sequence[Layer], price_index: Callable[[Array], Array]) -> Model:
+        """What `build` gave, net of layers on claims that will be multiplied by the index at their time."""
+        message = "excess_of_loss needs the size of each claim, which only a compound model has; use a stop_loss"
+        raise refusal(message, "model", "reinsurance", 0, "type")
+
+    def _layers(self, outline: Outline) -> tuple[list[Layer], list[Layer]]:
+        """Those on each claim, and those on the running sum."""
+        each: list[Layer] = []
+        running: list[Layer] = []
+        for index, treaty in enumerate(self.reinsurance or ()):
+            key = ("model", "reinsurance", index)
+            if outline.segments:
+                raise refusal(
+                    "a portfolio joins its segments' revisions, not their payments; put this on a segment", *key
+                )
+            if treaty.type == "excess_of_loss" and running:
+                raise refusal("a stop loss leaves no single claims to cover; put excess_of_loss before it", *key)
+            (running if treaty.type == "stop_loss" else each).append(treaty.layer)
+        return each, running
 
     @staticmethod
     def _inflation_rates(given: float | list[float], model: Model, context: Context) -> list[float]:

@@ -33,6 +33,8 @@ class Viewpoint:
     timeline: Timeline
     observe: Observe
     worth: Worth
+    when_paid: bool = False
+    """Whether a Markov step must give each payment in its own period. Only then does the time matter to a value."""
 
 
 class Origin(NamedTuple):

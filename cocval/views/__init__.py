@@ -155,6 +155,10 @@ class MarkovView:
     approximation: str | None = None
     parts: Parts | None = None
     """Those of a normal model that is like it."""
+    payments_error: float = 0.0
+    """The standard error of the total of `payments`, if they come from a simulation of the model's own."""
+    defers_surprises: bool = False
+    """Whether an unexpected amount is settled later than the model pays it."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from cocval.laws.distribution import Distribution
 from cocval.laws.normal import Normal
 from cocval.views import Chain, GaussianView, MarkovView, Revisions, State, Unavailable
 
+_MOST_FORECASTS = 200
+
 
 def normal_revisions(chain: Chain, weights: Array) -> Revisions:
     """Loses the shape of innovations that are not normal, but for the cumulants by which the loss is judged."""
@@ -56,7 +58,29 @@ def random_walk(view: GaussianView) -> MarkovView:
         approximation=view.approximation,
         is_normal=priced,
         parts=view.parts,
+        defers_surprises=True,
     )
+
+
+def forecast_process(expected: Array, loadings: Sequence[Array]) -> MarkovView:
+    """Normal payments as they fall due. The state is what is expected of each later period, and nothing is lost.
+
+    `loadings` has an entry for each period, [shock, period]: how its shocks move each expected payment.
+    """
+    if len(expected) > _MOST_FORECASTS:
+        raise Unavailable(f"it follows normal payments for up to {_MOST_FORECASTS} periods", "model", "reinsurance")
+    names = [f"expected_{period + 1}" for period in range(len(expected))]
+
+    def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+        moves = np.tensordot(loadings[period][:, period:].T, shocks[: len(loadings[period])], 1)
+        paid, *later = (state[name] + move for name, move in zip(names[period:], moves, strict=True))
+        return dict(zip(names, [np.zeros(())] * (period + 1) + later, strict=True)), paid
+
+    def features(period: int, state: State) -> Sequence[Array]:
+        return [np.asarray(sum(state[name] for name in names[period:]))]
+
+    start = dict(zip(names, expected.tolist(), strict=True))
+    return MarkovView(start, max(1, *map(len, loadings)), step, features)
 
 
 def are_normal(innovations: Sequence[Distribution]) -> bool:

@@ -65,3 +65,16 @@ def covariances_from_payments(covariance: Array, by_part: Array) -> Array:
     covariances = np.zeros(by_part.shape)
     covariances[:, periods] = own.T * (news @ loadings.sum(axis=0))
     return covariances
+
+
+def forecast_loadings(payments: Array, observations: Array, seen_in: Indices) -> list[Array]:
+    """For each period, [news, period]: how its news moves each expected payment. Both are loadings by row."""
+    news, periods = learning_order(observations, seen_in)
+    return [fewest_shocks(news[periods == period] @ payments.T) for period in range(len(payments))]
+
+
+def fewest_shocks(loadings: Array) -> Array:
+    """Loadings [shock, period] with the same covariance, of which the first shock alone moves the total."""
+    rotated = np.asarray(np.linalg.qr(np.column_stack([loadings.sum(axis=1), loadings]), mode="r"))[:, 1:]
+    sizes = np.abs(rotated).max(axis=1, initial=0)
+    return np.asarray(rotated[sizes > 1e-12 * sizes.max(initial=0)])

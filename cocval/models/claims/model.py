@@ -1,7 +1,7 @@
 """A selection as a model. The models of its uncertainty differ only in their views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -19,8 +19,14 @@ from cocval.models.payments import PaymentModel
 from cocval.problems import Notice
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, Parts, Revisions
-from cocval.views.adapters import random_walk
-from cocval.views.conditioning import covariances_from_payments, variances_from_payments
+from cocval.views.adapters import forecast_process, random_walk
+from cocval.views.conditioning import (
+    covariances_from_payments,
+    fewest_shocks,
+    forecast_loadings,
+    square_root,
+    variances_from_payments,
+)
 
 _LINEARISED = "the chain ladder is linearised in its noise, and the noise is taken as normal"
 
@@ -86,4 +92,15 @@ class MackModel(ClaimsModel):
         return self.linear_revisions(weights, observe)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
-        return random_walk(self.gaussian_view(viewpoint))
+        walk = random_walk(self.gaussian_view(viewpoint))
+        if not viewpoint.when_paid:
+            return walk
+        return replace(super().markov_view(viewpoint), approximation=walk.approximation, parts=walk.parts)
+
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        if observe == "all":
+            loadings = list(map(fewest_shocks, self.linear.forecast_loadings()))
+        else:
+            payments = square_root(self.linear.payment_covariances(np.ones(self.selection.periods))[0])
+            loadings = forecast_loadings(payments, payments, np.arange(len(payments)))
+        return forecast_process(self.expected_payments(timeline), loadings)

@@ -99,7 +99,7 @@ def summary(result: Run, view: MarkovView) -> Simulated:
     return Simulated(
         standard_error=tally.standard_error,
         estimated_bias=float(mean.regression_bias + mean.inner_bias),
-        best_estimate_error=tally.best_estimate_error if view.payments is None else 0.0,
+        best_estimate_error=tally.best_estimate_error if view.payments is None else view.payments_error,
         effort={
             "replications": tally.count,
             "outer": tally.count * result.paths,
@@ -173,7 +173,8 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
         notices.append(Notice("heavy_tailed_shock", message))
     elif view.payments is not None:
         gap = abs(view.payments.sum() - mean.best_estimate)
-        if gap > 6 * tally.best_estimate_error + 0.01 * np.sqrt(mean.revisions[1].sum()) + 1e-9 * abs(mean.value):
+        error = tally.best_estimate_error + view.payments_error
+        if gap > 6 * error + 0.01 * np.sqrt(mean.revisions[1].sum()) + 1e-9 * abs(mean.value):
             message = (
                 f"The model's expected payments add up to {view.payments.sum():,.6g}, but its simulated ones to "
                 f"{mean.best_estimate:,.6g}. Either its formula is wrong or the simulation misses a rare large payment."

@@ -1,0 +1,149 @@
+"""A stop loss: a layer on the running sum of a model's nominal payments, premiums left out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.economy.curve import NO_INTEREST
+from cocval.economy.worth import PREMIUMS, CashFlow, Worth
+from cocval.exhibits import Exhibit
+from cocval.laws.layer import Layer
+from cocval.laws.normal import normal_cdf, normal_density
+from cocval.models.model import Model, Outline, Viewpoint
+from cocval.timeline import Timeline
+from cocval.views import MarkovView, NotOffered, State, Unavailable
+from cocval.views.sampling import TotalForecast, expected_by_period
+
+_KEY = ("model", "reinsurance")
+_COVERED = Worth(NO_INTEREST).indexed(lambda kind, times: float(kind != PREMIUMS))
+_PREMIUMS_ONLY = Worth(NO_INTEREST).indexed(lambda kind, times: float(kind == PREMIUMS))
+
+
+def with_treaty(outline: Outline, words: str) -> Outline:
+    treaties = "; then ".join(filter(None, [outline.basis.get("reinsurance"), words]))
+    return replace(outline, basis={**outline.basis, "reinsurance": treaties}, is_wrapped=True)
+
+
+@dataclass(frozen=True)
+class StopLoss(Model):
+    """The reinsurer pays with each period's claims, and is paid back if the running sum falls again."""
+
+    inner: Model
+    layer: Layer
+    _expected: dict[bytes, tuple[list[CashFlow], float]] = field(default_factory=dict, init=False, compare=False)
+
+    @cached_property
+    def outline(self) -> Outline:
+        return with_treaty(self.inner.outline, f"stop loss, {self.layer.describe()}")
+
+    def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
+        return self._flows(timeline)[0]
+
+    def exhibits(self) -> Sequence[Exhibit]:
+        return self.inner.exhibits()
+
+    def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
+        """It takes no credit for the cover."""
+        return self.inner.stress_cost(stress, viewpoint)
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        timeline, worth, layer = viewpoint.timeline, viewpoint.worth, self.layer
+        covered, weights = self._when_paid(replace(viewpoint, worth=_COVERED)), worth.due(timeline)
+        flows, error = self._flows(timeline)
+        # Flows that are not covered, or that fall at other times, need a step of their own to be valued.
+        whole = None if all(map(_recovers, flows)) else self._when_paid(viewpoint)
+        forecast, name = TotalForecast(covered, len(weights)), self._state_name(covered)
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            own = {key: state[key] for key in covered.start}
+            closing, paid = covered.step(period, own, shocks)
+            total = state[name] + paid
+            if whole is None:
+                return {**closing, name: total}, weights[period] * (layer.kept(total) - layer.kept(state[name]))
+            recovered = layer.ceded(total) - layer.ceded(state[name])
+            return {**closing, name: total}, whole.step(period, own, shocks)[1] - weights[period] * recovered
+
+        def features(period: int, state: State) -> Sequence[Array]:
+            inner = covered.features(period, state)
+            left, sd = forecast.left(period, state, inner)
+            ceded, chance = _normal_layer(layer, state[name] + left, sd)
+            return [*inner, state[name] + left, ceded - layer.ceded(state[name]), chance]
+
+        payments = sum(_padded(worth.of(flow) * flow.amounts, len(weights)) for flow in flows)
+        return replace(
+            covered,
+            start={**covered.start, name: 0.0},
+            step=step,
+            features=features,
+            payments=np.asarray(payments),
+            payments_error=error * float(np.abs(weights).max()),
+        )
+
+    def _when_paid(self, viewpoint: Viewpoint) -> MarkovView:
+        try:
+            view = self.inner.markov_view(replace(viewpoint, when_paid=True))
+        except NotOffered as reason:
+            raise Unavailable(f"a stop loss is simulated, and {reason.reason}", *_KEY) from None
+        if view.defers_surprises:
+            raise Unavailable("a stop loss needs each period's payment, which this model does not simulate", *_KEY)
+        return view
+
+    @staticmethod
+    def _state_name(inner: MarkovView) -> str:
+        names = ("paid_so_far" + f"_{count}" * (count > 1) for count in range(1, len(inner.start) + 2))
+        return next(name for name in names if name not in inner.start)
+
+    def _flows(self, timeline: Timeline) -> tuple[list[CashFlow], float]:
+        """Net and ceded, with the standard error of their undiscounted total."""
+        if (key := timeline.payment_times.tobytes()) not in self._expected:
+            periods, flows = len(timeline.period_ends), list(self.inner.cash_flows(timeline))
+            view = self._when_paid(Viewpoint(timeline, "all", _COVERED))
+            paid, recovered, error = expected_by_period(view, periods, self.layer.ceded)
+            if any(flow.is_shape for flow in flows):
+                premiums = [flow for flow in flows if flow.kind == PREMIUMS]
+                flows = _sized([flow for flow in flows if flow.kind != PREMIUMS], paid)
+                if premiums:
+                    view = self._when_paid(Viewpoint(timeline, "all", _PREMIUMS_ONLY))
+                    flows += _sized(premiums, expected_by_period(view, periods, np.zeros_like)[0])
+            self._expected[key] = _net_of(flows, recovered), math.hypot(error, view.payments_error)
+        return self._expected[key]
+
+
+def _recovers(flow: CashFlow) -> bool:
+    return flow.kind != PREMIUMS and not flow.at_start
+
+
+def _padded(amounts: Array, periods: int) -> Array:
+    return np.pad(amounts, (0, periods - len(amounts)))
+
+
+def _sized(flows: Sequence[CashFlow], totals: Array) -> list[CashFlow]:
+    """Flows that only had a shape, now adding up to these totals."""
+    shaped = np.sum([_padded(flow.amounts, len(totals)) for flow in flows], axis=0)
+    sizes = np.divide(totals, shaped, out=np.ones(len(totals)), where=shaped != 0)
+    return [replace(flow.scaled(sizes[: len(flow.times)]), is_shape=False) for flow in flows]
+
+
+def _net_of(flows: Sequence[CashFlow], recovered: Array) -> list[CashFlow]:
+    """Each period's recovery is shared by the size of its expected claims, or equally if none are expected."""
+    sizes = np.array([_padded(_recovers(flow) * (np.abs(flow.amounts) + 1e-200), len(recovered)) for flow in flows])
+    parts = (own[: len(flow.times)] for flow, own in zip(flows, sizes / sizes.sum(axis=0) * recovered, strict=True))
+    return [
+        replace(flow, amounts=flow.amounts - part, ceded=flow.ceded + part)
+        for flow, part in zip(flows, parts, strict=True)
+    ]
+
+
+def _normal_layer(layer: Layer, mean: Array, sd: float) -> tuple[Array, Array]:
+    """The layer's expected payment if the total were normal, and the chance that it ends within the layer."""
+
+    def above(threshold: float) -> Array:
+        z = np.clip((mean - threshold) / sd, -40, 40)
+        return np.array([(mean - threshold) * (chance := normal_cdf(z)) + sd * normal_density(z), chance])
+
+    ceded, chance = above(layer.retention) - (0 if math.isinf(layer.limit) else above(layer.retention + layer.limit))
+    return ceded, chance
