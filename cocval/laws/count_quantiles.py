@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.laws import special
@@ -17,6 +18,7 @@ _TABLE_VARIANCE = 900.0
 """Up to this variance, quantiles come from a table; above it, from an expansion that is checked near each step."""
 _TABLE_CELLS = 500_000
 _CACHED_ROWS = 256
+_RUN_CELLS = 20_000
 _Z_LIMIT = 8.5
 
 
@@ -67,42 +69,66 @@ class _Table:
     A grid over z points to the first of those steps in each cell, so that a look-up is a few array passes.
     """
 
-    counts: Array
     steps: Array
-    guide: Indices
+    guide: NDArray[np.int32]
     cells_a_unit: float
     centres: Array
-    """Where z = 0 lies in the guide, for each row of normals."""
+    """For each law, where z = 0 lies in the guide."""
+    offsets: Array
+    """For each law, its counts less their places among the steps."""
     most_in_a_cell: int
 
-    def look_up(self, z: Array) -> Array:
-        index = self.guide.take((z * self.cells_a_unit + self.centres).astype(np.intp))
+    def look_up(self, laws: Indices, z: Array) -> Array:
+        """`laws` gives the law of each row of z."""
+        cells = z * self.cells_a_unit
+        cells += self.centres[laws]
+        index = self.guide.take(cells.astype(np.intp)).astype(np.intp)
         for _ in range(self.most_in_a_cell):
             passed = z > self.steps.take(index)
             if not passed.any():
                 break
             index += passed
-        return self.counts.take(index)
+        return index + self.offsets[laws]
 
 
 def _by_table(family: _Family, laws: Array, z: Array) -> Array:
+    sizes, p = laws[:, :, 0]
+    low, high = int(sizes.min()), int(sizes.max())
+    if family is _BINOMIAL and high > low and (p == p[0]).all():
+        # A cohort's survivors lie in a narrow range, whose table serves every block of paths in that year.
+        unit = max(1 << (high - low).bit_length() - 1, 32)
+        low, high = low // unit * unit, (high // unit + 1) * unit
+        if (high - low) * reach(high * p[0] * (1 - p[0])) <= _RUN_CELLS:
+            return _run_table(low, high, float(p[0])).look_up(sizes.astype(np.intp) - low, z)
     # A block of states is stepped several times in a row: to find its adverse direction, and then in earnest.
-    table = (_remembered_table if len(z) <= _CACHED_ROWS else _table)(family, laws.tobytes())
-    if table is None:
+    found = (_remembered_table if len(z) <= _CACHED_ROWS else _own_table)(family, laws.tobytes())
+    if found is None:
         halves = zip(np.array_split(laws, 2, axis=1), np.array_split(z, 2), strict=True)
         return np.concatenate([_by_table(family, *half) for half in halves])
-    return table.look_up(z)
+    return found[0].look_up(found[1], z)
 
 
-def _table(family: _Family, parameters: bytes) -> _Table | None:
-    """None if it would be too large."""
+@lru_cache(maxsize=256)
+def _run_table(low: int, high: int, p: float) -> _Table:
+    return _table(_BINOMIAL, np.arange(low, high, dtype=float)[:, None], np.full((high - low, 1), p))
+
+
+def _own_table(family: _Family, parameters: bytes) -> tuple[_Table, Indices] | None:
+    """The table of the distinct laws, and each row's law in it. None if it would be too large."""
     sizes, probabilities = np.frombuffer(parameters).reshape(2, -1)
     distinct, law_of_row = np.unique(sizes + 1j * probabilities, return_inverse=True)
     size, p = distinct.real[:, None], distinct.imag[:, None]
-    mean = family.mean(size, p)
-    width = reach(float((mean * (1 - p)).max()))
-    if len(distinct) * width > _TABLE_CELLS:
+    if len(distinct) * reach(float((family.mean(size, p) * (1 - p)).max())) > _TABLE_CELLS:
         return None
+    return _table(family, size, p), law_of_row
+
+
+_remembered_table = lru_cache(maxsize=48)(_own_table)
+
+
+def _table(family: _Family, size: Array, p: Array) -> _Table:
+    mean = family.mean(size, p)
+    width, rows = reach(float((mean * (1 - p)).max())), np.arange(len(size))[:, None]
     counts = np.maximum(np.floor(mean - width), 0) + np.arange(int(min(mean.max(), width) + width) + 2)
     logs = np.log(np.maximum(family.ratio(np.maximum(counts, 1), size, p), 1e-300)).cumsum(axis=1)
     below = np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
@@ -110,14 +136,12 @@ def _table(family: _Family, parameters: bytes) -> _Table | None:
     # Each law has a cell below the grid, and one above it.
     half = int(1.5 * width)
     cells_a_unit = half / (_Z_LIMIT + 1e-6)
-    centres = (2 * half + 2) * np.arange(len(distinct))[:, None] + float(half)
+    centres = (2 * half + 2) * rows + float(half)
     cell_of_step = ((steps * cells_a_unit).clip(-half - 0.5, half + 0.5) + centres + 1).astype(np.intp)
-    in_cell = np.bincount(cell_of_step.ravel(), minlength=len(distinct) * (2 * half + 2))
-    most = int(in_cell.reshape(len(distinct), -1)[:, 1:-1].max())
-    return _Table(counts.astype(float), steps, in_cell.cumsum(), cells_a_unit, centres[law_of_row].astype(float), most)
-
-
-_remembered_table = lru_cache(maxsize=48)(_table)
+    in_cell = np.bincount(cell_of_step.ravel(), minlength=len(size) * (2 * half + 2))
+    most = int(in_cell.reshape(len(size), -1)[:, 1:-1].max())
+    offsets = counts[:, :1] - rows * counts.shape[1]
+    return _Table(steps, in_cell.cumsum(dtype=np.int32), cells_a_unit, centres, offsets, most)
 
 
 def smooth_quantiles(mean: Array, p: Array, z: Array) -> tuple[Array, Array, Mask]:

@@ -1,4 +1,4 @@
-"""Basis functions: products of ramps, bends and steps along directions in the state."""
+"""Basis functions: products of ramps, bends and steps along axes, which are the variables and some sums of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,78 +6,93 @@ from enum import IntEnum
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, Indices
 
 _CHUNK_CELLS = 100_000
 MAX_DEGREE = 3
 
 
 class Shape(IntEnum):
-    """Functions of d = direction @ x - knot. None grows faster than a line, which keeps extrapolation tame."""
+    """Functions of d = position - knot. None grows faster than a line, which keeps extrapolation tame."""
 
     LINE = 0
-    BEND = 1
+    RISE = 1
     """d + sqrt(d^2 + width^2): a kink, rounded over its width."""
-    STEP = 2
+    FALL = 2
+    """d - sqrt(d^2 + width^2): the same, but flat above the knot."""
+    STEP = 3
     """d / sqrt(d^2 + width^2)."""
 
 
 @dataclass(frozen=True)
-class Term:
-    """A shape times an earlier term."""
+class Shapes:
+    """Shapes along axes, in the order of `Shape`, so that a few array operations evaluate all of them."""
 
-    direction: Array
-    knot: float
-    width: float
-    shape: Shape
-    parent: int | None
+    kinds: Indices
+    axes: Indices
+    knots: Array
+    widths: Array
+
+    def __getitem__(self, chosen: Indices | slice) -> "Shapes":
+        return Shapes(self.kinds[chosen], self.axes[chosen], self.knots[chosen], self.widths[chosen])
+
+    def at(self, positions: Array) -> Array:
+        """Indexed [shape, point], from positions [axis, point]."""
+        rises, falls, steps = self.kinds.searchsorted([Shape.RISE, Shape.FALL, Shape.STEP]).tolist()
+        distances = positions[self.axes]
+        distances[rises:] -= self.knots[rises:, None]
+        roots = np.square(distances[rises:])
+        roots += np.square(self.widths[rises:, None])
+        np.sqrt(roots, out=roots)
+        distances[rises:falls] += roots[: falls - rises]
+        distances[falls:steps] -= roots[falls - rises : steps - rises]
+        distances[steps:] /= roots[steps - rises :]
+        return distances
+
+
+@dataclass(frozen=True)
+class Term:
+    """One shape times an earlier term, or times 1 where `parent` is -1."""
+
+    shape: Shapes
+    parent: int
     degree: int
 
-    def at(self, variables: Array) -> Array:
-        """The shape alone, without its parent."""
-        distances = (self.direction @ variables - self.knot)[None]
-        bend_in_place(distances, np.array([self.width]), int(self.shape < Shape.BEND), int(self.shape < Shape.STEP))
-        return np.asarray(distances[0])
 
-
-def bend_in_place(distances: Array, widths: Array, bends: int, steps: int) -> None:
-    """Applies the shapes to rows of distances: lines, then bends from row `bends`, then steps from row `steps`."""
-    roots = np.square(distances[bends:])
-    roots += np.square(widths[bends:, None])
-    np.sqrt(roots, out=roots)
-    distances[bends:steps] += roots[: steps - bends]
-    distances[steps:] /= roots[steps - bends :]
+def positions_of(variables: Array, directions: Array) -> Array:
+    """Along each axis: the variables, and then their sums in these directions."""
+    return np.vstack([variables, directions @ variables])
 
 
 class Expansion:
-    """Weighted sums of terms, arranged so that a handful of array operations evaluates all of them."""
+    """Weighted sums of terms."""
 
-    def __init__(self, terms: Sequence[Term], coefficients: Array) -> None:
+    def __init__(self, terms: Sequence[Term], directions: Array, coefficients: Array) -> None:
         """`coefficients` has a row for each sum: the constant, then a column for each term."""
-        order = np.argsort([term.shape for term in terms], kind="stable")
-        ordered, place = [terms[index] for index in order], np.argsort(order)
-        self._directions = np.array([term.direction for term in ordered])
-        self._knots = np.array([[term.knot] for term in ordered])
-        self._widths = np.array([term.width for term in ordered])
-        self._bends, self._steps = np.searchsorted([term.shape for term in ordered], [Shape.BEND, Shape.STEP]).tolist()
-        self._products = []
-        for degree in range(2, MAX_DEGREE + 1):
-            pairs = [
-                (row, place[t.parent]) for row, t in enumerate(ordered) if t.parent is not None and t.degree == degree
-            ]
-            if pairs:
-                self._products.append(np.array(pairs).T)
-        self._constants, self._coefficients = coefficients[:, :1], coefficients[:, 1:][:, order]
+        self._constants, self._directions = coefficients[:, :1], directions
+        kinds, axes, knots, widths = (
+            np.array([getattr(term.shape, name)[0] for term in terms]) for name in ("kinds", "axes", "knots", "widths")
+        )
+        parents, degrees = np.array([(term.parent, term.degree) for term in terms], np.intp).reshape(-1, 2).T
+        # Plain lines that are no term's parent need no rows of their own.
+        plain = (kinds == Shape.LINE) & (degrees == 1) & ~np.isin(np.arange(len(terms)), parents)
+        self._slopes = np.zeros((len(coefficients), sum(directions.shape)))
+        self._slopes[:, axes[plain].astype(np.intp)] = coefficients[:, 1:][:, plain]
+        order = np.flatnonzero(~plain)[np.argsort(kinds[~plain], kind="stable")]
+        place = np.zeros(len(terms), np.intp)
+        place[order] = np.arange(len(order))
+        self._shapes, self._coefficients = Shapes(kinds, axes, knots, widths)[order], coefficients[:, 1:][:, order]
+        by_degree = (np.flatnonzero(degrees == degree) for degree in range(2, MAX_DEGREE + 1))
+        self._products = [(place[chosen], place[parents[chosen]]) for chosen in by_degree if len(chosen)]
 
     def __call__(self, variables: Array) -> Array:
-        sums = np.zeros((len(self._constants), variables.shape[1]))
-        chunk = _CHUNK_CELLS // max(len(self._widths), 1)
-        for first in range(0, variables.shape[1] if len(self._widths) else 0, chunk):
-            terms = self._directions @ variables[:, first : first + chunk]
-            terms -= self._knots
-            bend_in_place(terms, self._widths, self._bends, self._steps)
+        positions, count = positions_of(variables, self._directions), len(self._shapes.kinds)
+        sums = self._slopes @ positions
+        chunk = _CHUNK_CELLS // max(count, 1)
+        for first in range(0, variables.shape[1] if count else 0, chunk):
+            terms = self._shapes.at(positions[:, first : first + chunk])
             for rows, parents in self._products:
                 terms[rows] *= terms[parents]
-            sums[:, first : first + chunk] = self._coefficients @ terms
+            sums[:, first : first + chunk] += self._coefficients @ terms
         sums += self._constants
         return sums

@@ -86,7 +86,8 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
     most_draws = settings.inner or min(MAX_INNER, process.block_points)
     draws = settings.inner or min(_least_draws(settings.tolerance), most_draws)
     plain = PlainPaths(process, task, pool)
-    current, visited = _pilot(fit(process, task, _first_size(process, task), pool), plain, draws, task, pool)
+    first = fit(process, task, _first_size(process, task), pool, meanwhile=plain.start_a_block)
+    current, visited = _pilot(first, plain, draws, task, pool)
     refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
     # The work that may still go on fresh starts.
     spare = _limit(task) - MIN_REPLICATIONS * current.work

@@ -1,6 +1,6 @@
 """The backward pass: at each review, apply the rule at many states and regress the results on the state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -10,12 +10,12 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.solvers.lsm.inner import VALUE, Estimator, Review, nothing_left
 from cocval.solvers.lsm.outer import covering_states, reached_states
-from cocval.solvers.lsm.perils import find_perils
+from cocval.solvers.lsm.perils import Perils, find_perils
 from cocval.solvers.lsm.process import BASIS, DESIGN, FITTING, OUTER, REACHED, Process, random_stream
 from cocval.solvers.lsm.regression import Observations
 from cocval.solvers.solution import Task
 
-_TRIAL_STATES = 24
+_TRIAL_STATES, _PERIL_STATES = 24, 8
 _REACHED_WEIGHT = 0.02
 
 
@@ -38,37 +38,58 @@ class Fit:
         return self.reviews[0].process
 
 
-def fit(process: Process, task: Task, size: FitSize, pool: Executor, visited: Sequence[Array] | None = None) -> Fit:
+def fit(
+    process: Process,
+    task: Task,
+    size: FitSize,
+    pool: Executor,
+    visited: Sequence[Array] | None = None,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Fit:
+    """`meanwhile` is called whenever a regression leaves the other threads idle."""
     settings = task.simulation
     stream = partial(random_stream, settings.seed, size.terms)
     states, cover = covering_states(process, size.states, stream(OUTER), visited)
     far = size.states // 4
     cover = np.append(cover, np.full(far, _REACHED_WEIGHT))
-    batch = max(min(process.long_run_points // size.draws, -(-len(cover) // 4)), 1)
+    blocks = min(max(-(-len(cover) * size.draws // process.long_run_points), 4), len(cover))
+    # Over a long horizon, the errors that the paths meet average out.
+    precision = settings.tolerance / 2 * np.clip(process.reviews / 3 - 1, 1, 15)
+
+    def survey(number: int) -> tuple[Perils, Array]:
+        """What needs no later estimate: the perils, and the states that the review before reaches."""
+        perils = find_perils(process, number, states[number][:, :_PERIL_STATES])
+        return perils, reached_states(
+            process, number, states[number - 1], stream(REACHED, number)
+        ) if number else process.start
+
+    def regress(observations: Observations, typical_risk: float) -> tuple[Estimator, int]:
+        if settings.basis is not None:
+            return observations.on_formulas(settings.basis)
+        rounding = 1e-12 * float(np.abs(observations.estimates[VALUE]) @ observations.weights)
+        good_enough = max(precision * typical_risk, rounding) ** 2
+        return observations.on_automatic_basis(size.terms, good_enough, stream(BASIS, observations.review))
+
     later: Estimator = nothing_left
-    reviews, most_terms = [], 0
+    reviews, most_terms, surveyed = [], 0, pool.submit(survey, process.reviews - 1)
     for number in reversed(range(process.reviews)):
-        trial = states[number][:, : min(_TRIAL_STATES, max(batch // 2, 2))]
+        perils, reached = surveyed.result()
+        trial = states[number][:, : min(_TRIAL_STATES, max(len(cover) // blocks // 2, 2))]
         # The last paths have the largest shocks behind them, and so the rarest states.
         widest = states[number][:, -(size.states // 2) :: 2] if number else process.start
-        perils = find_perils(process, number, trial[:, :8])
-        review = Review(process, number, task.rules[number], later, perils).watching_for_cliffs(widest)
-        reviews.append(review.with_best_tails(trial, size.draws, stream(DESIGN, number)))
+        review = Review(process, number, task.rules[number], later, perils).probed(widest)
+        reviews.append(review.with_best_tails(trial, size.draws, stream(DESIGN, number), pool))
         if number == 0:
             break
-        reached = reached_states(process, number, states[number - 1], stream(REACHED, number))
         sample = np.hstack([states[number], reached[:, :far]])
-        blocks = np.split(sample, range(batch, len(cover), batch), axis=1)
-        streams = [stream(FITTING, number, block) for block in range(len(blocks))]
-        *estimates, risk = np.hstack(list(pool.map(partial(_observe, reviews[-1], size.draws), blocks, streams)))
+        streams = [stream(FITTING, number, block) for block in range(blocks)]
+        observing = partial(_observe, reviews[-1], size.draws)
+        *estimates, risk = np.hstack(list(pool.map(observing, np.array_split(sample, blocks, axis=1), streams)))
         weights, typical_risk = _weights(cover, risk)
         observations = Observations(process, number, sample, np.array(estimates), weights, reached)
-        if settings.basis is None:
-            rounding = 1e-12 * float(np.abs(estimates[VALUE]) @ weights)
-            good_enough = max(settings.tolerance / 2 * typical_risk, rounding) ** 2
-            later, terms = observations.on_automatic_basis(size.terms, good_enough, stream(BASIS, number))
-        else:
-            later, terms = observations.on_formulas(settings.basis)
+        regressed, surveyed = pool.submit(regress, observations, typical_risk), pool.submit(survey, number - 1)
+        meanwhile()
+        later, terms = regressed.result()
         most_terms = max(most_terms, terms)
         task.progress("Fitting", process.reviews - number, process.reviews - 1)
     return Fit(reviews[::-1], size, most_terms)

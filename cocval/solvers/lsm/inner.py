@@ -1,5 +1,6 @@
 """One review's loss distribution from given states: the inner integration."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -19,6 +20,8 @@ VALUE, BEST_ESTIMATE, CAPITAL = range(3)
 _FAR = 5.0
 """In standard deviations: a chance of about one in three million."""
 _CLIFF = 20
+_STRAIGHT = 0.99
+"""The cosine between two directions that serve equally well."""
 
 
 class Estimator(Protocol):
@@ -78,6 +81,8 @@ class Review:
     perils: Perils
     tails: Tails = Tails.ONE_SIDE
     has_cliffs: bool = False
+    turns: bool = True
+    """Whether the adverse direction changes on the way out, and so is worth a second probe."""
 
     def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
         shocks, weights = self._points(states, draws, random)
@@ -101,16 +106,17 @@ class Review:
         terms = Terms(rates, None if prices is None else shifted_normal(float(np.linalg.norm(prices))))
         return float(np.sum(self.rule.assess(STANDARD_NORMAL, terms)[1].margin))
 
-    def with_best_tails(self, states: Array, draws: int, random: np.random.Generator) -> "Review":
+    def with_best_tails(self, states: Array, draws: int, random: np.random.Generator, pool: Executor) -> "Review":
         """The review with whichever placing of points gives the steadiest margin at these states."""
 
-        def noise(review: Review) -> float:
+        def noise(review: Review, random: np.random.Generator) -> float:
             first, second = np.split(self.assess(review.outcomes(np.tile(states, 2), draws, random))[1].margin, 2)
             return float(np.abs(first - second).sum())
 
         options = [replace(self, tails=tails) for tails in Tails][: 2 if len(self._axes) == 1 else 3]
         # A handicap on the wider placings keeps chance from picking them.
-        return options[int(np.argmin([noise(option) * 1.2**rank for rank, option in enumerate(options)]))]
+        noises = list(pool.map(noise, options, random.spawn(len(options))))
+        return options[int(np.argmin(noises * 1.2 ** np.arange(len(options))))]
 
     def _points(self, states: Array, draws: int, random: np.random.Generator) -> tuple[Array, Array]:
         if len(self.perils) > draws // 4:
@@ -128,9 +134,15 @@ class Review:
         closing, payments = self.process.advance(self.number, states, shocks)
         return closing, payments, self.later(closing.reshape(len(closing), -1)).reshape(-1, *shocks.shape[1:])
 
-    def watching_for_cliffs(self, states: Array) -> "Review":
-        """The review, told whether at any of these states a rare shock brings a loss that dwarfs the nearer ones."""
-        return replace(self, has_cliffs=bool(self._cliffs(states, self._rises(states, self._reach)).any()))
+    def probed(self, states: Array) -> "Review":
+        """The review, told what the loss does at these states.
+
+        It has cliffs if at any of them a rare shock brings a loss that dwarfs the nearer ones.
+        """
+        rises = self._rises(states, self._reach)
+        first = _steepest(rises)[:, ::4]
+        cosines = np.einsum("kp,kp->p", first, self._turned(states[:, ::4], first))
+        return replace(self, has_cliffs=bool(self._cliffs(states, rises).any()), turns=bool(cosines.mean() < _STRAIGHT))
 
     @cached_property
     def _reach(self) -> float:
@@ -139,15 +151,18 @@ class Review:
 
     def _adverse(self, states: Array) -> Array:
         """For each state, the unit direction of shocks in which the loss rises most, from long finite differences."""
-        count = len(self._axes)
-        if self.tails is not Tails.ONE_SIDE and count == 1:
+        if len(self._axes) == 1 and self.tails is not Tails.ONE_SIDE:
             return np.ones((1, states.shape[1]))
         rises = self._rises(states, self._reach)
-        direction = _unit(rises, np.full(rises.shape, count**-0.5))
-        if count > 1:
-            up, down, _ = self._probe(states, self._reach * direction, 1.0)
-            direction = _unit(direction + 4 * _unit(up - down, direction), direction)
+        direction = self._turned(states, _steepest(rises)) if self.turns else _steepest(rises)
         return _unit(self._cliffs(states, rises), direction) if self.has_cliffs else direction
+
+    def _turned(self, states: Array, direction: Array) -> Array:
+        """The direction, put right by the slope of the loss where it meets the tail."""
+        if len(direction) == 1:
+            return direction
+        up, down, _ = self._probe(states, self._reach * direction, 1.0)
+        return _unit(direction + 4 * _unit(up - down, direction), direction)
 
     def _rises(self, states: Array, step: float) -> Array:
         """Along each axis, signed by its side. One on which the loss rises both ways counts, though it has no slope."""
@@ -178,6 +193,10 @@ class Review:
 
 def _normalised(weights: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _steepest(rises: Array) -> Array:
+    return _unit(rises, np.full(rises.shape, len(rises) ** -0.5))
 
 
 def _unit(vectors: Array, otherwise: Array) -> Array:

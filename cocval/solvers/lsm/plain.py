@@ -7,6 +7,7 @@ their density under the model over that under the mixture of the three, so that 
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -49,17 +50,21 @@ class Check:
 
 
 class PlainPaths:
-    """They are walked in the background, on threads that the fit leaves idle."""
+    """They are walked block by block, where the fit leaves a thread idle."""
 
     def __init__(self, process: Process, task: Task, pool: Executor) -> None:
         self._process, self._seed = process, task.simulation.seed
-        paths = _PERCENTILE_PATHS if task.wants_percentile else _PATHS
         self._paths = process.block_points // 4
-        self._blocks: list[Future[Array]] = [pool.submit(self._walk, n) for n in range(max(paths // self._paths, 1))]
+        blocks = (_PERCENTILE_PATHS if task.wants_percentile else _PATHS) // self._paths
+        self._waiting = (pool.submit(self._walk, block) for block in range(blocks))
+        self._started: list[Future[Array]] = []
+
+    def start_a_block(self) -> None:
+        self._started.extend(islice(self._waiting, 1))
 
     def totals(self) -> Array:
         """Along the model's own paths alone."""
-        return np.concatenate([block.result()[0, : self._paths] for block in self._blocks])
+        return np.concatenate([block[0, : self._paths] for block in self._blocks])
 
     def check(self, best_estimate: Estimate, variance: Estimate) -> Check:
         mean, spread = self._moments
@@ -81,9 +86,13 @@ class PlainPaths:
         return Check(best_estimate.size, mean.size, sd, plain_sd, not sound, bool(lowest <= sd <= highest))
 
     @cached_property
+    def _blocks(self) -> list[Array]:
+        return [block.result() for block in [*self._started, *self._waiting]]
+
+    @cached_property
     def _moments(self) -> tuple[Estimate, Estimate]:
         """The mean and the variance."""
-        totals, weights = np.hstack([block.result() for block in self._blocks])
+        totals, weights = np.hstack(self._blocks)
         weights /= weights.sum()
 
         def average(amounts: Array) -> Estimate:

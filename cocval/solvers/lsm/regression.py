@@ -9,7 +9,7 @@ from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.solvers.lsm.inner import Estimator
 from cocval.solvers.lsm.process import Process
-from cocval.solvers.lsm.selection import Selection, least_squares
+from cocval.solvers.lsm.selection import Selection
 
 _IMPORTANCE = np.array([[1.0], [0.5], [0.05]])
 """In choosing terms: the value counts most, and the capital is fitted only for diagnosis."""
@@ -36,17 +36,15 @@ class Observations:
         """The estimator and its number of terms. `good_enough` is a weighted mean squared error."""
         process, periods = self.process, self.process.periods_gone(self.review)
 
-        def given(states: Array) -> Array:
-            features = process.view.features(periods, process.named(states))
-            return np.vstack([states, *(np.broadcast_to(feature, states.shape[1]) for feature in features)])
-
         # What grows by multiplying is often simplest in logarithms.
         lowest, middle, highest = np.quantile(self.states[:-1], [0, 0.5, 1], axis=1)
         logged = np.flatnonzero((lowest > 0) & (middle > _SPAN * lowest) & (highest > _SPAN * middle))
         floors = lowest[logged, None] / _SPAN
 
         def variables(states: Array) -> Array:
-            return np.vstack([given(states), np.log(np.maximum(states[logged], floors))])
+            features = process.view.features(periods, process.named(states))
+            rows = [states, *(np.broadcast_to(feature, states.shape[1]) for feature in features)]
+            return np.vstack([*rows, np.log(np.maximum(states[logged], floors))])
 
         raw = variables(self.states)
         centres = (raw @ self.weights)[:, None]
@@ -55,18 +53,19 @@ class Observations:
         # The value follows the state alone. A payment that is mostly the same would only single out a few points.
         payments = self.states[-1]
         usable[len(self.states) - 1] &= np.mean(payments == np.sort(payments)[len(payments) // 2]) < 0.5
-        varying = np.flatnonzero(usable)
-        centres, scales = centres[varying], 1 / spreads[varying]
+        centres, scales = centres[usable], 1 / spreads[usable]
 
         def standardised(states: Array) -> Array:
-            chosen = variables(states)[varying]
+            chosen = variables(states) if usable.all() else variables(states)[usable]
             chosen -= centres
             chosen *= scales
             return chosen
 
         targets = _IMPORTANCE * self.estimates
-        selection = Selection(standardised(self.states), targets, self.weights, standardised(self.reached), random)
-        selection.grow(most_terms, good_enough)
+        selection = Selection(
+            standardised(self.states), targets, self.weights, standardised(self.reached), most_terms, random
+        )
+        selection.grow(good_enough)
         expansion, limits = selection.expansion(self.estimates), self._limits()
         return lambda states: expansion(standardised(states)).clip(*limits), len(selection.terms) + 1
 
@@ -84,5 +83,13 @@ class Observations:
             rows = (np.broadcast_to(formula.evaluate(variables, periods), states.shape[1]) for formula in basis)
             return np.vstack([np.ones(states.shape[1]), *rows])
 
-        coefficients = least_squares(terms(self.states), self.estimates, self.weights)
+        coefficients = _least_squares(terms(self.states), self.estimates, self.weights)
         return lambda states: coefficients @ terms(states), len(basis) + 1
+
+
+def _least_squares(rows: Array, targets: Array, weights: Array) -> Array:
+    """Coefficients [target, row], for rows of any scale and rank."""
+    weighted = rows * np.sqrt(weights)
+    lengths = np.maximum(np.linalg.norm(weighted, axis=1), 1e-300)
+    solution = np.linalg.lstsq(weighted.T / lengths, (targets * np.sqrt(weights)).T, rcond=1e-11)[0]
+    return np.asarray(solution.T / lengths)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.solvers.lsm.basis import MAX_DEGREE, Expansion, Shape, Term, bend_in_place
+from cocval.solvers.lsm.basis import MAX_DEGREE, Expansion, Shape, Shapes, Term, positions_of
 from cocval.solvers.lsm.directions import find_directions
 
-_CANDIDATES = {Shape.LINE: 40, Shape.BEND: 130, Shape.STEP: 22}
+_CANDIDATES = np.repeat(list(Shape), [30, 55, 55, 20])
+"""The shapes drawn in each round."""
 _PICKS_A_ROUND = 5
 _WIDTHS = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35])
 """As shares of the sample on each side of the knot, so that they follow the variable's own scale."""
@@ -15,142 +16,128 @@ _CHANCE_GAIN = 12
 _MAX_LEVERAGE = 0.9
 _MAX_GROWTH = 10
 """How much larger what a term adds may be at the states that inner points reach than anywhere on the sample."""
-_NOVELTY = {Shape.LINE: 1e-10, Shape.BEND: 1e-7, Shape.STEP: 1e-3}
-"""The least share of a term's square that earlier terms must leave unexplained.
+_NOVELTY = np.array([1e-10, 1e-7, 1e-7, 1e-3])
+"""By shape, the least share of a term's square that earlier terms must leave unexplained.
 
 Two sharp terms that all but agree on the sample can differ wildly between its points.
 """
 
 
-def least_squares(rows: Array, targets: Array, weights: Array) -> Array:
-    """Coefficients [target, row], for rows of any scale and rank."""
-    weighted = rows * np.sqrt(weights)
-    lengths = np.maximum(np.linalg.norm(weighted, axis=1), 1e-300)
-    solution = np.linalg.lstsq(weighted.T / lengths, (targets * np.sqrt(weights)).T, rcond=1e-11)[0]
-    return np.asarray(solution.T / lengths)
-
-
 class Selection:
-    """Forward selection by orthogonal least squares. `variables` are centred and scaled, and `weights` sum to 1."""
+    """Forward selection by orthogonal least squares.
+
+    `variables` are centred and scaled, and `weights` sum to 1. `reached` are the variables at further states, which have
+    no targets.
+    """
 
     def __init__(
-        self, variables: Array, targets: Array, weights: Array, reached: Array, random: np.random.Generator
+        self, variables: Array, targets: Array, weights: Array, reached: Array, most: int, random: np.random.Generator
     ) -> None:
+        """There will be up to `most` bent terms after the straight ones."""
         self.terms: list[Term] = []
-        self._random, self._root = random, np.sqrt(weights)
-        self._values = [np.ones(len(weights))]
-        self._orthonormal = self._root[None]
-        self._reached = reached
-        self._reached_values = [np.ones(reached.shape[1])]
-        self._reached_orthonormal = np.ones((1, reached.shape[1]))
+        self._most, self._random, self._root = most, random, np.sqrt(weights)
         self._residuals = (targets - (targets @ weights)[:, None]) * self._root
         self._plain = len(variables)
-        self._axes = np.eye(len(variables))
-        if len(variables):
-            self._axes = np.vstack([self._axes, find_directions(variables, targets[0], weights)])
-        self._positions = self._axes @ variables
+        self._directions = find_directions(variables, targets[0], weights) if len(variables) else np.empty((0, 0))
+        self._positions, self._reached = (positions_of(each, self._directions) for each in (variables, reached))
         self._sorted = np.sort(self._positions, axis=1)
-        self._usefulness = np.ones(len(self._axes))
+        self._ranks = np.array([np.searchsorted(*pair) for pair in zip(self._sorted, self._positions, strict=True)])
+        self._usefulness = np.ones(len(self._positions))
+        # Each has a row for the constant and then for each term: its weighted values, and what is new in them.
+        self._values, self._orthonormal = np.empty((2, 1 + self._plain + most, len(weights)))
+        self._reached_values, self._reached_orthonormal = np.empty((2, 1 + self._plain + most, reached.shape[1]))
+        self._values[0] = self._orthonormal[0] = self._root
+        self._reached_values[0] = self._reached_orthonormal[0] = 1
 
-    def grow(self, most: int, good_enough: float) -> None:
-        """Adds up to `most` bent terms after the straight ones, until the mean squared error is good enough."""
-        if not self._plain:
+    def grow(self, good_enough: float) -> None:
+        """Adds terms until the mean squared error is good enough."""
+        if not (count := self._plain):
             return
-        lines = [Term(axis, 0.0, 0.0, Shape.LINE, None, 1) for axis in self._axes[: self._plain]]
-        self._pick(lines, self._positions[: self._plain], self._plain, 1e-8 * good_enough, chance=2, leverage=1.01)
-        most += len(self.terms)
-        idle = 0
+        lines = Shapes(np.full(count, Shape.LINE), np.arange(count), np.zeros(count), np.zeros(count))
+        self._pick(lines, np.full(count, -1), count, 1e-8 * good_enough, chance=2, leverage=1.01)
+        most, idle = self._most + len(self.terms), 0
         while len(self.terms) < most and idle < 2 and self._error() > good_enough:
-            axes, candidates, values = self._draw()
+            shapes, parents = self._draw()
             picks = min(_PICKS_A_ROUND, most - len(self.terms))
-            chosen = self._pick(candidates, values, picks, good_enough, _CHANCE_GAIN, _MAX_LEVERAGE)
-            np.add.at(self._usefulness, axes[chosen], 1)
+            chosen = self._pick(shapes, parents, picks, good_enough, _CHANCE_GAIN, _MAX_LEVERAGE)
+            np.add.at(self._usefulness, shapes.axes[chosen], 1)
             idle = 0 if chosen else idle + 1
 
     def expansion(self, targets: Array) -> Expansion:
-        return Expansion(self.terms, least_squares(np.array(self._values), targets, self._root**2))
+        values, orthonormal = (rows[: len(self.terms) + 1] for rows in (self._values, self._orthonormal))
+        # The selection has made a QR factorisation on the way. Taking the mean out first keeps a constant exact.
+        means = targets @ self._root**2
+        fits = orthonormal @ ((targets - means[:, None]) * self._root).T
+        coefficients = np.linalg.solve(np.triu(orthonormal @ values.T), fits).T
+        coefficients[:, 0] += means
+        return Expansion(self.terms, self._directions, np.asarray(coefficients, dtype=float))
 
     def _error(self) -> float:
         return float(np.vdot(self._residuals, self._residuals))
 
-    def _draw(self) -> tuple[Indices, list[Term], Array]:
-        random, points = self._random, len(self._root)
-        shapes = np.repeat(list(_CANDIDATES), list(_CANDIDATES.values()))
-        count = len(shapes)
-        odds = self._usefulness + 3 * (np.arange(len(self._axes)) >= self._plain)
+    def _draw(self) -> tuple[Shapes, Indices]:
+        """Candidates, each a shape and its parent."""
+        random, points, count = self._random, len(self._root), len(_CANDIDATES)
+        odds = self._usefulness + 3 * (np.arange(len(self._positions)) >= self._plain)
         axes = random.choice(len(odds), count, p=odds / odds.sum())
         misfit = np.abs(self._residuals).sum(axis=0)
-        knots = self._positions[axes, random.choice(points, count, p=misfit / misfit.sum())]
-        ranks = np.array([np.searchsorted(self._sorted[axis], knot) for axis, knot in zip(axes, knots, strict=True)])
+        ranks = self._ranks[axes, random.choice(points, count, p=misfit / misfit.sum())]
         spans = (random.choice(_WIDTHS, count) * points).astype(int)
         above, below = (self._sorted[axes, np.clip(ranks + side * spans, 5, points - 6)] for side in (1, -1))
-        widths = (above - below) / 2 + 1e-9
         # A sharp step belongs between two points, not on one.
-        knots = np.where(shapes == Shape.STEP, (knots + self._sorted[axes, np.maximum(ranks - 1, 0)]) / 2, knots)
-        signs = random.choice([-1.0, 1.0], count)
-        knots = np.where(shapes == Shape.LINE, 0, knots) * signs
+        before = np.maximum(ranks - (_CANDIDATES == Shape.STEP), 0)
+        knots = (self._sorted[axes, ranks] + self._sorted[axes, before]) / 2
         open_terms = [index for index, term in enumerate(self.terms) if term.degree < MAX_DEGREE]
         parents = random.choice(open_terms or [-1], count)
-        parents[(random.random(count) < 0.35) & (shapes != Shape.LINE)] = -1
-
-        values = self._positions[axes] * signs[:, None] - knots[:, None]
-        bend_in_place(values, widths, _CANDIDATES[Shape.LINE], count - _CANDIDATES[Shape.STEP])
-        values *= np.array(self._values)[parents + 1]
-        terms = [
-            Term(
-                direction,
-                knot,
-                width,
-                Shape(shape),
-                *((parent, self.terms[parent].degree + 1) if parent >= 0 else (None, 1)),
-            )
-            for direction, knot, width, shape, parent in zip(
-                self._axes[axes] * signs[:, None], knots, widths, shapes.tolist(), parents.tolist(), strict=True
-            )
-        ]
-        return axes, terms, values
+        parents[(random.random(count) < 0.35) & (_CANDIDATES != Shape.LINE)] = -1
+        return Shapes(_CANDIDATES, axes, knots, (above - below) / 2 + 1e-9), parents
 
     def _pick(
-        self, candidates: list[Term], values: Array, picks: int, good_enough: float, chance: float, leverage: float
+        self, shapes: Shapes, parents: Indices, picks: int, good_enough: float, chance: float, leverage: float
     ) -> list[int]:
         """Takes the best candidates one by one, and gives their numbers."""
-        weighted = values * self._root
+        weighted = shapes.at(self._positions)
+        weighted *= self._values[parents + 1]
         sizes = np.einsum("cm,cm->c", weighted, weighted)
-        overlaps = weighted @ self._orthonormal.T
+        overlaps = weighted @ self._orthonormal[: len(self.terms) + 1].T
         novelty = sizes - np.einsum("ck,ck->c", overlaps, overlaps)
         fits = weighted @ self._residuals.T
-        least = sizes * [_NOVELTY[term.shape] for term in candidates]
+        least = sizes * _NOVELTY[shapes.kinds]
         chosen: list[int] = []
         for _ in range(4 * picks):
-            usable = novelty > least
-            gains = np.where(usable, (fits**2).sum(axis=1) / np.where(usable, novelty, 1), 0)
+            gains = np.einsum("ct,ct->c", fits, fits) / np.where(novelty > least, novelty, np.inf)
             best, error = int(np.argmax(gains)), self._error()
             if len(chosen) == picks or error <= good_enough or gains[best] <= chance * error / len(self._root):
                 break
-            new, overlap = weighted[best], np.zeros(len(self._orthonormal))
-            for _ in range(2):
-                overlap += (part := self._orthonormal @ new)
-                new = new - part @ self._orthonormal
-            length = np.linalg.norm(new)
-            new /= length
-            novelty[best] = 0
-            # A term that rests on one or two points would fit them and nothing else.
-            if np.max(new * new) > leverage:
-                continue
-            term = candidates[best]
-            reached = term.at(self._reached) * self._reached_values[0 if term.parent is None else term.parent + 1]
-            beyond = (reached - overlap @ self._reached_orthonormal) / length
-            # Terms that all but cancel on the sample need not do so off it, and would then run away.
-            if np.abs(beyond).max() > _MAX_GROWTH * np.abs(new / self._root).max():
-                continue
-            self._reached_values.append(reached)
-            self._reached_orthonormal = np.vstack([self._reached_orthonormal, beyond])
-            shares, explained = weighted @ new, self._residuals @ new
-            novelty -= shares**2
-            fits -= np.outer(shares, explained)
-            self._residuals -= np.outer(explained, new)
-            self._orthonormal = np.vstack([self._orthonormal, new])
-            self.terms.append(candidates[best])
-            self._values.append(values[best].copy())
-            chosen.append(best)
+            novelty[best], parent = 0, int(parents[best])
+            term = Term(shapes[best : best + 1], parent, 1 if parent < 0 else self.terms[parent].degree + 1)
+            if self._add(term, weighted[best], leverage):
+                new = self._orthonormal[len(self.terms)]
+                shares, explained = weighted @ new, self._residuals @ new
+                novelty -= shares**2
+                fits -= shares[:, None] * explained
+                self._residuals -= explained[:, None] * new
+                chosen.append(best)
         return chosen
+
+    def _add(self, term: Term, weighted: Array, leverage: float) -> bool:
+        """Whether the term is safe, and so was added."""
+        row = len(self.terms) + 1
+        earlier, new, overlap = self._orthonormal[:row], weighted, np.zeros(row)
+        for _ in range(2):
+            overlap += (part := earlier @ new)
+            new = new - part @ earlier
+        length = np.sqrt(new @ new)
+        new /= length
+        # A term that rests on one point would fit it and nothing else.
+        if (new * new).max() > leverage:
+            return False
+        reached = term.shape.at(self._reached)[0] * self._reached_values[term.parent + 1]
+        beyond = (reached - overlap @ self._reached_orthonormal[:row]) / length
+        # Terms that all but cancel on the sample need not do so off it, and would then run away.
+        if np.abs(beyond).max() > _MAX_GROWTH * np.abs(new / self._root).max():
+            return False
+        self._values[row], self._orthonormal[row] = weighted, new
+        self._reached_values[row], self._reached_orthonormal[row] = reached, beyond
+        self.terms.append(term)
+        return True
