@@ -18,6 +18,8 @@ from cocval.views import Unavailable
 
 _ORDINARY = (("model", "cohorts"), ("model", "count"), ("model", "mortality_volatility"))
 """Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
+_MERE_NOISE = ("simulation_error", "heavy_tailed_shock")
+"""Doubts about a simulation that leave its standard error a guide to the margin's sign."""
 
 
 def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice, ...]:
@@ -77,7 +79,8 @@ def _surprises(solution: Solution) -> Iterator[Notice]:
             cause = "The utility weighs good outcomes more than bad ones."
         message = f"The margin is negative, and that is no error. {cause}"
         if (simulated := solution.simulated) and (
-            solution.notices or -charges.margin.sum() < 3 * simulated.standard_error + abs(simulated.estimated_bias)
+            any(notice.code not in _MERE_NOISE for notice in solution.notices)
+            or -charges.margin.sum() < 3 * simulated.standard_error + abs(simulated.estimated_bias)
         ):
             message = "The margin is negative, but that may be the simulation's error. Do not rely on its sign."
         yield Notice("negative_margin", message)

@@ -86,14 +86,15 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
     most_draws = settings.inner or min(MAX_INNER, process.block_points)
     draws = settings.inner or min(_least_draws(settings.tolerance), most_draws)
     plain = PlainPaths(process, task, pool)
-    first = fit(process, task, _first_size(process, task), pool, meanwhile=plain.start_a_block)
+    size = _first_size(process, task)
+    first = fit(process, task, size, pool, meanwhile=plain.start_a_block)
     current, visited = _pilot(first, plain, draws, task, pool)
     refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
     # The work that may still go on fresh starts.
-    spare = _limit(task) - MIN_REPLICATIONS * current.work
+    spare = _limit(task) / 2 - MIN_REPLICATIONS * current.work
     while True:
         allowed, tally, mean = settings.tolerance * current.scale, current.tally, current.tally.mean()
-        wanted, larger = _replications_wanted(current, task), _larger(current, task)
+        wanted, larger = _replications_wanted(current, task), _larger(size, current, task)
         pilot_work, refit_work = MIN_REPLICATIONS * current.work, _fit_work(process, larger)
         coarse = abs(mean.inner_bias) - 2 * tally.inner_bias_error > allowed / _BIASES_IN_TOLERANCE
         rough = abs(mean.regression_bias) > allowed / _BIASES_IN_TOLERANCE
@@ -104,8 +105,12 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
             spare -= pilot_work
         elif must_refit or (refits and (rough or noisy) and refit_work + pilot_work < spare):
             refitted = fit(process, task, larger, pool, [seen[:, : larger.states // 2] for seen in visited])
-            current, visited = _pilot(refitted, plain, current.draws, task, pool)
-            refits, spare = refits - 1, spare - refit_work - pilot_work
+            again, visited = _pilot(refitted, plain, current.draws, task, pool)
+            if must_refit or (
+                again.check.passed and abs(again.tally.mean().regression_bias) < abs(mean.regression_bias)
+            ):
+                current = again
+            size, refits, spare = larger, refits - 1, spare - refit_work - pilot_work
         elif current.check.failed:
             return current
         elif wanted > _LONG_RUN and tally.count == MIN_REPLICATIONS and current.has_short_blocks and not settings.outer:
@@ -132,10 +137,9 @@ def _extend(current: Run, wanted: int, task: Task, pool: Executor) -> None:
         current.tally.add(replication)
 
 
-def _larger(current: Run, task: Task) -> FitSize:
-    size = current.fit.size
+def _larger(size: FitSize, current: Run, task: Task) -> FitSize:
     states = size.states if task.simulation.outer else _storable(current.fit.process, 3 * size.states)
-    return FitSize(states, min(current.draws, 4 * size.draws), size.terms + _FIRST_TERMS)
+    return FitSize(states, max(min(current.draws, 4 * _FIRST_DRAWS), size.draws), size.terms + _FIRST_TERMS)
 
 
 def _first_size(process: Process, task: Task) -> FitSize:

@@ -58,10 +58,10 @@ def fit(
 
     def survey(number: int) -> tuple[Perils, Array]:
         """What needs no later estimate: the perils, and the states that the review before reaches."""
-        perils = find_perils(process, number, states[number][:, :_PERIL_STATES])
-        return perils, reached_states(
-            process, number, states[number - 1], stream(REACHED, number)
-        ) if number else process.start
+        reached = process.start
+        if number:
+            reached = reached_states(process, number, states[number - 1], stream(REACHED, number))
+        return find_perils(process, number, states[number][:, :_PERIL_STATES], reached[:, : 4 * _PERIL_STATES]), reached
 
     def regress(observations: Observations, typical_risk: float) -> tuple[Estimator, int]:
         if settings.basis is not None:

@@ -12,7 +12,7 @@ from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.lsm.perils import Perils
-from cocval.solvers.lsm.points import Design, Tails
+from cocval.solvers.lsm.points import Design, SteppedSample, Tails
 from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
@@ -61,7 +61,7 @@ class Outcomes:
         values = self.loss.values.take(split)
 
         def halved(law: Sample) -> Sample:
-            return Sample(values, _normalised(law.weights.take(split)))
+            return SteppedSample(values, _normalised(law.weights.take(split)))
 
         rate, pricing = self.terms.rate, self.terms.pricing
         terms = Terms(
@@ -90,7 +90,7 @@ class Review:
         losses = closing[-1] + estimates[VALUE]
         flat = np.argsort(losses, axis=1)
         flat += draws * np.arange(len(flat))[:, None]
-        loss, pricing = Sample(losses.take(flat), weights.take(flat)), None
+        loss, pricing = SteppedSample(losses.take(flat), weights.take(flat)), None
         if (prices := self.process.review_prices(self.number)) is not None:
             pricing = Sample(loss.values, _normalised(weights * np.exp(np.tensordot(prices, shocks, 1))).take(flat))
         terms = Terms(self.process.rates(self.number, states), pricing)

@@ -16,11 +16,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.laws.points import Sample
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.fitting import Fit
 from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE, Outcomes, Review
+from cocval.solvers.lsm.points import SteppedSample
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _CAPITAL_STAKE = 0.06
@@ -140,7 +140,7 @@ def _record_run_off(
     variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
     result.first_defaults[review.number] = paths.solvent * charge.default_probability @ weights
     result.charges[:, review.number] = np.array(charge) @ weights
-    revision = Sample.sorting(totals - best_estimate[:, None], outcomes.weights) if measures else outcomes.loss
+    revision = SteppedSample.sorting(totals - best_estimate[:, None], outcomes.weights) if measures else outcomes.loss
     risks = [measure.required_assets(revision) for measure in measures]
     result.revisions[:, review.number] = np.array([np.sqrt(variance), variance, *risks]) @ weights
     result.payments[review.process.timeline.periods_known_in(review.number)] = (

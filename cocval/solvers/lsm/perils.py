@@ -19,7 +19,7 @@ _RARE = 1.25
 """The least threshold, in standard deviations: a chance of about 10%."""
 _MOST_CHANCE = 0.5
 """Of all perils together. Events that are common between them are better treated as a smooth loss."""
-_HALVINGS = 14
+_HALVINGS = 20
 _CELLS_TO_WIDEN = 16
 """A stratum with this many can spare points for the tails of the other shocks."""
 _BACKGROUND, _SEVERE = 0.3, 2.5
@@ -107,8 +107,11 @@ class Perils:
         return shocks, np.hstack([spared[:, -1:] * weights, shares])
 
 
-def find_perils(process: Process, review: int, states: Array) -> Perils:
-    """The review's perils at these typical states. One shock is always left over, for the points to follow."""
+def find_perils(process: Process, review: int, states: Array, extremes: Array) -> Perils:
+    """The review's perils at these typical states. One shock is always left over, for the points to follow.
+
+    Thresholds that are the same at the `extremes` too are taken not to follow the state.
+    """
     count = process.shocks(review)
     both = Perils(
         process,
@@ -132,5 +135,7 @@ def find_perils(process: Process, review: int, states: Array) -> Perils:
     chosen = chosen[np.argsort(chances[chosen], kind="stable")]
     chosen = chosen[np.cumsum(chances[chosen]) <= _MOST_CHANCE][: count - 1]
     showing = backgrounds[strikes.sum(axis=1).argmax(axis=0), :, np.arange(len(quiet))].T
-    fixed = thresholds[0] if (thresholds[:, chosen] == thresholds[0, chosen]).all() else None
-    return replace(quiet, backgrounds=showing, fixed=fixed).only(chosen)
+    if not (perils := replace(quiet, backgrounds=showing).only(chosen)):
+        return perils
+    everywhere = perils.thresholds(np.hstack([states, extremes]))
+    return replace(perils, fixed=everywhere[0]) if (everywhere == everywhere[0]).all() else perils

@@ -13,6 +13,7 @@ import numpy as np
 from cocval.arrays import Array, Indices
 from cocval.laws import special
 from cocval.laws.normal import normal_density
+from cocval.laws.points import Sample
 
 _NORMAL_CELLS = 1 << 16
 _TABLE_EDGE = 3.5
@@ -24,6 +25,16 @@ class Tails(Enum):
     ONE_SIDE = "one side"
     BOTH_SIDES = "both sides"
     ALL_AROUND = "all around"
+
+
+class SteppedSample(Sample):
+    """The points of a loss that may jump. No quantile is taken from inside a gap that dwarfs those around it."""
+
+    def _bracket(self, level: float) -> tuple[Indices, Array]:
+        below, share = super()._bracket(level)
+        places = (below[:, None] + np.array([-3, 0, 1, 4])).clip(0, self.values.shape[1] - 1)
+        before, between, after = np.diff(np.take_along_axis(self.values, places, axis=1)).T
+        return below, np.where(between > 2 * (before + after), self._quantile_index(level) > below, share)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Selection:
         lines = Shapes(np.full(count, Shape.LINE), np.arange(count), np.zeros(count), np.zeros(count))
         self._pick(lines, np.full(count, -1), count, 1e-8 * good_enough, chance=2, leverage=1.01)
         most, idle = self._most + len(self.terms), 0
-        while len(self.terms) < most and idle < 2 and self._error() > good_enough:
+        while len(self.terms) < most and idle < 3 and self._error() > good_enough:
             shapes, parents = self._draw()
             picks = min(_PICKS_A_ROUND, most - len(self.terms))
             chosen = self._pick(shapes, parents, picks, good_enough, _CHANCE_GAIN, _MAX_LEVERAGE)
