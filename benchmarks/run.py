@@ -12,6 +12,7 @@ from pathlib import Path
 
 import made_up
 import numpy as np
+from hard_models import MODELS as HARD
 from harness import EXAMPLES, MAKEHAM, baseline, cocval, in_turn, model_file, row
 
 AR_GARCH, UNIT_LINKED = EXAMPLES / "ar_garch.yaml", EXAMPLES / "unit_linked.yaml"
@@ -52,22 +53,22 @@ def simulation(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
+    start_up = cocval("value", UNIT_LINKED, "--set", "model.horizon=1", "--set", "solver.outer=32").seconds
     for job, more, rounds in [("default settings", [], 9), ("32,768 paths", ["--set", "solver.outer=32768"], 5)]:
         valuing = partial(cocval, "value", UNIT_LINKED, *more, runs=1)
         one, two = in_turn(partial(valuing, "--jobs", 1), partial(valuing, "--jobs", 2), rounds=rounds)
-        note = f"same digits: {one.output == two.output}"
+        ratio = (one.seconds - start_up) / (two.seconds - start_up)
+        note = f"{ratio:.2f} times after a start-up of {start_up:.2f} s; same digits: {one.output == two.output}"
         row(f"Two threads against one, unit-linked, {job}", two, one.seconds, note)
     for horizon in (10, 20, 40):
-        ours = cocval(
-            "value",
-            UNIT_LINKED,
-            "--set",
-            f"model.horizon={horizon}",
-            "--set",
-            "solver={outer: 4096, inner: 128}",
-            runs=3,
-        )
-        row(f"Unit-linked, {horizon} years, 4,096 paths", ours, note=f"{ours.seconds / horizon:.2f} s a year")
+        ours = cocval("value", UNIT_LINKED, "--set", f"model.horizon={horizon}", runs=3)
+        row(f"Unit-linked, {horizon} years", ours, note=f"{(ours.seconds - start_up) / horizon:.2f} s a year")
+    ours = cocval("value", model_file(folder, "basket", **HARD["basket"].sections), runs=3)
+    row("A put on 12 funds", ours, note=f"margin off by {ours.json()['margin'] / HARD['basket'].truth(4) - 1:+.3%}")
+    annuitants = {"type": "life", "mortality": MAKEHAM, "cohorts": [{"lives": 200, "age": 50, "annuity": 1}]}
+    ours = cocval("compare", model_file(folder, "annuitants", model=annuitants), runs=3)
+    gap = next(method["relative_gap"] for method in ours.json()["methods"] if method["name"] == "lsm")
+    row("`compare`, 200 annuitants for life", ours, note=f"simulated margin off by {gap:+.3%}")
     row("AR-GARCH, 2,000,000 paths", cocval("value", AR_GARCH, "--set", "solver.outer=2000000", runs=1))
 
 

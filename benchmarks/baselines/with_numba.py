@@ -13,36 +13,35 @@ import numpy as np
 from cocval.cli.main import main
 from cocval.laws.count_quantiles import _Table
 from cocval.laws.points import Points
-from cocval.solvers.lsm.basis import Expansion
+from cocval.solvers.lsm.basis import Shapes
 
 compiled = numba.njit(cache=True, nogil=True, fastmath=True)
 
 
 @compiled
-def shape_terms(terms, knots, widths, bends, steps, products):
-    for row in range(len(terms)):
-        line, knot, square = terms[row], knots[row, 0], widths[row] ** 2
+def shapes_at(positions, kinds, axes, knots, widths):
+    terms = np.empty((len(kinds), positions.shape[1]))
+    for row in range(len(kinds)):
+        line, along, kind, knot, square = terms[row], positions[axes[row]], kinds[row], knots[row], widths[row] ** 2
+        if kind == 0:
+            line[:] = along
+            continue
         for point in range(len(line)):
-            distance = line[point] - knot
-            if row >= bends:
-                root = np.sqrt(distance * distance + square)
-                distance = distance + root if row < steps else distance / root
-            line[point] = distance
-    for pair in range(products.shape[1]):
-        line, parent = terms[products[0, pair]], terms[products[1, pair]]
-        for point in range(len(line)):
-            line[point] *= parent[point]
+            distance = along[point] - knot
+            root = np.sqrt(distance * distance + square)
+            line[point] = distance + root if kind == 1 else distance - root if kind == 2 else distance / root
+    return terms
 
 
 @compiled
-def look_up(z, counts, steps, guide, cells_a_unit, centres):
+def look_up(z, steps, guide, cells_a_unit, centres, offsets):
     found = np.empty(z.shape)
     for row in range(z.shape[0]):
         for draw in range(z.shape[1]):
             index = guide[int(z[row, draw] * cells_a_unit + centres[row, 0])]
             while z[row, draw] > steps[index]:
                 index += 1
-            found[row, draw] = counts[index]
+            found[row, draw] = index + offsets[row, 0]
     return found
 
 
@@ -57,17 +56,9 @@ def tails(weights):
     return sums
 
 
-def expand(self, variables):
-    sums = np.zeros((len(self._constants), variables.shape[1])) + self._constants
-    products = np.hstack([np.empty((2, 0), np.intp), *self._products])
-    for first in range(0, variables.shape[1] if len(self._widths) else 0, 2048):
-        terms = self._directions @ variables[:, first : first + 2048]
-        shape_terms(terms, self._knots, self._widths, self._bends, self._steps, products)
-        sums[:, first : first + 2048] += self._coefficients @ terms
-    return sums
-
-
-Expansion.__call__ = expand
-_Table.look_up = lambda t, z: look_up(z, t.counts.ravel(), t.steps.ravel(), t.guide, t.cells_a_unit, t.centres)
+Shapes.at = lambda s, positions: shapes_at(positions, s.kinds, s.axes, s.knots, s.widths)
+_Table.look_up = lambda t, laws, z: look_up(
+    z, t.steps.ravel(), t.guide, t.cells_a_unit, t.centres[laws], t.offsets[laws]
+)
 Points.tails.func = lambda law: tails(np.atleast_2d(law.weights)).reshape(law.weights.shape)
 main()

@@ -136,7 +136,7 @@ def _table(family: _Family, size: Array, p: Array) -> _Table:
     # Each law has a cell below the grid, and one above it.
     half = int(1.5 * width)
     cells_a_unit = half / (_Z_LIMIT + 1e-6)
-    centres = (2 * half + 2) * rows + float(half)
+    centres = np.asarray((2 * half + 2) * rows + half, dtype=float)
     cell_of_step = ((steps * cells_a_unit).clip(-half - 0.5, half + 0.5) + centres + 1).astype(np.intp)
     in_cell = np.bincount(cell_of_step.ravel(), minlength=len(size) * (2 * half + 2))
     most = int(in_cell.reshape(len(size), -1)[:, 1:-1].max())

@@ -5,7 +5,7 @@ from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Amounts, Cell, Inputs, Report, Table, percentage, years
+from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, percentage, years
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 
@@ -24,7 +24,9 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
         *(_validation_tables(diagnosis) if diagnosis.periods else []),
         Table("Verdict", [], [], diagnosis.verdict),
     ]
-    headline = margin_headline({"margin": diagnosis.margin}, (), diagnosis.standard_error)
+    headline = Headline([])
+    if diagnosis.margin is not None:
+        headline = margin_headline({"margin": diagnosis.margin}, (), diagnosis.standard_error)
     return Report(
         f"{diagnosis.name}: diagnosis",
         tables,

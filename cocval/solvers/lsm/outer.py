@@ -38,7 +38,7 @@ def reached_states(process: Process, review: int, before: Array, random: np.rand
 
     First come those with the least and the most of each variable, and then mostly those with few neighbours.
     """
-    count, points = process.shocks(review - 1), min(_REACHED, process.block_points)
+    count, points = process.shocks(review - 1), min(_REACHED, process.block_points, before.shape[1] // 4 * 32)
     opening = before[:, random.integers(before.shape[1], size=points // 32)]
     shocks = random.standard_normal((count, opening.shape[1], 32))
     # Half of the draws have a few large shocks, and half go far in one direction of all of them.

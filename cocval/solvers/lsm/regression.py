@@ -83,11 +83,11 @@ class Observations:
             rows = (np.broadcast_to(formula.evaluate(variables, periods), states.shape[1]) for formula in basis)
             return np.vstack([np.ones(states.shape[1]), *rows])
 
-        coefficients = _least_squares(terms(self.states), self.estimates, self.weights)
+        coefficients = least_squares(terms(self.states), self.estimates, self.weights)
         return lambda states: coefficients @ terms(states), len(basis) + 1
 
 
-def _least_squares(rows: Array, targets: Array, weights: Array) -> Array:
+def least_squares(rows: Array, targets: Array, weights: Array) -> Array:
     """Coefficients [target, row], for rows of any scale and rank."""
     weighted = rows * np.sqrt(weights)
     lengths = np.maximum(np.linalg.norm(weighted, axis=1), 1e-300)

@@ -14,7 +14,7 @@ from cocval.laws.points import Points
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.process import random_stream
-from cocval.solvers.lsm.selection import least_squares
+from cocval.solvers.lsm.regression import least_squares
 from cocval.solvers.nested.charges import (
     CHARGE,
     DEFAULT_OPTION,
