@@ -14,6 +14,7 @@ from cocval.economy.worth import Worth
 from cocval.formulas.formula import Formula
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Notice, Reading, placing
+from cocval.rules.measures import ByYear, each_year
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
 from cocval.rules.rule import Rule
@@ -40,6 +41,11 @@ class Schedule:
 
     timeline: Timeline
     rules: Sequence[Rule]
+
+    @property
+    def measures(self) -> ByYear:
+        """Where the reviews are yearly."""
+        return ByYear(tuple(rule.measure for rule in self.rules))
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,7 +106,8 @@ class Specification:
 
     def task(self, threads: int | None = None, progress: Progress = no_progress) -> Task:
         """What the solver needs. Where reviews are yearly, it also measures what the regimes need."""
-        measures = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
+        stated = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
+        measures = [own for measure in stated for own in each_year(measure, self.timeline.reviews)]
         return Task(
             self.timeline,
             self.schedule.rules,

@@ -27,6 +27,7 @@ RULES = {
         },
         "cost_of_capital": {"rate": 0.1},
     },
+    "spectral_measure": {"risk_measure": {"type": "spectral", "levels": [0.6, 0.9, 0.99], "weights": [3, 4, 0]}},
     "power": {"cost_of_capital": {"rate": 0.02, "utility": {"type": "power", "exponent": 0.4}}},
     "spectral": {
         "risk_measure": {"level": 0.7},
@@ -92,6 +93,11 @@ def plain_rule(losses, weights, sections):
         kind, level = measure.get("type", "var"), measure.get("level", 0.995)
         if kind == "mixed":
             return sum(part["weight"] * assets_by(part) for part in measure["parts"])
+        if kind == "spectral":
+            bands = zip(measure["weights"], measure["levels"], [*measure["levels"][1:], 1], strict=True)
+            return sum(weight * between(low, high) @ y / (high - low) for weight, low, high in bands) / sum(
+                measure["weights"]
+            )
         if kind == "sd":
             return w @ y + measure["multiple"] * np.sqrt(w @ (y - w @ y) ** 2)
         return y[np.argmax(upper >= level - 1e-12)] if kind == "var" else between(level, 2) @ y / (1 - level)

@@ -37,7 +37,10 @@ MEASURE_KEYS = {
     "var": {"level": 0.9},
     "es": {"level": 0.9},
     "sd": {"multiple": 2},
-    "mixed": {"parts": [{"weight": 0.5}, {"type": "es", "level": 0.9, "weight": 0.5}]},
+    "spectral": {"levels": [0.5, 0.9], "weights": [1, 2]},
+    "mixed": {
+        "parts": [{"level": [0.995, 0.9, 0.95, 0.99], "weight": 0.5}, {"type": "es", "level": 0.9, "weight": 0.5}]
+    },
 }
 
 

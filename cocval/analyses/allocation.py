@@ -14,6 +14,7 @@ from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
+from cocval.rules.measures import each_year
 from cocval.rules.regimes import CostOfCapitalRegime, Regime
 from cocval.solvers.gaussian import normal_charge
 from cocval.timeline import Timeline
@@ -81,7 +82,8 @@ def _split_regime(regime: Regime, yearly: Solved) -> tuple[list[float], list[flo
     timeline, view = yearly.spec.timeline, yearly.solution.segments
     assert view is not None
     if isinstance(regime, CostOfCapitalRegime):
-        weights = cost_weights(regime, yearly.spec) * regime.measure.required_assets(STANDARD_NORMAL)
+        multiples = [own.required_assets(STANDARD_NORMAL) for own in each_year(regime.measure, timeline.reviews)]
+        weights = cost_weights(regime, yearly.spec) * multiples
         return _split(weights, *_by_review(view, timeline))
     totals = (moments.sum(axis=1, keepdims=True) for moments in (view.variances, view.covariances))
     return _split(STANDARD_NORMAL.quantile(regime.percentile)[None], *totals)

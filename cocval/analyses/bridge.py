@@ -30,7 +30,7 @@ def bridge(solved: Solved) -> list[BridgeStep]:
     spec, solution = yearly.spec, yearly.solution
     charges, rates = solution.charges, np.nan_to_num(step_rates(spec, solution))
     weights = cost_weights(SOLVENCY_2, spec)
-    costs = rates * modelled_capital(yearly, spec.schedule.rules[0].measure)
+    costs = rates * modelled_capital(yearly, spec.schedule.measures)
     absorbed = costs @ (1 / (1 + rates))
     relieved = absorbed - charges.default_relief @ (1 / (1 + rates))
     filed = regime_margin(SOLVENCY_2, solved).margin

@@ -34,7 +34,7 @@ class Comparison:
 def compare(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Comparison:
     regimes = [*NAMED_REGIMES.values(), *(regime for regime in given.regimes if regime.name not in NAMED_REGIMES)]
     # The bridge needs the best estimate's risk by the file's own measure, which a regime of that measure brings about.
-    own = CostOfCapitalRegime(_BRIDGE, 0.0, measure=given.yearly_schedule.rules[0].measure)
+    own = CostOfCapitalRegime(_BRIDGE, 0.0, measure=given.yearly_schedule.measures)
     spec = replace(given, regimes=[*regimes, own], simulation_keys=())
     with spec.calculating():
         solved = solve(spec, threads, progress)

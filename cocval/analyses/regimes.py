@@ -9,7 +9,7 @@ from cocval.arrays import Array
 from cocval.laws.law import Law
 from cocval.laws.normal import centred_normal
 from cocval.result import RegimeMargin, RegimeTerm
-from cocval.rules.measures import RiskMeasure
+from cocval.rules.measures import ByYear, RiskMeasure
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
@@ -32,12 +32,12 @@ def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simu
     return centred_normal(solution.total_sd), "normal" if solution.total_sd else "exact"
 
 
-def modelled_capital(yearly: Solved, measure: RiskMeasure) -> Array:
+def modelled_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
     """Present values of the expected one-year risk of the best estimate, with no margin inside it."""
-    return np.asarray(yearly.solution.revision_risks[yearly.spec.task().measures.index(measure)])
+    return yearly.spec.task().risks_by(measure, yearly.solution.revision_risks)
 
 
-def solvency_capital(yearly: Solved, measure: RiskMeasure) -> Array:
+def solvency_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
     """Present values of the SCR at each year's start: the user's own, or else the model's."""
     given = yearly.solution.given_capital
     return modelled_capital(yearly, measure) if given is None else given

@@ -24,8 +24,9 @@ from cocval.keys.section import (
     one_of,
     within,
 )
+from cocval.modelfile.risk_measure import require_years
 from cocval.problems import Problems, refusal
-from cocval.rules.measures import RiskMeasure, ValueAtRisk, percent
+from cocval.rules.measures import ByYear, RiskMeasure, ValueAtRisk, each_year, percent
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.rule import Rule
 from cocval.rules.utilities import Expectation, PowerUtility, SpectralUtility, Utility
@@ -126,17 +127,22 @@ class CostOfCapitalSection(Section):
             raise refusal(message, "cost_of_capital", "rate")
         return Formula.parse(self.rate, ("cost_of_capital", "rate"))
 
-    def rules(self, measure: RiskMeasure, timeline: Timeline) -> list[Rule]:
-        """One for each review. A step of d years has the rate (1 + rate)^d - 1 and the level p^d."""
+    def rules(self, measure: RiskMeasure | ByYear, timeline: Timeline) -> list[Rule]:
+        """One for each review. A step of d years has the rate (1 + rate)^d - 1, and p^d for its own year's level p."""
         problems, utility = Problems(), self.utility.build()
+        years = math.ceil(timeline.period_ends[-1] - SAME_TIME)
         with problems.gathering():
-            rates = self._step_rates(timeline)
+            rates = self._step_rates(timeline, years)
+        with problems.gathering():
+            require_years(measure, years, ("risk_measure",))
+        measures = each_year(measure, years)
         if self.liability == "unlimited" and not utility.takes_losses:
             message = (
                 "power utility is not defined for a negative surplus; write liability: limited, or another utility"
             )
             problems.add(message, "cost_of_capital", "liability")
-        plain = isinstance(measure, ValueAtRisk) and self.liability == "limited" and isinstance(utility, Expectation)
+        is_var = all(isinstance(own, ValueAtRisk) for own in measures)
+        plain = is_var and self.liability == "limited" and isinstance(utility, Expectation)
         if timeline.continuous and not plain:
             message = (
                 "the continuous limit is known only for VaR, limited liability and the expectation as utility; "
@@ -144,12 +150,13 @@ class CostOfCapitalSection(Section):
             )
             problems.add(message, "filtration", "reviews_per_year")
         problems.raise_any()
-        steps = zip(timeline.review_lengths.tolist(), rates.tolist(), strict=True)
-        return [Rule(measure.over(length), utility, rate, self.liability == "limited") for length, rate in steps]
+        own_years = (timeline.review_times + SAME_TIME).astype(int).tolist()
+        steps = zip(own_years, timeline.review_lengths.tolist(), rates.tolist(), strict=True)
+        limited = self.liability == "limited"
+        return [Rule(measures[year].over(length), utility, rate, limited) for year, length, rate in steps]
 
-    def _step_rates(self, timeline: Timeline) -> Array:
+    def _step_rates(self, timeline: Timeline, years: int) -> Array:
         starts, lengths = timeline.review_times, timeline.review_lengths
-        years = math.ceil(timeline.period_ends[-1] - SAME_TIME)
         # Where a formula or a price of risk decides, the rules' own rate is never used.
         rate = self.rate if isinstance(self.rate, float | list) else DEFAULT_RATE
         if isinstance(rate, list) and len(rate) < years:

@@ -14,7 +14,8 @@ from cocval.keys.section import Section
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import ModelFile
-from cocval.modelfile.regimes import build_regimes
+from cocval.modelfile.regimes import OwnRegimeSection, build_regimes
+from cocval.modelfile.risk_measure import require_years
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
@@ -107,6 +108,9 @@ def _schedules(given: ModelFile, outline: Outline, curve: Curve | None) -> tuple
 
     own = schedule(given.filtration)
     yearly = own if own.timeline.is_yearly else schedule(given.filtration.yearly())
+    for index, regime in enumerate(given.regimes):
+        if isinstance(regime, OwnRegimeSection):
+            require_years(regime.risk_measure.build(), yearly.timeline.reviews, ("regimes", index, "risk_measure"))
     if curve:
         given.discount.require_length(curve, yearly.timeline.reviews)
     return own, yearly

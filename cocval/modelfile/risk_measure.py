@@ -1,19 +1,35 @@
 """The section `risk_measure`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, Field, create_model, field_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from cocval.keys.section import (
     Items,
     NotNegative,
     Number,
+    OneOrList,
     Section,
     one_of,
+    within,
 )
-from cocval.rules.measures import ExpectedShortfall, Mixture, RiskMeasure, StandardDeviation, ValueAtRisk
+from cocval.laws.normal import STANDARD_NORMAL
+from cocval.problems import Key, refusal
+from cocval.rules.measures import (
+    ByYear,
+    ExpectedShortfall,
+    Mixture,
+    RiskMeasure,
+    Spectral,
+    StandardDeviation,
+    ValueAtRisk,
+    each_year,
+)
 
 HIGHEST_LEVEL = 0.99999999
+BY_YEAR = ("level", "multiple")
+"""The keys that may hold a list by year."""
 
 
 def _level(level: float) -> float:
@@ -29,31 +45,96 @@ def _level(level: float) -> float:
 Level: TypeAlias = Annotated[Number, AfterValidator(_level), Field(description="a probability, such as 0.99")]
 
 
-class VarSection(Section):
+class _Measure(Section):
+    @property
+    def years(self) -> int | None:
+        """How many its lists by year cover, if it has any."""
+        return min((len(given) for key, given in self if key in BY_YEAR and isinstance(given, list)), default=None)
+
+    def in_year(self, year: int) -> RiskMeasure:
+        """Years count from 0."""
+        raise NotImplementedError
+
+    def build(self) -> RiskMeasure | ByYear:
+        return self.in_year(0) if self.years is None else ByYear(tuple(map(self.in_year, range(self.years))))
+
+
+def _of_year(given: float | list[float], year: int) -> float:
+    return given[year] if isinstance(given, list) else given
+
+
+def require_years(measure: RiskMeasure | ByYear, years: int, key: Key) -> None:
+    if (given := len(each_year(measure, years))) < years:
+        raise refusal(f"a list has {given} entries for a run-off of {years} years; give {years}, or one number", *key)
+
+
+_Levels: TypeAlias = Annotated[OneOrList[Level], Field(description="a probability, such as 0.99, or a list by year")]
+
+
+class VarSection(_Measure):
     type: Literal["var"] = "var"
-    level: Level = 0.995
+    level: _Levels = 0.995
 
-    def build(self) -> RiskMeasure:
-        return ValueAtRisk(self.level)
+    def in_year(self, year: int) -> RiskMeasure:
+        return ValueAtRisk(_of_year(self.level, year))
 
 
-class EsSection(Section):
+class EsSection(_Measure):
     type: Literal["es"]
-    level: Level
+    level: _Levels
 
-    def build(self) -> RiskMeasure:
-        return ExpectedShortfall(self.level)
+    def in_year(self, year: int) -> RiskMeasure:
+        return ExpectedShortfall(_of_year(self.level, year))
 
 
-class SdSection(Section):
+class SdSection(_Measure):
     type: Literal["sd"]
-    multiple: Annotated[NotNegative, Field(description="how many standard deviations are held above the mean")]
+    multiple: Annotated[
+        OneOrList[NotNegative],
+        Field(description="how many standard deviations are held above the mean, or a list by year"),
+    ]
 
-    def build(self) -> RiskMeasure:
-        return StandardDeviation(self.multiple)
+    def in_year(self, year: int) -> RiskMeasure:
+        return StandardDeviation(_of_year(self.multiple, year))
 
 
-_PLAIN_MEASURES: dict[str, type[Section]] = {"var": VarSection, "es": EsSection, "sd": SdSection}
+class SpectralMeasureSection(_Measure):
+    type: Literal["spectral"]
+    weights: Annotated[
+        Items[NotNegative],
+        Field(max_length=100, description="one for each band of the loss's quantiles, smallest losses first"),
+    ]
+    levels: Annotated[
+        Items[Annotated[Number, within(0, HIGHEST_LEVEL)]] | None,
+        Field(description="where each band starts; without it the bands are equally likely"),
+    ] = None
+
+    @model_validator(mode="after")
+    def _sound_bands(self) -> Self:
+        if self.levels and len(self.levels) != len(self.weights):
+            raise ValueError("give as many levels as weights: each band runs from its level to the next, or to 1")
+        if any(later < earlier + 1e-9 for earlier, later in pairwise(self.levels or ())):
+            raise ValueError("the levels do not rise; write them in ascending order")
+        if not any(self.weights):
+            raise ValueError("all the weights are zero; make one of them positive")
+        if self.in_year(0).required_assets(STANDARD_NORMAL) < -1e-9:
+            raise ValueError(
+                "these weights favour small losses, and require less than the mean; put the worst band last"
+            )
+        return self
+
+    def in_year(self, year: int) -> RiskMeasure:
+        count, total = len(self.weights), sum(self.weights)
+        levels = self.levels or [band / count for band in range(count)]
+        return Spectral(tuple(levels), tuple(weight / total for weight in self.weights))
+
+
+_PLAIN_MEASURES: dict[str, type[Section]] = {
+    "var": VarSection,
+    "es": EsSection,
+    "sd": SdSection,
+    "spectral": SpectralMeasureSection,
+}
 """A new measure is named here."""
 
 
@@ -72,7 +153,7 @@ else:
     Part = one_of("type", _PARTS, "var")
 
 
-class MixedSection(Section):
+class MixedSection(_Measure):
     type: Literal["mixed"]
     parts: Annotated[Items[Part], Field(max_length=100, description="a list of measures, each with its weight")]
 
@@ -83,9 +164,13 @@ class MixedSection(Section):
             raise ValueError(f"the weights add up to {total:.10g}; make them add up to 1")
         return parts
 
-    def build(self) -> RiskMeasure:
+    @property
+    def years(self) -> int | None:
+        return min(filter(None, (part.years for part in self.parts)), default=None)
+
+    def in_year(self, year: int) -> RiskMeasure:
         total = sum(part.weight for part in self.parts)
-        return Mixture(tuple((part.weight / total, part.build()) for part in self.parts if part.weight))
+        return Mixture(tuple((part.weight / total, part.in_year(year)) for part in self.parts if part.weight))
 
 
 MEASURES = _PLAIN_MEASURES | {"mixed": MixedSection}

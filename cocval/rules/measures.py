@@ -100,6 +100,39 @@ class StandardDeviation:
 
 
 @dataclass(frozen=True)
+class Spectral:
+    """A weighted average of the loss's quantiles (Engsner 2022, formula 20), with a weighting that is flat in bands.
+
+    Each band runs from its level to the next, and the last to 1. Their weights sum to 1.
+    """
+
+    levels: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def tail(self) -> float:
+        return 1 - self._steps()[-1][0]
+
+    def required_assets(self, loss: Law) -> Array:
+        return np.asarray(sum(step * upper_integral(loss, level) for level, step in self._steps()))
+
+    def sensitivity(self, loss: Points) -> Array:
+        return np.asarray(sum(step * loss.upper_weights(level) for level, step in self._steps()))
+
+    def over(self, years: float) -> RiskMeasure:
+        return Spectral(tuple(level**years for level in self.levels), self.weights)
+
+    def describe(self) -> str:
+        bands = zip(self.weights, self.levels, strict=True)
+        return "spectral, " + ", ".join(f"{weight:.4g} from {100 * level:.8g}%" for weight, level in bands)
+
+    def _steps(self) -> list[tuple[float, float]]:
+        """The levels at which the weighting's density changes, and by how much."""
+        steps = np.diff(np.array(self.weights) / np.diff(self.levels, append=1), prepend=0).tolist()
+        return [(level, step) for level, step in zip(self.levels, steps, strict=True) if step]
+
+
+@dataclass(frozen=True)
 class Mixture:
     """A weighted average of measures. The weights sum to 1."""
 
@@ -120,3 +153,18 @@ class Mixture:
 
     def describe(self) -> str:
         return " + ".join(f"{weight:.10g} x ({part.describe()})" for weight, part in self.parts)
+
+
+@dataclass(frozen=True)
+class ByYear:
+    """A measure for each year from the valuation date."""
+
+    measures: tuple[RiskMeasure, ...]
+
+    def describe(self) -> str:
+        first, last = self.measures[0].describe(), self.measures[-1].describe()
+        return f"by year, from {first} in the first to {last} in year {len(self.measures)}"
+
+
+def each_year(measure: RiskMeasure | ByYear, years: int) -> tuple[RiskMeasure, ...]:
+    return measure.measures[:years] if isinstance(measure, ByYear) else (measure,) * years

@@ -6,7 +6,7 @@ margin = rate * sum over t = 0, 1, ... of max(taper^t, floor) * SCR(t) * d(t + 1
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from cocval.rules.measures import ExpectedShortfall, RiskMeasure, ValueAtRisk
+from cocval.rules.measures import ByYear, ExpectedShortfall, RiskMeasure, ValueAtRisk
 
 SOLVENCY_CAPITAL = ValueAtRisk(0.995)
 
@@ -17,7 +17,7 @@ class CostOfCapitalRegime:
     rate: float
     taper: float = 1.0
     floor: float = 0.0
-    measure: RiskMeasure = SOLVENCY_CAPITAL
+    measure: RiskMeasure | ByYear = SOLVENCY_CAPITAL
     source: str = "the model file"
     on_basic_curve: bool = False
     """Whether it leaves out a volatility adjustment, both in its discounting and in its SCR."""

@@ -7,6 +7,7 @@ from cocval.economy.curve import Curve
 from cocval.economy.discount import DiscountSection
 from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
+from cocval.modelfile.risk_measure import BY_YEAR
 from cocval.runs.movement_data import Content
 from cocval.runs.movement_expected import forward_spot, later_rates
 from cocval.specification import Specification
@@ -80,7 +81,7 @@ class Parts:
         return replace(self, discount={}, segment_discounts=dict.fromkeys(self.segment_discounts))
 
     def after(self, years: float, spec: Specification) -> "Parts":
-        """The same curves and rates, as seen from a later date."""
+        """The same curves, rates and levels, as seen from a later date."""
         curves = {
             segment.name: curve for segment, curve in zip(spec.model.outline.segments, spec.curves[1:], strict=True)
         }
@@ -90,6 +91,8 @@ class Parts:
             discount=_forward(self.discount, spec.curve, years),
             cost_of_capital=self.cost_of_capital
             | ({"rate": later_rates(rate, years)} if isinstance(rate, list) else {}),
+            risk_measure=_later_levels(self.risk_measure, years),
+            regimes=_later_levels(self.regimes, years),
             segment_discounts={
                 name: _forward(own, curves[name], years) if _has_curve(own) else own
                 for name, own in self.segment_discounts.items()
@@ -103,6 +106,18 @@ class Parts:
             segment_discounts=other.segment_discounts | self.segment_discounts,
             segment_observes=other.segment_observes | self.segment_observes,
         )
+
+
+def _later_levels(content: Any, years: float) -> Any:
+    """With the lists by year of the risk measures in it counted from this time."""
+    if isinstance(content, list):
+        return [_later_levels(item, years) for item in content]
+    if not isinstance(content, dict):
+        return content
+    return {
+        key: later_rates(given, years) if key in BY_YEAR and isinstance(given, list) else _later_levels(given, years)
+        for key, given in content.items()
+    }
 
 
 def _has_curve(discount: Content | None) -> TypeGuard[Content]:

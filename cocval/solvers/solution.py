@@ -12,7 +12,7 @@ from cocval.exhibits import Exhibit
 from cocval.formulas.formula import Formula
 from cocval.laws.law import Law
 from cocval.problems import Notice
-from cocval.rules.measures import RiskMeasure
+from cocval.rules.measures import ByYear, RiskMeasure, each_year
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.rule import Charge, Rule
@@ -61,6 +61,11 @@ class Task:
     """Whether the law of the total payment will give a margin, and so needs more care."""
     threads: int = field(default_factory=available_cores)
     progress: Progress = no_progress
+
+    def risks_by(self, measure: RiskMeasure | ByYear, risks: Array) -> Array:
+        """From risks that end in [measure of the task, review], those by this measure at each yearly review."""
+        rows = [self.measures.index(own) for own in each_year(measure, self.timeline.reviews)]
+        return risks[..., rows, range(len(rows))]
 
     def require_fixed_rate(self) -> None:
         if self.prices:

@@ -65,7 +65,7 @@ def _obstacle(inputs: Mapping[str, Any], reviews: int) -> str | None:
     if cost.get("price_of_risk") is not None:
         return "capital is valued under a pricing measure"
     if not live.has_formula(inputs["risk_measure"]):
-        return "the risk measure has no spreadsheet formula"
+        return "the risk measure changes by year, or has no spreadsheet formula"
     if cost["utility"]["type"] != "expectation":
         return f"the investor has a {cost['utility']['type']} utility"
     if inputs["filtration"].get("reviews_per_year") == "continuous":

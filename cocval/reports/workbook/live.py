@@ -65,7 +65,10 @@ def part_sections(measure: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
 
 
 def has_formula(measure: Mapping[str, Any]) -> bool:
-    return all(section["type"] in PART_NAMES for section in part_sections(measure))
+    """Whether one formula serves for all years."""
+    sections = part_sections(measure)
+    is_listed = any(isinstance(given, list) for section in sections for given in section.values())
+    return not is_listed and all(section["type"] in PART_NAMES for section in sections)
 
 
 def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[Part]:
