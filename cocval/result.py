@@ -77,6 +77,87 @@ class RegimeMargin:
     reason: str | None = None
     """Why there is no margin."""
     terms: tuple[RegimeTerm, ...] = ()
+    technical_provisions: float | None = None
+    """The file's best estimate plus this margin."""
+    confidence_level: float | None = None
+    """The chance that the total payment stays within `value`."""
+    best_estimate: float | None = None
+    """On the regime's own discount, if it has one."""
+    value: float | None = None
+    """That best estimate plus this margin."""
+    discount: str | None = None
+    """Its own, in words."""
+    on_files_curve: bool = True
+    """Whether the margin is worked out on the curves of the result's `periods`."""
+    scr: str | None = None
+    """modelled, given or standard_formula."""
+    distribution: str | None = None
+    least_sds: float | None = None
+
+
+@dataclass(frozen=True)
+class ScrYear:
+    """The standard formula at one time, in money of that time."""
+
+    time: float
+    non_life: float
+    health: float
+    life: float
+    counterparty: float
+    diversification: float
+    """The four modules less the basic SCR."""
+    basic: float
+    operational: float
+    total: float
+    life_risks: dict[str, float]
+    lapse_stresses: dict[str, float]
+    """The lapse risk is the largest of them."""
+    gross_best_estimate: float
+    earned_premium: float
+    discount_factor: float
+    """At that time."""
+
+
+@dataclass(frozen=True)
+class Undertaking:
+    """A reference undertaking: non_life, with health, or life."""
+
+    name: str
+    years: tuple[ScrYear, ...]
+
+
+@dataclass(frozen=True)
+class LineYear:
+    """In money of its time."""
+
+    time: float
+    premium_volume: float
+    premium_sigma: float
+    reserve_volume: float
+    reserve_sigma: float
+    charge: float
+    """The premium and reserve risk of the line alone."""
+
+
+@dataclass(frozen=True)
+class ScrLine:
+    name: str
+    module: str
+    years: tuple[LineYear, ...]
+
+
+@dataclass(frozen=True)
+class Scr:
+    """The standard formula, with all that is needed to work it out again."""
+
+    method: str
+    years: tuple[ScrYear, ...]
+    """The undertakings' figures, added."""
+    undertakings: tuple[Undertaking, ...]
+    lines: tuple[ScrLine, ...]
+    parameters: dict[str, Any]
+    left_out: tuple[str, ...]
+    source: str
 
 
 @dataclass(frozen=True)
@@ -170,6 +251,8 @@ class Result:
     ceded_best_estimate: float
     uplifts: tuple[Uplift, ...]
     origins: tuple[OriginShare, ...]
+    scr: Scr | None
+    """None unless the file asks for the standard formula."""
     exhibits: tuple[Exhibit, ...]
     """The JSON has them as `details`."""
 

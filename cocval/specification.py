@@ -1,6 +1,6 @@
 """A checked valuation: everything that `value` needs, with no file left to read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -16,7 +16,7 @@ from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Notice, Reading, placing
 from cocval.rules.measures import ByYear, each_year
 from cocval.rules.pricing import PricesOfRisk
-from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.rules.rule import Rule
 from cocval.solvers.solution import Progress, SimulationSettings, Task, available_cores, no_progress
 from cocval.timeline import Timeline
@@ -48,6 +48,27 @@ class Schedule:
         return ByYear(tuple(rule.measure for rule in self.rules))
 
 
+@dataclass(frozen=True)
+class StandardFormula:
+    """What the standard formula needs beside the model. The amounts are at time 0."""
+
+    counterparty: float
+    earned_premium: Mapping[str, float]
+    """By reference undertaking."""
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeCurve:
+    """A regime's own discount: a curve in place of the file's and every segment's, or else a shift of each."""
+
+    curve: Curve | None
+    shift: float
+    words: str
+
+    def __call__(self, stated: Curve) -> Curve:
+        return self.curve or Curve(stated.spot + self.shift, stated.basic and self(stated.basic))
+
+
 @dataclass(frozen=True, repr=False)
 class Specification:
     """Comes from `cocval.load`. Only `name` is public: treat the rest as opaque."""
@@ -66,6 +87,9 @@ class Specification:
     simulation_keys: Sequence[str]
     """The simulation settings that the user gave."""
     regimes: Sequence[Regime]
+    regime_curves: Mapping[str, RegimeCurve]
+    """By the name of each regime that has its own."""
+    standard_formula: StandardFormula | None
     replication: Replication | None
     valuation_date: date | None
     currency: str | None
@@ -104,6 +128,9 @@ class Specification:
         """Whether some segments have a curve other than the file's."""
         return any(not np.array_equal(curve.spot, self.curve.spot) for curve in self.curves[1:])
 
+    def charges_standard_formula(self, regime: Regime) -> bool:
+        return self.standard_formula is not None and needs_basic_curve(regime)
+
     def task(self, threads: int | None = None, progress: Progress = no_progress) -> Task:
         """What the solver needs. Where reviews are yearly, it also measures what the regimes need."""
         stated = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
@@ -115,7 +142,7 @@ class Specification:
             self.prices,
             self.rate_formula,
             list(dict.fromkeys(measures)) if self.timeline.is_yearly else (),
-            any(isinstance(regime, PercentileRegime) for regime in self.regimes),
+            any(isinstance(regime, PercentileRegime) and not regime.distribution for regime in self.regimes),
             threads or available_cores(),
             progress,
         )

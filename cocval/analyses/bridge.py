@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cocval.analyses.regimes import cost_weights, modelled_capital, regime_margin, solvency_capital
+from cocval.analyses.regimes import cost_weights, modelled_capital, own_capital, regime_margin
 from cocval.analyses.solving import Solved
 from cocval.analyses.valuation import step_rates
 from cocval.arrays import Array
@@ -43,8 +43,14 @@ def bridge(solved: Solved) -> list[BridgeStep]:
         ("limited_liability", "Limited liability", relieved),
     ]
     if basic is not yearly:
-        adjusted = float(weights @ solvency_capital(yearly, SOLVENCY_2.measure))
-        stages.insert(1, ("volatility_adjustment", "The curve's volatility adjustment", adjusted))
+        adjusted = float(weights @ own_capital(yearly, SOLVENCY_2.measure))
+        if SOLVENCY_2.name in spec.regime_curves:
+            stages.insert(1, ("curve", "The file's curve in place of the regime's", adjusted))
+        else:
+            stages.insert(1, ("volatility_adjustment", "The curve's volatility adjustment", adjusted))
+    if spec.standard_formula:
+        modelled = float(cost_weights(SOLVENCY_2, basic.spec) @ own_capital(basic, SOLVENCY_2.measure))
+        stages.insert(1, ("modelled_scr", "The model's own SCR in place of the standard formula", modelled))
     if charges.risk_aversion.any():
         stages.append(("utility", "The investor's utility", relieved + charges.risk_aversion @ (1 / (1 + rates))))
     stages.append(("remainder", "A non-normal law, and the risk in future margins", charges.margin.sum()))

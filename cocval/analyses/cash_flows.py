@@ -1,11 +1,13 @@
 """A valuation's expected cash flows, part by part."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cocval.analyses.solving import Solved, solve
+from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.models.wrappers.linear import Retained
 from cocval.result import Uplift
@@ -27,13 +29,50 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
     return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
 
 
+class Part(NamedTuple):
+    """The finest piece of the business that has cash flows of its own."""
+
+    segment: str | None
+    origin: str | None
+    is_unearned: bool
+    """Whether it is premium provision at time 0."""
+
+    @classmethod
+    def of(cls, flow: CashFlow) -> "Part":
+        return cls(flow.segment, flow.origin, flow.origin == "unearned")
+
+
+@dataclass(frozen=True)
+class Provisions:
+    """Arrays are indexed [part, time], at times 0, 1, ..."""
+
+    parts: Sequence[Part]
+    net: Array
+    """The present value of what is left to pay."""
+    ceded: Array
+    factors: Array
+    """The discount factors of the part's own curve."""
+
+
+def provisions(yearly: Solved) -> Provisions:
+    spec, flows, years = yearly.spec, yearly.once(expected_flows), yearly.spec.timeline.reviews
+    rows = {part: row for row, part in enumerate(dict.fromkeys(map(Part.of, flows)))}
+    net, ceded, factors = np.zeros((3, len(rows), years))
+    for flow in flows:
+        row, worth = rows[Part.of(flow)], spec.worth.of(flow)
+        net[row] += np.bincount(flow.years, worth * flow.amounts, years)
+        ceded[row] += np.bincount(flow.years, worth * flow.ceded, years)
+        factors[row] = spec.worth.under(flow.curve).curve.factors(spec.timeline.review_times)
+    return Provisions(list(rows), remaining(net), remaining(ceded), factors)
+
+
 def ceded_and_uplifts(solved: Solved) -> tuple[float, tuple[Uplift, ...]]:
     """The present values of what reinsurers pay, and of each uplift."""
     spec, ceded = solved.spec, 0.0
     if not spec.model.outline.is_wrapped:
         return ceded, ()
     uplifts: dict[str, float] = {}
-    for flow in expected_flows(solved):
+    for flow in solved.once(expected_flows):
         worth = spec.worth.of(flow)
         ceded += float((worth * flow.ceded).sum())
         if flow.uplift is not None:
@@ -46,5 +85,5 @@ def rate_sensitivity(solved: Solved) -> float:
     worth = solved.spec.worth
     return sum(
         float((worth.of(flow) * flow.amounts) @ worth.under(flow.curve).curve.durations(flow.times))
-        for flow in expected_flows(solved)
+        for flow in solved.once(expected_flows)
     )

@@ -11,7 +11,7 @@ from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
 from cocval.problems import InputError, Notice
 from cocval.result import Result
-from cocval.rules.regimes import NAMED_REGIMES, SOLVENCY_2, CostOfCapitalRegime
+from cocval.rules.regimes import ALWAYS_COMPARED, SOLVENCY_2, CostOfCapitalRegime
 from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 
@@ -32,7 +32,7 @@ class Comparison:
 
 
 def compare(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Comparison:
-    regimes = [*NAMED_REGIMES.values(), *(regime for regime in given.regimes if regime.name not in NAMED_REGIMES)]
+    regimes = [*ALWAYS_COMPARED.values(), *(regime for regime in given.regimes if regime.name not in ALWAYS_COMPARED)]
     # The bridge needs the best estimate's risk by the file's own measure, which a regime of that measure brings about.
     own = CostOfCapitalRegime(_BRIDGE, 0.0, measure=given.yearly_schedule.measures)
     spec = replace(given, regimes=[*regimes, own], simulation_keys=())

@@ -18,3 +18,5 @@ class Method:
     gap: float | None = None
     """The margin less that of the reference solver."""
     relative_gap: float | None = None
+    gap_to_projection: float | None = None
+    """For a simplification: its margin over that of `solvency2` with every year's SCR projected, less 1."""

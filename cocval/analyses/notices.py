@@ -26,12 +26,32 @@ def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice
     spec, choice, solution = solved.spec, solved.choice, solved.solution
     return (
         *(n for n in spec.notices if n.code != "volatility_adjustment" or any(map(needs_basic_curve, regimes))),
+        *_of_scr(spec, regimes),
         *_of_solver(spec, choice, solution),
         *_surprises(solution),
         *_of_settings(spec, choice),
         *_of_percentiles(spec, solution),
         *(_of_yearly_run(solved.yearly, choice) if regimes and not spec.timeline.is_yearly else ()),
     )
+
+
+def _of_scr(spec: Specification, regimes: Sequence[Regime]) -> Iterator[Notice]:
+    has_solvency = any(map(needs_basic_curve, regimes))
+    if spec.standard_formula and not has_solvency:
+        message = (
+            "No regime charges for the standard formula. For a margin on it, add solvency2 or a UK one to regimes."
+        )
+        yield Notice("unused_setting", message)
+    if (
+        has_solvency
+        and not spec.standard_formula
+        and any(b.gives_capital for b in spec.model.outline.businesses.values())
+    ):
+        message = (
+            "A run-off with no scr of its own is charged for its line's premium and reserve risk only. For operational "
+            "risk and the prescribed correlations too, write `scr: standard_formula` at the top of the file."
+        )
+        yield Notice("partial_standard_formula", message)
 
 
 def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
@@ -109,7 +129,7 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
 
 def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]:
     """Where a percentile comes from a normal law, and the first skewness term would move it by over 5%."""
-    regimes = [regime for regime in spec.regimes if isinstance(regime, PercentileRegime)]
+    regimes = [regime for regime in spec.regimes if isinstance(regime, PercentileRegime) and not regime.distribution]
     if solution.total or not regimes:
         return
     try:

@@ -1,26 +1,28 @@
 """The regulators' margins, from a solution with yearly reviews."""
 
+import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.law import Law
 from cocval.laws.normal import centred_normal
 from cocval.result import RegimeMargin, RegimeTerm
 from cocval.rules.measures import ByYear, RiskMeasure
-from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime
+from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, lognormal_level
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 
-SCR_AS_GIVEN = "the SCR as given"
-WITHOUT_ADJUSTMENT = ", on the curve without its volatility adjustment"
 _PERCENTILE_METHODS = {
     "exact": "the exact law of the total payment",
     "normal": "a normal law with the total payment's sd",
     "simulated": "simulated total payments",
 }
+_NO_VARIANCE = "the total payment has no finite variance"
 
 
 def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simulated"]] | None:
@@ -32,15 +34,33 @@ def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simu
     return centred_normal(solution.total_sd), "normal" if solution.total_sd else "exact"
 
 
+def confidence_level(solution: Solution, margin: float) -> float | None:
+    """The chance that the total payment stays within the best estimate plus this margin."""
+    # A certain total stays within its value, but for rounding.
+    allowed = margin + 1e-12 * np.abs(solution.payments).sum() * (solution.simulated is not None)
+    return 1 - float(total[0].exceedance(np.asarray(allowed))) if (total := total_law(solution)) else None
+
+
 def modelled_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
     """Present values of the expected one-year risk of the best estimate, with no margin inside it."""
     return yearly.spec.task().risks_by(measure, yearly.solution.revision_risks)
 
 
-def solvency_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
+def own_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
     """Present values of the SCR at each year's start: the user's own, or else the model's."""
     given = yearly.solution.given_capital
     return modelled_capital(yearly, measure) if given is None else given
+
+
+def solvency_capital(yearly: Solved, regime: CostOfCapitalRegime) -> Array:
+    """Present values of the SCR that the regime charges for."""
+    if yearly.spec.charges_standard_formula(regime):
+        return np.asarray(standard_capital(yearly).shares.sum(axis=0) * opening_factors(yearly.spec))
+    return own_capital(yearly, regime.measure)
+
+
+def opening_factors(spec: Specification) -> Array:
+    return spec.curve.factors(spec.timeline.review_times)
 
 
 def _tapered(regime: CostOfCapitalRegime, years: Array) -> Array:
@@ -50,27 +70,68 @@ def _tapered(regime: CostOfCapitalRegime, years: Array) -> Array:
 def cost_weights(regime: CostOfCapitalRegime, spec: Specification) -> Array:
     """What the regime charges for each unit of a year's SCR at present value."""
     years = spec.timeline.review_times
-    one_year = spec.curve.factors(years + 1) / spec.curve.factors(years)
-    return np.asarray(regime.rate * _tapered(regime, years) * one_year)
+    return np.asarray(regime.rate * _tapered(regime, years) * spec.curve.factors(years + 1) / opening_factors(spec))
 
 
 def regime_margin(regime: Regime, solved: Solved) -> RegimeMargin:
-    yearly = solved.for_regime(regime)
-    spec, solution = yearly.spec, yearly.solution
-    if isinstance(regime, PercentileRegime):
-        if (total := total_law(solution)) is None:
-            reason = "the total payment has no finite variance; --solver lsm simulates its percentile"
-            return RegimeMargin(regime.name, None, percentile=regime.percentile, reason=reason)
-        margin = float(total[0].quantile(regime.percentile))
-        return RegimeMargin(regime.name, margin, percentile=regime.percentile, method=_PERCENTILE_METHODS[total[1]])
-    capital = solvency_capital(yearly, regime.measure)
-    years, curve = spec.timeline.review_times, spec.curve
-    costs = cost_weights(regime, spec) * capital
-    weights = _tapered(regime, years)
-    columns = np.array([years, capital / curve.factors(years), weights, curve.factors(years + 1), costs])
-    own = solution.given_capital is not None
-    method = SCR_AS_GIVEN if own else f"{regime.measure.describe()} of the best estimate's one-year revision"
-    method += WITHOUT_ADJUSTMENT * (yearly is not solved.yearly)
+    yearly, stated = solved.for_regime(regime), solved.on_curve_of(regime)
+    found = _percentile(regime, yearly.solution) if isinstance(regime, PercentileRegime) else _cost(regime, yearly)
+    own = solved.spec.regime_curves.get(regime.name)
+    if own:
+        found = replace(found, discount=own.words, method=found.method and f"{found.method}, on its own curve")
+    if yearly is not stated:
+        found = replace(found, method=f"{found.method}, on the curve without its volatility adjustment")
+    files_estimate = float(solved.solution.payments.sum())
+    best_estimate = float(stated.solution.payments.sum()) if own else files_estimate
+    found = replace(found, best_estimate=best_estimate, on_files_curve=yearly is solved.yearly)
+    if found.margin is None:
+        return found
+    if found.distribution == "lognormal":
+        level: float | None = lognormal_level(found.margin, best_estimate, stated.solution.total_sd)
+    else:
+        level = confidence_level(stated.solution, found.margin)
+    return replace(
+        found,
+        technical_provisions=files_estimate + found.margin,
+        value=best_estimate + found.margin,
+        confidence_level=level,
+    )
+
+
+def _percentile(regime: PercentileRegime, solution: Solution) -> RegimeMargin:
+    blank = RegimeMargin(
+        regime.name,
+        None,
+        percentile=regime.percentile,
+        source=regime.source,
+        distribution=regime.distribution,
+        least_sds=regime.least_sds,
+    )
+    mean, sd, total = float(solution.payments.sum()), solution.total_sd, total_law(solution)
+    if math.isinf(sd) and (regime.distribution or regime.least_sds):
+        return replace(blank, reason=_NO_VARIANCE)
+    if total is None:
+        return replace(blank, reason=f"{_NO_VARIANCE}; --solver lsm simulates its percentile")
+    if regime.distribution is None:
+        margin, method = regime.floored(float(total[0].quantile(regime.percentile)), sd), _PERCENTILE_METHODS[total[1]]
+        return replace(blank, margin=margin, method=method)
+    if (matched := regime.matched(mean, sd)) is None:
+        return replace(blank, reason="a lognormal law needs a positive best estimate")
+    return replace(blank, margin=matched, method="a lognormal law with the total payment's mean and sd")
+
+
+def _cost(regime: CostOfCapitalRegime, yearly: Solved) -> RegimeMargin:
+    spec, capital = yearly.spec, solvency_capital(yearly, regime)
+    years, costs = spec.timeline.review_times, cost_weights(regime, spec) * capital
+    columns = [years, capital / opening_factors(spec), _tapered(regime, years), spec.curve.factors(years + 1), costs]
+    if spec.charges_standard_formula(regime):
+        scr, method = "standard_formula", "the standard formula"
+    elif yearly.solution.given_capital is None:
+        scr, method = "modelled", f"{regime.measure.describe()} of the best estimate's one-year revision"
+    elif spec.model.outline.business.gives_capital:
+        scr, method = "given", "the premium and reserve risk of the line"
+    else:
+        scr, method = "given", "the SCR as given"
     return RegimeMargin(
         name=regime.name,
         margin=float(costs.sum()),
@@ -80,5 +141,6 @@ def regime_margin(regime: Regime, solved: Solved) -> RegimeMargin:
         floor=regime.floor,
         method=method,
         source=regime.source,
-        terms=tuple(RegimeTerm(*row) for row in columns.T.tolist()),
+        terms=tuple(RegimeTerm(*row) for row in np.transpose(columns).tolist()),
+        scr=scr,
     )

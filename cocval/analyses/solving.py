@@ -1,7 +1,9 @@
 """A specification with its solution, and the other runs of it that the regulators' formulas need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from cocval.solvers.choice import Choice, applicable, choose
 from cocval.solvers.solution import Progress, Solution
 from cocval.specification import Specification
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -20,6 +24,7 @@ class Solved:
     solution: Solution
     threads: int | None = field(repr=False)
     progress: Progress = field(repr=False)
+    _kept: dict[object, object] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
     def yearly(self) -> "Solved":
@@ -30,16 +35,29 @@ class Solved:
         can = spec.solver == "auto" or spec.solver in solvers_for(spec)
         return solve(spec if can else replace(spec, solver="auto"), self.threads, self.progress)
 
-    def for_regime(self, regime: Regime) -> "Solved":
-        """The same valuation as the regime sees it: yearly, and on its curve."""
-        return self.yearly._on_basic_curves if needs_basic_curve(regime) else self.yearly
+    def once(self, work: Callable[["Solved"], T]) -> T:
+        """What `work` makes of this valuation, kept for the next time."""
+        if work not in self._kept:
+            self._kept[work] = work(self)
+        return cast(T, self._kept[work])
 
-    @cached_property
-    def _on_basic_curves(self) -> "Solved":
-        spec = self.spec
-        if not any(curve.basic for curve in spec.curves):
-            return self
-        return solve(replace(spec, worth=replace(spec.worth, rebase=Curve.unadjusted)), self.threads, self.progress)
+    def on_curve_of(self, regime: Regime) -> "Solved":
+        """The same valuation with a review each year, on the regime's own discount if it has one."""
+        own = self.spec.regime_curves.get(regime.name)
+        return self.yearly._rebased(own) if own else self.yearly
+
+    def for_regime(self, regime: Regime) -> "Solved":
+        """The same valuation as the regime's margin sees it, which may be without a volatility adjustment."""
+        stated = self.on_curve_of(regime)
+        is_adjusted = needs_basic_curve(regime) and any(curve.basic for curve in stated.spec.curves)
+        return stated._rebased(Curve.unadjusted) if is_adjusted else stated
+
+    def _rebased(self, change: Callable[[Curve], Curve]) -> "Solved":
+        if change not in self._kept:
+            worth = self.spec.worth
+            spec = replace(self.spec, worth=replace(worth, rebase=lambda curve: change(worth.rebase(curve))))
+            self._kept[change] = solve(spec, self.threads, self.progress)
+        return cast(Solved, self._kept[change])
 
 
 def solve(spec: Specification, threads: int | None, progress: Progress) -> Solved:

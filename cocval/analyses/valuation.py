@@ -7,8 +7,9 @@ import numpy as np
 
 from cocval.analyses.allocation import allocate, allocate_to_origins
 from cocval.analyses.cash_flows import ceded_and_uplifts
+from cocval.analyses.filing.workings import scr_workings
 from cocval.analyses.notices import valuation_notices
-from cocval.analyses.regimes import regime_margin, total_law
+from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.exhibits import details
@@ -35,8 +36,6 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
     segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
     if segments:
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
-    # A certain total stays within its value, but for rounding.
-    allowed = solution.charges.margin.sum() + 1e-12 * np.abs(solution.payments).sum() * (simulated is not None)
     exhibits, (ceded, uplifts) = (*spec.model.exhibits(), *solution.exhibits), ceded_and_uplifts(solved)
     return Result(
         name=spec.name,
@@ -52,7 +51,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         standard_error=simulated.standard_error if simulated else None,
         estimated_bias=simulated.estimated_bias if simulated else None,
         total_sd=finite(solution.total_sd),
-        confidence_level=1 - float(total[0].exceedance(np.asarray(allowed))) if total else None,
+        confidence_level=confidence_level(solution, solution.charges.margin.sum()),
         confidence_method=total[1] if total else None,
         default_probability=solution.default_probability,
         default_option=solution.default_option,
@@ -71,6 +70,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         ceded_best_estimate=ceded,
         uplifts=uplifts,
         origins=allocate_to_origins(solved, regimes, margins),
+        scr=scr_workings(solved),
         exhibits=exhibits,
     )
 

@@ -1,6 +1,7 @@
 """From a model file's content to a specification, telling of all its problems at once."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,16 @@ from cocval.keys.section import Section
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import ModelFile
-from cocval.modelfile.regimes import OwnRegimeSection, build_regimes
+from cocval.modelfile.regimes import OwnRegimeSection, any_discounts, build_regime_curves, build_regimes
 from cocval.modelfile.risk_measure import require_years
+from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
 from cocval.models.model import Outline, Segment
 from cocval.problems import InputError, Problem, Problems, capped
 from cocval.rules.regimes import Regime, needs_basic_curve
-from cocval.specification import Schedule, Specification
+from cocval.specification import RegimeCurve, Schedule, Specification
 from cocval.tables.files import DataFiles
 
 _MOST_PROBLEMS = 50
@@ -56,7 +58,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     with problems.gathering():
         rate_formula = cost.rate_formula(given.model.takes_formulas)
     with problems.gathering():
-        discounted = curve is None or bool(curve.spot.any())
+        discounted = curve is None or bool(curve.spot.any()) or any_discounts(given.regimes)
         formulas = f"{cost.rate} {solver.basis} {given.replication and given.replication.instruments}"
         context = Context(files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas)
         model = given.model.wrapped(context)
@@ -68,8 +70,12 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     with problems.gathering():
         observe = observed(given.filtration.observe, model.outline, ("filtration", "observe"))
         replication = given.replication.build(model, observe, cost.prices() is not None) if given.replication else None
+    years = math.ceil(model.outline.periods / model.outline.periods_per_year)
+    with problems.gathering():
+        standard_formula = build_scr(given.scr, model.outline, years, files.notices)
     if problems or curve is None:
         return None
+    regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, years)
 
     name = given.name or (Path(source.file).stem if source.file else "model")
     given = given.model_copy(update={"name": name, "solver": solver})
@@ -86,10 +92,12 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         simulation=simulation,
         simulation_keys=solver.simulation_keys(),
         regimes=regimes,
+        regime_curves=regime_curves,
+        standard_formula=standard_formula,
         replication=replication,
         valuation_date=given.valuation_date,
         currency=given.currency,
-        basis=_basis(given, model.outline, files) | _basic_curve(discount, curve, regimes, files),
+        basis=_basis(given, model.outline, files) | _regimes_curves(discount, curve, regimes, regime_curves, files),
         inputs=_inputs(given, source, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
@@ -131,11 +139,12 @@ def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, st
     }
 
 
-def _basic_curve(
-    discount: DiscountSection, curve: Curve, regimes: Sequence[Regime], files: DataFiles
+def _regimes_curves(
+    discount: DiscountSection, curve: Curve, regimes: Sequence[Regime], own: Mapping[str, RegimeCurve], files: DataFiles
 ) -> dict[str, str]:
-    is_used = curve.basic and any(map(needs_basic_curve, regimes))
-    return {"risk_margin_discount": discount.basic(files).describe(files)} if is_used else {}
+    is_used = curve.basic and any(needs_basic_curve(regime) and regime.name not in own for regime in regimes)
+    basic = {"risk_margin_discount": discount.basic(files).describe(files)} if is_used else {}
+    return basic | ({"regime_discounts": "; ".join(f"{name}: {c.words}" for name, c in own.items())} if own else {})
 
 
 def _discounts_in_words(shared: str, segments: Sequence[Segment]) -> str:

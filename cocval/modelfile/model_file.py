@@ -12,6 +12,7 @@ from cocval.modelfile.filtration import FiltrationSection
 from cocval.modelfile.regimes import RegimeSection
 from cocval.modelfile.replication import ReplicationSection
 from cocval.modelfile.risk_measure import MeasureSection, VarSection
+from cocval.modelfile.scr import ScrSection
 from cocval.modelfile.solver import SolverSection
 from cocval.models.keys import ModelSection
 
@@ -37,6 +38,7 @@ class ModelFile(Section):
     filtration: FiltrationSection = Field(default_factory=FiltrationSection)
     discount: DiscountSection = Field(default_factory=DiscountSection)
     regimes: Annotated[list[RegimeSection], Field(max_length=50, description="regulators' formulas to report")] = []
+    scr: Annotated[ScrSection | None, Field(description="what Solvency II charges for; modelled by default")] = None
     replication: ReplicationSection | None = None
     solver: SolverSection = Field(default_factory=SolverSection)
 

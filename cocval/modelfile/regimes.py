@@ -1,21 +1,35 @@
 """The section `regimes`."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, TypeAlias
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Discriminator, Field, Tag
 
+from cocval.economy.discount import DiscountSection
 from cocval.keys.section import NotNegativeRate, Probability, Section, Text
 from cocval.modelfile.risk_measure import Level, MeasureSection, VarSection
-from cocval.problems import Problems, refusal, suggestion
-from cocval.rules.regimes import NAMED_REGIMES, CostOfCapitalRegime, PercentileRegime, Regime
+from cocval.problems import Problem, Problems, placing, refusal, suggestion
+from cocval.rules.regimes import (
+    ALWAYS_COMPARED,
+    NAMED_REGIMES,
+    CostOfCapitalRegime,
+    PercentileRegime,
+    Regime,
+    needs_basic_curve,
+)
 from cocval.solvers.choice import SOLVERS
+from cocval.specification import RegimeCurve
+from cocval.tables.files import DataFiles
 
-_RESERVED = (*SOLVERS, "eiopa_proportional", "eiopa_duration", "eiopa_stress")
+_RESERVED = (*ALWAYS_COMPARED, *SOLVERS, "eiopa_proportional", "eiopa_duration", "eiopa_stress")
 
 
 class NamedRegimeSection(Section):
     name: Text
+    discount: Annotated[DiscountSection | None, Field(description="its own curve, or a shift of the file's")] = None
 
 
 class OwnRegimeSection(NamedRegimeSection):
@@ -27,13 +41,16 @@ class OwnRegimeSection(NamedRegimeSection):
 
 class PercentileSection(NamedRegimeSection):
     percentile: Level
+    distribution: Annotated[Literal["lognormal"] | None, Field(description="in place of the total's own law")] = None
 
 
 def _kind(value: Any) -> str:
     if not isinstance(value, dict | Section):
         return "<name>"
     keys = set(value if isinstance(value, dict) else type(value).model_fields)
-    return "<percentile>" if "percentile" in keys else "<named>" if keys == {"name"} else "<own>"
+    if keys & {"percentile", "distribution"}:
+        return "<percentile>"
+    return "<named>" if keys - {"discount"} == {"name"} else "<own>"
 
 
 RegimeSection: TypeAlias = Annotated[
@@ -67,8 +84,44 @@ def _regime(section: RegimeSection, index: int) -> Regime:
                 f"there is no regime {name}; for your own give a rate or a percentile, or {hint}", "regimes", index
             )
         return NAMED_REGIMES[name]
-    if name in NAMED_REGIMES or name in _RESERVED or name.endswith("_bound"):
+    if name in _RESERVED or name.endswith("_bound"):
         raise refusal(f"{name} stands for a built-in method; give yours another name", "regimes", index, "name")
     if isinstance(section, PercentileSection):
-        return PercentileRegime(name, section.percentile)
+        return PercentileRegime(name, section.percentile, section.distribution)
     return CostOfCapitalRegime(name, section.rate, section.taper, section.floor, section.risk_measure.build())
+
+
+def any_discounts(sections: Sequence[RegimeSection]) -> bool:
+    """Whether a regime has interest of its own."""
+    discounts = (section.discount for section in sections if not isinstance(section, str))
+    return any(own and (own.rate or own.shift or not own.is_flat) for own in discounts)
+
+
+def build_regime_curves(
+    sections: Sequence[RegimeSection], shared: DiscountSection, files: DataFiles, day: date | None, years: int
+) -> dict[str, RegimeCurve]:
+    """For sound sections. `shared` is the file's own, and `years` the length of the run-off."""
+    problems, curves, alike = Problems(), {}, dict[str, RegimeCurve]()
+    for index, section in enumerate(sections):
+        if isinstance(section, str) or not (own := section.discount):
+            continue
+        first_notice, whole = len(files.notices), own.over(shared).model_copy(update={"timing": shared.timing})
+        with problems.gathering(), placing(partial(_within, index)):
+            if own.timing and own.timing != (shared.timing or "end"):
+                message = "payments fall at the same times under every regime; state this in the file's own discount"
+                raise refusal(message, "discount", "timing")
+            whole.require_length(curve := whole.curve(files, day), years)
+            found = RegimeCurve(curve if own.has_curve else None, own.shift, whole.describe(files))
+            # Regimes on one curve share one valuation on it.
+            curves[section.name] = alike.setdefault(repr(own), found)
+        files.notices[first_notice:] = [
+            replace(notice, message=f"{section.name}: {notice.message}")
+            for notice in files.notices[first_notice:]
+            if notice.code != "volatility_adjustment" or needs_basic_curve(_regime(section, index))
+        ]
+    problems.raise_any()
+    return curves
+
+
+def _within(index: int, problem: Problem) -> Problem:
+    return replace(problem, key=("regimes", index, *problem.key)) if problem.key else problem

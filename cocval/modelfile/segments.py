@@ -13,6 +13,7 @@ from cocval.modelfile import yaml_text
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
+from cocval.modelfile.regimes import any_discounts
 from cocval.models.keys import Context
 from cocval.models.model import Segment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
@@ -52,7 +53,7 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segm
         return in_timing(problem) if problem.key[1:] == ("timing",) else in_curve(problem)
 
     with placing(place):
-        discounted = bool(curve.spot.any())
+        discounted = bool(curve.spot.any()) or any_discounts(portfolio.regimes)
         model = own["model"].wrapped(Context(own_files, context.valuation_date, discounted, mid_period, build_segment))
         timeline = FiltrationSection().timeline(model.outline, mid_period)
         discount.require_length(curve, timeline.reviews)
@@ -118,7 +119,7 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
         _require_same_basis(stated, portfolio, problems)
         problems.raise_any()
     if unused := [
-        key for key in ("regimes", "replication") if key in stated and stated[key] != getattr(portfolio, key)
+        key for key in ("regimes", "scr", "replication") if key in stated and stated[key] != getattr(portfolio, key)
     ]:
         files.notices.append(
             Notice("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")

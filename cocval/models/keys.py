@@ -26,9 +26,10 @@ from cocval.keys.section import (
     Text,
 )
 from cocval.laws.layer import Layer
+from cocval.models.business_keys import BusinessKeys
 from cocval.models.model import Model, Outline, Segment
 from cocval.models.registry import MODELS
-from cocval.models.wrappers.linear import Inflated, Retained, Uplifted, whole_index
+from cocval.models.wrappers.linear import Classified, Inflated, Retained, Uplifted, whole_index
 from cocval.models.wrappers.reinsurance import StopLoss
 from cocval.problems import Key, Notice, refusal
 from cocval.tables.files import DataFiles
@@ -70,7 +71,7 @@ class TreatySection(Section):
         return Layer(self.retention, math.inf if self.limit is None else self.limit)
 
 
-class ModelSection(Section):
+class ModelSection(BusinessKeys):
     """Each key declares its role: see `cocval.keys.roles`."""
 
     takes_formulas: ClassVar[bool] = False
@@ -108,6 +109,9 @@ class ModelSection(Section):
         if rates:
             model = Inflated(model, rates)
         model = reduce(StopLoss, on_the_sum, model)
+        own = model.outline
+        if (business := self.business(own.business, bool(own.segments))) is not own.business:
+            model = Classified(model, business)
         if self.uplifts:
             model = Uplifted(model, self.uplifts)
         return model if self.share == 1 else Retained(model, self.share)

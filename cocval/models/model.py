@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
+from cocval.models.business import Business
 from cocval.problems import Problem
 from cocval.timeline import Timeline
 from cocval.views import (
@@ -65,10 +67,17 @@ class Outline:
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
     segments: Sequence["Segment"] = ()
     origins: Sequence[Origin] = ()
-    unearned_premium: float = 0.0
-    """Of the cover whose flows are marked as unearned, after any quota share. A portfolio's is in its segments."""
     implied_curve: Curve | None = None
     """Where the model has deflators: their expectations, which take the place of the file's curve."""
+    business: Business = field(default_factory=Business)
+    """A portfolio has none of its own: see `businesses`."""
+    kept: float = 1.0
+    """The part of its premiums that its quota share leaves it."""
+
+    @cached_property
+    def businesses(self) -> Mapping[str | None, Business]:
+        """Each segment's by its name, or else the model's own under None."""
+        return {segment.name: segment.model.outline.business for segment in self.segments} or {None: self.business}
 
 
 class Model(ABC):
@@ -89,7 +98,7 @@ class Model(ABC):
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         """The rise in the best estimate at times 0, 1, ... under a named stress that starts then, at present value.
 
-        None if the stress does not bear on the model.
+        A portfolio has a row for each segment. None if the model cannot be valued under the stress.
         """
         return None
 

@@ -17,6 +17,7 @@ from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import WHOLE, Correlation, Items, NotNegative, NotNegativeRate, Positive, Rate, Section
 from cocval.laws import special
 from cocval.laws.count_quantiles import binomial_from_normal
+from cocval.models.business import Business
 from cocval.models.keys import Context, ModelSection
 from cocval.models.life.cohorts import MAX_LIVES
 from cocval.models.life.keys import Age, listed_cohorts
@@ -66,7 +67,8 @@ class UnitLinkedModel(PaymentModel):
 
     @property
     def outline(self) -> Outline:
-        return Outline(f"unit-linked policies on {self.lives.sum():,.0f} lives", self.periods, holds_market_risk=True)
+        words = f"unit-linked policies on {self.lives.sum():,.0f} lives"
+        return Outline(words, self.periods, holds_market_risk=True, business=Business("unit_linked"))
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)

@@ -3,8 +3,10 @@
 margin = rate * sum over t = 0, 1, ... of max(taper^t, floor) * SCR(t) * d(t + 1)
 """
 
+import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from statistics import NormalDist
+from typing import Literal, TypeAlias
 
 from cocval.rules.measures import ByYear, ExpectedShortfall, RiskMeasure, ValueAtRisk
 
@@ -19,8 +21,10 @@ class CostOfCapitalRegime:
     floor: float = 0.0
     measure: RiskMeasure | ByYear = SOLVENCY_CAPITAL
     source: str = "the model file"
-    on_basic_curve: bool = False
-    """Whether it leaves out a volatility adjustment, both in its discounting and in its SCR."""
+    is_solvency: bool = False
+    """Whether it is Solvency II or its UK form. Those may charge for the standard formula, and leave out a volatility
+    adjustment both in their discounting and in their SCR.
+    """
 
 
 @dataclass(frozen=True)
@@ -29,15 +33,47 @@ class PercentileRegime:
 
     name: str
     percentile: float
+    distribution: Literal["lognormal"] | None = None
+    """Matched to the total's mean and sd, in place of its own law."""
+    least_sds: float | None = None
+    """The margin is at least so many of the total's sds."""
+    source: str | None = None
+
+    def floored(self, margin: float, sd: float) -> float:
+        return margin if self.least_sds is None else max(margin, self.least_sds * sd)
+
+    def matched(self, mean: float, sd: float) -> float | None:
+        """The margin from the total's mean and sd alone, by a normal law unless it names another."""
+        z = NormalDist().inv_cdf(self.percentile)
+        if self.distribution is None or not sd:
+            return self.floored(z * sd, sd)
+        if mean <= 0:
+            return None
+        sigma = _log_sd(mean, sd)
+        return self.floored(mean * math.expm1(z * sigma - sigma**2 / 2), sd)
+
+
+def lognormal_level(margin: float, mean: float, sd: float) -> float | None:
+    """The chance that a lognormal total stays within its mean plus the margin."""
+    if sd and mean <= 0:
+        return None
+    if not sd or margin <= -mean:
+        return float(margin >= 0)
+    sigma = _log_sd(mean, sd)
+    return NormalDist().cdf(math.log1p(margin / mean) / sigma + sigma / 2)
+
+
+def _log_sd(mean: float, sd: float) -> float:
+    return math.sqrt(math.log1p((sd / mean) ** 2))
 
 
 Regime: TypeAlias = CostOfCapitalRegime | PercentileRegime
 
 SOLVENCY_2 = CostOfCapitalRegime(
-    "solvency2", 0.06, source="Delegated Regulation (EU) 2015/35, articles 37 and 39", on_basic_curve=True
+    "solvency2", 0.06, source="Delegated Regulation (EU) 2015/35, articles 37 and 39", is_solvency=True
 )
 _UK = "rate and taper: SI 2023/1347, regulation 7B; floor: a secondary source"
-NAMED_REGIMES = {
+ALWAYS_COMPARED = {
     regime.name: regime
     for regime in (
         SOLVENCY_2,
@@ -47,10 +83,10 @@ NAMED_REGIMES = {
             0.96,
             0.5,
             source="rate, floor and start: Delegated Regulation (EU) 2026/269; taper: a secondary source",
-            on_basic_curve=True,
+            is_solvency=True,
         ),
-        CostOfCapitalRegime("solvency_uk_life", 0.04, 0.9, 0.25, source=_UK, on_basic_curve=True),
-        CostOfCapitalRegime("solvency_uk_nonlife", 0.04, source=_UK, on_basic_curve=True),
+        CostOfCapitalRegime("solvency_uk_life", 0.04, 0.9, 0.25, source=_UK, is_solvency=True),
+        CostOfCapitalRegime("solvency_uk_nonlife", 0.04, source=_UK, is_solvency=True),
         CostOfCapitalRegime(
             "sst",
             0.06,
@@ -59,7 +95,13 @@ NAMED_REGIMES = {
         ),
     )
 }
+"""`compare` shows these whatever the file names, so no regime of a user's own may take their names."""
+NAMED_REGIMES: dict[str, Regime] = {
+    **ALWAYS_COMPARED,
+    "bermuda": CostOfCapitalRegime("bermuda", 0.06, source="rate: the BMA's guidance of 2024, paragraph 256"),
+    "apra": PercentileRegime("apra", 0.75, least_sds=0.5, source="a secondary source that quotes GPS 340"),
+}
 
 
 def needs_basic_curve(regime: Regime) -> bool:
-    return isinstance(regime, CostOfCapitalRegime) and regime.on_basic_curve
+    return isinstance(regime, CostOfCapitalRegime) and regime.is_solvency

@@ -25,7 +25,7 @@ _FIELDS = {
     "curve": ("discount", "segment_discounts"),
     "rate": ("cost_of_capital",),
     "risk_measure": ("risk_measure",),
-    "method": ("filtration", "solver", "regimes", "segment_observes"),
+    "method": ("filtration", "solver", "regimes", "scr", "segment_observes"),
 }
 """The steps in their order, with the parts that each takes from the new file. `data` takes some of the model."""
 ORDER = tuple(_FIELDS)

@@ -38,6 +38,8 @@ class Parts:
     filtration: Content
     solver: Content
     regimes: list[Any]
+    scr: Content | None
+    """None for the modelled SCR."""
     segment_discounts: dict[str, Content | None]
     """A portfolio's segments by name, each with its own section or None. An own curve has the portfolio's shift too."""
     segment_observes: dict[str, Any]
@@ -59,6 +61,7 @@ class Parts:
         return cls(
             model=model,
             **{key: content[key] for key in (*_SECTIONS, "regimes")},
+            scr={"method": "standard_formula", **vars(spec.standard_formula)} if spec.standard_formula else None,
             segment_discounts={
                 s["name"]: _shifted(_timed(s["discount"]), content["discount"]["shift"]) for s in segments
             },

@@ -35,6 +35,8 @@ def replicate(given: Specification, threads: int | None = None, progress: Progre
     with spec.calculating():
         if replication is None:
             raise refusal("this section is missing; add {instruments: [...], criterion: terminal_value}", "replication")
+        if spec.standard_formula:
+            raise refusal("the standard formula takes no account of a replicating portfolio; remove this key", "scr")
         before = value(spec, threads, progress)
         # Wrappers act on the liability, and not on the instruments.
         index = whole_index(spec.model, spec.timeline.payment_times)

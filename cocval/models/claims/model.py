@@ -10,9 +10,11 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.models.business import Business
 from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.notices import selection_notices
+from cocval.models.claims.record import TriangleRecord
 from cocval.models.claims.selection import Selection
 from cocval.models.model import Observe, Origin, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
@@ -55,7 +57,10 @@ class ClaimsModel(PaymentModel):
             triangle.periods_per_year,
             basis=self.basis,
             origins=list(map(Origin, selection.origins, selection.methods, selection.ultimates.tolist())),
-            unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
+            business=Business(
+                unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
+                record=TriangleRecord(triangle, selection.development),
+            ),
         )
 
     def notices(self) -> list[Notice]:

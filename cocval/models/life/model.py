@@ -13,6 +13,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.models.business import Business
 from cocval.models.life.book import Book
 from cocval.models.life.moments import (
     Moments,
@@ -56,7 +57,7 @@ class LifeModel(Model):
             text += f"; {', '.join(dict.fromkeys(improved))}"
         if self.mortality_volatility:
             text += f"; mortality volatility {100 * self.mortality_volatility:.10g}%"
-        return Outline(text, self.book.years)
+        return Outline(text, self.book.years, business=Business("life"))
 
     def exhibits(self) -> Sequence[Exhibit]:
         details = dict(self.control_totals)

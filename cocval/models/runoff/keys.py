@@ -22,9 +22,10 @@ from cocval.keys.section import (
     Text,
 )
 from cocval.keys.table import TableKeys
+from cocval.models.business import Business
 from cocval.models.keys import Context, ModelSection
 from cocval.models.model import Model
-from cocval.models.runoff.model import RunoffModel
+from cocval.models.runoff.model import LineRunoff, RunoffModel
 from cocval.problems import Key, Notice, Problems, refusal
 
 _PAYMENTS: Key = ("model", "payments")
@@ -91,12 +92,19 @@ class RunoffSection(ModelSection):
                 description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}"
             ),
         ]
-    ]
+        | None
+    ] = None
 
     def build(self, context: Context) -> Model:
         problems, key = Problems(), ("model", "scr")
         with problems.gathering():
             payments = _amounts(self.payments, context, _PAYMENTS)
+        if self.scr is None:
+            if self.line is None:
+                message = "this key is missing; add the SCR at times 0, 1, ... or the opening one, or else add line"
+                problems.add(f"{message} to take it from the standard formula", *key)
+            problems.raise_any()
+            return LineRunoff(payments, self.business(Business(gives_capital=True)), self.share)
         by_risk = self.scr if isinstance(self.scr, RisksSection) else None
         given = {(*key, "risks", name): risk for name, risk in by_risk.risks.items()} if by_risk else {key: self.scr}
         capitals = {}

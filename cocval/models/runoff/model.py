@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cocval.arrays import Array, remaining
+from cocval.economy.worth import PREMIUMS
 from cocval.laws.normal import normal_quantile
+from cocval.models.business import Business
 from cocval.models.model import Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.problems import refusal
+from cocval.standard_formula.charges import premium_and_reserve_risk
 from cocval.timeline import Timeline
 from cocval.views import GaussianView
 
@@ -37,9 +40,7 @@ class RunoffModel(PaymentModel):
         capital = self.scr * viewpoint.worth.at(viewpoint.timeline.period_starts[: len(self.scr)])
         if self._is_proportional:
             capital = self._run_off(capital[0], payments)
-        approximation = "each SCR is read as the 99.5% VaR of a normal revision"
-        variances = (capital / normal_quantile(0.995)) ** 2
-        return GaussianView(variances, approximation, payments=payments, given_capital=capital)
+        return _with_capital(payments, capital)
 
     def _run_off(self, opening: float, payments: Array) -> Array:
         """EIOPA's method 2, in present values."""
@@ -52,3 +53,34 @@ class RunoffModel(PaymentModel):
             )
             raise refusal(message, "model", "scr")
         return np.asarray(opening * left / left[0])
+
+
+@dataclass(frozen=True)
+class LineRunoff(PaymentModel):
+    """Its SCR is the standard formula's premium and reserve risk of its line alone."""
+
+    payments: Array
+    business: Business
+    share: float
+    """The model's own, which its premium volume is already net of."""
+
+    @property
+    def outline(self) -> Outline:
+        words = "own projection, with the premium and reserve risk of its line as SCR"
+        return Outline(words, len(self.payments), business=self.business)
+
+    def expected_payments(self, timeline: Timeline) -> Array:
+        return self.payments
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        timeline, business = viewpoint.timeline, self.business
+        payments = viewpoint.worth.due(timeline) * self.payments
+        premiums = business.premiums(len(payments), 1) * viewpoint.worth.at(timeline.period_starts, PREMIUMS)
+        sds = business.premium_sigma * premiums / (self.share or 1), business.reserve_sigma * remaining(payments)
+        return _with_capital(payments, premium_and_reserve_risk(*(sd[None] for sd in sds))[0])
+
+
+def _with_capital(payments: Array, capital: Array) -> GaussianView:
+    approximation = "each SCR is read as the 99.5% VaR of a normal revision"
+    variances = (capital / normal_quantile(0.995)) ** 2
+    return GaussianView(variances, approximation, payments=payments, given_capital=capital)

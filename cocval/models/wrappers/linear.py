@@ -10,6 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.models.business import Business
 from cocval.models.model import Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
@@ -74,6 +75,21 @@ def whole_index(model: Model, times: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Classified(Linear):
+    """The same payments, in a line of business."""
+
+    business: Business
+
+    @cached_property
+    def outline(self) -> Outline:
+        inner = self.inner.outline
+        return replace(inner, business=self.business, basis={**inner.basis, "line": self.business.describe()})
+
+    def index(self, kind: str, times: Array) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True)
 class Inflated(Linear):
     """Each payment but a premium is indexed to the time from which it is discounted."""
 
@@ -126,8 +142,7 @@ class Retained(Linear):
     @cached_property
     def outline(self) -> Outline:
         outline = self._outline_with()
-        description = f"{outline.description}; {percent(self.share)} kept"
-        return replace(outline, description=description, unearned_premium=self.share * outline.unearned_premium)
+        return replace(outline, description=f"{outline.description}; {percent(self.share)} kept", kept=self.share)
 
     def index(self, kind: str, times: Array) -> float:
         return self.share

@@ -52,6 +52,15 @@ class PortfolioModel(Model):
     def exhibits(self) -> Sequence[Exhibit]:
         return [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]
 
+    def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
+        costs = np.zeros((len(self.segments), self.outline.periods))
+        for row, segment in zip(costs, self.segments, strict=True):
+            if segment.model.outline.business.kind != "non_life":
+                if (own := segment.model.stress_cost(stress, segment.viewpoint(viewpoint))) is None:
+                    return None
+                row[: len(own)] = own
+        return costs
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         views = [self._view_of(index, viewpoint) for index in range(len(self.segments))]
         parts = list(zip(self.segments, views, strict=True))

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from cocval.analyses.regimes import SCR_AS_GIVEN, WITHOUT_ADJUSTMENT
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check
 from cocval.reports.workbook.sheet import Book, Sheet
@@ -26,7 +25,7 @@ def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> l
         if regime["terms"]:
             measure = _normal_measure(regime, data) if sds else None
             checks.append(_cost_of_capital(book, regime, measure, sds))
-        elif sds and regime["margin"] is not None:
+        elif sds and regime["margin"] is not None and regime["on_files_curve"] and not regime["distribution"]:
             checks.append(_percentile(book, regime, sds))
     return checks
 
@@ -34,14 +33,13 @@ def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> l
 def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The SCR's risk measure, if the SCR follows from the result's own revisions."""
     is_yearly = [period["time"] for period in data["periods"]] == [term["time"] for term in regime["terms"]]
-    if regime["method"] == SCR_AS_GIVEN or WITHOUT_ADJUSTMENT in regime["method"] or not is_yearly:
+    if regime["scr"] != "modelled" or not (regime["on_files_curve"] and is_yearly):
         return None
-    if named := NAMED_REGIMES.get(regime["name"]):
-        measure: Any = named.measure
-        return {"type": _MEASURE_TYPES[type(measure)], **asdict(measure)}
     sections = (section for section in data["inputs"]["regimes"] if isinstance(section, Mapping))
-    own = (section["risk_measure"] for section in sections if section["name"] == regime["name"])
-    return next(filter(live.has_formula, own), None)
+    if own := [each["risk_measure"] for each in sections if each["name"] == regime["name"] and "rate" in each]:
+        return next(filter(live.has_formula, own), None)
+    named: Any = NAMED_REGIMES[regime["name"]]
+    return {"type": _MEASURE_TYPES[type(named.measure)], **asdict(named.measure)}
 
 
 def _cost_of_capital(
@@ -89,4 +87,7 @@ def _percentile(book: Book, regime: Mapping[str, Any], sds: Sequence[Term]) -> C
     sheet.down()
     level = sheet.labelled("Percentile", regime["percentile"], RATE)
     sd = sheet.labelled("Sd of the total payment", spread, amount, "The revisions are uncorrelated.")
-    return live.close(sheet, regime["name"], normal_quantile(level) * sd, reported, amount)
+    multiple = normal_quantile(level)
+    if regime["least_sds"]:
+        multiple = larger(multiple, sheet.labelled("At least, in sds", regime["least_sds"], FACTOR))
+    return live.close(sheet, regime["name"], multiple * sd, reported, amount)

@@ -1,0 +1,1 @@
+"""What an insurer files: the standard formula's SCR, and the returns."""

@@ -1,0 +1,64 @@
+"""Which business a model is, as the standard formula and the returns need to know."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.standard_formula.parameters import LINES
+
+
+class ClaimsRecord(Protocol):
+    """What a model knows of the claims paid so far."""
+
+    @property
+    def years(self) -> int:
+        """The whole years that its origins cover."""
+
+    def reserve_volatility(self) -> float | None:
+        """The undiscounted one-year standard error over the chain-ladder reserve; None unless that is positive."""
+
+    def origin_years(self, month: int) -> dict[str, int]:
+        """By origin, how many years before the current one it lies. `month` is that of the valuation date."""
+
+    def yearly_payments(self, month: int) -> tuple[Indices, Indices, Array]:
+        """Each known payment's origin and its time, both in years before the current one, and its amount."""
+
+    def paid(self) -> dict[str, float]:
+        """By origin, all that has been paid."""
+
+
+@dataclass(frozen=True)
+class Business:
+    kind: Literal["non_life", "life", "unit_linked"] = "non_life"
+    line: str | None = None
+    own_reserve_sigma: float | None = None
+    premium_volume: Sequence[float] | None = None
+    """By time, and net of the model's own reinsurance, as the user states it."""
+    non_proportional_cover: bool = False
+    unearned_premium: float = 0.0
+    """Gross."""
+    record: ClaimsRecord | None = None
+    gives_capital: bool = False
+    """Whether the model has no risk of its own, and takes its line's premium and reserve risk for it."""
+
+    @property
+    def premium_sigma(self) -> float:
+        line = LINES[self.line] if self.line else None
+        return line.premium_sigma * (line.cover_factor if self.non_proportional_cover else 1) if line else 0.0
+
+    @property
+    def reserve_sigma(self) -> float:
+        standard = LINES[self.line].reserve_sigma if self.line else 0.0
+        return standard if self.own_reserve_sigma is None else self.own_reserve_sigma
+
+    def describe(self) -> str:
+        own = f", with its own reserve sigma of {self.reserve_sigma:.2%}" * (self.own_reserve_sigma is not None)
+        return f"{self.line}{own}{', under non-proportional cover' * self.non_proportional_cover}"
+
+    def premiums(self, years: int, kept: float) -> Array:
+        """The net volume at times 0, 1, ..., where the model keeps this part of its premiums."""
+        stated = [kept * self.unearned_premium] if self.premium_volume is None else self.premium_volume
+        return np.append(stated, np.zeros(years))[:years]

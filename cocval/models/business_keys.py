@@ -1,0 +1,69 @@
+"""The keys that place a model in the standard formula and the returns."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+
+from pydantic import Discriminator, Field, Tag
+
+from cocval.keys.roles import Assumption, Data
+from cocval.keys.section import MAX_PERIODS, ONE, NotNegative, NotNegativeRate, OneOrList, Section, from_percentage
+from cocval.models.business import Business
+from cocval.problems import refusal
+from cocval.standard_formula.parameters import FEWEST_YEARS, LINES
+
+if TYPE_CHECKING:
+    LineName: TypeAlias = str
+else:
+    LineName = Literal[tuple(LINES)]
+
+_WORD = Tag("<word>")
+_Sigma: TypeAlias = Annotated[
+    Annotated[NotNegativeRate, ONE] | Annotated[Literal["usp"], _WORD],
+    Discriminator(lambda value: _WORD.tag if isinstance(from_percentage(value), str) else ONE.tag),
+]
+
+
+class BusinessKeys(Section):
+    line: Data[LineName | None] = Field(default=None, description="the non-life or health line of business")
+    reserve_sigma: Assumption[_Sigma | None] = Field(
+        default=None, description="in place of the line's standard one: a share of the reserve, or usp for a triangle"
+    )
+    premium_volume: Data[OneOrList[NotNegative] | None] = Field(
+        default=None, description="for premium risk, net of reinsurance, at times 0, 1, ..."
+    )
+    non_proportional_cover: Assumption[bool | None] = None
+
+    def business(self, own: Business, is_portfolio: bool = False) -> Business:
+        """The model's own, with what these keys add."""
+        if not (stated := [key for key in BusinessKeys.model_fields if getattr(self, key) is not None]):
+            return own
+        if is_portfolio:
+            raise refusal("a portfolio's segments each have their own; move it to their models", "model", stated[0])
+        if own.kind != "non_life":
+            raise refusal("this is for non-life and health business, and the model is life", "model", stated[0])
+        if self.line is None:
+            raise refusal("this belongs to a line of business; add line, or remove it", "model", stated[0])
+        volume = [self.premium_volume] if isinstance(self.premium_volume, float) else self.premium_volume
+        if volume and len(volume) > MAX_PERIODS:
+            raise refusal(f"the list is over the limit of {MAX_PERIODS:,} years", "model", "premium_volume")
+        return replace(
+            own,
+            line=self.line,
+            own_reserve_sigma=_specific_sigma(own, self.line) if self.reserve_sigma == "usp" else self.reserve_sigma,
+            premium_volume=volume,
+            non_proportional_cover=bool(self.non_proportional_cover),
+        )
+
+
+def _specific_sigma(business: Business, line: str) -> float:
+    """Annex XVII, reserve risk method 2."""
+    if (record := business.record) is None:
+        fault = "usp needs a triangle of payments"
+    elif record.years < FEWEST_YEARS:
+        fault = f"usp needs five years of origins, and the triangle has {record.years}"
+    elif (volatility := record.reserve_volatility()) is None:
+        fault = "usp needs a positive chain-ladder reserve"
+    else:
+        weight = LINES[line].credibility(record.years)
+        return weight * volatility + (1 - weight) * LINES[line].reserve_sigma
+    raise refusal(f"{fault}; give a number, or remove the key for the standard sigma", "model", "reserve_sigma")

@@ -1,0 +1,1 @@
+"""Solvency II's standard formula, as far as the risk margin needs it."""
