@@ -9,7 +9,21 @@ from typing import TYPE_CHECKING, Any
 from cocval.version import __version__
 
 if TYPE_CHECKING:
-    from cocval.api.commands import batch, check, compare, diagnose, diff, init, load, replicate, schema, sweep, value
+    from cocval.api.commands import (
+        batch,
+        cashflows,
+        check,
+        compare,
+        diagnose,
+        diff,
+        init,
+        load,
+        replicate,
+        returns,
+        schema,
+        sweep,
+        value,
+    )
     from cocval.api.results import Findings, Result
     from cocval.models.python import MarkovModel
     from cocval.problems import InputError
@@ -23,6 +37,7 @@ __all__ = [
     "Specification",
     "__version__",
     "batch",
+    "cashflows",
     "check",
     "compare",
     "diagnose",
@@ -30,6 +45,7 @@ __all__ = [
     "init",
     "load",
     "replicate",
+    "returns",
     "schema",
     "sweep",
     "value",

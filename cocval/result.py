@@ -162,24 +162,38 @@ class Scr:
 
 @dataclass(frozen=True)
 class SegmentShare:
-    """A segment's margin on its own, and its Euler share of the portfolio's."""
+    """Under one regime, a segment's margin on its own and its Euler share of the portfolio's."""
 
     name: str
     standalone_margin: float | None
     margin: float | None
+    best_estimate: float | None = None
+    """On the regime's own discount, if it has one."""
+    confidence_level: float | None = None
+    """The chance that the segment's payments stay within that best estimate plus its share, from their mean and sd."""
 
 
 @dataclass(frozen=True)
-class Segment(SegmentShare):
+class Segment:
+    """Its figures are those of a `SegmentShare`, for the recursion."""
+
+    name: str
+    standalone_margin: float | None
+    margin: float | None
     best_estimate: float
     regimes: tuple[SegmentShare, ...]
-    """The same for each regime, by the regime's name."""
+    """By the regime's name."""
+    confidence_level: float | None = None
+    origins: tuple["OriginShare", ...] = ()
+    """They share the segment's shares."""
 
 
 @dataclass(frozen=True)
 class RegimeShare:
     name: str
     margin: float | None
+    best_estimate: float | None = None
+    """On the regime's own discount, if it has one."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cocval.analyses.cash_flows import expected_flows
+from cocval.analyses.cash_flows import best_estimates
 from cocval.analyses.regimes import cost_weights
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
@@ -47,15 +47,13 @@ def allocate_to_origins(
     spec = solved.spec
     if not (origins := spec.model.outline.origins):
         return ()
-    best_estimates = dict.fromkeys((origin.name for origin in origins), 0.0)
-    for flow in expected_flows(solved):
-        best_estimates[flow.origin or ""] += float(spec.worth.of(flow) @ flow.amounts)
+    estimates = solved.once(best_estimates)
     own = _shared(solved, solved.solution.charges.margin)
     by_regime = [
         _regime_shares(margin, solved.for_regime(regime)) for regime, margin in zip(regimes, margins, strict=True)
     ]
     return tuple(
-        OriginShare(*origin, best_estimates[origin.name], own[index], tuple(shares[index] for shares in by_regime))
+        OriginShare(*origin, estimates[None, origin.name], own[index], tuple(shares[index] for shares in by_regime))
         for index, origin in enumerate(origins)
     )
 

@@ -1,5 +1,6 @@
 """A valuation's expected cash flows, part by part."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class Part(NamedTuple):
 
     @classmethod
     def of(cls, flow: CashFlow) -> "Part":
-        return cls(flow.segment, flow.origin, flow.origin == "unearned")
+        return cls(flow.segment, flow.origin, flow.is_unearned)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,14 @@ def provisions(yearly: Solved) -> Provisions:
         ceded[row] += np.bincount(flow.years, worth * flow.ceded, years)
         factors[row] = spec.worth.under(flow.curve).curve.factors(spec.timeline.review_times)
     return Provisions(list(rows), remaining(net), remaining(ceded), factors)
+
+
+def best_estimates(solved: Solved) -> dict[tuple[str | None, str | None], float]:
+    """By segment and origin."""
+    found = defaultdict[tuple[str | None, str | None], float](float)
+    for flow in solved.once(expected_flows):
+        found[flow.segment, flow.origin] += float(solved.spec.worth.of(flow) @ flow.amounts)
+    return found
 
 
 def ceded_and_uplifts(solved: Solved) -> tuple[float, tuple[Uplift, ...]]:

@@ -73,6 +73,12 @@ def cost_weights(regime: CostOfCapitalRegime, spec: Specification) -> Array:
     return np.asarray(regime.rate * _tapered(regime, years) * spec.curve.factors(years + 1) / opening_factors(spec))
 
 
+def standard_weights(regime: Regime, spec: Specification) -> Array:
+    """The same for each unit of the standard formula's SCR, which is in money of its time."""
+    assert isinstance(regime, CostOfCapitalRegime)
+    return cost_weights(regime, spec) * opening_factors(spec)
+
+
 def regime_margin(regime: Regime, solved: Solved) -> RegimeMargin:
     yearly, stated = solved.for_regime(regime), solved.on_curve_of(regime)
     found = _percentile(regime, yearly.solution) if isinstance(regime, PercentileRegime) else _cost(regime, yearly)

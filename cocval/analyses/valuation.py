@@ -9,6 +9,7 @@ from cocval.analyses.allocation import allocate, allocate_to_origins
 from cocval.analyses.cash_flows import ceded_and_uplifts
 from cocval.analyses.filing.workings import scr_workings
 from cocval.analyses.notices import valuation_notices
+from cocval.analyses.regime_shares import completed_origins, completed_segments
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
@@ -58,7 +59,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         discretisation_error=solution.discretisation_error,
         periods=periods,
         regimes=margins,
-        segments=segments,
+        segments=completed_segments(segments, solved, regimes, margins),
         diversification=totals["standalone_margin"] - opening.margin if segments else None,
         totals=totals,
         basis=spec.basis | {"solver": SOLVERS[solved.choice.name].title},
@@ -69,7 +70,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         gross_best_estimate=opening.best_estimate + ceded,
         ceded_best_estimate=ceded,
         uplifts=uplifts,
-        origins=allocate_to_origins(solved, regimes, margins),
+        origins=completed_origins(allocate_to_origins(solved, regimes, margins), solved, regimes),
         scr=scr_workings(solved),
         exhibits=exhibits,
     )

@@ -59,6 +59,24 @@ def compare(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     return Findings(comparison_report(comparison.compare(spec, jobs)), spec.paths)
 
 
+def cashflows(spec: AnyModel, *, jobs: int | None = None) -> Findings:
+    """The expected cash flows by segment, origin, kind and time, undiscounted and at present value."""
+    from cocval.analyses.cash_flow_table import cash_flow_table
+    from cocval.reports.cash_flows import cash_flows_report
+
+    spec = _loaded(spec)
+    return Findings(cash_flows_report(cash_flow_table(spec, jobs)), spec.paths)
+
+
+def returns(spec: AnyModel, *, jobs: int | None = None) -> Findings:
+    """The figures of the Solvency II templates for technical provisions, under their codes."""
+    from cocval.analyses.filing import returns as filing
+    from cocval.reports.returns import returns_report
+
+    spec = _loaded(spec)
+    return Findings(returns_report(filing.returns(spec, jobs)), spec.paths)
+
+
 def diagnose(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """Validates a simulated valuation out of sample."""
     from cocval.analyses import diagnosis

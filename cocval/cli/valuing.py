@@ -80,3 +80,31 @@ def replicate(file: Path, common: Common) -> None:
     with progress_bar() as progress:
         found = replication.replicate(spec, common.jobs, progress)
     common.output.deliver(replication_report(found))
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@common_options
+def cashflows(file: Path, common: Common) -> None:
+    """List the expected cash flows by segment, origin, kind and time."""
+    from cocval.analyses.cash_flow_table import cash_flow_table
+    from cocval.reports.cash_flows import cash_flows_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        found = cash_flow_table(spec, common.jobs, progress)
+    common.output.deliver(cash_flows_report(found))
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@common_options
+def returns(file: Path, common: Common) -> None:
+    """Give the figures of the Solvency II templates, under their codes."""
+    from cocval.analyses.filing import returns as filing
+    from cocval.reports.returns import returns_report
+
+    spec = common.load(file)
+    with progress_bar() as progress:
+        found = filing.returns(spec, common.jobs, progress)
+    common.output.deliver(returns_report(found))

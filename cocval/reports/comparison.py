@@ -1,5 +1,6 @@
 """The report of `compare`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from cocval.analyses.comparison import Comparison
@@ -7,8 +8,10 @@ from cocval.analyses.methods import Method
 from cocval.reports.headline import regime_tiles, tile_rounding
 from cocval.reports.regimes import regime_tables
 from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, percentage
+from cocval.reports.standard_formula import scr_tables
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document
+from cocval.rules.regimes import SOLVENCY_2
 
 _FROM_RESULT = (
     "name",
@@ -18,6 +21,7 @@ _FROM_RESULT = (
     "best_estimate",
     "periods",
     "regimes",
+    "scr",
     "basis",
     "simulation",
     "inputs",
@@ -48,8 +52,10 @@ def comparison_report(comparison: Comparison) -> Report:
             f"Gaps are to {comparison.reference}.",
         ),
         Table(amount.titled(f"From Solvency II to {result.solver}"), ["Step", "Change", "Margin"], bridge),
+        *_shortcuts(methods, amount),
         basis_table(result),
         *regime_tables(result),
+        *scr_tables(result.scr),
     ]
     shown = [method for method in methods if method.margin is not None]
     charts = [
@@ -78,6 +84,18 @@ def _headline(comparison: Comparison) -> Headline:
         Tile("Margin by the recursion", str(amount(margin)), f"solver: {reference}"),
     ]
     return Headline(tiles, regime_tiles(Tile(regime.name, str(amount(regime.margin))) for regime in result.regimes))
+
+
+def _shortcuts(methods: Sequence[Method], amount: Amounts) -> list[Table]:
+    if not (shortcuts := [method for method in methods if method.gap_to_projection is not None]):
+        return []
+    full = next(method.margin for method in methods if method.name == SOLVENCY_2.name)
+    rows: list[list[Cell]] = [[m.name, amount(m.margin), percentage(m.gap_to_projection, 1)] for m in shortcuts]
+    note = f"The full projection is {SOLVENCY_2.name}, with the SCR worked out at every year."
+    if any(method.name == "eiopa_stress" for method in shortcuts):
+        note += " eiopa_stress changes the force of mortality, where the law changes the rates."
+    rows.insert(0, ["Full projection", amount(full), ""])
+    return [Table(amount.titled("EIOPA's shortcuts"), ["Method", "Margin", "Gap"], rows, note)]
 
 
 def _remark(method: Method, amount: Amounts) -> str:

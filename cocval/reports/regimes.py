@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from cocval.reports.report import Amounts, Cell, Figure, Table
-from cocval.result import OriginShare, RegimeMargin, Result
+from cocval.reports.report import Amounts, Cell, Figure, Table, percentage
+from cocval.result import OriginShare, RegimeMargin, Result, Segment
 
 _COLUMNS_A_TABLE = 5
 
@@ -12,7 +12,7 @@ def regime_tables(result: Result) -> list[Table]:
     if not result.regimes:
         return []
     regimes = result.regimes
-    figures = [figure for regime in regimes for figure in (regime.margin, regime.opening_capital)]
+    figures = [figure for regime in regimes for figure in (regime.value, regime.opening_capital)]
     amount = Amounts.suiting(max(abs(regime.margin or 0) for regime in regimes), figures, digits=10)
     rows: list[list[Cell]] = [
         [r.name, amount(r.margin), "" if r.percentile else amount(r.opening_capital), _parameters(r)] for r in regimes
@@ -21,14 +21,29 @@ def regime_tables(result: Result) -> list[Table]:
         "An SCR from the model covers the modelled risk only, not operational or counterparty risk. It is not the "
         "standard formula's, and a margin on it can be far below the one that must be filed."
     )
-    tables = [Table(amount.titled("Regimes"), ["Regime", "Margin", "Opening SCR", "Basis"], rows, note)]
+    is_modelled = any(regime.scr == "modelled" for regime in regimes)
+    headings = ["Regime", "Margin", "Opening SCR", "Basis"]
+    tables = [Table(amount.titled("Regimes"), headings, rows, note * is_modelled), _provisions(result, amount)]
     by_year = [regime for regime in regimes if regime.terms]
     return tables + [_terms(by_year[i : i + _COLUMNS_A_TABLE]) for i in range(0, len(by_year), _COLUMNS_A_TABLE)]
 
 
+def _provisions(result: Result, amount: Amounts) -> Table:
+    rows: list[list[Cell]] = [
+        [r.name, *map(amount, (r.best_estimate, r.margin, r.value)), percentage(r.confidence_level, 1)]
+        for r in result.regimes
+    ]
+    note = "Confidence is the chance that the total payment stays within the provisions."
+    if own := [regime.name for regime in result.regimes if regime.discount]:
+        note += f" On its own curve, best estimate included: {', '.join(own)}."
+    headings = ["Regime", "Best estimate", "Margin", "Provisions", "Confidence"]
+    return Table(amount.titled("Provisions"), headings, rows, note)
+
+
 def _parameters(regime: RegimeMargin) -> str:
     if regime.percentile is not None:
-        return regime.reason or f"percentile {100 * regime.percentile:g}% of {regime.method}"
+        least = f", and at least {regime.least_sds:g} sd" if regime.least_sds else ""
+        return regime.reason or f"percentile {100 * regime.percentile:g}% of {regime.method}{least}"
     taper = f", taper {regime.taper:g}, floor {regime.floor:g}" if regime.taper != 1 else ""
     return f"rate {100 * (regime.rate or 0):g}%{taper}; {regime.method}"
 
@@ -73,37 +88,41 @@ def segment_tables(result: Result) -> list[Table]:
     if result.regimes:
         shares: list[list[Cell]] = [
             [
-                regime.name,
+                share.name,
                 segment.name,
-                amount(segment.regimes[index].standalone_margin),
-                amount(segment.regimes[index].margin),
+                *map(amount, (share.best_estimate, share.standalone_margin, share.margin)),
+                percentage(share.confidence_level, 1),
             ]
-            for index, regime in enumerate(result.regimes)
+            for index in range(len(result.regimes))
             for segment in segments
+            for share in [segment.regimes[index]]
         ]
-        tables.append(
-            Table(
-                amount.titled("Regimes by segment"),
-                ["Regime", "Segment", "Stand-alone margin", "Share of margin"],
-                shares,
-            )
-        )
+        headings = ["Regime", "Segment", "Best estimate", "Stand-alone margin", "Share of margin", "Confidence"]
+        note = "Confidence is for the segment alone, with its share of the margin, from its payments' mean and sd."
+        tables.append(Table(amount.titled("Regimes by segment"), headings, shares, note))
     return tables
 
 
 def origin_tables(result: Result) -> list[Table]:
-    if not result.origins:
-        return []
-    amount = Amounts.suiting(
-        result.margin, [result.best_estimate, *(o.best_estimate for o in result.origins)], digits=10
-    )
-
-    def row(name: str, part: OriginShare | Result) -> list[Cell]:
-        return [name, *map(amount, (part.best_estimate, part.margin, *(regime.margin for regime in part.regimes)))]
-
-    rows, total = [row(origin.origin, origin) for origin in result.origins], row("Total", result)
     note = "At present value. The shares of the margins are Euler's"
     if result.simulation:
         note += " in the linearised gross model, applied to each review's simulated cost"
-    headings = ["Origin", "Best estimate", "Share of margin", *(regime.name for regime in result.regimes)]
-    return [Table(amount.titled("Origins"), headings, rows, note + ".", total)]
+    wholes: list[tuple[str, Result | Segment]] = [("", result), *((f"{s.name}: ", s) for s in result.segments)]
+    return [_origins(f"{name}Origins", whole, result, note + ".") for name, whole in wholes if whole.origins]
+
+
+def _origins(title: str, whole: Result | Segment, result: Result, note: str) -> Table:
+    estimates = [whole.best_estimate, *(origin.best_estimate for origin in whole.origins)]
+    amount = Amounts.suiting(whole.margin or 0, estimates, digits=10)
+    headings = ["Origin", "Best estimate", "Share of margin"]
+    for regime in result.regimes:
+        headings += [*[f"{regime.name} best estimate"] * bool(regime.discount), regime.name]
+
+    def row(name: str, part: OriginShare | Result | Segment) -> list[Cell]:
+        figures = [part.best_estimate, part.margin]
+        for index, regime in enumerate(result.regimes):
+            figures += [*[part.regimes[index].best_estimate] * bool(regime.discount), part.regimes[index].margin]
+        return [name, *map(amount, figures)]
+
+    rows = [row(origin.origin, origin) for origin in whole.origins]
+    return Table(amount.titled(title), headings, rows, note, row("Total", whole))

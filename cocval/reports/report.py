@@ -41,6 +41,8 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     total: Sequence[Cell] = ()
+    sheet: str = ""
+    """In a workbook, the name of the sheet that it is on, if that is not the report's own."""
 
 
 @dataclass(frozen=True)

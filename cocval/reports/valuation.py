@@ -1,7 +1,7 @@
 """The report of one valuation."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from cocval.reports.exhibits import exhibit_table
 from cocval.reports.headline import margin_headline
@@ -18,6 +18,7 @@ from cocval.reports.report import (
     percentage,
     years,
 )
+from cocval.reports.standard_formula import scr_tables
 from cocval.result import Result
 
 _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
@@ -29,6 +30,7 @@ def valuation_report(result: Result) -> Report:
     tables += [
         *segment_tables(result),
         *regime_tables(result),
+        *scr_tables(result.scr),
         *origin_tables(result),
         *map(exhibit_table, result.exhibits),
     ]
@@ -61,7 +63,16 @@ def _charts(result: Result) -> list[Chart]:
     return charts
 
 
-def heading(result: Result) -> str:
+class Dated(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def valuation_date(self) -> str | None: ...
+    @property
+    def currency(self) -> str | None: ...
+
+
+def heading(result: Dated) -> str:
     parts = (
         result.name,
         result.valuation_date and f"at {result.valuation_date}",

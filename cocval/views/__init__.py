@@ -43,6 +43,8 @@ class SegmentsView:
     variances: Array
     covariances: Array
     """Of each segment's revision with the portfolio's."""
+    parts: Mapping[str, Parts] = field(default_factory=dict)
+    """Those of each segment that has any, by its own periods."""
 
 
 @dataclass(frozen=True)

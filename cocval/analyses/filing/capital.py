@@ -39,6 +39,11 @@ class StandardCapital:
             shares[own] = self.charges[name].total
         return shares
 
+    @cached_property
+    def shares_by_origin(self) -> Mapping[tuple[str | None, str | None], Array]:
+        """By the names of the segment and the origin."""
+        return {(part.segment, part.origin): shares for part, shares in zip(self.parts, self.shares, strict=True)}
+
     def alone(self, chosen: Mask) -> Array:
         """By time, the SCR of these parts if they were all the business."""
         volumes = self.volumes.of(chosen)

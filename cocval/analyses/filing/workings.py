@@ -78,7 +78,7 @@ def _line(capital: StandardCapital, line: str) -> ScrLine:
 
 def _sigmas(sds: Array, volumes: Array, standard: float) -> Array:
     """Those of a line's segments, weighted by their volumes."""
-    return np.divide(np.maximum(sds.sum(axis=0), 0), volumes, out=np.full(len(volumes), standard), where=volumes > 0)
+    return np.where(volumes > 0, np.maximum(sds.sum(axis=0), 0) / np.where(volumes > 0, volumes, 1), standard)
 
 
 def _parameters(lines: Sequence[str]) -> dict[str, Any]:

@@ -108,7 +108,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         return self._model(Selection(triangle, estimate(triangle, self._judgement(whole or triangle))))
 
     def _model(self, selection: Selection) -> ClaimsModel:
-        return _UNCERTAINTIES[self.uncertainty](selection)
+        return _UNCERTAINTIES[self.uncertainty](selection, is_paid=self.amounts == "paid")
 
     def _judgement(self, triangle: Triangle) -> Judgement:
         judgement = self.judgement(triangle, self.last, ("model",))

@@ -41,6 +41,8 @@ class ClaimsModel(PaymentModel):
     """Its name in the head of a report."""
     selection: Selection
     basis: Mapping[str, str] = field(default_factory=dict)
+    is_paid: bool = True
+    """Whether the triangle holds payments, and not incurred amounts."""
 
     @cached_property
     def linear(self) -> Linearised:
@@ -59,7 +61,7 @@ class ClaimsModel(PaymentModel):
             origins=list(map(Origin, selection.origins, selection.methods, selection.ultimates.tolist())),
             business=Business(
                 unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
-                record=TriangleRecord(triangle, selection.development),
+                record=TriangleRecord(triangle, selection.development) if self.is_paid else None,
             ),
         )
 

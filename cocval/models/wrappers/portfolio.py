@@ -79,7 +79,13 @@ class PortfolioModel(Model):
             f"the revisions of {', '.join(approximate)} are taken as normal" if approximate else None,
             np.vstack([total, np.sum(higher, axis=0)]) if higher else None,
             payments=payments.sum(axis=0),
-            segments=SegmentsView([s.name for s in self.segments], payments, variances, covariances),
+            segments=SegmentsView(
+                [s.name for s in self.segments],
+                payments,
+                variances,
+                covariances,
+                {segment.name: view.parts for segment, view in parts if view.parts},
+            ),
         )
 
     def _view_of(self, index: int, viewpoint: Viewpoint) -> GaussianView:

@@ -10,13 +10,15 @@ _FEWEST_COLUMNS = 7
 
 
 def write_report(book: Book, report: Report) -> None:
-    sheet = book.sheet("Report", _widths(report.tables))
-    sheet.line(report.title, "title")
-    for warning in report.warnings:
-        sheet.line(f"Warning: {warning.message}", "warning")
-    for table in report.tables:
-        sheet.down()
-        _table(sheet, table)
+    for name in dict.fromkeys(["", *(table.sheet for table in report.tables)]):
+        tables = [table for table in report.tables if table.sheet == name]
+        sheet = book.sheet(name or "Report", _widths(tables))
+        sheet.line(report.title, "title")
+        for warning in () if name else report.warnings:
+            sheet.line(f"Warning: {warning.message}", "warning")
+        for table in tables:
+            sheet.down()
+            _table(sheet, table)
 
 
 def _widths(tables: Sequence[Table]) -> list[int]:

@@ -1,0 +1,85 @@
+"""The expected cash flows as one table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cocval.analyses.cash_flows import expected_flows
+from cocval.analyses.solving import solve
+from cocval.economy.worth import CashFlow, Worth
+from cocval.problems import Notice
+from cocval.solvers.solution import Progress, no_progress
+from cocval.specification import Specification
+
+
+@dataclass(frozen=True)
+class Payment:
+    """Expected, and positive where the insurer pays."""
+
+    segment: str | None
+    origin: str | None
+    kind: str
+    time: float
+    """In years: that from which it is discounted."""
+    amount: float
+    """Undiscounted, and net of what is ceded."""
+    present_value: float
+    ceded: float
+    ceded_present_value: float
+    year: int
+    """From 1: that in which it counts. One at a year's start belongs to that year."""
+
+
+@dataclass(frozen=True)
+class CashFlowTable:
+    name: str
+    valuation_date: str | None
+    currency: str | None
+    best_estimate: float
+    standard_error: float | None
+    """Of the best estimate, where that is simulated."""
+    cash_flows: Sequence[Payment]
+    """By segment, origin and time."""
+    basis: dict[str, str]
+    simulation: dict[str, Any] | None
+    warnings: Sequence[Notice]
+    inputs: dict[str, Any]
+
+
+def cash_flow_table(spec: Specification, threads: int | None = None, progress: Progress = no_progress) -> CashFlowTable:
+    with spec.calculating():
+        flows, simulated = spec.model.cash_flows(spec.timeline), None
+        # Most models know their flows, and need no margin worked out for them.
+        if spec.timeline.continuous or any(flow.is_shape or not np.isfinite(flow.amounts).all() for flow in flows):
+            solved = solve(spec, threads, progress)
+            flows, simulated = expected_flows(solved), solved.solution.simulated
+        payments = list(_payments(flows, spec.worth))
+    return CashFlowTable(
+        name=spec.name,
+        valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,
+        currency=spec.currency,
+        best_estimate=sum(payment.present_value for payment in payments),
+        standard_error=simulated.best_estimate_error if simulated else None,
+        cash_flows=payments,
+        basis=spec.basis,
+        simulation={"seed": spec.simulation.seed} if simulated else None,
+        warnings=[notice for notice in spec.notices if notice.code != "volatility_adjustment"],
+        inputs=spec.inputs,
+    )
+
+
+def _payments(flows: Sequence[CashFlow], worth: Worth) -> Iterator[Payment]:
+    """Flows of one kind that fall together, such as two uplifts, are added."""
+    parts: dict[tuple[str | None, str | None], dict[tuple[float, int, str], Any]] = {}
+    for flow in flows:
+        own, factors, ceded = parts.setdefault((flow.segment, flow.origin), {}), worth.of(flow), flow.ceded
+        figures = np.transpose([flow.amounts, factors * flow.amounts, ceded + 0 * factors, ceded * factors])
+        for time, year, row in zip(flow.times.tolist(), flow.years.tolist(), figures, strict=True):
+            own[time, year, flow.kind] = own.get((time, year, flow.kind), 0) + row
+    for (segment, origin), own in parts.items():
+        for (time, year, kind), row in sorted(own.items(), key=lambda item: item[0][:2]):
+            if row.any():
+                amount, present_value, recovered, recovered_value = row.tolist()
+                yield Payment(segment, origin, kind, time, amount, present_value, recovered, recovered_value, year + 1)

@@ -1,0 +1,150 @@
+"""Completes the shares of each regime: on its curve, by its formula, and with their confidence levels.
+
+`allocation` shares a margin by covariances. That is not how the standard formula adds up, and a lognormal or a floored
+percentile is another multiple of the sd for each segment.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import repeat
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cocval.analyses.cash_flows import best_estimates
+from cocval.analyses.filing.capital import standard_capital
+from cocval.analyses.regimes import standard_weights
+from cocval.analyses.solving import Solved
+from cocval.arrays import Array
+from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
+from cocval.rules.regimes import PercentileRegime, Regime, lognormal_level
+
+
+def completed_segments(
+    segments: Sequence[Segment], solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]
+) -> tuple[Segment, ...]:
+    """`margins` are those of the regimes."""
+    if not segments:
+        return ()
+    by_regime = [
+        _of_regime([segment.regimes[index] for segment in segments], regime, margin.margin, solved)
+        for index, (regime, margin) in enumerate(zip(regimes, margins, strict=True))
+    ]
+    segments = [
+        replace(segment, regimes=tuple(shares), confidence_level=_normal_level(segment.margin, sd))
+        for segment, (_, sd), *shares in zip(segments, _moments(solved), *by_regime, strict=True)
+    ]
+    return tuple(
+        replace(segment, origins=_origins_of(segment, index, solved, regimes, margins))
+        for index, segment in enumerate(segments)
+    )
+
+
+def completed_origins(
+    origins: Sequence[OriginShare], solved: Solved, regimes: Sequence[Regime], segment: str | None = None
+) -> tuple[OriginShare, ...]:
+    def completed(share: RegimeShare, regime: Regime, origin: str) -> RegimeShare:
+        stated = solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved
+        share = replace(share, best_estimate=stated.once(best_estimates)[segment, origin])
+        if not solved.spec.charges_standard_formula(regime):
+            return share
+        yearly = solved.for_regime(regime)
+        own = standard_capital(yearly).shares_by_origin[segment, origin]
+        return replace(share, margin=float(own @ standard_weights(regime, yearly.spec)))
+
+    return tuple(
+        replace(each, regimes=tuple(map(completed, each.regimes, regimes, repeat(each.origin)))) for each in origins
+    )
+
+
+def _origins_of(
+    segment: Segment, index: int, solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]
+) -> tuple[OriginShare, ...]:
+    if not (origins := solved.spec.model.outline.segments[index].model.outline.origins):
+        return ()
+    own = _split(segment.margin, solved.solution.charges.margin, solved, index)
+    by_regime = [
+        [RegimeShare(share.name, part) for part in _split(share.margin, costs, solved.for_regime(regime), index)]
+        for regime, margin, share in zip(regimes, margins, segment.regimes, strict=True)
+        for costs in [np.array([term.cost for term in margin.terms] or [1.0])]
+    ]
+    shares = [
+        OriginShare(
+            origin.name,
+            origin.method,
+            origin.ultimate,
+            solved.once(best_estimates)[segment.name, origin.name],
+            part,
+            tuple(parts),
+        )
+        for origin, part, *parts in zip(origins, own, *by_regime, strict=True)
+    ]
+    return completed_origins(shares, solved, regimes, segment.name)
+
+
+def _split(share: float | None, costs: Array, solved: Solved, index: int) -> list[float | None]:
+    """A segment's share of a cost for each review, or of one in all, by its origins' parts in each year's revision."""
+    view, segment = solved.solution.segments, solved.spec.model.outline.segments[index]
+    assert view is not None
+    if share is None or (parts := view.parts.get(segment.name)) is None:
+        return [None] * len(segment.model.outline.origins)
+    reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
+    yearly = (
+        view.covariances[index] * _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))[reviews]
+    )
+    years = segment.timeline.paid_in
+    weights = parts.covariances @ _ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
+    return list(
+        (share * (weights / weights.sum() if weights.sum() else 1 / np.full(len(weights), len(weights)))).tolist()
+    )
+
+
+def _ratio(amounts: Array, sizes: NDArray[Any]) -> Array:
+    return np.asarray(amounts / np.where(sizes > 0, sizes, np.inf))
+
+
+def _moments(solved: Solved) -> list[tuple[float, float]]:
+    """The mean and the sd of each segment's total payment."""
+    view = solved.solution.segments
+    assert view is not None
+    return list(zip(view.payments.sum(axis=1).tolist(), np.sqrt(view.variances.sum(axis=1)).tolist(), strict=True))
+
+
+def _of_regime(
+    shares: Sequence[SegmentShare], regime: Regime, margin: float | None, solved: Solved
+) -> list[SegmentShare]:
+    yearly, moments = solved.for_regime(regime), _moments(solved.on_curve_of(regime))
+    if solved.spec.charges_standard_formula(regime):
+        capital, weights = standard_capital(yearly), standard_weights(regime, yearly.spec)
+        names, view = np.array([part.segment for part in capital.parts]), yearly.solution.segments
+        assert view is not None
+        shares = [
+            SegmentShare(regime.name, float(capital.alone(own) @ weights), float((capital.shares[own] @ weights).sum()))
+            for own in (names == name for name in view.names)
+        ]
+    elif isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
+        assert yearly.solution.segments is not None
+        covariances = yearly.solution.segments.covariances.sum(axis=1)
+        parts = (covariances / (covariances.sum() or 1)).tolist()
+        shares = [
+            SegmentShare(regime.name, regime.matched(*own), None if margin is None else part * margin)
+            for own, part in zip(moments, parts, strict=True)
+        ]
+    return [
+        replace(share, best_estimate=mean, confidence_level=_level(regime, share.margin, mean, sd))
+        for share, (mean, sd) in zip(shares, moments, strict=True)
+    ]
+
+
+def _level(regime: Regime, margin: float | None, mean: float, sd: float) -> float | None:
+    if margin is not None and isinstance(regime, PercentileRegime) and regime.distribution:
+        return lognormal_level(margin, mean, sd)
+    return _normal_level(margin, sd)
+
+
+def _normal_level(margin: float | None, sd: float) -> float | None:
+    if margin is None or np.isinf(sd):
+        return None
+    return NormalDist().cdf(margin / sd) if sd else float(margin >= 0)

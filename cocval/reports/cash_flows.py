@@ -1,0 +1,54 @@
+"""The report of `cashflows`."""
+
+from dataclasses import asdict
+
+from cocval.analyses.cash_flow_table import CashFlowTable
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, label, years
+from cocval.reports.valuation import heading, sourced_basis
+from cocval.result import document
+
+_AMOUNTS = {
+    "amount": "Amount",
+    "present_value": "Present value",
+    "ceded": "Ceded",
+    "ceded_present_value": "Ceded present value",
+}
+
+
+def cash_flows_report(found: CashFlowTable) -> Report:
+    flows = found.cash_flows
+    data = document(vars(found) | {"warnings": list(map(asdict, found.warnings))})
+    names = [key for key in ("segment", "origin", "kind") if any(getattr(flow, key) for flow in flows)]
+    keys = list(_AMOUNTS)[: 4 if any(flow.ceded for flow in flows) else 2]
+    totals = [sum(getattr(flow, key) for flow in flows) for key in keys]
+    amount = Amounts.suiting(max((abs(flow.amount + flow.ceded) for flow in flows), default=0) / 100, totals, 12)
+    rows: list[list[Cell]] = [
+        [*(getattr(flow, key) or "" for key in names), time, *(amount(getattr(flow, key)) for key in keys)]
+        for flow, time in zip(flows, years([flow.time for flow in flows]), strict=True)
+    ]
+    note = "Expected, and positive where the insurer pays. Amounts are net of what is ceded. Times are in years."
+    if found.standard_error:
+        note += f" They are simulated, and the best estimate has a standard error of {amount(found.standard_error)}."
+    headings = [*map(label, names), "Time", *(_AMOUNTS[key] for key in keys)]
+    table = Table(
+        amount.titled("Cash flows"), headings, rows, note, ["Total", *[""] * len(names), *map(amount, totals)]
+    )
+    tiles = [Tile("Undiscounted", str(amount(totals[0]))), Tile("Best estimate", str(amount(totals[1])))]
+    return Report(
+        f"{heading(found)}: cash flows",
+        [table, sourced_basis(found.basis, found.inputs)],
+        data,
+        data["cash_flows"],
+        found.warnings,
+        [_chart(found)] if flows else [],
+        Headline(tiles),
+        [Inputs.of(data)],
+    )
+
+
+def _chart(found: CashFlowTable) -> Chart:
+    count = max(flow.year for flow in found.cash_flows)
+    series = {label(kind): [0.0] * count for kind in dict.fromkeys(flow.kind for flow in found.cash_flows)}
+    for flow in found.cash_flows:
+        series[label(flow.kind)][flow.year - 1] += flow.amount
+    return Chart("Cash flows by year", "lines", [str(year + 1) for year in range(count)], series, "Year")

@@ -1,0 +1,63 @@
+"""The report of `returns`."""
+
+from dataclasses import asdict
+from typing import Any
+
+from cocval.analyses.filing.returns import Returns, Template
+from cocval.analyses.filing.templates import TITLES
+from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, Tile
+from cocval.reports.valuation import basis_table, heading
+from cocval.result import document
+
+_FROM_RESULT = ("name", "valuation_date", "currency", "solver", "basis", "simulation", "inputs")
+_PROVISIONS = "At present value. Recoverables are not adjusted for reinsurers' default."
+_FLOWS = "Undiscounted and gross, with premiums as flows in. Recoverables are not adjusted for reinsurers' default."
+_NOTES = {
+    "S.12.01": _PROVISIONS,
+    "S.13.01": _FLOWS,
+    "S.17.01": f"{_PROVISIONS} The lines share the risk margin by their stand-alone margins.",
+    "S.18.01": _FLOWS,
+    "S.19.01": "Gross payments by development year, and the discounted gross best estimate. N is the current year.",
+}
+
+
+def returns_report(returns: Returns) -> Report:
+    result, whole = returns.result, returns.result.to_dict()
+    templates, filed = [_as_json(template) for template in returns.templates], result.regimes[0]
+    own = {"regime": filed.name, "templates": templates, "warnings": list(map(asdict, returns.warnings))}
+    data = document({key: whole[key] for key in _FROM_RESULT} | own)
+    records = [
+        {"template": template["name"], "line": template["line"], "row": row, "column": column, "figure": figure}
+        for template in data["templates"]
+        for row, cells in template["rows"].items()
+        for column, figure in cells.items()
+    ]
+    amount = Amounts.suiting(filed.margin or 0, [result.gross_best_estimate], digits=15)
+    tiles = [
+        Tile("Gross best estimate", str(amount(result.gross_best_estimate))),
+        Tile("Risk margin", str(amount(filed.margin)), filed.name),
+        Tile("Technical provisions", str(amount(result.gross_best_estimate + (filed.margin or 0))), "gross"),
+    ]
+    summary = Table(amount.titled("Returns"), [], [[tile.name, tile.amount, tile.remark] for tile in tiles])
+    tables = [summary, *(_table(template, amount) for template in returns.templates), basis_table(result)]
+    title = f"{heading(result)}: returns"
+    return Report(title, tables, data, records, returns.warnings, (), Headline(tiles), [Inputs.of(whole)])
+
+
+def _as_json(template: Template) -> dict[str, Any]:
+    rows: dict[str, dict[str, float]] = {}
+    for (row, column), figure in sorted(template.cells.items()):
+        rows.setdefault(row.code, {})[column.code] = figure
+    return {"name": template.name, "title": TITLES[template.name], "line": template.line, "rows": rows}
+
+
+def _table(template: Template, amount: Amounts) -> Table:
+    cells = template.cells
+    rows, columns = (sorted(set(codes)) for codes in zip(*cells, strict=True))
+    body: list[list[Cell]] = [
+        [row.label, row.code, *(amount(cells[row, column]) if (row, column) in cells else "" for column in columns)]
+        for row in rows
+    ]
+    title = f"{template.name} {TITLES[template.name]}" + (f": {template.line}" if template.line else "")
+    headings = ["", "Row", *(f"{column.label} {column.code}" for column in columns)]
+    return Table(amount.titled(title), headings, body, _NOTES[template.name], sheet=template.name)
