@@ -141,3 +141,19 @@ def test_a_retention_can_be_swept():
 )
 def test_refusals(model, words):
     assert words in refused(model)
+
+
+def test_a_stop_loss_on_given_paths_is_the_same_cover_written_into_them(tmp_path):
+    random = np.random.default_rng(3)
+    gross, deflators = random.gamma(9, 10, (4000, 2)), np.cumprod(random.uniform(0.9, 1, (4000, 2)), axis=1)
+    totals = gross.cumsum(axis=1)
+    net = np.diff(totals - np.clip(totals - 190, 0, 40), prepend=0)
+    rows = np.column_stack([own.ravel() for own in (*(np.indices(gross.shape) + 1), gross, net, deflators, totals)])
+    np.savetxt(
+        path := tmp_path / "paths.csv", rows, "%.17g", ",", header="path,period,gross,net,deflator,sum", comments=""
+    )
+    model = {"type": "paths", "file": path}
+    covered = valued(model | {"columns": {"payment": "gross"}, "state": [], "reinsurance": [treaty(190, 40)]})
+    written = valued(model | {"columns": {"payment": "net"}, "state": ["sum"]})
+    assert (covered.best_estimate, covered.margin) == pytest.approx((written.best_estimate, written.margin))
+    assert covered.gross_best_estimate == pytest.approx((gross * deflators).sum(axis=1).mean())

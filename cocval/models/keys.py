@@ -131,9 +131,6 @@ class ModelSection(BusinessKeys):
                 raise refusal(
                     "a portfolio joins its segments' revisions, not their payments; put this on a segment", *key
                 )
-            if outline.implied_curve:
-                message = "a recovery would need each path's own deflator; write the treaty into the payments"
-                raise refusal(message, *key)
             if treaty.type == "excess_of_loss" and running:
                 raise refusal("a stop loss leaves no single claims to cover; put excess_of_loss before it", *key)
             (running if treaty.type == "stop_loss" else each).append(treaty.layer)

@@ -62,10 +62,11 @@ class TailSection(Section):
 
     def describe_risk(self) -> str:
         unstated = "0" if self.factor else "continued from the triangle"
-        return "; ".join(
-            f"{name} {unstated if given is None else first_few([f'{own:.10g}' for own in np.ravel(given)])}"
-            for name, given in (("sigma", self.sigma), ("standard error", self.standard_error))
+        sigma, error = (
+            unstated if given is None else first_few([f"{own:.10g}" for own in np.ravel(given)])
+            for given in (self.sigma, self.standard_error)
         )
+        return f"sigma and standard error {sigma}" if sigma == error else f"sigma {sigma}; standard error {error}"
 
 
 class ExclusionSection(Section):

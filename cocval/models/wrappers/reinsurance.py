@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from cocval.laws.layer import Layer
 from cocval.laws.normal import normal_cdf, normal_density
 from cocval.models.model import Model, Outline, Viewpoint
 from cocval.timeline import Timeline
-from cocval.views import MarkovView, NotOffered, State, Unavailable
+from cocval.views import MarkovView, NotOffered, PathsView, State, Unavailable
 from cocval.views.sampling import TotalForecast, expected_by_period
 
 _KEY = ("model", "reinsurance")
@@ -83,11 +84,20 @@ class StopLoss(Model):
             payments_error=error * float(np.abs(weights).max()),
         )
 
+    def paths_view(self, viewpoint: Viewpoint) -> PathsView:
+        covered = self.inner.paths_view(replace(viewpoint, worth=_COVERED))
+        totals = np.cumsum(covered.payments / covered.deflators, axis=0)
+        kept = np.diff(self.layer.kept(totals), axis=0, prepend=0) * covered.deflators
+        states = np.concatenate([covered.states, totals[:, None]], axis=1)
+        return replace(covered, payments=viewpoint.worth.due(viewpoint.timeline)[:, None] * kept, states=states)
+
     def _when_paid(self, viewpoint: Viewpoint) -> MarkovView:
         try:
             view = self.inner.markov_view(replace(viewpoint, when_paid=True))
         except NotOffered as reason:
             raise Unavailable(f"a stop loss is simulated, and {reason.reason}", *_KEY) from None
+        if self.inner.outline.implied_curve:
+            raise Unavailable("a stop loss cannot follow a deflator; write the cover into the payment", *_KEY)
         if view.defers_surprises:
             raise Unavailable("a stop loss needs each period's payment, which this model does not simulate", *_KEY)
         return view
@@ -100,17 +110,22 @@ class StopLoss(Model):
     def _flows(self, timeline: Timeline) -> tuple[list[CashFlow], float]:
         """Net and ceded, with the standard error of their undiscounted total."""
         if (key := timeline.payment_times.tobytes()) not in self._expected:
-            periods, flows = len(timeline.period_ends), list(self.inner.cash_flows(timeline))
-            view = self._when_paid(Viewpoint(timeline, "all", _COVERED))
-            paid, recovered, error = expected_by_period(view, periods, self.layer.ceded)
-            if any(flow.is_shape for flow in flows):
-                premiums = [flow for flow in flows if flow.kind == PREMIUMS]
-                flows = _sized([flow for flow in flows if flow.kind != PREMIUMS], paid)
-                if premiums:
-                    view = self._when_paid(Viewpoint(timeline, "all", _PREMIUMS_ONLY))
-                    flows += _sized(premiums, expected_by_period(view, periods, np.zeros_like)[0])
-            self._expected[key] = _net_of(flows, recovered), math.hypot(error, view.payments_error)
+            self._expected[key] = self._averaged(Viewpoint(timeline, "all", _COVERED))
         return self._expected[key]
+
+    def _averaged(self, covered: Viewpoint) -> tuple[list[CashFlow], float]:
+        periods, flows = len(covered.timeline.period_ends), self.inner.cash_flows(covered.timeline)
+        with suppress(NotOffered):
+            recovered = self.inner.paths_view(covered).payments - self.paths_view(covered).payments
+            return _net_of(flows, recovered.mean(axis=1)), 0.0
+        paid, recovered, error = expected_by_period(view := self._when_paid(covered), periods, self.layer.ceded)
+        if any(flow.is_shape for flow in flows):
+            premiums = [flow for flow in flows if flow.kind == PREMIUMS]
+            flows = _sized([flow for flow in flows if flow.kind != PREMIUMS], paid)
+            if premiums:
+                received = self._when_paid(replace(covered, worth=_PREMIUMS_ONLY))
+                flows += _sized(premiums, expected_by_period(received, periods, np.zeros_like)[0])
+        return _net_of(flows, recovered), math.hypot(error, view.payments_error)
 
 
 def _recovers(flow: CashFlow) -> bool:
