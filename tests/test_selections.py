@@ -91,6 +91,11 @@ def test_each_method(model, tmp_path):
     assert {"averaged", "tail", "tail_risk", "earned"} <= set(result.basis)
 
 
+def test_check_lists_only_the_columns_that_nothing_reads(model):
+    found = cocval.check({"model": model | COLUMN}).files[0]["readings"]
+    assert [reading["facts"]["columns_not_used"] for reading in found] == [["incurred"]]
+
+
 def test_a_reserve_with_no_pattern_left_is_paid_next(model):
     plain = valued(model, discount={"rate": 0.05})
     given = [{"method": "given", "values": {2001: LATEST[0] + 105}}]

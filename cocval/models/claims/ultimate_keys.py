@@ -1,7 +1,7 @@
 """The keys that choose a triangle's ultimates. Each method gives an ultimate for every origin that it can."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeAlias
 
@@ -12,7 +12,7 @@ from cocval.arrays import Array, Mask
 from cocval.keys.roles import File
 from cocval.keys.section import MAPPING, ONE, NotNegative, Number, OneOrList, Section, Text, one_of
 from cocval.keys.table import TableKeys
-from cocval.models.claims.labels import by_origin, position
+from cocval.models.claims.labels import by_origin, folded, position
 from cocval.models.claims.pattern import estimate
 from cocval.models.claims.pattern_keys import PatternKeys
 from cocval.models.claims.selection import Selection
@@ -66,6 +66,7 @@ class Evidence:
     last: int | None
     chain_ladder: Selection
     stated_premium: ColumnSection | dict[str, float] | None
+    _columns_read: list[str] = field(default_factory=list, init=False)
 
     @property
     def triangle(self) -> Triangle:
@@ -88,7 +89,19 @@ class Evidence:
         """`key` is within the model's section."""
         from cocval.models.claims.reading import read_by_origin
 
+        self._columns_read.append(name)
         return read_by_origin(self.files, self.source, self.layout, name, key)
+
+    def mark_used(self) -> None:
+        """Each reading of the file lists as unused the columns that the others took."""
+        own = [at for at, reading in enumerate(self.files.readings) if reading.file == self.source.file]
+        facts = [self.files.readings[at].facts for at in own]
+        values = (each.get("columns", {}).get("value", "") for each in facts)
+        taken = set(map(folded, [*values, *self._columns_read]))
+        for at, each in zip(own, facts, strict=True):
+            if unused := each.get("columns_not_used"):
+                left = {"columns_not_used": [name for name in unused if folded(name) not in taken]}
+                self.files.readings[at] = replace(self.files.readings[at], facts=each | left)
 
     def premium_for(self, method: str, origins: Mask) -> Array:
         if self.premium is None:
@@ -298,6 +311,7 @@ def select(methods: Sequence[MethodSection], evidence: Evidence) -> tuple[Select
         with problems.gathering():
             applied.append(method.applied(evidence, ("model", "ultimates", index)))
     problems.raise_any()
+    evidence.mark_used()
     winners = np.full(len(plain.origins), -1)
     for index, (method, (origins, ultimates)) in enumerate(zip(methods, applied, strict=True)):
         earlier = indicated.get(method.method, ultimates)

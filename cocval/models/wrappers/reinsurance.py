@@ -19,6 +19,7 @@ from cocval.timeline import Timeline
 from cocval.views import MarkovView, NotOffered, PathsView, State, Unavailable
 from cocval.views.sampling import TotalForecast, expected_by_period
 
+_ROUNDING = 1e-12
 _KEY = ("model", "reinsurance")
 _COVERED = Worth(NO_INTEREST).indexed(lambda kind, times: float(kind != PREMIUMS))
 _PREMIUMS_ONLY = Worth(NO_INTEREST).indexed(lambda kind, times: float(kind == PREMIUMS))
@@ -47,10 +48,6 @@ class StopLoss(Model):
     def exhibits(self) -> Sequence[Exhibit]:
         return self.inner.exhibits()
 
-    def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
-        """It takes no credit for the cover."""
-        return self.inner.stress_cost(stress, viewpoint)
-
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         timeline, worth, layer = viewpoint.timeline, viewpoint.worth, self.layer
         covered, weights = self._when_paid(replace(viewpoint, worth=_COVERED)), worth.due(timeline)
@@ -74,6 +71,8 @@ class StopLoss(Model):
             ceded, chance = _normal_layer(layer, state[name] + left, sd)
             return [*inner, state[name] + left, ceded - layer.ceded(state[name]), chance]
 
+        # Where all is ceded, what is left is only the rounding of the gross amounts.
+        error += _ROUNDING * sum(float(np.abs(flow.ceded).sum()) for flow in flows)
         payments = sum(_padded(worth.of(flow) * flow.amounts, len(weights)) for flow in flows)
         return replace(
             covered,
