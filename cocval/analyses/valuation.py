@@ -37,7 +37,8 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
     segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
     if segments:
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
-    exhibits, (ceded, uplifts) = (*spec.model.exhibits(), *solution.exhibits), ceded_and_uplifts(solved)
+    exhibits = (*spec.model.exhibits(), *spec.model.valued_exhibits(spec.viewpoint), *solution.exhibits)
+    ceded, uplifts = ceded_and_uplifts(solved)
     return Result(
         name=spec.name,
         valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 
 from cocval.cli.output import Output
+from cocval.cli.terminal import progress_bar
 from cocval.problems import Problems
 from cocval.reports.formats import TEXT_FORMATS
 from cocval.solvers.names import SolverName
@@ -56,7 +57,8 @@ class Common:
     def load(self, path: Path) -> "Specification":
         from cocval.modelfile.loading import specify
 
-        spec = specify(self.source(path))
+        with progress_bar():
+            spec = specify(self.source(path))
         self.output.protect(spec.paths)
         return spec
 

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from cocval.problems import InputError, Problem
+from cocval.progress import listening
 from cocval.reports.report import printable
 
 _BAR_DELAY = 0.3
@@ -70,5 +71,5 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         if bar is not None:
             bar.update(bar.task_ids[0], description=stage, completed=done, total=total)
 
-    with ExitStack() as stack:
+    with ExitStack() as stack, listening(show):
         yield show

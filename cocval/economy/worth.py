@@ -70,10 +70,13 @@ class Worth:
         return self.rebase(self.stated)
 
     def at(self, times: Array, kind: str = CLAIMS) -> Array:
-        factors = self.curve.factors(times)
+        return self.indexed_up(self.curve.factors(times), times, kind)
+
+    def indexed_up(self, amounts: Array, times: Array, kind: str) -> Array:
+        """What the wrappers make of a model's nominal amounts."""
         for index in self.indices:
-            factors = factors * index(kind, times)
-        return factors
+            amounts = amounts * index(kind, times)
+        return amounts
 
     def due(self, timeline: Timeline, kind: str = CLAIMS) -> Array:
         """Of each period's payment: in continuous time, the average over the period."""

@@ -95,6 +95,10 @@ class Model(ABC):
     def exhibits(self) -> Sequence[Exhibit]:
         return ()
 
+    def valued_exhibits(self, viewpoint: Viewpoint) -> Sequence[Exhibit]:
+        """Those that hold present values, and so belong to a valuation and not to a check of the data."""
+        return ()
+
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         """The rise in the best estimate at times 0, 1, ... under a named stress that starts then, at present value.
 

@@ -19,8 +19,8 @@ from cocval.laws import special
 from cocval.laws.count_quantiles import binomial_from_normal
 from cocval.models.business import Business
 from cocval.models.keys import Context, ModelSection
-from cocval.models.life.cohorts import MAX_LIVES
-from cocval.models.life.keys import Age, listed_cohorts
+from cocval.models.life.cohorts import MAX_LIVES, listed_cohorts
+from cocval.models.life.keys import Age
 from cocval.models.life.model import MAX_SIMULATED_COHORTS, survivor_names
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.mortality_keys import Bases, MortalitySection

@@ -160,7 +160,7 @@ class MarkovView:
     payments_error: float = 0.0
     """The standard error of the total of `payments`, if they come from a simulation of the model's own."""
     defers_surprises: bool = False
-    """Whether an unexpected amount is settled later than the model pays it."""
+    """Whether an unexpected amount is settled at another time than the model pays it."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,10 @@ def load(cohorts: Any, mortality: Any = MAKEHAM, volatility: float = 0, **sectio
     return cocval.load({"model": model | ({"mortality": mortality} if mortality else {}), **sections})
 
 
+def book(cohorts: Any, keys: Mapping[str, Any], **sections: Any) -> Specification:
+    return cocval.load({"model": {"type": "life", "mortality": MAKEHAM, "cohorts": cohorts, **keys}, **sections})
+
+
 def value(cohorts: Any, mortality: Any = MAKEHAM, volatility: float = 0, **sections: Any) -> Result:
     return cocval.value(load(cohorts, mortality, volatility, **sections))
 

@@ -8,8 +8,9 @@ import pytest
 import xlsxwriter
 from life_samples import MAKEHAM, SELECT, ULTIMATE, codes, load, refused, saved, value, xtbml
 
+from cocval.models.life.contracts import Discounts
+from cocval.models.life.factors import Volatilities
 from cocval.models.life.moments import higher_cumulants, moments, payment_covariance
-from cocval.models.life.projection import Factors
 
 POINTS = "id,age,term,lives,death_benefit,premium\n1,40,10,3,100000,520.5\n2,55,5,0,20000,80\n3,61,7,12,5000,41\n"
 LISTED = [
@@ -159,21 +160,24 @@ def large_book(tmp_path_factory: pytest.TempPathFactory) -> Any:
     return load({"file": saved(tmp_path_factory.mktemp("book"), "\n".join(rows))}).model.book
 
 
-FACTORS = Factors(1.01 ** -np.arange(12.0), 1.03 ** -np.arange(12.0))
+FACTORS = Discounts(1.01 ** -np.arange(12.0), 1.03 ** -np.arange(12.0))
+STEPS = Volatilities(0.02)
 
 
 def test_a_condensed_book_has_the_moments_of_the_whole(large_book: Any) -> None:
     assert len(large_book.condensed) < len(large_book) / 10
-    for calculation in (moments, lambda book, factors: payment_covariance(book, factors, 0.02)):
-        condensed, whole = (np.array(calculation(book, FACTORS)) for book in (large_book.condensed, large_book))
+    for calculation in (lambda *given: np.vstack(moments(*given)), payment_covariance):
+        condensed, whole = (np.array(calculation(book, FACTORS, STEPS)) for book in (large_book.condensed, large_book))
         assert condensed == pytest.approx(whole, rel=1e-10)
 
 
 def test_the_sample_behind_warnings_keeps_the_skewness_of_one_giant_policy(large_book: Any) -> None:
     assert len(large_book.sample) <= 10_000
-    sampled, whole = (higher_cumulants(book, FACTORS, 0) for book in (large_book.sample, large_book))
+    sampled, whole = (higher_cumulants(book, FACTORS, Volatilities()) for book in (large_book.sample, large_book))
     assert sampled == pytest.approx(whole, rel=0.03)
-    sampled, whole = (moments(book, FACTORS).factor_slopes for book in (large_book.sample, large_book))
+    sampled, whole = (
+        np.sqrt(moments(book, FACTORS, STEPS).factor_variances) for book in (large_book.sample, large_book)
+    )
     assert sampled == pytest.approx(whole, rel=0.05)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import cocval
+from cocval.problems import InputError
 
 Value = Callable[..., cocval.Result]
 
@@ -117,3 +118,46 @@ def test_where_picks_one_line_of_business(tmp_path: Path) -> None:
     path.write_text("Line,Year,Claims\n1,2027,400\n1,2028,300\n2,2027,50\n2,2028,20\n", encoding="utf-8")
     model = {"type": "runoff", "payments": {"file": path, "where": {"Line": 2}}, "scr": 5}
     assert [period.payment for period in cocval.value(cocval.load({"model": model})).periods] == [50, 20]
+
+
+def quarterly(tmp_path, text, **sections):
+    (tmp_path / "payments.csv").write_text(text)
+    model = {"type": "runoff", "periods_per_year": 4, "payments": {"file": str(tmp_path / "payments.csv")}, "scr": 50}
+    return cocval.value({"model": model, "discount": {"rate": 0.04}, "regimes": ["solvency2"], **sections})
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Quarter", "1|2|3|4|5|6"),
+        ("Period", "1|2|3|4|5|6"),
+        ("Month", "3|6|9|12|15|18"),
+        ("Period", "2027Q1|2027Q2|2027Q3|2027Q4|2028Q1|2028Q2"),
+        ("Date", "2027-03-31|2027-06-30|2027-09-30|2027-12-31|2028-03-31|2028-06-30"),
+        ("Year,Quarter", "2027,1|2027,2|2027,3|2027,4|2028,1|2028,2"),
+    ],
+)
+def test_quarterly_payments_run_off_a_yearly_scr(tmp_path, header, labels):
+    payments = [90, 80, 75, 40, 33, 10]
+    lines = [f"{header},Claims", *(f"{label},{paid}" for label, paid in zip(labels.split("|"), payments, strict=True))]
+    result = quarterly(tmp_path, "\n".join(lines), valuation_date="2026-12-31")
+    values = [paid / 1.04 ** ((quarter + 1) / 4) for quarter, paid in enumerate(payments)]
+    assert result.best_estimate == pytest.approx(sum(values))
+    assert result.regimes[0].margin == pytest.approx(0.06 * 50 * (1 + sum(values[4:]) / sum(values)) / 1.04)
+    assert [period.revision_sd for period in result.periods] == pytest.approx(
+        [50 / 2.575829303549 * share for share in (1, sum(values[4:]) / sum(values))]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Year,Claims\n1,90\n2,80\n3,50", "rows are years; write `periods_per_year: 1`"),
+        ("Month,Claims\n1,90\n2,80\n3,50", "periods_per_year: 12"),
+        ("Quarter,Claims\n1,90\n2,80\n4,50", "a row a period"),
+        ("Period,Claims\n2027Q3,90\n2027Q4,80\n2028Q1,50", "add a row for each period before it"),
+    ],
+)
+def test_rows_that_are_not_the_stated_periods_are_refused(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        quarterly(tmp_path, text, valuation_date="2026-12-31")

@@ -1,70 +1,194 @@
 """A book of cohorts as columns, and the smaller books that stand in for a large one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.life.mortality import Mortality
+from cocval.progress import report
 
-_COLUMNS = ("lives", "ages", "durations", "terms", "whole_life", "amounts", "lapses", "schedule_of", "basis_of")
 _BLOCK_CELLS = 30_000
-"""Cohorts times years: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
+"""Cohorts times periods: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
+_BLOCK_COHORTS = 200
+"""The least, for the same reason: a recursion takes one period of a block at a time."""
+_POINTS_AT_ONCE = 2_000
 _SAMPLE = 10_000
-_TYPICAL_YEARS = np.array([1, 10, 1, 10, 10])
+
+
+class Amounts(NamedTuple):
+    """Per life and without a sign. All that a policy pays is linear in these."""
+
+    death_benefit: Array
+    maturity_benefit: Array
+    surrender_value: Array
+    """Times its schedule."""
+    annuity: Array
+    """This and those below are yearly."""
+    spouse_annuity: Array
+    expense: Array
+    commission: Array
+    """Times its schedule."""
+    premium: Array
+
+
+_TYPICAL_YEARS = np.array([1, 1, 1, 10, 10, 10, 1, 10])
 """Roughly how often each amount is paid; it only guides sampling."""
+
+
+class Persons(NamedTuple):
+    """The members, or their spouses, as their mortality sees them."""
+
+    ages: Array
+    """Until the next anniversary."""
+    durations: Indices
+    basis_of: Indices
+    last_years: Indices
+    """The anniversaries after which a whole life ends in certain death."""
+
+
+class Policies(NamedTuple):
+    """What else decides when a cohort's amounts are paid."""
+
+    terms: Indices
+    """In periods, until nothing more can be paid."""
+    phases: Indices
+    """The periods since the last anniversary."""
+    policy_years: Indices
+    """Today's, from 0."""
+    lapses: Array
+    """The yearly rate, times its schedule."""
+    lapse_schedules: Indices
+    commission_schedules: Indices
+    surrender_schedules: Indices
+    in_advance: Mask
+    deferments: Indices
+    """In years from today."""
+    guarantees: Indices
+    """In years from the end of the deferment."""
+    escalations: Array
+
+
+class Schedules(NamedTuple):
+    """Figures that change from year to year. The first schedule is all ones, and serves for level figures."""
+
+    figures: Array
+    """Indexed [year, schedule]. The last year's go on."""
+    by_duration: Mask
+    """Whether a schedule's years are the policy's, and not counted from today."""
 
 
 @dataclass(frozen=True)
 class Book:
-    """The fields before `bases` have an entry, or a row, for each cohort."""
+    """The fields before `bases` have an entry for each cohort."""
 
     lives: Array
-    ages: Array
-    durations: Indices
-    terms: Indices
-    whole_life: Mask
-    """Where all who start the term's last year die in it."""
     amounts: Array
-    """Per life: the death benefit, the annuity, the maturity benefit, the expense, and minus the premium."""
-    lapses: Array
-    """A level yearly rate; 0 where the cohort has a schedule."""
-    schedule_of: Indices
-    basis_of: Indices
+    """Indexed [field of `Amounts`, cohort]."""
+    policies: Policies
+    members: Persons
+    spouses: Persons | None
+    """A cohort with no spouse's annuity repeats its member here."""
     bases: Sequence[Mortality]
-    schedules: Array
-    """Lapse rates, indexed [schedule, year]. The first is all zeros."""
+    schedules: Schedules
+    periods_per_year: int
+    expense_inflation: float
 
     def __len__(self) -> int:
         return len(self.lives)
 
     @cached_property
+    def periods(self) -> int:
+        return int(self.policies.terms.max())
+
+    @property
     def years(self) -> int:
-        return int(self.terms.max())
+        return -(-self.periods // self.periods_per_year)
+
+    @cached_property
+    def times(self) -> Array:
+        """In years: the start of each period of the book's whole years, and the end of the last."""
+        return np.arange(self.years * self.periods_per_year + 1) / self.periods_per_year
+
+    @cached_property
+    def used(self) -> Indices:
+        """The amounts that some cohort has; one at least."""
+        used = np.flatnonzero(self.amounts.any(axis=1))
+        return used if len(used) else np.zeros(1, np.intp)
+
+    @cached_property
+    def pays_survivors(self) -> bool:
+        """Whether an annuity can go on after the member's death."""
+        return self.spouses is not None or bool(self.policies.guarantees.any())
 
     def take(self, rows: Indices) -> "Book":
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        return replace(
+            self,
+            lives=self.lives[rows],
+            amounts=self.amounts.take(rows, axis=1),
+            policies=Policies._make(column[rows] for column in self.policies),
+            members=Persons._make(column[rows] for column in self.members),
+            spouses=self.spouses and Persons._make(column[rows] for column in self.spouses),
+        )
 
-    def blocks(self) -> Iterator[tuple[Indices, "Book"]]:
-        """The book in small parts of similar terms, each with its rows."""
-        order, start = np.argsort(-self.terms, kind="stable"), 0
+    def _block_rows(self, rows: Indices, stage: str, copies: int = 1) -> Iterator[Indices]:
+        """These rows in small parts of similar terms, which stay small when each row is repeated `copies` times."""
+        terms = self.policies.terms[rows]
+        order, start = np.argsort(-terms, kind="stable"), 0
+        work = np.cumsum(terms[order])
         while start < len(order):
-            rows = order[start : start + _BLOCK_CELLS // self.terms[order[start]]]
-            yield rows, self.take(rows)
-            start += len(rows)
+            end = min(start + max(_BLOCK_CELLS // terms[order[start]], _BLOCK_COHORTS) // copies, len(order))
+            yield rows[order[start:end]]
+            report(stage, int(work[end - 1]), int(work[-1]))
+            start = end
+
+    def blocks(self) -> Iterator["Book"]:
+        """The book a little at a time, so that memory does not grow with cohorts times periods."""
+        return map(self.take, self._block_rows(np.arange(len(self)), "Projecting"))
+
+    def by_cohort(self, figures: Callable[["Book"], Array], stage: str) -> Iterator[tuple[Indices, Array]]:
+        """Rows, and their `figures`, until every cohort has had its own.
+
+        The figures are for one life, with the cohort as their last axis, and must be linear in the amounts. So a
+        crowded profile is projected only for a unit of each amount.
+        """
+        (first, profile_of), used = self.profiles, self.used
+        for rows in self._block_rows(np.flatnonzero(~self._crowded[profile_of]), stage):
+            yield rows, figures(self.take(rows))
+        order, counts = np.argsort(profile_of, kind="stable"), np.bincount(profile_of)
+        ends, amounts = np.cumsum(counts), self.amounts[used].take(order, axis=1)
+        for models in self._block_rows(first[self._crowded], stage, len(used)):
+            units = np.tile(np.eye(len(self.amounts))[:, used], len(models))
+            found = figures(replace(self.take(np.repeat(models, len(used))), amounts=units))
+            by_profile = found.reshape(-1, len(models), len(used)).swapaxes(0, 1)
+            for profile, unit in zip(profile_of[models].tolist(), by_profile, strict=True):
+                for start in range(ends[profile] - counts[profile], ends[profile], _POINTS_AT_ONCE):
+                    part = slice(start, min(start + _POINTS_AT_ONCE, ends[profile]))
+                    yield order[part], (unit @ amounts[:, part]).reshape(*found.shape[:-1], -1)
 
     @cached_property
     def profiles(self) -> tuple[Indices, Indices]:
         """Cohorts of one profile differ only in lives and amounts. A cohort of each, and each cohort's profile."""
-        kinds = (self.terms, self.whole_life, self.durations + 1, self.schedule_of, self.basis_of)
-        profile = np.ravel_multi_index(kinds, [int(kind.max()) + 1 for kind in kinds])
-        for column in (self.ages, self.lapses):
-            codes = np.unique(column, return_inverse=True)[1]
-            profile = np.unique(profile, return_inverse=True)[1] * len(self) + codes
+        profile, count = np.zeros(len(self), np.intp), 1
+        for column in (*self.policies, *self.members, *(self.spouses or ())):
+            if (column == column[0]).all():
+                continue
+            codes = column.astype(np.intp)
+            codes = codes - codes.min() if (codes == column).all() else np.unique(column, return_inverse=True)[1]
+            if count * (size := int(codes.max()) + 1) > np.iinfo(np.intp).max:
+                profile, count = np.unique(profile, return_inverse=True)[1], len(self)
+            profile, count = profile * size + codes, count * size
         _, first, profile_of = np.unique(profile, return_index=True, return_inverse=True)
         return first, profile_of
+
+    @cached_property
+    def _crowded(self) -> Mask:
+        """The profiles with more cohorts than it takes to stand in for them."""
+        profile_of = self.profiles[1]
+        return (np.bincount(profile_of) > 2 * len(self.used)) & (np.bincount(profile_of, self.lives) > 0)
 
     @cached_property
     def condensed(self) -> "Book":
@@ -72,33 +196,32 @@ class Book:
 
         Those depend on a profile's amounts only through their mean and covariance, which so many points can match.
         """
-        first, profile_of = self.profiles
-        used = np.flatnonzero(self.amounts.any(axis=0)) if self.amounts.any() else np.zeros(1, np.intp)
-        crowded = (np.bincount(profile_of) > 2 * len(used)) & (np.bincount(profile_of, self.lives) > 0)
+        (first, profile_of), used, crowded = self.profiles, self.used, self._crowded
         if not crowded.any():
             return self
         merged, kept = np.flatnonzero(crowded[profile_of]), np.flatnonzero(~crowded[profile_of])
         groups = (np.cumsum(crowded) - 1)[profile_of[merged]]
-        lives, points = _matching_points(groups, self.lives[merged], self.amounts[:, used][merged])
-        amounts = np.zeros((len(points), self.amounts.shape[1]))
-        amounts[:, used] = points
+        lives, points = _matching_points(groups, self.lives[merged], self.amounts[used].take(merged, axis=1))
+        amounts = np.zeros((len(self.amounts), len(points)))
+        amounts[used] = points.T
         return replace(
             self.take(np.append(kept, np.repeat(first[crowded], 2 * len(used)))),
             lives=np.append(self.lives[kept], lives),
-            amounts=np.concatenate([self.amounts[kept], amounts]),
+            amounts=np.hstack([self.amounts[:, kept], amounts]),
         )
 
     @cached_property
     def sample(self) -> "Book":
-        """The book itself, or a systematic sample wtened up to it, in which large amounts are not missed.
+        """The book itself, or a systematic sample scaled up to it, in which large amounts are not missed.
 
-        It serves warnings, and never a value.
+        It gives the shape of a revision, and never its mean or variance.
         """
-        size = np.abs(self.amounts) @ _TYPICAL_YEARS if len(self) > _SAMPLE else np.zeros(len(self))
+        wanted = _SAMPLE // min(self.periods_per_year, 4)
+        size = _TYPICAL_YEARS @ self.amounts if len(self) > wanted else np.zeros(len(self))
         if not self.lives @ size**2:
             return self
-        shares = sum(wtens / wtens.sum() for wtens in (self.lives * size, self.lives * size**2))
-        expected = np.asarray(shares) * _SAMPLE / 2
+        shares = sum(weights / weights.sum() for weights in (self.lives * size, self.lives * size**2))
+        expected = np.asarray(shares) * wanted / 2
         order = np.argsort(self.profiles[1], kind="stable")
         drawn = np.diff(np.floor(np.cumsum(expected[order]) + 0.5), prepend=0)
         rows = order[drawn > 0]
@@ -107,15 +230,15 @@ class Book:
 
 def _matching_points(groups: Indices, lives: Array, amounts: Array) -> tuple[Array, Array]:
     """For each group, equal numbers of lives at the mean amounts plus and minus each principal axis."""
-    totals, count = np.bincount(groups, lives), amounts.shape[1]
-    wtens = lives / totals[groups]
-    means = np.stack([np.bincount(groups, wtens * column) for column in amounts.T], axis=1)
-    centred = (amounts - means[groups]).T
-    covariances = np.array([[np.bincount(groups, wtens * a * b) for a in centred] for b in centred]).T
+    totals, count = np.bincount(groups, lives), len(amounts)
+    weights = lives / totals[groups]
+    means = np.array([np.bincount(groups, weights * amount) for amount in amounts])
+    centred = amounts - means.take(groups, axis=1)
+    covariances = np.array([[np.bincount(groups, a * b) for b in centred] for a in weights * centred]).T
     # Axes of the correlations keep a small expense's digits beside a large benefit, and an absent amount at zero.
     sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     divisors = np.where(sds > 0, sds, 1)
     spreads, directions = np.linalg.eigh(covariances / divisors[:, :, None] / divisors[:, None, :])
     axes = (sds[:, :, None] * directions * np.sqrt(count * np.maximum(spreads, 0))[:, None, :]).swapaxes(1, 2)
-    points = means[:, None, :] + np.concatenate([axes, -axes], axis=1)
+    points = means.T[:, None, :] + np.concatenate([axes, -axes], axis=1)
     return np.repeat(totals / (2 * count), 2 * count), points.reshape(-1, count)

@@ -1,18 +1,30 @@
 """Cohorts as the user gave them, from a list or from a file of model points."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Indices, Mask
 from cocval.problems import Problem, capped, first_few
 
 MAX_LIVES = 1e10
 AMOUNTS = ("death_benefit", "annuity", "maturity_benefit", "premium", "expense")
-DEFAULTS = {"lives": 1.0, "age": np.nan, "term": np.nan, "duration": np.nan, "lapse": 0.0} | dict.fromkeys(AMOUNTS, 0.0)
+BY_HEADER = {"lives": 1.0, "age": np.nan, "term": np.nan, "duration": np.nan, "lapse": 0.0} | dict.fromkeys(
+    AMOUNTS, 0.0
+)
+"""The keys whose columns are found by their headers. Other columns are read only if they are named."""
+IN_PLACE_OF = {"entry_age": "age", "original_term": "term", "months_in_force": "duration"}
+OF_ANNUITIES = ("annuity_timing", "deferment", "guarantee", "escalation", "spouse_share")
+DEFAULTS = (
+    BY_HEADER
+    | dict.fromkeys((*IN_PLACE_OF, "spouse_age"), np.nan)
+    | dict.fromkeys((*OF_ANNUITIES, "commission", "surrender_value"), 0.0)
+)
 """What an absent key means. No term is whole life, and no duration is ultimate rates."""
+TIMINGS = ("arrears", "advance")
+"""The column `annuity_timing` holds a place in this."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,19 @@ class Cohorts:
     def whole_life(self) -> Mask:
         return np.isnan(self["term"])
 
+    def given(self, key: str) -> Mask:
+        return ~np.isnan(self[key])
+
+    def changed(self, **columns: Array) -> "Cohorts":
+        return replace(self, columns={**self.columns, **columns})
+
+    def take(self, rows: Indices) -> "Cohorts":
+        return Cohorts(
+            {key: column[rows] for key, column in self.columns.items()},
+            lambda row, key, message: self.problem(int(rows[row]), key, message),
+            lambda row: self.place(int(rows[row])),
+        )
+
     def refuse(self, faulty: Mask, key: str, message: Callable[[int], str]) -> None:
         """Refuses the cohorts where `faulty` holds, if there are any."""
         if rows := np.flatnonzero(faulty).tolist():
@@ -49,3 +74,19 @@ class Cohorts:
         counts = {"cohorts": len(self), "whole_life_cohorts": int(self.whole_life.sum()), "lives": float(lives.sum())}
         mean_age = float(lives @ self["age"] / lives.sum()) if lives.any() else None
         return counts | {"mean_age": mean_age} | {key: float(lives @ self[key]) for key in AMOUNTS}
+
+
+def listed_cohorts(entries: Sequence[Mapping[str, object]]) -> Cohorts:
+    """The cohorts listed in the model file. What is not one number there has its default here."""
+    columns = {key: np.array([as_number(key, entry.get(key)) for entry in entries], float) for key in DEFAULTS}
+    key = ("model", "cohorts")
+    return Cohorts(
+        columns, lambda row, name, message: Problem(message, (*key, row, name)), lambda row: f"model.cohorts.{row}"
+    )
+
+
+def as_number(key: str, value: object) -> float:
+    """A key's entry in its column."""
+    if isinstance(value, str):
+        return TIMINGS.index(value)
+    return value if isinstance(value, int | float) else DEFAULTS[key]

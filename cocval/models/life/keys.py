@@ -1,17 +1,18 @@
 """The model `life`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field, create_model
 
-from cocval.arrays import Array, Indices, Mask
+from cocval.arrays import Indices
 from cocval.keys.roles import Assumption, ByKey, Data, DatedIfListed, File
 from cocval.keys.section import (
     LIST,
     LIST_OR_MAPPING,
     MAPPING,
+    ONE,
     WHOLE,
     Items,
     NotNegative,
@@ -19,40 +20,103 @@ from cocval.keys.section import (
     Number,
     OneOrList,
     Probability,
+    Rate,
     Section,
     Text,
     within,
 )
 from cocval.keys.table import TableKeys
 from cocval.models.keys import Context, ModelSection
-from cocval.models.life.book import Book
-from cocval.models.life.cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
+from cocval.models.life.assembly import Given, Schedule, assemble
+from cocval.models.life.cohorts import DEFAULTS, MAX_LIVES, as_number, listed_cohorts
+from cocval.models.life.factors import Volatilities
 from cocval.models.life.model import LifeModel
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.mortality_keys import Bases, ChosenSection, MortalityOrChoice, MortalitySection
+from cocval.models.life.notices import book_notices
+from cocval.models.life.reconciliation import Listing
 from cocval.models.model import Model
-from cocval.problems import Key, Notice, Problem, Problems, refusal
-from cocval.tables.files import DataFiles
+from cocval.problems import Key, Notice, Problems, Reading, refusal
+from cocval.progress import report
 
 Age: TypeAlias = Annotated[Number, within(0, MAX_AGE), Field(description="in years, today")]
-_Lapse: TypeAlias = Annotated[OneOrList[Probability], Field(description="one yearly rate, or a list by year from now")]
-_Column: TypeAlias = OneOrList[Text] | None
+_Years: TypeAlias = Annotated[int, Field(ge=0, le=MAX_AGE), WHOLE]
+_Term: TypeAlias = Annotated[int, Field(ge=1, le=MAX_AGE), WHOLE]
+_Lives: TypeAlias = Annotated[Number, within(0, MAX_LIVES)]
 _COHORTS: Key = ("model", "cohorts")
 _MORTALITY: Key = ("model", "mortality")
 _NO_MORTALITY = "this key is missing; add it: {table: FILE}, {law: makeham, a, b, c} or {qx, from_age}"
+_BY_POLICY_YEAR = Field(description="a figure for each policy year; the last goes on")
 
 
-class CohortSection(Section):
-    """Amounts are per life and, but for the benefits on death and maturity, per year."""
+class LapsesSection(Section):
+    by_duration: Annotated[Items[Probability], _BY_POLICY_YEAR]
 
-    lives: Data[Annotated[Number, within(0, MAX_LIVES)]] = 1.0
-    age: Data[Age]
-    term: Data[
-        Annotated[int, Field(ge=1, le=MAX_AGE, description="the years left; none for whole life"), WHOLE] | None
-    ] = None
-    duration: Data[Annotated[int, Field(ge=0, le=MAX_AGE, description="the years since selection"), WHOLE] | None] = (
-        None
-    )
+
+class CommissionsSection(Section):
+    by_duration: Annotated[Items[Annotated[Number, within(0, 3)]], _BY_POLICY_YEAR]
+
+
+class SurrenderValuesSection(Section):
+    by_duration: Annotated[Items[NotNegative], _BY_POLICY_YEAR]
+
+
+def _shape(value: Any) -> str:
+    return MAPPING.tag if isinstance(value, dict | Section) else LIST.tag if isinstance(value, list) else ONE.tag
+
+
+_ONE_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else ONE.tag)
+_Lapse: TypeAlias = Annotated[
+    Annotated[Probability, ONE] | Annotated[Items[Probability], LIST] | Annotated[LapsesSection, MAPPING],
+    Discriminator(_shape),
+    Field(description="one yearly rate, a list by year from now, or {by_duration: [...]}"),
+]
+_Commission: TypeAlias = Annotated[
+    Annotated[Probability, ONE] | Annotated[CommissionsSection, MAPPING], _ONE_OR_MAPPING
+]
+_SurrenderValue: TypeAlias = Annotated[
+    Annotated[NotNegative, ONE] | Annotated[SurrenderValuesSection, MAPPING], _ONE_OR_MAPPING
+]
+
+
+class _CohortKeys(Section):
+    """Amounts are per life and, but for the benefits on death, maturity and surrender, per year."""
+
+    lives: Data[_Lives | None] = None
+    age: Data[Age | None] = None
+    term: Data[_Term | None] = Field(default=None, description="the years left; none for whole life")
+    duration: Data[_Years | None] = Field(default=None, description="the years since selection")
+    death_benefit: Data[NotNegative | None] = None
+    annuity: Data[NotNegative | None] = None
+    maturity_benefit: Data[NotNegative | None] = None
+    premium: Data[NotNegative | None] = None
+    expense: Assumption[NotNegative | None] = None
+    lapse: DatedIfListed[_Lapse | None] = None
+    mortality: Assumption[MortalityOrChoice | None] = None
+    entry_age: Data[Annotated[Number, within(0, MAX_AGE)] | None] = Field(default=None, description="in place of age")
+    original_term: Data[_Term | None] = Field(default=None, description="in years from entry, in place of term")
+    months_in_force: Data[Annotated[int, Field(ge=-12 * MAX_AGE, le=12 * MAX_AGE), WHOLE] | None] = None
+    annuity_timing: Data[Literal["arrears", "advance"] | None] = None
+    deferment: Data[_Years | None] = Field(default=None, description="the years from today with no annuity")
+    guarantee: Data[_Years | None] = Field(default=None, description="the years after those in which it is certain")
+    escalation: Assumption[Annotated[Rate, within(-0.5, 0.5)] | None] = Field(default=None, description="a year")
+    spouse_share: Data[Probability | None] = Field(default=None, description="the part of the annuity that goes on")
+    spouse_age: Data[Age | None] = None
+    spouse_mortality: Assumption[MortalityOrChoice | None] = None
+    commission: Assumption[_Commission | None] = Field(default=None, description="a share of the premium")
+    surrender_value: Data[_SurrenderValue | None] = Field(default=None, description="paid on a lapse")
+
+    def schedules(self, rows: slice, key: Key) -> Iterator[Schedule]:
+        for name in ("lapse", "commission", "surrender_value"):
+            if isinstance(given := getattr(self, name), list | Section):
+                figures = given if isinstance(given, list) else dict(given)["by_duration"]
+                yield Schedule(figures, isinstance(given, Section), rows, (*key, name))
+
+
+class CohortSection(_CohortKeys):
+    """Amounts are per life and, but for the benefits on death, maturity and surrender, per year."""
+
+    lives: Data[_Lives] = 1.0
     death_benefit: Data[NotNegative] = 0.0
     annuity: Data[NotNegative] = 0.0
     maturity_benefit: Data[NotNegative] = 0.0
@@ -60,39 +124,27 @@ class CohortSection(Section):
     expense: Assumption[NotNegative] = 0.0
     lapse: DatedIfListed[_Lapse] = 0.0
     mortality: Assumption[MortalitySection | None] = None
+    spouse_mortality: Assumption[MortalitySection | None] = None
 
 
-class PointColumnsSection(Section):
-    lives: _Column = None
-    age: _Column = None
-    term: _Column = None
-    duration: _Column = None
-    death_benefit: _Column = None
-    annuity: _Column = None
-    maturity_benefit: _Column = None
-    premium: _Column = None
-    expense: _Column = None
-    lapse: _Column = None
+_Column: TypeAlias = OneOrList[Text] | None
+_COLUMNS: dict[str, Any] = dict.fromkeys(DEFAULTS, (_Column, None))
+if TYPE_CHECKING:
+    PointColumnsSection: TypeAlias = Section
+else:
+    PointColumnsSection = create_model("PointColumnsSection", __base__=Section, **_COLUMNS)
 
 
-class ModelPointsSection(TableKeys):
+class ModelPointsSection(_CohortKeys, TableKeys):
+    """A key of a cohort gives one value for all rows."""
+
     file: File[
         Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
     ]
-    columns: Data[Annotated[PointColumnsSection | None, Field(description="for those not headed by their keys")]] = None
-    lapse: DatedIfListed[_Lapse | None] = None
+    columns: Data[Annotated[PointColumnsSection | None, Field(description="the header of each key's column")]] = None
 
 
-class _Schedule(NamedTuple):
-    """Lapse rates by year, and the cohorts that follow them."""
-
-    rates: Sequence[float]
-    rows: slice
-    key: Key
-
-
-_Given: TypeAlias = tuple[Cohorts, Indices, list[_Schedule]]
-"""The cohorts, the basis of each, and their lists of lapse rates."""
+_Volatility: TypeAlias = Annotated[NotNegativeRate, Field(description="the yearly step of a factor's logarithm")]
 
 
 class LifeSection(ModelSection):
@@ -105,9 +157,14 @@ class LifeSection(ModelSection):
             Field(description="a list, each with lives, age, term and benefits; or {file: FILE}"),
         ]
     ]
-    mortality_volatility: Assumption[
-        Annotated[NotNegativeRate, Field(description="of the log force of mortality, a year")]
-    ] = 0.0
+    mortality_volatility: Assumption[_Volatility] = 0.0
+    trend_volatility: Assumption[NotNegativeRate] = Field(default=0.0, description="the yearly step of its slope")
+    lapse_volatility: Assumption[_Volatility] = 0.0
+    expense_volatility: Assumption[_Volatility] = 0.0
+    periods_per_year: Assumption[Annotated[Literal[1, 2, 4, 12], WHOLE]] = 1
+    expense_inflation: Assumption[Annotated[Rate, within(-0.5, 0.5)]] = Field(default=0.0, description="a year")
+    by_model_point: Assumption[bool] = Field(default=False, description="whether to show each one's best estimate")
+    simulate: Assumption[Literal["auto", "lives", "factors"]] = Field(default="auto", description="what lsm follows")
 
     def build(self, context: Context) -> Model:
         problems, files, bases = Problems(), context.files, Bases(context.files, context.valuation_date)
@@ -121,13 +178,20 @@ class LifeSection(ModelSection):
                 given = self._listed(self.cohorts, bases)
             else:
                 given = self._from_file(self.cohorts, bases)
-            book = _book(given, bases, files)
+            book, rows, totals = assemble(given, bases, self.periods_per_year, self.expense_inflation)
         problems.raise_any()
-        model = LifeModel(book, self.mortality_volatility, given[0].control_totals())
-        files.notices += model.notices(context.discounted)
-        return model
+        if given.reading:
+            files.readings.append(Reading(given.reading[0], "model points", {**given.reading[1], **totals}))
+        volatilities = Volatilities(
+            self.mortality_volatility, self.trend_volatility, self.lapse_volatility, self.expense_volatility
+        )
+        files.notices += book_notices(book, volatilities, context.discounted)
+        listing = Listing(given.labels(), given.cohorts["lives"], rows) if self.by_model_point else None
+        # Only a simulation of the lives has states for a formula to name.
+        simulate = "lives" if self.simulate == "auto" and "alive" in context.other_formulas else self.simulate
+        return LifeModel(book, volatilities, totals, listing, simulate)
 
-    def _listed(self, sections: Sequence[CohortSection], bases: Bases) -> _Given:
+    def _listed(self, sections: Sequence[CohortSection], bases: Bases) -> Given:
         problems, basis_of = Problems(), np.zeros(len(sections), dtype=np.intp)
         sharing = [row for row, cohort in enumerate(sections) if cohort.mortality is None]
         with problems.gathering():
@@ -138,102 +202,59 @@ class LifeSection(ModelSection):
                 basis_of[sharing] = bases.add(self.mortality, _MORTALITY)
             elif sharing:
                 raise refusal(_NO_MORTALITY, *_MORTALITY)
+        spouse_basis_of = np.zeros_like(basis_of)
         for row, cohort in enumerate(sections):
             with problems.gathering():
                 if cohort.mortality:
                     basis_of[row] = bases.add(cohort.mortality, (*_COHORTS, row, "mortality"))
+            with problems.gathering():
+                own, key = cohort.spouse_mortality, (*_COHORTS, row, "spouse_mortality")
+                spouse_basis_of[row] = bases.add(own, key) if own else basis_of[row]
         problems.raise_any()
-        if self.mortality and not sharing:
-            message = "Every cohort has its own mortality, so model.mortality is not used."
-            bases.files.notices.append(Notice("unused_setting", message))
+        if not sharing:
+            self._warn_of_unused_mortality(bases)
         schedules = [
-            _Schedule(cohort.lapse, slice(row, row + 1), (*_COHORTS, row, "lapse"))
+            schedule
             for row, cohort in enumerate(sections)
-            if isinstance(cohort.lapse, list)
+            for schedule in cohort.schedules(slice(row, row + 1), (*_COHORTS, row))
         ]
-        return listed_cohorts([dict(cohort) for cohort in sections]), basis_of, schedules
+        cohorts = listed_cohorts([dict(cohort) for cohort in sections])
+        return Given(cohorts, basis_of, spouse_basis_of, schedules, lambda: {"cohort": list(range(len(sections)))})
 
-    def _from_file(self, section: ModelPointsSection, bases: Bases) -> _Given:
-        from cocval.models.life.model_points import read_model_points
+    def _from_file(self, section: ModelPointsSection, bases: Bases) -> Given:
+        from cocval.models.life.model_points import Choice, read_model_points
         from cocval.tables import read_table
 
-        problems, mortality, places = Problems(), self.mortality, []
-        by, labels = (mortality.by, list(mortality.tables)) if isinstance(mortality, ChosenSection) else (None, [])
+        problems, places, choices = Problems(), {}, {}
+        stated = {name: (getattr(section, name), (*_COHORTS, name)) for name in ("mortality", "spouse_mortality")}
+        if section.mortality:
+            self._warn_of_unused_mortality(bases)
+        elif self.mortality:
+            stated["mortality"] = (self.mortality, _MORTALITY)
+        else:
+            problems.add(_NO_MORTALITY, *_MORTALITY)
+        for name, (mortality, key) in stated.items():
+            if isinstance(mortality, ChosenSection):
+                choices[name] = Choice(mortality.by, list(mortality.tables), key)
+            with problems.gathering():
+                places[name] = np.array(bases.add_each(mortality, key) if mortality else [], dtype=np.intp)
         with problems.gathering():
-            if mortality is None:
-                raise refusal(_NO_MORTALITY, *_MORTALITY)
-            places = bases.add_each(mortality, _MORTALITY)
-        with problems.gathering():
+            report("Reading model points", 0, 1)
             table = read_table(bases.files, section.table_source(_COHORTS))
             names = section.columns.model_dump(exclude_none=True) if section.columns else {}
-            points = read_model_points(bases.files, table, names, by, labels)
-            if section.lapse is not None and "lapse" in points.keys:
-                raise refusal("the file has a column of lapse rates too; keep one of the two", *_COHORTS, "lapse")
+            fixed = {key: as_number(key, value) for key, value in section if key in DEFAULTS and value is not None}
+            points = read_model_points(table, names, fixed, choices)
         problems.raise_any()
-        schedules = []
-        if isinstance(section.lapse, list):
-            schedules.append(_Schedule(section.lapse, slice(None), (*_COHORTS, "lapse")))
-        elif section.lapse is not None:
-            points.cohorts["lapse"][:] = section.lapse
-        return points.cohorts, np.array(places)[points.table_of], schedules
 
+        def basis_of(name: str) -> Indices:
+            return places[name][points.chosen.get(name, np.zeros(len(points.cohorts), np.intp))]
 
-def listed_cohorts(entries: Sequence[Mapping[str, object]]) -> Cohorts:
-    """The cohorts listed in the model file. What is not one number there has its default here."""
-    columns = {
-        key: np.array([v if isinstance(v := entry.get(key), int | float) else default for entry in entries], float)
-        for key, default in DEFAULTS.items()
-    }
-    return Cohorts(
-        columns, lambda row, key, message: Problem(message, (*_COHORTS, row, key)), lambda row: f"model.cohorts.{row}"
-    )
+        members = basis_of("mortality")
+        spouses = basis_of("spouse_mortality") if section.spouse_mortality else members
+        schedules = list(section.schedules(slice(None), _COHORTS))
+        return Given(points.cohorts, members, spouses, schedules, points.labels, (table.grid.source.file, points.facts))
 
-
-def _book(given: _Given, bases: Bases, files: DataFiles) -> Book:
-    (cohorts, basis_of, schedules), problems = given, Problems()
-    with problems.gathering():
-        message = "a cohort with no term is whole life, and never matures; give a term, or remove the maturity benefit"
-        cohorts.refuse(cohorts.whole_life & (cohorts["maturity_benefit"] > 0), "maturity_benefit", lambda _: message)
-    for schedule in schedules:
-        with problems.gathering():
-            _check_schedule(schedule, cohorts["term"][schedule.rows])
-    with problems.gathering():
-        cover = bases.cover(cohorts, basis_of)
-    problems.raise_any()
-
-    schedule_of, lapse_rates = np.zeros(len(cohorts), dtype=np.intp), np.zeros((len(schedules) + 1, cover.terms.max()))
-    extended: Mask = np.zeros(len(cohorts), dtype=bool)
-    for place, (rates, rows, _) in enumerate(schedules, start=1):
-        schedule_of[rows], lapse_rates[place] = place, np.take(rates, np.arange(lapse_rates.shape[1]), mode="clip")
-        extended[rows] = cover.terms[rows] > len(rates) + 1
-    if extended.any():
-        message = f"The last lapse rate in the list goes on for the rest of life, for {cohorts.which(extended)}."
-        files.notices.append(Notice("lapse_extended", message))
-    if (idle := ~np.any([cohorts[key] for key in AMOUNTS], axis=0) & (cohorts["lives"] > 0)).any():
-        files.notices.append(
-            Notice("no_cash_flow", f"There is no benefit, premium or expense for {cohorts.which(idle)}.")
-        )
-    benefits = [cohorts[key] for key in ("death_benefit", "annuity", "maturity_benefit")]
-    book = Book(
-        lives=cohorts["lives"],
-        ages=cohorts["age"],
-        durations=cover.durations,
-        terms=cover.terms,
-        whole_life=cohorts.whole_life,
-        amounts=np.column_stack([*benefits, cohorts["expense"], -cohorts["premium"]]),
-        lapses=cohorts["lapse"],
-        schedule_of=schedule_of,
-        basis_of=basis_of,
-        bases=bases.built,
-        schedules=lapse_rates,
-    )
-    # An empty cohort should change nothing: not the horizon, and not the solver.
-    return book.take(np.flatnonzero(book.lives) if book.lives.any() else np.array([book.terms.argmax()]))
-
-
-def _check_schedule(schedule: _Schedule, terms: Array) -> None:
-    """A list has a rate for each year of the longest term. For whole life it may have any length beyond that."""
-    longest, given = int(np.nan_to_num(terms).max()), len(schedule.rates)
-    if given < longest or (given > longest and not np.isnan(terms).any()):
-        message = f"the list has {given} rates for a term of {longest} years; give {longest}, or one number"
-        raise refusal(message, *schedule.key)
+    def _warn_of_unused_mortality(self, bases: Bases) -> None:
+        if self.mortality:
+            message = "Every cohort has its own mortality, so model.mortality is not used."
+            bases.files.notices.append(Notice("unused_setting", message))

@@ -1,162 +1,201 @@
-"""Cohorts of lives that are independent given a common mortality factor.
+"""Cohorts of policies that are independent given a few common factors."""
 
-Premiums and expenses fall at a year's start and count in that year's payment. Benefits and lapses fall at its end.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
+from cocval.economy.worth import PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
 from cocval.models.business import Business
+from cocval.models.life import stresses
 from cocval.models.life.book import Book
-from cocval.models.life.moments import (
-    Moments,
-    expected_flows,
-    higher_cumulants,
-    moments,
-    payment_covariance,
-    stress_cost,
-)
+from cocval.models.life.contracts import Contracts, Discounts
+from cocval.models.life.factors import Volatilities
+from cocval.models.life.flows import Flows, expected_flows
+from cocval.models.life.moments import Moments, higher_cumulants, moments, payment_covariance, totals
 from cocval.models.life.mortality import Mortality, RateTable
-from cocval.models.life.projection import Factors, Projection
+from cocval.models.life.projection import Projection
+from cocval.models.life.reconciliation import Listing, by_kind, flow_exhibits, point_exhibit
 from cocval.models.model import Model, Observe, Outline, Viewpoint, require_full_observation
-from cocval.problems import Notice
 from cocval.timeline import Timeline
 from cocval.views import GaussianView, LatticeView, MarkovView, Unavailable
 from cocval.views.conditioning import variances_from_payments
 
 MAX_SIMULATED_COHORTS = 50
-_FORCE_STRESSES = {"force_up": 1.15, "force_down": 0.8}
-_SMALL_BOOK = 1000
-_TRIAL_VOLATILITY = 0.01
-_TRIAL_RATE = 0.03
-_TELLING_RISE = 1.5
+_FEW_COUNTS = 4
+"""Up to so many cohorts times periods a year, following the lives costs little."""
+_MOST_COUNTS = 180
+"""Beyond so many, their deaths and lapses are more shocks than the simulation takes in a year."""
+_PERIOD_NAMES = {2: "half-yearly", 4: "quarterly", 12: "monthly"}
+_COHORTS = ("model", "cohorts")
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class LifeModel(Model):
     book: Book
-    mortality_volatility: float
+    volatilities: Volatilities
     control_totals: Mapping[str, Any]
-    """Of the cohorts as given, of which the book leaves out those with no lives."""
-    _moments_by_curve: dict[bytes, Moments] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """Of the cohorts in force, of which the book leaves out those with no lives."""
+    listing: Listing | None = None
+    """Where each model point's best estimate is wanted."""
+    simulate: Literal["auto", "lives", "factors"] = "auto"
+    _found: dict[str, dict[bytes, Any]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
     def outline(self) -> Outline:
-        cohorts, lives = int(self.control_totals["cohorts"]), float(self.control_totals["lives"])
+        book, cohorts, lives = self.book, int(self.control_totals["cohorts"]), float(self.control_totals["lives"])
         text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
-        if tables := self._tables():
-            text += f"; {', '.join(dict.fromkeys(table.describe() for table in tables))}"
-        if improved := [basis.improvement.describe() for basis in self._bases() if basis.improvement]:
-            text += f"; {', '.join(dict.fromkeys(improved))}"
-        if self.mortality_volatility:
-            text += f"; mortality volatility {100 * self.mortality_volatility:.10g}%"
-        return Outline(text, self.book.years, business=Business("life"))
+        parts = [
+            text,
+            _PERIOD_NAMES.get(book.periods_per_year),
+            ", ".join(dict.fromkeys(table.describe() for table in self._tables)),
+            ", ".join(dict.fromkeys(basis.improvement.describe() for basis in self._bases if basis.improvement)),
+            *self.volatilities.describe(),
+        ]
+        basis = {"expense_inflation": f"{100 * book.expense_inflation:.10g}% a year"} if book.expense_inflation else {}
+        return Outline(
+            "; ".join(filter(None, parts)), book.periods, book.periods_per_year, basis=basis, business=Business("life")
+        )
 
     def exhibits(self) -> Sequence[Exhibit]:
         details = dict(self.control_totals)
-        if tables := self._tables():
+        if tables := self._tables:
             details["mortality_tables"] = list(dict.fromkeys(table.describe() for table in tables))
         if select_by := {table.select.by for table in tables if table.select}:
             details["select_by"] = ", ".join(sorted(select_by))
         return [Exhibit("control_totals", "Control totals", facts=details)]
 
-    def notices(self, discounted: bool) -> list[Notice]:
-        if self.mortality_volatility or self.book.lives.sum() <= _SMALL_BOOK:
-            return []
-        factors = (1 + _TRIAL_RATE * discounted) ** -np.arange(self.book.years + 1.0)
-        trial = moments(self.book.sample, Factors(factors, factors))
-        without, with_factor = (np.sqrt(trial.variances(volatility)).sum() for volatility in (0, _TRIAL_VOLATILITY))
-        if with_factor <= _TELLING_RISE * without or not without:
-            return []
-        message = (
-            "Random deaths diversify away in a book this large, so the margin misses most of its mortality risk. "
-            f"A mortality_volatility of just {_TRIAL_VOLATILITY:.0%} would make it roughly "
-            f"{with_factor / without:,.1f} times as large. Set model.mortality_volatility."
-        )
-        return [Notice("no_mortality_volatility", message)]
+    def valued_exhibits(self, viewpoint: Viewpoint) -> Sequence[Exhibit]:
+        exhibits = flow_exhibits(self.cash_flows(viewpoint.timeline), viewpoint.worth, self.book.years)
+        if self.listing:
+            exhibits.append(point_exhibit(self.listing, stresses.best_estimates(self.book, self._discounts(viewpoint))))
+        return exhibits
 
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
-        deaths, annuities, maturities, expenses, premiums = expected_flows(self.book.condensed)
-        starts, ends = timeline.period_starts, timeline.period_ends
-        # A simulation sees that survival is not linear in the mortality factor, and these flows do not.
-        flow = partial(CashFlow, is_shape=bool(self.mortality_volatility))
-        return [
-            flow(CLAIMS, ends, deaths + maturities),
-            flow("annuities", ends, annuities),
-            flow(EXPENSES, starts, expenses, at_start=True),
-            flow(PREMIUMS, starts, premiums, at_start=True),
-        ]
+        # A simulation sees that survival is not linear in the factors, and these flows do not.
+        return by_kind(self._flows, self.book, is_shape=any(self.volatilities))
 
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
-        """A stress on the force of mortality, at time 0 only, of the cohorts that it makes dearer."""
-        if stress not in _FORCE_STRESSES:
-            return None
-        return np.array([stress_cost(self.book, _factors(viewpoint), _FORCE_STRESSES[stress])])
+        """Added over the model points that the stress makes dearer. One on the force of mortality is at time 0 only."""
+        book, discounts = self.book, self._discounts(viewpoint)
+        if stress in stresses.ON_FORCE:
+            return np.array([stresses.force_cost(book, discounts, stresses.ON_FORCE[stress])])
+        if stress == "expense":
+            return stresses.expense_cost(book, self._flows.present_values(discounts).expenses)
+        if stress in stresses.BY_MODEL_POINT:
+            return self._once("stresses", discounts, lambda: stresses.standard_costs(book, discounts))[stress].copy()
+        return None
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         if len(self.book) > 1:
-            raise Unavailable("it takes one cohort", "model", "cohorts")
-        if self.mortality_volatility:
-            raise Unavailable("it has no mortality factor", "model", "mortality_volatility")
-        one = Projection(self.book, _factors(viewpoint))
+            raise Unavailable("it takes one cohort", *_COHORTS)
+        for name, step in self.volatilities._asdict().items():
+            if step:
+                raise Unavailable(f"it has no {name} factor", "model", f"{name}_volatility")
+        if self.book.periods_per_year > 1:
+            raise Unavailable("it takes yearly periods", "model", "periods_per_year")
+        one = Projection(contracts := Contracts(self.book, self._discounts(viewpoint)))
         if one.lapsing.any():
-            raise Unavailable("it has no lapses", "model", "cohorts")
-        self._require_countable(one, viewpoint.observe)
-        return LatticeView(int(self.book.lives[0]), one.death_rates[0], one.on_death[0], one.on_survival[0])
+            raise Unavailable("it has no lapses", *_COHORTS)
+        if reason := self._why_not_countable():
+            raise Unavailable(reason, *_COHORTS)
+        self._require_deaths_seen(one, viewpoint.observe)
+        columns = (one.death_rates, contracts.on_death, contracts.on_survival)
+        return LatticeView(int(self.book.lives[0]), *(column[:, 0] for column in columns))
 
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
-        book, factors, volatility = self.book, _factors(viewpoint), self.mortality_volatility
-        found = self._moments(factors)
-        variances = found.variances(volatility)
-        cumulants = np.vstack([variances, higher_cumulants(book.sample, factors, volatility)])
+        book, discounts, volatilities = self.book, self._discounts(viewpoint), self.volatilities
+        found = self._moments(discounts)
+        variances = found.variances
+        shape = self._once("shape", discounts, lambda: higher_cumulants(book.sample, discounts, volatilities))
+        cumulants = np.vstack([variances, np.pad(shape, [(0, 0), (0, book.periods - shape.shape[1])])])
         if viewpoint.observe != "all" and variances.any():
-            variances = variances_from_payments(payment_covariance(book.condensed, factors, volatility))
-        lapses = " and lapses" if book.lapses.any() or book.schedules.any() else ""
-        approximation = f"the numbers of deaths{lapses} are taken as normal"
-        if volatility:
+            if book.pays_survivors:
+                raise Unavailable(
+                    "with a guarantee or a spouse's share, it needs the deaths to be seen", "filtration", "observe"
+                )
+            variances = variances_from_payments(payment_covariance(book.condensed, discounts, volatilities))
+        approximation = f"the numbers of deaths{' and lapses' * bool(book.policies.lapses.any())} are taken as normal"
+        if volatilities.lapse or volatilities.expense:
+            approximation += ", and payments as linear in the factors, so the best estimate leaves them out"
+        elif any(volatilities):
             approximation += ", and payments as linear in the mortality factor, so the best estimate leaves it out"
-        return GaussianView(variances, approximation, cumulants, payments=found.payments)
+        payments = np.sum(found.flows.present_values(discounts), axis=0)
+        return GaussianView(variances, approximation, cumulants, payments=payments)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
-        if len(self.book) > MAX_SIMULATED_COHORTS:
-            raise Unavailable(f"it takes up to {MAX_SIMULATED_COHORTS} cohorts", "model", "cohorts")
+        from cocval.models.life.large_book import large_book
         from cocval.models.life.simulation import Simulation
 
-        projection = Projection(self.book, _factors(viewpoint))
-        self._require_countable(projection, viewpoint.observe)
-        return Simulation(projection, self.mortality_volatility, survivor_names(len(self.book))).view()
+        book, discounts, reason = self.book, self._discounts(viewpoint), self._why_not_countable()
+        if reason and self.simulate == "lives":
+            raise Unavailable(f"to follow the lives, {reason}", *_COHORTS)
+        counts = len(book) * book.periods_per_year
+        needs_factors = (
+            bool(reason) or self.simulate == "factors" or (self.simulate == "auto" and counts > _MOST_COUNTS)
+        )
+        # Only the lives themselves show when a surprise is paid.
+        gains = (
+            not viewpoint.when_paid and counts > _FEW_COUNTS and (any(self.volatilities) or book.periods_per_year > 1)
+        )
+        if needs_factors or (self.simulate == "auto" and gains):
+            large = self._once("large", discounts, lambda: large_book(book, discounts, self.volatilities))
+            if needs_factors or large.is_close:
+                require_full_observation(viewpoint.observe)
+                return large.view()
+        projection = Projection(Contracts(book, discounts))
+        self._require_deaths_seen(projection, viewpoint.observe)
+        return Simulation(projection, self.volatilities, survivor_names(len(book))).view()
 
-    def _moments(self, factors: Factors) -> Moments:
-        if (curve := np.array(factors).tobytes()) not in self._moments_by_curve:
-            self._moments_by_curve[curve] = moments(self.book.condensed, factors)
-        return self._moments_by_curve[curve]
+    def _discounts(self, viewpoint: Viewpoint) -> Discounts:
+        return Discounts(viewpoint.worth.at(self.book.times), viewpoint.worth.at(self.book.times, PREMIUMS))
 
+    def _once(self, name: str, discounts: Discounts, find: Callable[[], T]) -> T:
+        by_curve: dict[bytes, T] = self._found.setdefault(name, {})
+        if (curve := np.array(discounts).tobytes()) not in by_curve:
+            by_curve[curve] = find()
+        return by_curve[curve]
+
+    def _moments(self, discounts: Discounts) -> Moments:
+        return self._once("moments", discounts, lambda: moments(self.book.condensed, discounts, self.volatilities))
+
+    @cached_property
+    def _flows(self) -> Flows:
+        """They are nominal, so those of a valuation on any curve will do."""
+        found: Moments | None = next(iter(self._found.get("moments", {}).values()), None)
+        ones = np.ones(len(self.book.times))
+        return found.flows if found else Flows(*totals(self.book.condensed, Discounts(ones, ones), expected_flows))
+
+    @cached_property
     def _bases(self) -> list[Mortality]:
         """Those that a cohort uses."""
-        return [self.book.bases[basis] for basis in np.flatnonzero(np.bincount(self.book.basis_of)).tolist()]
+        used = np.concatenate([persons.basis_of for persons in (self.book.members, self.book.spouses) if persons])
+        return [self.book.bases[basis] for basis in np.flatnonzero(np.bincount(used)).tolist()]
 
+    @property
     def _tables(self) -> list[RateTable]:
-        return [basis for basis in self._bases() if isinstance(basis, RateTable) and basis.name]
+        return [basis for basis in self._bases if isinstance(basis, RateTable) and basis.name]
 
-    def _require_countable(self, projection: Projection, observe: Observe) -> None:
-        if np.any(self.book.lives % 1):
-            raise Unavailable("it needs whole numbers of lives", "model", "cohorts")
+    def _why_not_countable(self) -> str | None:
+        """Why the number of each cohort's lives in force cannot be the state."""
+        if len(self.book) > MAX_SIMULATED_COHORTS:
+            return f"it takes up to {MAX_SIMULATED_COHORTS} cohorts"
+        if self.book.pays_survivors:
+            return "it takes no guarantee or spouse's share"
+        return "it needs whole numbers of lives" if np.any(self.book.lives % 1) else None
+
+    def _require_deaths_seen(self, projection: Projection, observe: Observe) -> None:
         # One cohort's payment gives its deaths away, unless a death and a survival are paid the same.
-        hidden_deaths = np.any(projection.on_death[:, :-1] == projection.on_survival[:, :-1])
-        if len(self.book) > 1 or hidden_deaths or projection.lapsing.any() or self.mortality_volatility:
+        contracts, last = projection.contracts, self.book.periods - 1
+        hidden_deaths = np.any(contracts.on_death[:last] == contracts.on_survival[:last])
+        if len(self.book) > 1 or hidden_deaths or projection.lapsing.any() or any(self.volatilities):
             require_full_observation(observe)
-
-
-def _factors(viewpoint: Viewpoint) -> Factors:
-    times = np.append(0, viewpoint.timeline.period_ends)
-    return Factors(viewpoint.worth.at(times), viewpoint.worth.at(times, PREMIUMS))
 
 
 def survivor_names(cohorts: int) -> list[str]:

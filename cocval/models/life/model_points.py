@@ -2,20 +2,21 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.keys.section import MAX_AMOUNT
-from cocval.models.life.cohorts import AMOUNTS, DEFAULTS, MAX_LIVES, Cohorts
+from cocval.models.life.cohorts import AMOUNTS, BY_HEADER, DEFAULTS, IN_PLACE_OF, MAX_LIVES, TIMINGS, Cohorts
 from cocval.models.life.mortality import MAX_AGE
-from cocval.problems import InputError, Problem, Problems, Reading
+from cocval.problems import InputError, Key, Problem, Problems, refusal
+from cocval.progress import report
 from cocval.tables import Table, column_letter, plain_name, shown
 from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words
-from cocval.tables.files import DataFiles
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
 from cocval.tables.time_units import YEAR, units_named_in
 
@@ -25,8 +26,22 @@ _RANGES = {
     "term": (1, MAX_AGE, f"the whole years left, from 1 to {MAX_AGE}, or nothing for whole life"),
     "duration": (0, MAX_AGE, f"the whole years since selection, from 0 to {MAX_AGE}"),
     "lapse": (0, 1, "a yearly rate from 0 to 1, such as 0.04 or 4%"),
-} | dict.fromkeys(AMOUNTS, (0, MAX_AMOUNT, f"an amount per life from 0 to {MAX_AMOUNT:g}, with no minus sign"))
-_MAY_BE_BLANK = ("term", "duration")
+    "entry_age": (0, MAX_AGE, f"the age at entry in years, from 0 to {MAX_AGE}"),
+    "original_term": (1, MAX_AGE, f"the whole years from entry, from 1 to {MAX_AGE}, or nothing for whole life"),
+    "months_in_force": (-12 * MAX_AGE, 12 * MAX_AGE, f"the whole months since entry, up to {12 * MAX_AGE:,}"),
+    "deferment": (0, MAX_AGE, f"the whole years until the annuity starts, from 0 to {MAX_AGE}"),
+    "guarantee": (0, MAX_AGE, f"the whole years of guarantee that are left, from 0 to {MAX_AGE}"),
+    "escalation": (-0.5, 0.5, "a yearly rate within 50%, such as 0.03 or 3%"),
+    "spouse_share": (0, 1, "a share from 0 to 1, such as 0.5 or 50%"),
+    "spouse_age": (0, MAX_AGE, f"today's age in years, from 0 to {MAX_AGE}, or nothing for no spouse"),
+    "commission": (0, 1, "a share of the premium from 0 to 1, such as 0.05 or 5%"),
+} | dict.fromkeys(
+    (*AMOUNTS, "surrender_value"), (0, MAX_AMOUNT, f"an amount per life from 0 to {MAX_AMOUNT:g}, with no minus sign")
+)
+_MAY_BE_BLANK = ("term", "duration", "original_term", "spouse_age", "spouse_share")
+_WHOLE = ("term", "duration", "original_term", "months_in_force", "deferment", "guarantee")
+_SHARES = ("lapse", "escalation", "spouse_share", "commission")
+_MONTH = YEAR / 12
 _CURRENCY = r"(?:eur|euros?|usd|gbp|chf|sek|nok|dkk|[$€£])"
 _IN_THOUSANDS = re.compile(
     r"(?<![0-9])000|1[,.]?000|thousand|tausend|millier|million|\([km]\)"
@@ -44,33 +59,45 @@ _TODAY = re.compile(r"remain|left|outstanding|unexpired|resid|rest|current|attai
 _IDENTIFIER = re.compile(r"(?:policy|pol|contract|modelpoint|point|mp|row)?(?:id|number|no|nr)?|index")
 
 
+class Choice(NamedTuple):
+    """A column that chooses each row's mortality."""
+
+    by: str
+    labels: Sequence[str]
+    key: Key
+
+
 @dataclass(frozen=True)
 class ModelPoints:
     cohorts: Cohorts
-    table_of: Indices
-    """For each row, which of the labels its mortality column holds; all 0 where there is no such column."""
-    keys: frozenset[str]
-    """Those that have a column."""
+    chosen: Mapping[str, Indices]
+    """For each choice, and each row, which of the labels it holds."""
+    facts: Mapping[str, Any]
+    """How the table was read."""
+    labels: Callable[[], dict[str, Sequence[int | str]]]
+    """Each row's line, and its policy number if it has one."""
 
 
 def read_model_points(
-    files: DataFiles, table: Table, names: Mapping[str, str | Sequence[str]], by: str | None, labels: Sequence[str]
+    table: Table, names: Mapping[str, str | Sequence[str]], fixed: Mapping[str, float], choices: Mapping[str, Choice]
 ) -> ModelPoints:
-    """`names` gives the columns that are not headed by their keys. The column `by` must hold one of the `labels`."""
-    columns = _find_columns(table, names)
+    """`names` gives the columns that are not found by their headers, and `fixed` the keys with one value for all."""
+    columns = _find_columns(table, names, fixed)
     if any(is_figure(table.header(column)) and len(table.headers.own[column]) > 1 for column in columns.values()):
         message = "this row mixes words and numbers; write numbers if it is a model point, or else remove it"
         raise table.grid.source.refusal(message, table.headers.line)
-    table = _without_summaries(table, columns, by)
-    problems, values = Problems(), {key: np.full(len(table), default) for key, default in DEFAULTS.items()}
-    for key, column in columns.items():
+    table = _without_summaries(table, columns, [choice.by for choice in choices.values()])
+    problems, choosers, chosen = Problems(), [], {}
+    values = {key: np.broadcast_to(float(value), len(table)) for key, value in {**DEFAULTS, **fixed}.items()}
+    for done, (key, column) in enumerate(columns.items()):
+        report("Reading model points", done, len(columns))
         with problems.gathering():
             values[key] = _read_column(table, key, column)
-    table_of, chooser = np.zeros(len(table), dtype=np.intp), None
-    with problems.gathering():
-        if by is not None:
-            chooser = _choosing_column(table, by)
-            table_of = _chosen_tables(table, chooser, labels)
+    for key, choice in choices.items():
+        with problems.gathering():
+            choosers.append(_choosing_column(table, choice))
+            remedy = f", or add it to {'.'.join(map(str, choice.key))}.tables"
+            chosen[key] = _places(table, choosers[-1], choice.labels, "which has no mortality table", remedy)
     problems.raise_any()
     _refuse_unlabelled_total(table, {key: values[key] for key in columns})
 
@@ -80,9 +107,9 @@ def read_model_points(
         lambda row, key, message: source.problem(message, lines[row]),
         lambda row: f"line {lines[row]} of {source.file}",
     )
-    unused = [c for c in table.columns if c not in (*columns.values(), chooser, *table.filtered)]
-    _warn(table, cohorts, columns, unused)
-    _warn_of_lost_rows(table, columns["age"])
+    unused = [c for c in table.columns if c not in (*columns.values(), *choosers, *table.filtered)]
+    _warn(table, cohorts, {*columns, *fixed}, unused)
+    _warn_of_lost_rows(table, columns.get("age", columns.get("entry_age", min(columns.values()))))
     if np.any(values["duration"] != 0):
         _warn_of_figures_at_issue(table, columns)
     facts = table.facts() | {
@@ -90,36 +117,55 @@ def read_model_points(
         "columns_not_used": [table.name(column) for column in unused],
         "column_sums": {key: float(np.nansum(values[key])) for key in columns},
     }
-    if by is not None:
-        facts["lives_by_table"] = dict(
-            zip(labels, np.bincount(table_of, values["lives"], len(labels)).tolist(), strict=True)
-        )
-    files.readings.append(Reading(source.file, "model points", facts | cohorts.control_totals()))
-    return ModelPoints(cohorts, table_of, frozenset(columns))
+    if choice_of_table := choices.get("mortality"):
+        lives = np.bincount(chosen["mortality"], values["lives"], len(choice_of_table.labels))
+        facts["lives_by_table"] = dict(zip(choice_of_table.labels, lives.tolist(), strict=True))
+
+    def labels() -> dict[str, Sequence[int | str]]:
+        numbers = [column for column in unused if table.header(column) and _is_identifier(table, column)]
+        return ({"id": table.texts(numbers[0])} if numbers else {}) | {"line": list(map(int, lines))}
+
+    return ModelPoints(cohorts, chosen, facts, labels)
 
 
-def _find_columns(table: Table, names: Mapping[str, str | Sequence[str]]) -> dict[str, int]:
+def _find_columns(table: Table, names: Mapping[str, str | Sequence[str]], fixed: Collection[str]) -> dict[str, int]:
     problems, named, found = Problems(), {}, {}
     for key, name in names.items():
         with problems.gathering():
             named[key] = table.column(name, "columns", key)
-    for key in (key for key in DEFAULTS if key not in names):
+    replaced = [today for key, today in IN_PLACE_OF.items() if key in names]
+    for key in (key for key in BY_HEADER if key not in (*names, *replaced)):
         with problems.gathering():
             column = table.find(key, key=("columns", key))
             if column is not None and column not in named.values():
                 found[key] = column
     problems.raise_any()
     columns, headers = named | found, listed(map(table.name, table.columns), 20)
-    for keys, what in ((("age",), "the age"), (AMOUNTS, f"any of {', '.join(AMOUNTS)}")):
-        if not any(key in columns for key in keys):
+    for key in (key for key in fixed if key in columns):
+        what = "lapse rates" if key == "lapse" else key
+        with problems.gathering():
+            raise refusal(f"the file has a column of {what} too; keep one of the two", *table.grid.source.section, key)
+    age = "entry_age" if _headed_as(table, "entry_age") else "age"
+    for keys, what in (((age, "age", "entry_age"), "the age"), (AMOUNTS, f"any of {', '.join(AMOUNTS)}")):
+        if not any(key in columns or key in fixed for key in keys):
             message = f"no column gives {what}; write `columns: {{{keys[0]}: HEADER}}` with one of {headers}"
             problems.append(table.grid.source.problem(message, table.headers.line, ("columns",)))
+    if not (columns or problems):
+        problems.add("every key is given for all rows; name a column at `columns`", *table.grid.source.section)
     problems.raise_any()
     return {key: columns[key] for key in DEFAULTS if key in columns}
 
 
-def _without_summaries(table: Table, columns: Mapping[str, int], by: str | None) -> Table:
-    chooser = table.headers.named(by) if by else []
+def _headed_as(table: Table, key: str) -> list[int]:
+    return [column for column in table.columns if plain_name(table.header(column)) == plain_name(key)]
+
+
+def _is_identifier(table: Table, column: int) -> bool:
+    return bool(_IDENTIFIER.fullmatch(plain_name(table.header(column))))
+
+
+def _without_summaries(table: Table, columns: Mapping[str, int], choosing: Sequence[str]) -> Table:
+    chooser = [column for by in choosing for column in table.headers.named(by)]
     label = next((c for c in table.columns if c not in (*columns.values(), *chooser, *table.filtered)), None)
     if label is None or (label > min(columns.values()) and label in table.figure_columns):
         return table
@@ -144,21 +190,29 @@ def _refuse_unlabelled_total(table: Table, values: Mapping[str, Array]) -> None:
 
 
 def _read_column(table: Table, key: str, column: int) -> Array:
+    if key == "annuity_timing":
+        spellings = [*TIMINGS, *(f"in {timing}" for timing in TIMINGS)]
+        return np.asarray(_places(table, column, spellings, "which is no timing", "") % len(TIMINGS), dtype=float)
     _require_plain_unit(table, key, column)
     values = table.numbers(column, allow_missing=key in _MAY_BE_BLANK)
     low, high, wanted = _RANGES[key]
-    faulty = (values < low) | (values > high) | ((values % 1 > 0) if key in _MAY_BE_BLANK else False)
+    faulty = (values < low) | (values > high) | ((values % 1 > 0) if key in _WHOLE else False)
     table.refuse_rows(faulty, lambda row: f"column {table.name(column)} holds {values[row]:.15g}; write {wanted}")
     return values
 
 
 def _require_plain_unit(table: Table, key: str, column: int) -> None:
     header = " ".join(_headers_of_unit(table, key, column))
-    if (units_named_in(table.header(column)) or units_named_in(header)) - {YEAR}:
+    units = units_named_in(table.header(column)) or units_named_in(header)
+    if key == "months_in_force" and units - {_MONTH}:
+        fault = "is not in months; convert it"
+    elif key != "months_in_force" and units - {YEAR}:
         fault = "is not in years, or not yearly; convert it"
     elif _IN_THOUSANDS.search(header) or _IN_THOUSANDS.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)):
         fault = "is not in units; multiply it out"
-    elif re.search(r"%|per ?cent|pct", header, re.I) and (key != "lapse" or not table.has_percent_sign(column).any()):
+    elif re.search(r"%|per ?cent|pct", header, re.I) and (
+        key not in _SHARES or not table.has_percent_sign(column).any()
+    ):
         fault = "is in per cent; convert it"
     else:
         return
@@ -169,46 +223,51 @@ def _require_plain_unit(table: Table, key: str, column: int) -> None:
 
 def _headers_of_unit(table: Table, key: str, column: int) -> list[str]:
     """A heading over several amounts gives their unit, but one over an age or a term may be a title."""
-    if key in AMOUNTS:
+    if key in (*AMOUNTS, "surrender_value"):
         title = table.headers.own[table.columns[0]][:-1]
         return [text for text in table.headers.spread[column] if text not in title or text in table.headers.own[column]]
     short = [text for text in table.headers.own[column] if len(text.casefold().removeprefix("in ").split()) == 1]
     return [*short, table.header(column)]
 
 
-def _choosing_column(table: Table, by: str) -> int:
+def _choosing_column(table: Table, choice: Choice) -> int:
     try:
-        return table.column(by, "by")
+        return table.column(choice.by, "by")
     except InputError as error:
-        rekeyed = partial(Problem, key=("model", "mortality", "by"), file=table.grid.source.file)
+        rekeyed = partial(Problem, key=(*choice.key, "by"), file=table.grid.source.file)
         raise InputError(*(rekeyed(problem.message, line=problem.line) for problem in error.problems)) from None
 
 
-def _chosen_tables(table: Table, column: int, labels: Sequence[str]) -> Indices:
+def _places(table: Table, column: int, labels: Sequence[str], fault: str, remedy: str) -> Indices:
+    """Which of the labels each row holds."""
     texts, places = table.texts(column), {label.strip().casefold(): place for place, label in enumerate(labels)}
     known = {text: labels.index(text) if text in labels else places.get(text.casefold(), -1) for text in set(texts)}
     chosen = np.fromiter(map(known.__getitem__, texts), np.intp, len(texts))
     table.refuse_rows(
         chosen < 0,
         lambda row: (
-            f"column {table.name(column)} holds {shown(texts[row]) or 'nothing'}, which has no mortality table; "
-            f"write one of {listed(labels)}, or add it to model.mortality.tables"
+            f"column {table.name(column)} holds {shown(texts[row]) or 'nothing'}, {fault}; "
+            f"write one of {listed(labels)}{remedy}"
         ),
     )
     return chosen
 
 
-def _warn(table: Table, cohorts: Cohorts, columns: Mapping[str, int], unused: list[int]) -> None:
+def _warn(table: Table, cohorts: Cohorts, given: Collection[str], unused: list[int]) -> None:
     table.warn_of_currencies()
-    if "term" not in columns:
+    if "term" not in given and "original_term" not in given:
         message = "no column gives the term, so all are valued as whole life; if one does, name it at columns.term"
         table.warn("whole_life_assumed", message)
-    elif len(blank := np.flatnonzero(cohorts.whole_life)):
+    elif len(blank := np.flatnonzero(cohorts.whole_life & ~cohorts.given("original_term"))):
         rows = f"{len(blank):,} of the rows, the first on line {table.lines[blank[0]]}"
         table.warn("whole_life_assumed", f"a blank term is taken as whole life in {rows}")
+    keys = (key for key in DEFAULTS if key not in BY_HEADER)
+    if pairs := [f"{key}: {table.header(c)}" for key in keys for c in _headed_as(table, key) if c in unused]:
+        message = f"some columns are read only when named; to use these, write `columns: {{{', '.join(pairs)}}}`"
+        table.warn("columns_not_named", message)
     # A column of figures may be a cash flow under another name; labels and numbers of policies cannot.
-    if any(c in table.figure_columns and not _IDENTIFIER.fullmatch(plain_name(table.header(c))) for c in unused):
-        single = "" if "lives" in columns else "; each row is one life"
+    if any(column in table.figure_columns and not _is_identifier(table, column) for column in unused):
+        single = "" if "lives" in given else "; each row is one life"
         names = listed(map(table.name, unused), 30)
         table.warn("columns_not_used", f"these columns are not used: {names}{single}; to use one, name it at `columns`")
 
@@ -220,7 +279,7 @@ def _warn_of_figures_at_issue(table: Table, columns: Mapping[str, int]) -> None:
             table.warn(
                 "not_rolled_forward",
                 f"column {table.name(columns[key])} seems to hold the {meaning}, but is used as today's, as if every "
-                "policy began today; unless they do, give today's age and the years left",
+                "policy began today; unless they do, name entry_age, original_term and months_in_force at `columns`",
             )
 
 

@@ -1,110 +1,156 @@
-"""Moments of a life book, linearised in the mortality factor.
+"""Moments of a life book, linearised in its factors. Given those, policies are independent, so their cumulants add."""
 
-Given the factor, lives are independent, so their cumulants add. A step of the factor in one year moves the logarithm
-of the force of mortality in that year and in all later ones.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, remaining
 from cocval.models.life.book import Book
-from cocval.models.life.projection import Factors, Projection, projections
+from cocval.models.life.contracts import Discounts
+from cocval.models.life.factors import Volatilities
+from cocval.models.life.flows import Flows, expected_flows
+from cocval.models.life.projection import Projection, Strains, forces_of, projections
 
 
 class Moments(NamedTuple):
-    """By year, in present values."""
+    """By period. The variances are of the period's revision of the present value."""
 
-    payments: Array
+    flows: Flows
     chance_variances: Array
-    """Of the year's revision, from random deaths and lapses."""
-    factor_slopes: Array
-    """The year's revision for a unit step of the factor."""
+    """From random deaths and lapses."""
+    factor_variances: Array
 
-    def variances(self, volatility: float) -> Array:
-        return self.chance_variances + (volatility * self.factor_slopes) ** 2
+    @property
+    def variances(self) -> Array:
+        return self.chance_variances + self.factor_variances
 
 
-def moments(book: Book, factors: Factors) -> Moments:
+def totals(book: Book, discounts: Discounts, of_block: Callable[[Projection], Sequence[Array]]) -> Array:
+    """Indexed [figure, period]: the sums over the book's blocks of their figures by period."""
+    sums = np.zeros((1, 1))
+    for number, block in enumerate(projections(book, discounts)):
+        figures = np.array(of_block(block))[:, : book.periods]
+        if not number:
+            sums = np.zeros((len(figures), book.periods))
+        sums[:, : figures.shape[1]] += figures
+    return sums
+
+
+def moments(book: Book, discounts: Discounts, volatilities: Volatilities) -> Moments:
     def of_block(block: Projection) -> list[Array]:
-        variances = block.death_rates * block.survival_rates * block.at_risk**2
-        if np.any(lapses := block.lapse_rates):
-            variances += block.survival_rates * (lapses * (1 - lapses)) * block.reserves**2
-        return [block.expected, variances, block.slopes]
+        variances = block.total(death_variances(block)) + block.total(lapse_variances(block))
+        return [variances, *factor_slopes(block, volatilities), *expected_flows(block)]
 
-    payments, variances, slopes = _totals(book, factors, of_block, 3)
-    return Moments(payments, variances, remaining(slopes))
+    found = totals(book, discounts, of_block)
+    shared = (volatilities.loadings(found[1:4], book.periods_per_year) ** 2).sum(axis=0)
+    return Moments(Flows(*found[4:]), found[0], _in_first_periods(shared, book))
 
 
-def higher_cumulants(book: Book, factors: Factors, volatility: float) -> Array:
-    """The third and fourth cumulants of each year's revision; the factor's part is to leading order."""
+def death_variances(block: Projection) -> Array:
+    """Of one policy's revision: from the member's death and, given the member's fate, from the spouse's."""
+    spread = block.death_rates * block.survival_rates
+    variances: Array = spread * _added([each.chances * each.death**2 for each in block.strains])
+    if spouse := block.spouse:
+        squares = _added([chances * saved**2 for chances, saved in spouse.savings])
+        variances += spouse.death_rates * spouse.survival_rates * squares
+    return variances
+
+
+def lapse_variances(block: Projection) -> Array:
+    if not block.book.policies.lapses.any():
+        return np.zeros(block.in_force.shape)
+    return block.staying * block.lapse_rates * _added([each.chances * each.lapse**2 for each in block.strains])
+
+
+def _added(parts: list[Array]) -> Array:
+    return sum(parts[1:], parts[0])
+
+
+def factor_slopes(block: Projection, volatilities: Volatilities) -> Array:
+    """Indexed [factor, period]: the derivative of the best estimate by the factor's logarithm in that period."""
+    slopes, (mortality, lapse, expense) = np.zeros((3, len(block.in_force))), volatilities.moving
+    if mortality:
+        slopes[0] = block.total(block.mortality_slopes)
+    if lapse:
+        slopes[1] = block.total(block.lapse_slopes)
+    if expense:
+        slopes[2] = block.total(block.in_force * block.contracts.expenses)
+    return slopes
+
+
+def _in_first_periods(yearly: Array, book: Book) -> Array:
+    by_period = np.zeros((*yearly.shape[:-1], book.periods))
+    by_period[..., :: book.periods_per_year] = yearly
+    return by_period
+
+
+def higher_cumulants(book: Book, discounts: Discounts, volatilities: Volatilities) -> Array:
+    """The third and fourth cumulants of each period's revision.
+
+    They are exact for single lives. The factors' part is to leading order, and a couple's cross terms are left out.
+    """
 
     def of_block(block: Projection) -> list[Array]:
-        return [*_one_life_cumulants(block), block.slopes, block.curvatures]
+        curvatures = block.total(block.curvatures) if volatilities.moving[0] else np.zeros(len(block.in_force))
+        return [*map(block.total, _chance_cumulants(block)), curvatures, *factor_slopes(block, volatilities)]
 
-    third, fourth, slopes, curvatures = _totals(book, factors, of_block, 4)
-    # Those of a Z + b Z^2 / 2, for a standard normal Z and a small b.
-    a, b = volatility * remaining(slopes), volatility**2 * remaining(curvatures)
-    return np.array([third + 3 * a**2 * b, fourth + 12 * (a * b) ** 2])
+    found, a_year = totals(book, discounts, of_block), book.periods_per_year
+    # Those of a Z + b Z^2 / 2, for a standard normal Z and a small b. The lapse factor is taken to have no b.
+    a, later = volatilities.loadings(found[3:], a_year), remaining(found[2])[::a_year]
+    by_trend = 2 * remaining(remaining(later)) - remaining(later)
+    b = np.array([volatilities.mortality**2 * later, volatilities.trend**2 * by_trend, 0 * later, a[3]])
+    b[3] *= volatilities.expense
+    return found[:2] + _in_first_periods(np.array([3 * a**2 * b, 12 * (a * b) ** 2]).sum(axis=1), book)
 
 
-def _one_life_cumulants(block: Projection) -> tuple[Array, Array]:
+def _chance_cumulants(block: Projection) -> tuple[Array, Array]:
+    parts = [(each.chances, _member_cumulants(block, each)) for each in block.strains]
+    if spouse := block.spouse:
+        spread, lean = spouse.death_rates * spouse.survival_rates, 2 * spouse.death_rates - 1
+        parts += [
+            (chances * spread * saved**2, (lean * saved, (1 - 6 * spread) * saved**2))
+            for chances, saved in spouse.savings
+        ]
+    third, fourth = (_added([chances * own[order] for chances, own in parts]) for order in range(2))
+    return third, fourth
+
+
+def _member_cumulants(block: Projection, strains: Strains) -> tuple[Array, Array]:
     """The revision is a constant plus, on survival, the lapse's revision less the sum at risk."""
-    p, w, gain, reserve = block.survival_rates, block.lapse_rates, -block.at_risk, block.reserves
+    p, w, gain, lapse = block.survival_rates, block.lapse_rates, -strains.death, strains.lapse
     spread, lapse_spread = p * block.death_rates, w * (1 - w)
-    lapse_2 = lapse_spread * reserve**2
-    lapse_3 = lapse_2 * (2 * w - 1) * reserve
-    lapse_4 = lapse_2 * (1 - 6 * lapse_spread) * reserve**2
+    lapse_2 = lapse_spread * lapse**2
+    lapse_3 = lapse_2 * (1 - 2 * w) * lapse
+    lapse_4 = lapse_2 * (1 - 6 * lapse_spread) * lapse**2
     lean = (1 - 2 * p) * gain**2
     third = p * lapse_3 + spread * gain * (3 * lapse_2 + lean)
     mixed = 3 * lapse_2**2 + 4 * gain * lapse_3 + 6 * lean * lapse_2
     return third, p * lapse_4 + spread * (mixed + (1 - 6 * spread) * np.square(gain**2))
 
 
-def payment_covariance(book: Book, factors: Factors, volatility: float) -> Array:
-    """Of the years' total payments, each with the premiums and expenses of its start."""
-    covariance, slopes = np.zeros((2, len(factors.outgo) - 1, len(factors.outgo) - 1))
-    for block in projections(book, factors):
-        corner = (slice(block.book.years),) * 2
-        lives, means = block.book.lives[:, None], block.in_force * block.expected
-        strain = block.on_death - block.on_survival
-        # A life that is in force in a later year was paid as a survivor in each earlier one.
-        later = np.triu((lives * (block.on_survival - means)).T @ means, 1)
-        own = block.death_rates * block.survival_rates * strain**2 + (1 - block.in_force) * block.expected**2
-        covariance[corner] += later + later.T + np.diag(block.total(own))
-        if volatility:
-            # Indexed [year paid, year whose force moves].
-            slopes[corner] += np.diag(block.total(block.forces * block.survival_rates * strain))
-            slopes[corner] -= np.tril((lives * means).T @ block.forces, -1)
-    loadings = volatility * remaining(slopes)
-    return np.asarray(covariance + loadings @ loadings.T)
-
-
-def expected_flows(book: Book) -> Array:
-    """Nominal, indexed [amount of the book, year]."""
-    flows, ones = np.zeros((book.amounts.shape[1], book.years)), np.ones(book.years + 1)
-    for block in projections(book, Factors(ones, ones)):
-        flows[:, : block.book.years] += np.einsum(
-            "acy,ca,c->ay", block.unit_flows(), block.book.amounts, block.book.lives
+def payment_covariance(book: Book, discounts: Discounts, volatilities: Volatilities) -> Array:
+    """Of the periods' total payments, each with what falls at its start, where none goes on after a member's death."""
+    size = len(book.times) - 1
+    covariance, slopes = np.zeros((size, size)), np.zeros((3, size, size))
+    for block in projections(book, discounts):
+        contracts, corner = block.contracts, (slice(len(block.in_force)),) * 2
+        lives, means, w = block.book.lives, block.in_force * block.expected, block.lapse_rates
+        surrender = 0.0 if contracts.on_lapse is None else contracts.on_lapse
+        strain, survivors = contracts.on_death - contracts.on_survival - w * surrender, block.in_force - block.deaths
+        # A life that is in force in a later period was paid as one that stays in each earlier one.
+        later = np.triu((lives * (contracts.on_survival - means)) @ means.T, 1)
+        own = survivors * (block.death_rates * strain**2 + w * (1 - w) * surrender**2)
+        covariance[corner] += (
+            later + later.T + np.diag(block.total(own + (1 - block.in_force) * means * block.expected))
         )
-    return flows
-
-
-def stress_cost(book: Book, factors: Factors, multiple: float) -> float:
-    """For a multiple of the force, the rise in the best estimate of the cohorts that it makes dearer."""
-    first, profile_of = book.profiles
-    changes = np.empty((len(first), book.amounts.shape[1]))
-    for rows, block in book.take(first).blocks():
-        stressed, central = (Projection(block, factors, stress).unit_flows() for stress in (multiple, 1))
-        changes[rows] = (stressed - central).sum(axis=2).T
-    return float(book.lives @ np.maximum((changes[profile_of] * book.amounts).sum(axis=1), 0))
-
-
-def _totals(book: Book, factors: Factors, of_block: Callable[[Projection], list[Array]], count: int) -> Array:
-    """The book's expected totals by year of `count` figures that are given per life in force."""
-    totals = np.zeros((count, len(factors.outgo) - 1))
-    for block in projections(book, factors):
-        totals[:, : block.book.years] += [block.total(yearly) for yearly in of_block(block)]
-    return totals
+        if any(volatilities):
+            # Indexed [factor, period paid, period in which the factor moves].
+            lapse_forces = np.broadcast_to(forces_of(w), means.shape)
+            for own, forces, cost in zip(
+                slopes, (block.forces, lapse_forces), (strain, (1 - w) * surrender), strict=False
+            ):
+                own[corner] += np.diag(block.total(forces * survivors * cost)) - np.tril((lives * means) @ forces.T, -1)
+            slopes[2][corner] += np.diag(block.total(block.in_force * contracts.expenses))
+    loadings = np.hstack(list(volatilities.loadings(slopes, book.periods_per_year)))
+    return np.asarray(covariance + loadings @ loadings.T)[: book.periods, : book.periods]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from cocval.arrays import Indices
+from cocval.arrays import Indices, Mask
 from cocval.keys.roles import File
 from cocval.keys.section import (
     WHOLE,
@@ -169,9 +169,9 @@ class Bases:
         problems.raise_any()
         return places
 
-    def cover(self, cohorts: Cohorts, basis_of: Indices) -> Cover:
+    def cover(self, cohorts: Cohorts, basis_of: Indices, dated: Mask | bool = False) -> Cover:
         """Checks the cohorts against their bases, and passes on the warnings."""
-        cover = check_cover(cohorts, self.built, basis_of)
+        cover = check_cover(cohorts, self.built, basis_of, dated)
         self.files.notices += dict.fromkeys(cover.notices)
         return cover
 

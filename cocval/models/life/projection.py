@@ -1,61 +1,77 @@
-"""One life of each of a few cohorts, followed year by year."""
+"""One policy of each of a few cohorts, followed period by period.
 
-from collections.abc import Iterator
+Arrays broadcast to [period, cohort]. Amounts are present values at time 0, positive where the insurer pays. A period
+runs: premium, commission, expense and annuities in advance; deaths; annuities in arrears and maturity; lapses.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, Mask, remaining
+from cocval.arrays import Array, Mask
 from cocval.models.life.book import Book
+from cocval.models.life.contracts import Contracts, Discounts, Instalments
 from cocval.models.life.mortality import scaled_force
 
 _ROUNDING = 1e-12
 
 
-class Factors(NamedTuple):
-    """What a unit counts for at times 0, 1, ... to the horizon or beyond."""
+class Stress(NamedTuple):
+    """What becomes of the yearly rates."""
 
-    outgo: Array
-    premiums: Array
+    deaths: Callable[[Array], Array] = np.asarray
+    lapses: Callable[[Array], Array] = np.asarray
+    for_a_year: bool = False
+    """If so, each year's start is valued with the stress in that year alone."""
+
+
+class Strains(NamedTuple):
+    """What each way of leaving costs, for the policies in one state as the period starts."""
+
+    chances: Array
+    """Of that state, as seen today."""
+    death: Array
+    """Beyond a survival."""
+    lapse: Array
+    """Beyond staying."""
+
+
+def forces_of(rates: Array) -> Array:
+    """0 where leaving is certain, since no factor then moves anything."""
+    return np.asarray(-np.log1p(-rates * (rates < 1)))
+
+
+def _chances_of_lasting(staying: Array) -> Array:
+    """To each period's start."""
+    chances = np.ones(staying.shape)
+    for before, stays, after in zip(chances, staying, chances[1:], strict=False):
+        np.multiply(before, stays, out=after)
+    return chances
 
 
 @dataclass(frozen=True)
 class Projection:
-    """Arrays are indexed [cohort, year], and are for a life in force as the year starts.
+    contracts: Contracts
+    stress: Stress = Stress()  # noqa: RUF009 - it is immutable
+    central: "Projection | None" = None
+    """The same without the stress, which one that lasts for a year needs."""
 
-    Amounts are present values at time 0, positive where the insurer pays. A year runs: premium and expense, deaths,
-    annuity and maturity, lapses.
-    """
+    @property
+    def book(self) -> Book:
+        return self.contracts.book
 
-    book: Book
-    factors: Factors
-    stress: float = 1.0
-    """Multiplies the force of mortality."""
-
-    @cached_property
-    def _in_term(self) -> Mask:
-        return np.arange(self.book.years) < self.book.terms[:, None]
-
-    @cached_property
-    def _end_factors(self) -> Array:
-        return self.factors.outgo[1 : self.book.years + 1] * self._in_term
-
-    @cached_property
-    def _start_factors(self) -> Array:
-        return np.array(self.factors)[:, : self.book.years]
+    def period_rates(self, yearly: Array) -> Array:
+        a_year = self.book.periods_per_year
+        return self.contracts.by_period(yearly if a_year == 1 else scaled_force(yearly, 1 / a_year))
 
     @cached_property
     def death_rates(self) -> Array:
-        book, rates = self.book, np.empty(self._in_term.shape)
-        for basis in np.unique(book.basis_of):
-            rows = np.flatnonzero(book.basis_of == basis)
-            rates[rows] = book.bases[basis].death_rates(book.ages[rows], book.durations[rows], book.years)
-        rates[book.whole_life, book.terms[book.whole_life] - 1] = 1
-        # A table may lack rates only where no life gets to: loading has checked that.
-        rates = np.fmin(rates, 1) * self._in_term
-        return rates if self.stress == 1 else scaled_force(rates, self.stress)
+        if self.central and self.stress.deaths is np.asarray:
+            return self.central.death_rates
+        return self.period_rates(self.stress.deaths(self.contracts.yearly_death_rates))
 
     @cached_property
     def survival_rates(self) -> Array:
@@ -63,98 +79,220 @@ class Projection:
 
     @cached_property
     def lapse_rates(self) -> Array:
-        """Of the year's survivors; one column where all are level. A lapse in a term's last year changes nothing."""
-        book = self.book
-        if not book.schedule_of.any():
-            return book.lapses[:, None]
-        return np.asarray(book.lapses[:, None] + book.schedules[book.schedule_of, : book.years])
+        """Of the period's survivors."""
+        if self.central and self.stress.lapses is np.asarray:
+            return self.central.lapse_rates
+        return self.period_rates(self.stress.lapses(self.contracts.yearly_lapse_rates))
 
     @cached_property
     def lapsing(self) -> Mask:
-        """Where a lapse is possible and matters."""
-        return np.asarray((self.lapse_rates > 0) & (np.arange(self.book.years) < self.book.terms[:, None] - 1))
+        """Where a lapse is possible."""
+        return (self.lapse_rates > 0) & self.contracts.may_lapse
+
+    @cached_property
+    def staying(self) -> Array:
+        return self.survival_rates * (1 - self.lapse_rates)
 
     @cached_property
     def in_force(self) -> Array:
-        """The chance, as seen today, of being in force as the year starts."""
-        chances = np.ones(self._in_term.shape)
-        np.cumprod((self.survival_rates * (1 - self.lapse_rates))[:, :-1], axis=1, out=chances[:, 1:])
-        return chances
+        """The chance, as seen today, that the member is alive and insured as the period starts."""
+        return _chances_of_lasting(self.staying) * self.contracts.in_term
 
     @cached_property
-    def exposure(self) -> Array:
-        """The expected number of the cohort's lives in force as the year starts."""
-        return self.book.lives[:, None] * self.in_force
-
-    @cached_property
-    def opening(self) -> Array:
-        """The expense less the premium."""
-        return np.asarray(self.book.amounts[:, 3:] @ self._start_factors * self._in_term)
-
-    @cached_property
-    def on_death(self) -> Array:
-        """All that the year pays for a life that dies in it."""
-        return np.asarray(self.opening + self.book.amounts[:, :1] * self._end_factors)
-
-    @cached_property
-    def on_survival(self) -> Array:
-        """All that the year pays for a life that survives it, whether or not it then lapses."""
-        book = self.book
-        payments = self.opening + book.amounts[:, 1:2] * self._end_factors
-        payments[np.arange(len(book)), book.terms - 1] += book.amounts[:, 2] * self.factors.outgo[book.terms]
-        return np.asarray(payments)
+    def deaths(self) -> Array:
+        """The chance, as seen today, that the member dies insured in the period."""
+        return self.in_force * self.death_rates
 
     @cached_property
     def expected(self) -> Array:
-        return self.death_rates * self.on_death + self.survival_rates * self.on_survival
+        """The period's payment for a member in force, without the spouse's annuity."""
+        contracts = self.contracts
+        surviving = contracts.on_survival
+        if contracts.on_lapse is not None:
+            surviving = surviving + self.lapse_rates * contracts.on_lapse
+        return (self.death_rates * contracts.on_death + self.survival_rates * surviving) * contracts.in_term
 
     @cached_property
     def reserves(self) -> Array:
-        """The best estimate of later years, for a life that stays in force at the year's end."""
-        return self.later(self.expected)
+        """The best estimate of later periods' `expected`, for a member who stays in force at the period's end."""
+        return self.later(self.expected, self.staying, lambda central: central.reserves)
+
+    def later(self, paid: Array, staying: Array, unstressed: Callable[["Projection"], Array] | None = None) -> Array:
+        """The expected sum of `paid` over later periods, for one who is still there at each period's end.
+
+        `unstressed` finds the same sums in the central projection, for a stress that stops at each year's end.
+        """
+        sums = np.zeros(paid.shape)
+        rows = [sums, paid, staying]
+        if self.stress.for_a_year and self.central and unstressed:
+            a_year = self.book.periods_per_year
+            sums[a_year - 1 :: a_year] = unstressed(self.central)[a_year - 1 :: a_year]
+            rows = [each.reshape(-1, a_year, len(self.book)).swapaxes(0, 1) for each in rows]
+        following, *earlier = rows[0][::-1]
+        for own, pays, stays in zip(earlier, rows[1][::-1], rows[2][::-1], strict=False):
+            np.multiply(stays, following, out=own)
+            own += pays
+            following = own
+        return sums
 
     @cached_property
-    def at_risk(self) -> Array:
-        """What a death costs beyond a survival."""
-        kept = (1 - self.lapse_rates) * self.reserves
-        strain = self.on_death - self.on_survival - kept
-        # Undiscounted whole life has no risk at all, and rounding must not give it some.
-        return np.asarray(strain * (np.abs(strain) > _ROUNDING * np.abs(kept)))
+    def spouse(self) -> "Spouse | None":
+        return Spouse(self) if self.contracts.amounts.spouse_annuity.any() else None
+
+    @cached_property
+    def strains(self) -> list[Strains]:
+        """For members with no living spouse, and then for those with one, whose survival is taken as expected."""
+        contracts, spouse = self.contracts, self.spouse
+        surrender = 0.0 if contracts.on_lapse is None else contracts.on_lapse
+
+        def of(chances: Array, on_death: Array, reserves: Array) -> Strains:
+            lapse = surrender - reserves
+            kept = reserves + self.lapse_rates * lapse
+            death = on_death - contracts.on_survival - kept
+            # Undiscounted whole life has no risk at all, and rounding must not give it some.
+            return Strains(chances, death * (np.abs(death) > _ROUNDING * np.abs(kept)), lapse)
+
+        if spouse is None:
+            return [of(self.in_force, contracts.on_death, self.reserves)]
+        married, lasts = self.in_force * spouse.alive, spouse.survival_rates
+        return [
+            of(self.in_force - married, contracts.on_death, self.reserves),
+            of(married, contracts.on_death + lasts * spouse.on_widowing, self.reserves + lasts * spouse.reversions),
+        ]
 
     @cached_property
     def forces(self) -> Array:
-        """The year's force of mortality; 0 where death is certain, since no factor then moves anything."""
-        return np.asarray(-np.log1p(-self.death_rates * (self.death_rates < 1)))
+        """The member's force of mortality over the period."""
+        return forces_of(self.death_rates)
 
     @cached_property
-    def slopes(self) -> Array:
-        """The derivative of the best estimate by the logarithm of the year's force."""
-        return self.forces * self.survival_rates * self.at_risk
+    def member_slopes(self) -> Array:
+        """The derivative of today's best estimate by the logarithm of the member's force of mortality in the period."""
+        return self.forces * self.survival_rates * sum(each.chances * each.death for each in self.strains)
+
+    @cached_property
+    def lapse_slopes(self) -> Array:
+        """The same for the force of lapse."""
+        return forces_of(self.lapse_rates) * self.staying * sum(each.chances * each.lapse for each in self.strains)
+
+    @cached_property
+    def mortality_slopes(self) -> Array:
+        """The same for the force of both lives."""
+        return self.member_slopes + self.spouse.slopes if self.spouse else self.member_slopes
 
     @cached_property
     def curvatures(self) -> Array:
-        """The year's part in the second derivative, when the logarithm moves in this year and all later ones."""
-        lost = self.forces * self.survival_rates * (1 - self.lapse_rates) * self.later(self.slopes)
-        return (1 - self.forces) * self.slopes - 2 * lost
+        """The period's part in the second derivative, when the member's log force moves from this period on."""
+        return (1 - self.forces) * self.member_slopes - 2 * self.forces * after(self.member_slopes)
 
-    def later(self, yearly: Array) -> Array:
-        """The expected sum of `yearly` over later years, for a life that stays in force at the year's end."""
-        sums, in_force = np.zeros(yearly.shape), self.in_force[:, 1:]
-        np.divide(remaining(in_force * yearly[:, 1:]), in_force, out=sums[:, :-1], where=in_force > 0)
-        return sums
-
-    def total(self, yearly: Array) -> Array:
-        """The expected sum of `yearly` over all the lives, by year."""
-        return np.asarray(np.einsum("cy,cy->y", self.exposure, yearly))
-
-    def unit_flows(self) -> Array:
-        """Indexed [amount, cohort, year]: what one life is expected to bring for a unit of each of the amounts."""
-        dying = self.in_force * self.death_rates * self._end_factors
-        surviving = self.in_force * self.survival_rates * self._end_factors
-        maturing = surviving * (np.arange(self.book.years) == self.book.terms[:, None] - 1)
-        return np.array([dying, surviving, maturing, *(self.in_force * self._in_term * self._start_factors[:, None])])
+    def total(self, figures: Array) -> Array:
+        """By period, the sum over all the lives of a figure for one."""
+        return figures @ self.book.lives
 
 
-def projections(book: Book, factors: Factors) -> Iterator[Projection]:
-    """The whole book, a block at a time, so that memory does not grow with cohorts times years."""
-    return (Projection(block, factors) for _, block in book.blocks())
+def after(figures: Array) -> Array:
+    """The sum over all later periods."""
+    sums = np.zeros(figures.shape)
+    np.cumsum(figures[:0:-1], axis=0, out=sums[-2::-1])
+    return sums
+
+
+@dataclass(frozen=True)
+class Spouse:
+    """A second life, independent of the member's, whose annuity is paid when the member's own is not."""
+
+    member: Projection
+
+    @cached_property
+    def death_rates(self) -> Array:
+        return self.member.period_rates(self.member.stress.deaths(self.member.contracts.yearly_spouse_rates))
+
+    @cached_property
+    def survival_rates(self) -> Array:
+        return 1 - self.death_rates
+
+    @cached_property
+    def alive(self) -> Array:
+        """The chance, as seen today, as the period starts."""
+        return _chances_of_lasting(self.survival_rates)
+
+    @cached_property
+    def paid_in(self) -> list[tuple[Mask, Mask]]:
+        """Periods of the member's death, and those in which the spouse is then paid.
+
+        A death in the deferment earns no guarantee, so the spouse is paid in its years too.
+        """
+        contracts = self.member.contracts
+        cases = [(~contracts.vested, contracts.in_term), (contracts.vested, contracts.in_term & ~contracts.guaranteed)]
+        return [(died, paid) for died, paid in cases if died.any()]
+
+    @cached_property
+    def widowed(self) -> list[Array]:
+        """For each of those cases, the chance, as seen today, that the member has so died by the period's end."""
+        return [np.cumsum(self.member.deaths * died, axis=0) for died, _ in self.paid_in]
+
+    @cached_property
+    def widowed_before(self) -> list[Array]:
+        return [before(chances) for chances in self.widowed]
+
+    @cached_property
+    def instalments(self) -> list[Instalments]:
+        whole = self.member.contracts.instalments(self.member.contracts.amounts.spouse_annuity)
+        return [whole.only(paid) for _, paid in self.paid_in]
+
+    @cached_property
+    def annuities(self) -> list[Array]:
+        """For each case, the value of what is paid from the period's end on to a widowed spouse who is then alive."""
+        lasts = self.survival_rates
+        return [
+            end + self.member.later(start + lasts * end, lasts, lambda central: _spouse(central).annuities[case] - end)  # noqa: B023 - it is called at once
+            for case, (start, end) in enumerate(self.instalments)
+        ]
+
+    @cached_property
+    def on_widowing(self) -> Array:
+        """The same when the member dies in the period."""
+        return np.where(self.member.contracts.vested, self.annuities[-1], self.annuities[0])
+
+    @cached_property
+    def expected(self) -> Array:
+        """The value of the annuities that the period sets going, where both are alive as it starts."""
+        return self.member.death_rates * self.survival_rates * self.on_widowing
+
+    @cached_property
+    def staying(self) -> Array:
+        return self.member.staying * self.survival_rates
+
+    @cached_property
+    def reversions(self) -> Array:
+        """The value of the spouse's annuity, where both are alive and insured at the period's end."""
+        return self.member.later(self.expected, self.staying, lambda central: _spouse(central).reversions)
+
+    @cached_property
+    def savings(self) -> list[tuple[Array, Array]]:
+        """For each state of the member at the period's end: its chance with a spouse who was alive at the start, and
+        what the spouse's death in the period saves.
+        """
+        member = self.member
+        states = [(member.in_force * member.staying, self.reversions), *zip(self.widowed, self.annuities, strict=True)]
+        return [(self.alive * chances, saved) for chances, saved in states]
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The derivative of today's best estimate by the logarithm of the spouse's force of mortality in the period."""
+        saved = sum(chances * saved for chances, saved in self.savings)
+        return -forces_of(self.death_rates) * self.survival_rates * saved
+
+
+def _spouse(projection: Projection) -> Spouse:
+    assert projection.spouse
+    return projection.spouse
+
+
+def before(closing: Array) -> Array:
+    """At each period's start, a chance that is 0 today and given at each period's end."""
+    return np.concatenate([np.zeros_like(closing[:1]), closing[:-1]])
+
+
+def projections(book: Book, discounts: Discounts) -> Iterator[Projection]:
+    return (Projection(Contracts(block, discounts)) for block in book.blocks())

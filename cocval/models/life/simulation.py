@@ -1,4 +1,4 @@
-"""A life book as a Markov step: binomial deaths and lapses, and the mortality factor."""
+"""A small life book as a Markov step: each cohort's binomial deaths and lapses, and the factors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,73 +9,75 @@ import numpy as np
 from cocval.arrays import Array, Indices
 from cocval.laws.count_quantiles import binomial_from_normal
 from cocval.models.life.counts import binomial_by_draw
+from cocval.models.life.factors import LOG_FACTORS, Volatilities, multiples
 from cocval.models.life.mortality import scaled_force
-from cocval.models.life.projection import Projection
+from cocval.models.life.projection import Projection, after
 from cocval.views import MarkovView, State
-
-LOG_FACTOR = "log_factor"
-"""The state K_t - v^2 t / 2: the logarithm of what multiplied the force of mortality in the year just gone."""
-_LOG_LIMIT = 300
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The shocks are each cohort's deaths, then the lapses of those that have any, then the factor's step."""
+    """The shocks are each cohort's deaths, then the lapses of those that have any, then the factors' steps."""
 
     projection: Projection
-    volatility: float
+    volatilities: Volatilities
     names: Sequence[str]
 
     def view(self) -> MarkovView:
-        projection = self.projection
+        projection, factors = self.projection, self.volatilities.shocks
         start = dict(zip(self.names, projection.book.lives.tolist(), strict=True))
-        shocks = len(self.names) + int(projection.lapsing.any(axis=1).sum())
-        if not self.volatility:
-            return MarkovView(start, shocks, self.step, self.features, payments=projection.total(projection.expected))
-        # Survival is not linear in the factor, so the expected payments have no closed form.
-        is_normal = [False] * shocks + [True]
-        return MarkovView(start | {LOG_FACTOR: 0.0}, shocks + 1, self.step, self.features, is_normal=is_normal)
+        if not factors:
+            payments = projection.total(projection.in_force * projection.expected)[: projection.book.periods]
+            return MarkovView(start, self._counts, self.step, self.features, payments=payments)
+        # Survival is not linear in a factor, so the expected payments have no closed form.
+        start, is_normal = start | self.volatilities.start, [False] * self._counts + [True] * factors
+        return MarkovView(start, len(is_normal), self.step, self.features, is_normal=is_normal)
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
-        projection, closing, payment = self.projection, {}, np.zeros(shocks.shape[1:])
-        if self.volatility:
-            closing[LOG_FACTOR] = state[LOG_FACTOR] + self.volatility * (shocks[-1] - self.volatility / 2)
-            factor = np.exp(np.clip(closing[LOG_FACTOR], -_LOG_LIMIT, _LOG_LIMIT))
+        projection, contracts, payment = self.projection, self.projection.contracts, np.zeros(shocks.shape[1:])
+        closing = self.volatilities.stepped(period, projection.book.periods_per_year, state, shocks[self._counts :])
+        on_deaths, on_lapses, on_expenses = multiples(closing)
         for cohort, name in enumerate(self.names):
-            alive, rate = state[name], projection.death_rates[cohort, period]
-            if period >= projection.book.terms[cohort]:
+            alive, cell = state[name], (period, cohort)
+            if not contracts.in_term[cell]:
                 closing[name] = alive
                 continue
-            if self.volatility:
-                deaths = binomial_by_draw(alive, scaled_force(rate, factor), shocks[cohort])
+            if on_expenses is not None:
+                payment += contracts.expenses[cell] * alive * (on_expenses - 1)
+            if on_deaths is None:
+                deaths = binomial_from_normal(alive, projection.death_rates[cell], shocks[cohort])
             else:
-                deaths = binomial_from_normal(alive, rate, shocks[cohort])
+                deaths = binomial_by_draw(alive, scaled_force(projection.death_rates[cell], on_deaths), shocks[cohort])
             alive = alive - deaths
-            payment += projection.on_death[cohort, period] * deaths + projection.on_survival[cohort, period] * alive
-            if projection.lapsing[cohort, period]:
-                lapse = self._lapse_rates[cohort, period]
-                alive = alive - binomial_by_draw(alive, lapse, shocks[self._lapse_shocks[cohort]])
+            payment += contracts.on_death[cell] * deaths + contracts.on_survival[cell] * alive
+            if projection.lapsing[cell]:
+                rate = (
+                    self._lapse_rates[cell] if on_lapses is None else scaled_force(self._lapse_rates[cell], on_lapses)
+                )
+                lapses = binomial_by_draw(alive, rate, shocks[self._lapse_shocks[cohort]])
+                alive = alive - lapses
+                if contracts.on_lapse is not None:
+                    payment += contracts.on_lapse[cell] * lapses
             closing[name] = alive
         return closing, payment
 
     def features(self, period: int, state: State) -> Sequence[Array]:
-        """The best estimate of what is left and, with a factor, its slope, which drives the margin."""
+        """The best estimate of what is left and, with a mortality factor, its slope, which drives the margin."""
         reserve, slope, curvature = (
-            np.asarray(sum(each[cohort, period] * state[name] for cohort, name in enumerate(self.names)))
+            np.asarray(sum(each[period, cohort] * state[name] for cohort, name in enumerate(self.names)))
             for each in self._per_life
         )
-        if not self.volatility:
+        if (shift := state.get(LOG_FACTORS[0])) is None:
             return [reserve]
-        shift = state[LOG_FACTOR]
         return [reserve + shift * (slope + shift * curvature / 2), slope + shift * curvature]
 
     @cached_property
     def _per_life(self) -> list[Array]:
-        """The best estimate at times 0 to the horizon, and its first two derivatives by the log factor."""
-        projection = self.projection
+        """The best estimate at times 0 to the horizon, and its first two derivatives by the log mortality factor."""
+        projection, in_force = self.projection, self.projection.in_force
         return [
-            np.column_stack([(projection.in_force * yearly).sum(axis=1), projection.later(yearly)])
-            for yearly in (projection.expected, projection.slopes, projection.curvatures)
+            np.pad((each + after(each)) / np.where(in_force > 0, in_force, 1), [(0, 1), (0, 0)])
+            for each in (in_force * projection.expected, projection.member_slopes, projection.curvatures)
         ]
 
     @cached_property
@@ -84,4 +86,9 @@ class Simulation:
 
     @cached_property
     def _lapse_shocks(self) -> Indices:
-        return len(self.names) - 1 + np.cumsum(self.projection.lapsing.any(axis=1))
+        return len(self.names) - 1 + np.cumsum(self.projection.lapsing.any(axis=0))
+
+    @cached_property
+    def _counts(self) -> int:
+        """The shocks that give deaths and lapses."""
+        return int(self._lapse_shocks[-1]) + 1

@@ -23,7 +23,7 @@ from cocval.keys.section import (
 )
 from cocval.keys.table import TableKeys
 from cocval.models.business import Business
-from cocval.models.keys import Context, ModelSection
+from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model
 from cocval.models.runoff.model import LineRunoff, RunoffModel
 from cocval.problems import Key, Notice, Problems, refusal
@@ -32,20 +32,26 @@ _PAYMENTS: Key = ("model", "payments")
 
 
 class ColumnSection(TableKeys):
-    file: File[Annotated[Text, Field(description="a table with a row for each year")]]
+    file: File[
+        Annotated[Text, Field(description="a table with a row for each period of payments, or each year of SCRs")]
+    ]
     column: Data[OneOrList[Text] | None] = None
 
 
-def _amounts(given: Any, context: Context, key: Key) -> Array:
+def _amounts(given: Any, context: Context, key: Key, per_year: int = 1) -> Array:
     if isinstance(given, ColumnSection):
         from cocval.models.runoff.reading import read_projection
 
         source = given.table_source(key)
         given = read_projection(
-            context.files, source, given.column, context.valuation_date, are_payments=key == _PAYMENTS
+            context.files, source, given.column, context.valuation_date, per_year, are_payments=key == _PAYMENTS
         )
     if np.size(given) > MAX_PERIODS:
-        raise refusal(f"there are {np.size(given):,} years, over the limit of {MAX_PERIODS:,}", *key)
+        unit = "years" if per_year == 1 else "periods"
+        raise refusal(
+            f"there are {np.size(given):,} {unit}, over the limit of {MAX_PERIODS:,}",
+            *key,
+        )
     return np.atleast_1d(np.asarray(given, dtype=float))
 
 
@@ -75,13 +81,13 @@ class RisksSection(Section):
     ]
 
 
-class RunoffSection(ModelSection):
+class RunoffSection(PeriodicSection):
     type: Literal["runoff"]
     payments: ByKey[
         Annotated[
             Annotated[Items[Number], LIST] | Annotated[ColumnSection, MAPPING],
             LIST_OR_MAPPING,
-            Field(description="by year: a list, or {file, column}"),
+            Field(description="by period: a list, or {file, column}"),
         ]
     ]
     scr: ByKey[
@@ -98,13 +104,13 @@ class RunoffSection(ModelSection):
     def build(self, context: Context) -> Model:
         problems, key = Problems(), ("model", "scr")
         with problems.gathering():
-            payments = _amounts(self.payments, context, _PAYMENTS)
+            payments = _amounts(self.payments, context, _PAYMENTS, self.periods_per_year)
         if self.scr is None:
             if self.line is None:
                 message = "this key is missing; add the SCR at times 0, 1, ... or the opening one, or else add line"
                 problems.add(f"{message} to take it from the standard formula", *key)
             problems.raise_any()
-            return LineRunoff(payments, self.business(Business(gives_capital=True)), self.share)
+            return LineRunoff(payments, self.business(Business(gives_capital=True)), self.share, self.periods_per_year)
         by_risk = self.scr if isinstance(self.scr, RisksSection) else None
         given = {(*key, "risks", name): risk for name, risk in by_risk.risks.items()} if by_risk else {key: self.scr}
         capitals = {}
@@ -114,17 +120,17 @@ class RunoffSection(ModelSection):
         with problems.gathering():
             correlation = correlation_matrix(by_risk.correlation if by_risk else 0.0, len(given), (*key, "correlation"))
         problems.raise_any()
+        years = -(-len(payments) // self.periods_per_year)
         opening_only = all(isinstance(capital, float) for capital in given.values())
-        risks = np.array(
-            [_by_year(scr, 1 if opening_only else len(payments), where) for where, scr in capitals.items()]
-        )
+        risks = np.array([_by_year(scr, 1 if opening_only else years, where) for where, scr in capitals.items()])
         if isinstance(self.payments, ColumnSection) and payments[0] == 0 and payments[-1] and not risks[:, -1].any():
             message = (
                 f"{self.payments.file}: the first year pays nothing and the last has no SCR, as if the first row were "
                 "the valuation date; if it is, put each year's payment beside the SCR at its start, one row up"
             )
             context.files.notices.append(Notice("payments_look_late", message))
-        return RunoffModel(payments, np.sqrt(np.maximum((risks * (correlation @ risks)).sum(axis=0), 0)))
+        scr = np.sqrt(np.maximum((risks * (correlation @ risks)).sum(axis=0), 0))
+        return RunoffModel(payments, scr, self.periods_per_year)
 
 
 def _by_year(capital: Array, years: int, key: Key) -> Array:

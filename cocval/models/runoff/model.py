@@ -19,32 +19,33 @@ from cocval.views import GaussianView
 @dataclass(frozen=True)
 class RunoffModel(PaymentModel):
     payments: Array
-    """By year, undiscounted."""
+    """By period, undiscounted."""
     scr: Array
     """At times 0, 1, ... in money of that time; or at time 0 alone, to run off with the best estimate."""
+    periods_per_year: int = 1
 
     @property
     def outline(self) -> Outline:
         proportional = ", with the opening SCR run off in proportion" if self._is_proportional else ""
-        return Outline(f"own projection{proportional}", len(self.payments))
+        return Outline(f"own projection{proportional}", len(self.payments), self.periods_per_year)
 
     @property
     def _is_proportional(self) -> bool:
-        return len(self.scr) < len(self.payments)
+        return len(self.scr) * self.periods_per_year < len(self.payments)
 
     def expected_payments(self, timeline: Timeline) -> Array:
         return self.payments
 
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         payments = viewpoint.worth.due(viewpoint.timeline) * self.payments
-        capital = self.scr * viewpoint.worth.at(viewpoint.timeline.period_starts[: len(self.scr)])
+        capital = self.scr * viewpoint.worth.at(np.arange(len(self.scr), dtype=float))
         if self._is_proportional:
             capital = self._run_off(capital[0], payments)
-        return _with_capital(payments, capital)
+        return _with_capital(payments, capital, self.periods_per_year)
 
     def _run_off(self, opening: float, payments: Array) -> Array:
         """EIOPA's method 2, in present values."""
-        left = remaining(payments)
+        left = remaining(payments)[:: self.periods_per_year]
         if self.payments.any() and not payments.any():
             return left  # all of it is ceded
         if left[0] <= 0 or left.min() < 0:
@@ -63,11 +64,12 @@ class LineRunoff(PaymentModel):
     business: Business
     share: float
     """The model's own, which its premium volume is already net of."""
+    periods_per_year: int = 1
 
     @property
     def outline(self) -> Outline:
         words = "own projection, with the premium and reserve risk of its line as SCR"
-        return Outline(words, len(self.payments), business=self.business)
+        return Outline(words, len(self.payments), self.periods_per_year, business=self.business)
 
     def expected_payments(self, timeline: Timeline) -> Array:
         return self.payments
@@ -75,12 +77,17 @@ class LineRunoff(PaymentModel):
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         timeline, business = viewpoint.timeline, self.business
         payments = viewpoint.worth.due(timeline) * self.payments
-        premiums = business.premiums(len(payments), 1) * viewpoint.worth.at(timeline.period_starts, PREMIUMS)
-        sds = business.premium_sigma * premiums / (self.share or 1), business.reserve_sigma * remaining(payments)
-        return _with_capital(payments, premium_and_reserve_risk(*(sd[None] for sd in sds))[0])
+        left = remaining(payments)[:: self.periods_per_year]
+        premiums = business.premiums(len(left), 1) * viewpoint.worth.at(np.arange(len(left), dtype=float), PREMIUMS)
+        sds = business.premium_sigma * premiums / (self.share or 1), business.reserve_sigma * left
+        return _with_capital(payments, premium_and_reserve_risk(*(sd[None] for sd in sds))[0], self.periods_per_year)
 
 
-def _with_capital(payments: Array, capital: Array) -> GaussianView:
-    approximation = "each SCR is read as the 99.5% VaR of a normal revision"
-    variances = (capital / normal_quantile(0.995)) ** 2
-    return GaussianView(variances, approximation, payments=payments, given_capital=capital)
+def _with_capital(payments: Array, capital: Array, periods_per_year: int) -> GaussianView:
+    """`capital` is by year, and its variance is spread evenly over the year's periods."""
+    approximation, years = (
+        "each SCR is read as the 99.5% VaR of a normal revision",
+        np.arange(len(payments)) // periods_per_year,
+    )
+    variances = (capital / normal_quantile(0.995)) ** 2 / np.bincount(years)
+    return GaussianView(variances[years], approximation, payments=payments, given_capital=capital)

@@ -1,4 +1,4 @@
-"""One column of a projection by year, from a file."""
+"""One column of a projection by period, from a file."""
 
 import datetime
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.keys.section import MAX_PERIODS
-from cocval.models.runoff.years import check_start, require_yearly, time_columns, times_of
+from cocval.models.runoff.years import check_start, require_steps, time_columns, times_of
 from cocval.problems import Reading
 from cocval.tables import Table, TableSource, is_missing, read_table
 from cocval.tables.files import DataFiles
@@ -19,6 +19,7 @@ def read_projection(
     source: TableSource,
     column: str | Sequence[str] | None,
     valuation_date: datetime.date | None,
+    per_year: int,
     *,
     are_payments: bool,
 ) -> Array:
@@ -31,9 +32,9 @@ def read_projection(
     table = _to_last_amount(_without_summaries(_to_last_amount(table, chosen), chosen, timed), chosen)
     first = float(np.nan_to_num(table.numbers(chosen, allow_missing=True)[0]))
     for time in timed:
-        if times := times_of(table, time):
-            require_yearly(table, time, times)
-            check_start(table, time, times, first if are_payments else None, valuation_date)
+        if (times := times_of(table, time)) and not _counts_longer_units(table, time, timed, per_year):
+            require_steps(table, time, times, per_year)
+            check_start(table, time, times, first if are_payments else None, valuation_date, per_year)
     amounts = table.numbers(chosen)
     if not timed and is_sum(amounts[-1], amounts[:-1]):
         message = "this row is the sum of those above; delete it, or if it is a year, add a column of years"
@@ -44,6 +45,12 @@ def read_projection(
     facts = {**table.facts(), "column": table.name(chosen), "first": float(amounts[0]), "total": float(amounts.sum())}
     files.readings.append(Reading(source.file, ".".join(map(str, source.section[1:])), facts))
     return amounts
+
+
+def _counts_longer_units(table: Table, column: int, timed: list[int], per_year: int) -> bool:
+    """As a column of years does beside one of months."""
+    distinct = len(set(table.cells(column)))
+    return len(timed) > 1 < per_year and distinct < len(table) and distinct <= -(-len(table) // per_year) + 1
 
 
 def _only_amounts(table: Table) -> int:

@@ -1,4 +1,4 @@
-"""Finds the columns that tell a projection's time, and checks that they give a row a year from the valuation date."""
+"""Finds the columns that tell a projection's time, and checks that they give a row a period from the valuation date."""
 
 import datetime
 import re
@@ -64,42 +64,53 @@ def _steps(times: Times, step: float) -> bool:
     return 2 * steps.count(step) >= max(len(steps), 1)
 
 
-def require_yearly(table: Table, column: int, times: Times) -> None:
+def require_steps(table: Table, column: int, times: Times, per_year: int) -> None:
     """Rows are taken in the file's order, so their times must bear that out."""
-    labels, months = table.texts(column), np.array(times.months, dtype=float)
-    steps = np.diff(months)
-    if len(steps) and steps[0] != YEAR and steps[0] in UNIT_NAMES and np.allclose(steps, steps[0]):
-        unit = UNIT_NAMES[steps[0]]
-        raise table.refusal(f"by column {table.name(column)}, the rows are {unit}; add them up to a row a year", 0)
+    labels, months, step = table.texts(column), np.array(times.months, dtype=float), YEAR / per_year
+    if not times.tells_unit:
+        months /= per_year
+    steps, period = np.diff(months), "year" if per_year == 1 else "period"
+    if per_year > 1 and not times.dates and np.nanmax(months) <= YEAR:
+        # Beside a column of years, the months or quarters start again.
+        steps %= YEAR
+    if len(steps) and steps[0] != step and steps[0] in UNIT_NAMES and np.allclose(steps, steps[0]):
+        remedy = f"write `periods_per_year: {YEAR / steps[0]:g}`"
+        if per_year == 1:
+            remedy = f"add them up to a row a year, or for payments {remedy}"
+        raise table.refusal(f"by column {table.name(column)}, the rows are {UNIT_NAMES[steps[0]]}; {remedy}", 0)
+    between = ~np.isclose(months[1:] / step, np.rint(months[1:] / step), rtol=0)
     table.refuse_rows(
-        np.append(False, ~np.isclose(steps, YEAR) | (months[1:] % YEAR != 0) & (not times.dates)),
+        np.append(False, ~np.isclose(steps, step) | between & (not times.dates)),
         lambda row: (
             f"{shown(labels[row])} follows {shown(labels[row - 1])} in column {table.name(column)}; "
-            "give a row a year, in order"
+            f"give a row a {period}, in order"
         ),
     )
 
 
-def check_start(table: Table, column: int, times: Times, first_payment: float | None, on: datetime.date | None) -> None:
-    """The first row must be the coming year. `first_payment` is None for capital, which may be dated at its start."""
+def check_start(
+    table: Table, column: int, times: Times, first_payment: float | None, on: datetime.date | None, per_year: int
+) -> None:
+    """The first row must be the coming period. `first_payment` is None for capital, which may be dated at its start."""
+    period, months = "year" if per_year == 1 else "period", -(-12 // per_year)
     label, date = shown(table.texts(column)[0]), times.dates[0] if times.dates else None
     ahead = _months_ahead(date, on) if date and on else None
     is_now = ahead == 0 if date else times.months[0] == 0
     if is_now and first_payment == 0:
         raise table.refusal(
-            f"the first row, {label}, is the valuation date and pays nothing, but a row is read as the year that "
-            "follows, which would make every payment a year late; put each year's payment beside the SCR at its "
-            "start, one row up, or if the first year does pay nothing, number the years from 1",
+            f"the first row, {label}, is the valuation date and pays nothing, but a row is read as the {period} that "
+            f"follows, which would make every payment a {period} late; put each {period}'s payment beside the SCR at "
+            f"its start, one row up, or if the first {period} does pay nothing, number the {period}s from 1",
             0,
         )
     if date is None or ahead is None:
         return
     # A calendar year that is over pays no more, while a date may name the start of its row's year.
     earliest = 1 if date.length and first_payment is not None else 0
-    latest = 23 if date.length == 12 else 12
+    latest = 2 * months - 1 if date.length == months else months
     if not earliest <= ahead <= latest:
-        remedy = "delete the rows of past years" if ahead < earliest else "add a row for each year before it"
-        message = f"the first row is {label}, but is read as the year after `valuation_date`, {on}"
+        remedy = f"delete the rows of past {period}s" if ahead < earliest else f"add a row for each {period} before it"
+        message = f"the first row is {label}, but is read as the {period} after `valuation_date`, {on}"
         raise table.refusal(f"{message}; {remedy}, or mend the date", 0)
 
 

@@ -32,6 +32,9 @@ class Linear(Model):
     def exhibits(self) -> Sequence[Exhibit]:
         return self.inner.exhibits()
 
+    def valued_exhibits(self, viewpoint: Viewpoint) -> Sequence[Exhibit]:
+        return self.inner.valued_exhibits(self.within(viewpoint))
+
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         return self.inner.stress_cost(stress, self.within(viewpoint))
 

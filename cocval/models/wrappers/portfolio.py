@@ -49,6 +49,13 @@ class PortfolioModel(Model):
             for flow in segment.model.cash_flows(segment.timeline)
         ]
 
+    def valued_exhibits(self, viewpoint: Viewpoint) -> Sequence[Exhibit]:
+        return [
+            replace(exhibit, segment=segment.name)
+            for segment in self.segments
+            for exhibit in segment.model.valued_exhibits(segment.viewpoint(viewpoint))
+        ]
+
     def exhibits(self) -> Sequence[Exhibit]:
         return [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]
 

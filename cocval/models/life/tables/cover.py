@@ -25,8 +25,11 @@ class Cover:
     notices: list[Notice]
 
 
-def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices) -> Cover:
-    """Refuses the cohorts that need a rate which their basis lacks."""
+def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices, dated: Mask | bool) -> Cover:
+    """Refuses the cohorts that need a rate which their basis lacks.
+
+    `dated` is where a duration has a use beside select rates.
+    """
     tables = [basis if isinstance(basis, RateTable) else None for basis in bases]
     select_years = np.array([table.select.period if table and table.select else 0 for table in tables])[basis_of]
     durations = np.where(cohorts["duration"] < select_years, cohorts["duration"], ULTIMATE).astype(np.intp)
@@ -52,7 +55,7 @@ def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices)
         cohorts.refuse(~fractional & (gap <= np.minimum(end, terms - 1)), "age", lacking)
     problems.raise_any()
     closed = (closing <= np.minimum(end, terms - 1)) & (tabled | cohorts.whole_life) & (cohorts["lives"] > 0)
-    notices = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0)]
+    notices = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0, dated)]
     notices += _assumed_select_by([tables[basis] for basis in np.unique(basis_of[durations != ULTIMATE])])
     first_ages = np.array([basis.improvement.scale.from_age if basis.improvement else 0 for basis in bases])
     if (young := ages < first_ages[basis_of]).any():
@@ -116,12 +119,11 @@ def _closing_notices(
         yield Notice("table_closed", message)
 
 
-def _select_notices(cohorts: Cohorts, has_select: Mask) -> Iterator[Notice]:
-    dated = ~np.isnan(cohorts["duration"])
-    if (unused := dated & ~has_select).any():
+def _select_notices(cohorts: Cohorts, has_select: Mask, dated: Mask | bool) -> Iterator[Notice]:
+    if (unused := cohorts.given("duration") & ~(has_select | dated)).any():
         message = f"The duration of {cohorts.which(unused)} has no effect, since its mortality has no select rates."
         yield Notice("duration_unused", message)
-    if (undated := has_select & ~dated).any():
+    if (undated := has_select & ~cohorts.given("duration")).any():
         message = f"With no duration, {cohorts.which(undated)} gets the ultimate rates of its select table."
         yield Notice("ultimate_rates_used", message)
 

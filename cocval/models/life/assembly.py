@@ -1,0 +1,299 @@
+"""From cohorts as the user gave them to the book that is valued: checked, brought to today, and counted."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, Mask
+from cocval.models.life.book import Amounts, Book, Persons, Policies, Schedules
+from cocval.models.life.cohorts import AMOUNTS, IN_PLACE_OF, OF_ANNUITIES, Cohorts
+from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE
+from cocval.models.life.mortality_keys import Bases
+from cocval.problems import Key, Notice, Problems, refusal
+
+_SCHEDULED = ("lapse", "commission", "surrender_value")
+
+
+class Schedule(NamedTuple):
+    """Figures by year, and the cohorts that follow them."""
+
+    figures: Sequence[float]
+    by_duration: bool
+    """Whether the years are the policy's, and not counted from today."""
+    rows: slice
+    key: Key
+    """It ends with the cohort's key that the figures give."""
+
+
+@dataclass(frozen=True)
+class Given:
+    cohorts: Cohorts
+    basis_of: Indices
+    spouse_basis_of: Indices
+    schedules: Sequence[Schedule]
+    labels: Callable[[], Mapping[str, Sequence[int | str]]]
+    """Columns that tell the cohorts apart."""
+    reading: tuple[str, Mapping[str, Any]] | None = None
+    """The file of model points, and how it was read."""
+
+
+def assemble(
+    given: Given, bases: Bases, periods_per_year: int, expense_inflation: float
+) -> tuple[Book, Indices, dict[str, Any]]:
+    """The book; each of its cohorts' rows among those given; and the control totals of the policies in force."""
+    notices = bases.files.notices
+    _check(given.cohorts, given.schedules)
+    cohorts, schedules, schedule_of = _scheduled(_today(given.cohorts, notices), given.schedules)
+    rows, left_out = _in_force(cohorts, notices)
+    if left_out:
+        cohorts, schedule_of = cohorts.take(rows), schedule_of[:, rows]
+    months = np.nan_to_num(cohorts["months_in_force"]).astype(np.intp) % 12
+    phases = _phases(cohorts, months, periods_per_year, notices)
+    # A term that is counted from today reaches into one more policy year, unless today is the anniversary.
+    from_today = (phases > 0) & ~cohorts.given("original_term")
+    covered = cohorts.changed(term=cohorts["term"] + from_today)
+
+    married = cohorts["spouse_share"] * cohorts["annuity"] > 0
+    by_duration = schedules.by_duration[schedule_of].any(axis=0)
+    dated = np.any([by_duration, *map(cohorts.given, IN_PLACE_OF)], axis=0)
+    members, years = _persons(covered, bases, given.basis_of[rows], dated)
+    spouses = None
+    if married.any():
+        spouses, spouse_years = _spouses(covered, married, members, bases, given.spouse_basis_of[rows])
+        years[married] = np.maximum(years[married], spouse_years)
+    elif cohorts.given("spouse_age").any() or np.any(given.spouse_basis_of != given.basis_of):
+        message = "No cohort has an annuity with a spouse_share, so spouse_age and spouse_mortality have no effect."
+        notices.append(Notice("unused_setting", message))
+    terms = years * periods_per_year - np.where(from_today & ~cohorts.whole_life, periods_per_year, phases)
+    deferments, guarantees = (
+        (cohorts[key] * (cohorts["annuity"] > 0)).astype(np.intp) for key in ("deferment", "guarantee")
+    )
+    certain = (deferments + guarantees) * periods_per_year
+    terms = np.where(cohorts.whole_life & (guarantees > 0), np.maximum(terms, certain), terms)
+    policy_years = np.minimum(np.where(by_duration, cohorts["duration"], 0), len(schedules.figures)).astype(np.intp)
+    policies = Policies(
+        terms,
+        phases,
+        policy_years,
+        cohorts["lapse"],
+        schedule_of[0],
+        schedule_of[1],
+        schedule_of[2],
+        cohorts["annuity_timing"] > 0,
+        deferments,
+        guarantees,
+        cohorts["escalation"],
+    )
+    book = Book(
+        cohorts["lives"],
+        _amounts(cohorts),
+        policies,
+        members,
+        spouses,
+        bases.built,
+        schedules,
+        periods_per_year,
+        expense_inflation,
+    )
+    notices += _notices(cohorts, book, given.schedules)
+    if not book.lives.all():
+        # An empty cohort should change nothing: not the horizon, and not the solver.
+        kept = np.flatnonzero(book.lives) if book.lives.any() else np.array([terms.argmax()])
+        book, rows = book.take(kept), rows[kept]
+    return book, rows, cohorts.control_totals() | left_out
+
+
+def _check(cohorts: Cohorts, schedules: Sequence[Schedule]) -> None:
+    problems, given = Problems(), cohorts.given
+
+    def refuse(faulty: Mask, key: str, message: str) -> None:
+        with problems.gathering():
+            cohorts.refuse(faulty, key, lambda _: message)
+
+    for key, today in IN_PLACE_OF.items():
+        refuse(given(key) & given(today), key, f"{key} stands in place of {today}; keep one of the two")
+    refuse(
+        ~given("age") & ~given("entry_age"), "age", "this key is missing; add it: in years, today; or give entry_age"
+    )
+    refuse(
+        cohorts.whole_life & ~given("original_term") & (cohorts["maturity_benefit"] > 0),
+        "maturity_benefit",
+        "a cohort with no term is whole life, and never matures; give a term, or remove the maturity benefit",
+    )
+    refuse(
+        (cohorts["spouse_share"] > 0) & ~given("spouse_age"),
+        "spouse_age",
+        "a spouse_share needs a spouse_age; give one",
+    )
+    refuse(
+        ~given("spouse_share") & given("spouse_age"),
+        "spouse_share",
+        "there is a spouse_age and no spouse_share; give one, or 0",
+    )
+    refuse(
+        cohorts["deferment"] + cohorts["guarantee"] > MAX_AGE,
+        "guarantee",
+        f"with the deferment, this is beyond the limit of {MAX_AGE} years",
+    )
+    undated = ~given("duration") & ~given("months_in_force")
+    for schedule in schedules:
+        if schedule.by_duration and undated[schedule.rows].any():
+            where = cohorts.place((schedule.rows.start or 0) + int(undated[schedule.rows].argmax()))
+            message = f"this goes by policy year, and {where} has no duration; give duration or months_in_force"
+            problems.add(message, *schedule.key, "by_duration")
+    problems.raise_any()
+
+
+def _today(cohorts: Cohorts, notices: list[Notice]) -> Cohorts:
+    """With the age, the duration and the policy years left, the current one included, where they come from entry."""
+    given = cohorts.given
+    if not any(given(key).any() for key in IN_PLACE_OF):
+        return cohorts
+    durations = np.where(given("months_in_force"), cohorts["months_in_force"] // 12, cohorts["duration"])
+    if (new := np.isnan(durations) & (given("entry_age") | given("original_term"))).any():
+        message = (
+            f"With no months_in_force, {cohorts.which(new)} is valued as if it began today. Give months_in_force, "
+            "which is 0 for a new policy."
+        )
+        notices.append(Notice("not_rolled_forward", message))
+        durations[new] = 0
+    return cohorts.changed(
+        age=np.where(given("entry_age"), cohorts["entry_age"] + durations, cohorts["age"]),
+        term=np.where(given("original_term"), cohorts["original_term"] - durations, cohorts["term"]),
+        duration=durations,
+    )
+
+
+def _in_force(cohorts: Cohorts, notices: list[Notice]) -> tuple[Indices, dict[str, Any]]:
+    """The rows of the policies in force, and the counts of the others."""
+    ended, early, counts = cohorts["term"] <= 0, cohorts["duration"] < 0, dict[str, Any]()
+    for name, rows, why in (("ended", ended, "reached the end of its term"), ("not_begun", early, "not begun")):
+        if rows.any():
+            count, lives = int(rows.sum()), float(cohorts["lives"][rows].sum())
+            counts |= {f"cohorts_{name}": count, f"lives_{name}": lives}
+            message = f"A policy that has {why} is left out: {cohorts.which(rows)}, with {lives:,.10g} lives in all."
+            notices.append(Notice(f"policies_{name}", message))
+    if (ended | early).all():
+        raise refusal(
+            "every policy has ended or not begun; check months_in_force and original_term", "model", "cohorts"
+        )
+    message = f"the age at entry and the time in force add up to more than the limit of {MAX_AGE} years"
+    cohorts.refuse(~ended & (cohorts["age"] > MAX_AGE), "entry_age", lambda _: message)
+    return np.flatnonzero(~(ended | early)), counts
+
+
+def _phases(cohorts: Cohorts, months: Indices, periods_per_year: int, notices: list[Notice]) -> Indices:
+    phases, odd = np.divmod(months, 12 // periods_per_year)
+    if odd.any():
+        message = (
+            f"The anniversary of {cohorts.which(odd > 0)} falls within a period. It is moved to that period's end, and "
+            "so is the end of an original_term. With periods_per_year: 12 nothing is moved."
+        )
+        notices.append(Notice("anniversary_moved", message))
+    return phases
+
+
+def _scheduled(cohorts: Cohorts, given: Sequence[Schedule]) -> tuple[Cohorts, Schedules, Indices]:
+    """The cohorts with 1 for each figure that follows a schedule, and the schedules of each of `_SCHEDULED`."""
+    years = np.arange(max((len(schedule.figures) for schedule in given), default=1))
+    figures = np.array([np.ones(len(years)), *(np.take(each.figures, years, mode="clip") for each in given)], float)
+    schedule_of, problems = np.zeros((len(_SCHEDULED), len(cohorts)), dtype=np.intp), Problems()
+    for place, schedule in enumerate(given, start=1):
+        schedule_of[_SCHEDULED.index(str(schedule.key[-1])), schedule.rows] = place
+        if not schedule.by_duration:
+            with problems.gathering():
+                _check_length(schedule, cohorts["term"][schedule.rows])
+    problems.raise_any()
+    scales = {
+        key: np.where(of > 0, 1, cohorts[key]) for key, of in zip(_SCHEDULED, schedule_of, strict=True) if of.any()
+    }
+    by_duration = np.array([False, *(schedule.by_duration for schedule in given)])
+    return cohorts.changed(**scales), Schedules(figures.T, by_duration), schedule_of
+
+
+def _check_length(schedule: Schedule, terms: Array) -> None:
+    """A list has a rate for each year of the longest term. For whole life it may have any length beyond that."""
+    longest, given = int(np.nan_to_num(terms).max()), len(schedule.figures)
+    if given < longest or (given > longest > 0 and not np.isnan(terms).any()):
+        message = f"the list has {given} rates for a term of {longest} years; give {longest}, or one number"
+        raise refusal(message, *schedule.key)
+
+
+def _persons(cohorts: Cohorts, bases: Bases, basis_of: Indices, dated: Mask | bool) -> tuple[Persons, Indices]:
+    """And the policy years, the current one included, in which each may be alive and insured."""
+    cover = bases.cover(cohorts, basis_of, dated)
+    last_years = np.where(cohorts.whole_life, cover.terms - 1, LONGEST_PROJECTION + 1)
+    return Persons(cohorts["age"], cover.durations, basis_of, last_years), cover.terms
+
+
+def _spouses(
+    cohorts: Cohorts, married: Mask, members: Persons, bases: Bases, basis_of: Indices
+) -> tuple[Persons, Indices]:
+    """For all cohorts, and the policy years of those that are married."""
+    own = cohorts.take(rows := np.flatnonzero(married))
+    as_cohorts = replace(
+        own.changed(age=own["spouse_age"], duration=np.full(len(own), np.nan)),
+        problem=lambda row, key, message: own.problem(row, "spouse_age", f"for the spouse, {message}"),
+        place=lambda row: f"the spouse of {own.place(row)}",
+    )
+    found, years = _persons(as_cohorts, bases, basis_of[rows], dated=False)
+    spouses = Persons._make(np.array(column) for column in members)
+    for column, values in zip(spouses, found, strict=True):
+        column[rows] = values
+    return spouses, years
+
+
+def _amounts(cohorts: Cohorts) -> Array:
+    shares = {"spouse_annuity": ("spouse_share", "annuity"), "commission": ("commission", "premium")}
+    amounts = np.zeros((len(Amounts._fields), len(cohorts)))
+    for row, name in zip(amounts, Amounts._fields, strict=True):
+        first, *others = (cohorts[key] for key in shares.get(name, (name,)))
+        if first.any():
+            row[:] = np.nan_to_num(first) * others[0] if others else first
+    return amounts
+
+
+def _notices(cohorts: Cohorts, book: Book, schedules: Sequence[Schedule]) -> list[Notice]:
+    policies, a_year = book.policies, book.periods_per_year
+    lengths = np.array(
+        [LONGEST_PROJECTION, *(LONGEST_PROJECTION if s.by_duration else len(s.figures) for s in schedules)]
+    )
+    improved = np.array([basis.improvement is not None for basis in book.bases])
+    annuity_terms = np.any([cohorts[key] > 0 for key in OF_ANNUITIES], axis=0)
+    deferred = policies.deferments * a_year
+    findings = [
+        (
+            "lapse_extended",
+            policies.terms > (lengths[policies.lapse_schedules] + 1) * a_year,
+            "The last lapse rate in the list goes on for the rest of life, for {}.",
+        ),
+        (
+            "no_cash_flow",
+            ~np.any([cohorts[key] > 0 for key in (*AMOUNTS, "surrender_value")], axis=0) & (book.lives > 0),
+            "There is no benefit, premium or expense for {}.",
+        ),
+        (
+            "annuity_cut_short",
+            (deferred >= policies.terms) | (deferred + policies.guarantees * a_year > policies.terms),
+            "The term of {} ends within its deferment or guarantee, and nothing is paid after it. Each of the three "
+            "counts only the years that are left.",
+        ),
+        (
+            "spouse_not_improved",
+            improved[book.members.basis_of] & ~improved[(book.spouses or book.members).basis_of],
+            "The spouse_mortality of {} has no improvement, while the member's has. Give it its own.",
+        ),
+        (
+            "unused_setting",
+            annuity_terms & ~cohorts["annuity"].any(),
+            "There is no annuity, so the terms of one have no effect for {}.",
+        ),
+        (
+            "unused_setting",
+            (cohorts["commission"] > 0) & ~cohorts["premium"].any(),
+            "There is no premium, so the commission has no effect for {}.",
+        ),
+    ]
+    return [Notice(code, message.format(cohorts.which(rows))) for code, rows, message in findings if rows.any()]

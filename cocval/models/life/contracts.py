@@ -1,0 +1,194 @@
+"""What the policies of a few cohorts say, period by period: the rates that apply, and what each event pays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, Mask
+from cocval.models.life.book import Amounts, Book, Persons
+from cocval.models.life.mortality import ULTIMATE
+
+
+class Discounts(NamedTuple):
+    """What a unit counts for at each of a book's `times`."""
+
+    outgo: Array
+    premiums: Array
+
+
+class Instalments(NamedTuple):
+    """An annuity's payments at each period's start and end."""
+
+    start: Array
+    end: Array
+
+    def only(self, paid: Mask) -> "Instalments":
+        return Instalments(self.start * paid, self.end * paid)
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """Arrays broadcast to [period, cohort], over whole years, and are for one life. Payments are present values.
+
+    Yearly figures are indexed [side, year from today, cohort]. The second side holds from the policy's anniversary
+    to the year's end, and is there only if some anniversary falls within the year.
+    """
+
+    book: Book
+    discounts: Discounts
+
+    @cached_property
+    def amounts(self) -> Amounts:
+        return Amounts(*self.book.amounts)
+
+    @cached_property
+    def periods(self) -> Indices:
+        return np.arange(len(self.book.times) - 1)[:, None]
+
+    @cached_property
+    def in_term(self) -> Mask:
+        return self.periods < self.book.policies.terms
+
+    @cached_property
+    def _sides(self) -> int:
+        return 1 + bool(self.book.policies.phases.any())
+
+    def by_period(self, yearly: Array) -> Array:
+        a_year = self.book.periods_per_year
+        if len(yearly) == 1:
+            is_level = yearly.shape[1] < self.book.years
+            return np.asarray(yearly[0] if a_year == 1 or is_level else yearly[0].repeat(a_year, axis=0))
+        passed = np.arange(a_year)[:, None] + self.book.policies.phases >= a_year
+        return np.asarray(np.where(passed, yearly[1][:, None], yearly[0][:, None])).reshape(-1, len(self.book))
+
+    def _yearly_death_rates(self, persons: Persons) -> Array:
+        book = self.book
+        rates = np.empty((self._sides, book.years, len(book)))
+        for basis in np.unique(persons.basis_of):
+            rows = np.flatnonzero(persons.basis_of == basis)
+            ages, durations = persons.ages[rows], persons.durations[rows]
+            # After the anniversary a life has the rate of one that is a year older today, in the same calendar year.
+            for side, own in enumerate(rates):
+                later = np.where(durations == ULTIMATE, ULTIMATE, durations + side)
+                own.T[rows] = book.bases[basis].death_rates(ages + side, later, book.years)
+        for side, own in enumerate(rates):
+            ending = np.flatnonzero(persons.last_years - side < book.years)
+            own[np.maximum(persons.last_years[ending] - side, 0), ending] = 1
+        # A table may lack rates only where no life gets to: loading has checked that.
+        return np.fmin(rates, 1, out=rates)
+
+    @cached_property
+    def yearly_death_rates(self) -> Array:
+        return self._yearly_death_rates(self.book.members)
+
+    @cached_property
+    def yearly_spouse_rates(self) -> Array:
+        return self._yearly_death_rates(self.book.spouses or self.book.members)
+
+    @cached_property
+    def yearly_lapse_rates(self) -> Array:
+        return self.book.policies.lapses * self._scheduled(self.book.policies.lapse_schedules)
+
+    def _scheduled(self, schedule_of: Indices) -> Array:
+        if not schedule_of.any():
+            return np.ones((1, 1, 1))
+        book, (figures, by_duration) = self.book, self.book.schedules
+        passed = (book.policies.policy_years + np.arange(self._sides)[:, None, None]) * by_duration[schedule_of]
+        return np.asarray(figures[np.minimum(np.arange(book.years)[:, None] + passed, len(figures) - 1), schedule_of])
+
+    @cached_property
+    def starts(self) -> Array:
+        """What a unit of outgo at each period's start counts for."""
+        return self.discounts.outgo[self.periods]
+
+    @cached_property
+    def ends(self) -> Array:
+        return self.discounts.outgo[self.periods + 1]
+
+    @cached_property
+    def expense_units(self) -> Array:
+        """Nominal: a period's payment for a yearly unit. So are the other units."""
+        return (1 + self.book.expense_inflation) ** self.book.times[:-1, None] / self.book.periods_per_year
+
+    @cached_property
+    def commission_units(self) -> Array:
+        return self.by_period(self._scheduled(self.book.policies.commission_schedules) / self.book.periods_per_year)
+
+    @cached_property
+    def annuity_units(self) -> Array:
+        policies, years = self.book.policies, np.arange(self.book.years)[:, None]
+        units = np.full((1, 1), 1 / self.book.periods_per_year)
+        if policies.escalations.any() or policies.deferments.any():
+            units = units * (1 + policies.escalations) ** years * (years >= policies.deferments)
+        return self.by_period(units[None])
+
+    @cached_property
+    def surrender_values(self) -> Array:
+        """Nominal."""
+        return self.amounts.surrender_value * self.by_period(self._scheduled(self.book.policies.surrender_schedules))
+
+    @cached_property
+    def may_lapse(self) -> Mask:
+        """A policy that ends with the period cannot lapse after it."""
+        return self.periods < self.book.policies.terms - 1
+
+    @cached_property
+    def vested(self) -> Mask:
+        """The periods after the deferment."""
+        return self.periods >= self.book.policies.deferments * self.book.periods_per_year
+
+    @cached_property
+    def guaranteed(self) -> Mask:
+        policies = self.book.policies
+        before_end = self.periods < (policies.deferments + policies.guarantees) * self.book.periods_per_year
+        return self.vested & before_end & self.in_term
+
+    def instalments(self, annuity: Array) -> Instalments:
+        in_advance = self.book.policies.in_advance
+        start, end = (
+            self.annuity_units * factors * (annuity * paid) if (annuity * paid).any() else np.zeros((1, 1))
+            for factors, paid in ((self.starts, in_advance), (self.ends, ~in_advance))
+        )
+        return Instalments(start, end)
+
+    @cached_property
+    def _annuity(self) -> Instalments:
+        return self.instalments(self.amounts.annuity)
+
+    @cached_property
+    def expenses(self) -> Array:
+        return self.starts * self.expense_units * self.amounts.expense
+
+    @cached_property
+    def opening(self) -> Array:
+        """What falls at the period's start: expense, commission and an annuity in advance, less the premium."""
+        amounts, premiums = self.amounts, self.discounts.premiums[self.periods] / self.book.periods_per_year
+        paid: Array = np.hstack([self.starts * self.expense_units, -premiums]) @ [amounts.expense, amounts.premium]
+        if amounts.commission.any():
+            paid += self.starts * self.commission_units * amounts.commission
+        if self.book.policies.in_advance.any():
+            paid += self._annuity.start
+        return paid
+
+    @cached_property
+    def on_death(self) -> Array:
+        """All that the period pays for a life that dies in it, with what is then left of a guarantee."""
+        paid = self.opening + self.ends * self.amounts.death_benefit
+        if self.book.policies.guarantees.any():
+            start, end = self._annuity.only(self.guaranteed)
+            paid += (np.cumsum((start + end)[::-1], axis=0)[::-1] - start) * self.guaranteed
+        return paid
+
+    @cached_property
+    def on_survival(self) -> Array:
+        """All that the period pays for a life that survives it and does not lapse."""
+        paid, terms = self.opening + self._annuity.end, self.book.policies.terms
+        paid[terms - 1, np.arange(len(terms))] += self.amounts.maturity_benefit * self.discounts.outgo[terms]
+        return paid
+
+    @cached_property
+    def on_lapse(self) -> Array | None:
+        """What a survivor who then lapses gets as well; None if no cohort gets anything."""
+        return self.surrender_values * self.ends * self.may_lapse if self.amounts.surrender_value.any() else None

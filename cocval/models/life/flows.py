@@ -1,0 +1,63 @@
+"""A life book's expected cash flows, by kind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.models.life.contracts import Discounts
+from cocval.models.life.projection import Projection, before
+
+
+class Flows(NamedTuple):
+    """Nominal and by period, positive where the insurer pays. The first four fall at its start, the rest at its end."""
+
+    premiums: Array
+    commission: Array
+    expenses: Array
+    annuities_in_advance: Array
+    annuities_in_arrears: Array
+    claims: Array
+    """On death and at maturity."""
+    surrenders: Array
+
+    def present_values(self, discounts: Discounts) -> "Flows":
+        factors = [discounts.premiums[:-1], *[discounts.outgo[:-1]] * 3, *[discounts.outgo[1:]] * 3]
+        return Flows._make(flow * factor[: len(flow)] for flow, factor in zip(self, factors, strict=True))
+
+
+def expected_flows(block: Projection) -> Flows:
+    contracts, lives, policies, in_force = block.contracts, block.book.lives, block.book.policies, block.in_force
+    amounts, last = contracts.amounts, (policies.terms - 1, np.arange(len(lives)))
+    commission, advance, arrears, surrenders = np.zeros((4, len(in_force)))
+    if amounts.commission.any():
+        commission += (in_force * contracts.commission_units) @ (lives * amounts.commission)
+    if amounts.surrender_value.any():
+        lapses = (in_force - block.deaths) * block.lapse_rates * contracts.may_lapse
+        surrenders += block.total(lapses * contracts.surrender_values)
+
+    def add_annuity(annuity: Array, at_start: Array, at_end: Array) -> None:
+        """From the chances that it is paid."""
+        for flow, chances, paid in ((advance, at_start, policies.in_advance), (arrears, at_end, ~policies.in_advance)):
+            if paid.any():
+                flow += (chances * contracts.annuity_units) @ (lives * annuity * paid)
+
+    if amounts.annuity.any():
+        add_annuity(amounts.annuity, in_force, in_force - block.deaths)
+    if policies.guarantees.any():
+        died = np.cumsum(block.deaths * contracts.guaranteed, axis=0)
+        add_annuity(amounts.annuity, before(died) * contracts.guaranteed, died * contracts.guaranteed)
+    if spouse := block.spouse:
+        for (_, paid), at_start, at_end in zip(spouse.paid_in, spouse.widowed_before, spouse.widowed, strict=True):
+            alive = spouse.alive * paid
+            add_annuity(amounts.spouse_annuity, alive * at_start, alive * spouse.survival_rates * at_end)
+    maturing = lives * amounts.maturity_benefit * in_force[last] * block.survival_rates[last]
+    return Flows(
+        premiums=in_force @ (lives * -amounts.premium) / block.book.periods_per_year,
+        commission=commission,
+        expenses=in_force @ (lives * amounts.expense) * contracts.expense_units[:, 0],
+        annuities_in_advance=advance,
+        annuities_in_arrears=arrears,
+        claims=block.deaths @ (lives * amounts.death_benefit) + np.bincount(last[0], maturing, len(in_force)),
+        surrenders=surrenders,
+    )

@@ -1,0 +1,82 @@
+"""What a life actuary reconciles a valuation with: the flows of each kind, and each model point's best estimate."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array, Indices
+from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow, Worth
+from cocval.exhibits import Column, Exhibit
+from cocval.models.life.book import Book
+from cocval.models.life.flows import Flows
+
+KINDS = (PREMIUMS, CLAIMS, "annuities", "surrenders", EXPENSES, "commission")
+
+
+class Listing(NamedTuple):
+    """The cohorts as they were given, whether or not they are valued."""
+
+    labels: Mapping[str, Sequence[int | str]]
+    lives: Array
+    rows: Indices
+    """Of the book's cohorts among them."""
+
+
+def by_kind(flows: Flows, book: Book, is_shape: bool) -> list[CashFlow]:
+    """The kinds that the book has, and claims if it has none."""
+    starts, ends = book.times[: book.periods], book.times[1 : book.periods + 1]
+    parts = [
+        CashFlow(kind, starts if at_start else ends, amounts, at_start=at_start, is_shape=is_shape)
+        for kind, amounts, at_start in (
+            (CLAIMS, flows.claims, False),
+            ("annuities", flows.annuities_in_arrears, False),
+            ("annuities", flows.annuities_in_advance, True),
+            ("surrenders", flows.surrenders, False),
+            (EXPENSES, flows.expenses, True),
+            ("commission", flows.commission, True),
+            (PREMIUMS, flows.premiums, True),
+        )
+    ]
+    return [part for part in parts if part.amounts.any()] or parts[:1]
+
+
+def flow_exhibits(flows: Sequence[CashFlow], worth: Worth, years: int) -> list[Exhibit]:
+    """With the wrappers' indices, so that the present values add up to the best estimate."""
+    yearly, values = np.zeros((len(KINDS), years)), np.zeros(len(KINDS))
+    for flow in flows:
+        yearly[KINDS.index(flow.kind)] += np.bincount(
+            flow.years, worth.indexed_up(flow.amounts, flow.times, flow.kind), years
+        )
+        values[KINDS.index(flow.kind)] += worth.of(flow) @ flow.amounts
+    note = "Positive where the insurer pays. Each kind holds its inflation and uplifts, and is net of any quota share."
+    if any(flow.is_shape for flow in flows):
+        note += " The factors are taken at 1, so a simulated best estimate differs a little."
+    present_values = [
+        Column("kind", "Kind", "text", KINDS),
+        Column("undiscounted", "Undiscounted", "amount", yearly.sum(axis=1).tolist()),
+        Column("present_value", "Present value", "amount", values.tolist()),
+    ]
+    by_year = [
+        Column("year", "Year", "text", list(range(1, years + 1))),
+        *(Column(kind, kind.capitalize(), "amount", row.tolist()) for kind, row in zip(KINDS, yearly, strict=True)),
+    ]
+    sums = {"undiscounted": float(yearly.sum()), "present_value": float(values.sum())}
+    return [
+        Exhibit("present_values", "Present values by kind", present_values, sums, note),
+        Exhibit("yearly_flows", "Expected cash flows by year, undiscounted", by_year),
+    ]
+
+
+def point_exhibit(listing: Listing, best_estimates: Array) -> Exhibit:
+    values = np.zeros(len(listing.lives))
+    values[listing.rows] = best_estimates
+    columns = [
+        *(Column(key, key.capitalize(), "text", labels) for key, labels in listing.labels.items()),
+        Column("lives", "Lives", "number", listing.lives.tolist()),
+        Column("best_estimate", "Best estimate", "amount", values.tolist()),
+    ]
+    note = "For all the model point's lives. One that has ended or not begun has 0."
+    return Exhibit(
+        "model_points", "Best estimate by model point", columns, {"best_estimate": float(values.sum())}, note
+    )

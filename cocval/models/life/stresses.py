@@ -1,0 +1,110 @@
+"""Figures that each model point must have for itself: its best estimate, and what a stress adds to it.
+
+The standard formula's stresses are those of Delegated Regulation (EU) 2015/35, Articles 137 to 143. A backward
+recursion under the stressed rates gives the stressed reserve at every date at once.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cocval.arrays import Array, remaining
+from cocval.models.life.book import Book
+from cocval.models.life.contracts import Contracts, Discounts
+from cocval.models.life.mortality import scaled_force
+from cocval.models.life.projection import Projection, Stress
+
+_MASS_LAPSE = 0.4
+_EXPENSE_RISE, _INFLATION_RISE = 1.1, 0.01
+
+
+def _on_deaths(change: Callable[[Array], Array], for_a_year: bool = False) -> Stress:
+    """A certain death stays certain."""
+    return Stress(lambda rates: np.where(rates == 1, 1, np.minimum(change(rates), 1)), for_a_year=for_a_year)
+
+
+_ON_RATES = {
+    "mortality": _on_deaths(lambda rates: 1.15 * rates),
+    "longevity": _on_deaths(lambda rates: 0.8 * rates),
+    "catastrophe": _on_deaths(lambda rates: rates + 0.0015, for_a_year=True),
+    "lapse_up": Stress(lapses=lambda rates: np.minimum(1.5 * rates, 1)),
+    "lapse_down": Stress(lapses=lambda rates: np.maximum(0.5 * rates, rates - 0.2)),
+}
+BY_MODEL_POINT = (*_ON_RATES, "lapse_mass")
+ON_FORCE = {"force_up": 1.15, "force_down": 0.8}
+"""Multiples of the force of mortality, from time 0 only."""
+
+
+def _year_starts(figures: Array, book: Book) -> Array:
+    return figures[:: book.periods_per_year]
+
+
+def _in_force_values(valued: Projection, central: Projection) -> Array:
+    """Indexed [year, cohort]: `valued`'s best estimate at the year's start, times `central`'s chance of a member."""
+    at, spouse = partial(_year_starts, book=valued.book), valued.spouse
+    values = at(valued.expected) + at(valued.staying) * at(valued.reserves)
+    if spouse and central.spouse:
+        values += at(central.spouse.alive) * (at(spouse.expected) + at(spouse.staying) * at(spouse.reversions))
+    return at(central.in_force) * values
+
+
+def _values(valued: Projection, central: Projection) -> Array:
+    """The same with the spouses who are widowed by then. A guarantee that a death has set going bears no risk."""
+    at, spouse, values = partial(_year_starts, book=valued.book), valued.spouse, _in_force_values(valued, central)
+    if spouse and central.spouse:
+        for chances, paid, later in zip(
+            central.spouse.widowed_before, spouse.instalments, spouse.annuities, strict=True
+        ):
+            values += at(central.spouse.alive) * at(chances) * (at(paid.start) + at(spouse.survival_rates) * at(later))
+    return values
+
+
+def best_estimates(book: Book, discounts: Discounts) -> Array:
+    """Of each cohort, with all its lives."""
+
+    def of_block(block: Book) -> Array:
+        central = Projection(Contracts(block, discounts))
+        return np.asarray(_values(central, central)[0])
+
+    values = np.empty(len(book))
+    for rows, found in book.by_cohort(of_block, "Valuing model points"):
+        values[rows] = found
+    return book.lives * values
+
+
+def force_cost(book: Book, discounts: Discounts, multiple: float) -> float:
+    """For a multiple of the force, the rise in today's best estimate of the cohorts that it makes dearer."""
+
+    def rises(block: Book) -> Array:
+        central = Projection(Contracts(block, discounts))
+        stressed = Projection(central.contracts, Stress(partial(scaled_force, scale=multiple)), central)
+        return np.asarray(_values(stressed, central)[0] - _values(central, central)[0])
+
+    return sum(float(np.maximum(found, 0) @ book.lives[rows]) for rows, found in book.by_cohort(rises, "Stressing"))
+
+
+def standard_costs(book: Book, discounts: Discounts) -> dict[str, Array]:
+    """For each of `BY_MODEL_POINT`, by year: the rise in the best estimate of the cohorts that it makes dearer."""
+
+    def rises(block: Book) -> Array:
+        contracts, at = Contracts(block, discounts), partial(_year_starts, book=block)
+        central, found = Projection(contracts), np.zeros((len(BY_MODEL_POINT), block.years, len(block)))
+        values = _values(central, central)
+        for rise, stress in zip(found, _ON_RATES.values(), strict=False):
+            if stress.lapses is np.asarray or block.policies.lapses.any():
+                rise[:] = _values(Projection(contracts, stress, central), central) - values
+        surrendered = at(central.in_force) * at(contracts.starts) * at(contracts.surrender_values)
+        found[-1] = _MASS_LAPSE * (surrendered - _in_force_values(central, central))
+        return found
+
+    costs = np.zeros((len(BY_MODEL_POINT), book.years))
+    for rows, found in book.by_cohort(rises, "Stressing"):
+        costs[:, : found.shape[1]] += np.maximum(found, 0, out=found) @ book.lives[rows]
+    return dict(zip(BY_MODEL_POINT, costs, strict=True))
+
+
+def expense_cost(book: Book, expenses: Array) -> Array:
+    """By year, from the present values of each period's expenses. The stress makes every cohort dearer."""
+    index = (1 + _INFLATION_RISE / (1 + book.expense_inflation)) ** book.times[: book.periods]
+    return _year_starts(_EXPENSE_RISE * remaining(expenses * index) / index - remaining(expenses), book)
