@@ -104,6 +104,12 @@ def test_a_fit_that_keeps_running_away_gives_no_figure(monkeypatch):
     assert diagnosis_report(found).data["margin"] is None
 
 
+def test_payments_that_cancel_pass_the_check():
+    payment = "where(t == 1, 0.1 * x, where(t == 2, 0.2 * x, -0.3 * x))"
+    result = valued(markov(3, ["x = where(t == 1, exp(e), x)"], payment), solver=SMALL)
+    assert (result.margin, result.total_sd) == pytest.approx((0, 0), abs=1e-9)
+
+
 def test_standard_deviations_that_a_poor_basis_understates_are_left_out():
     result = valued(markov(3, ["x = x + e"], "(t == 3) * x**2"), solver=SMALL | {"basis": ["x"]})
     assert "simulation_check" in codes(result)

@@ -67,9 +67,9 @@ class PlainPaths:
         return np.concatenate([block[0, : self._paths] for block in self._blocks])
 
     def check(self, best_estimate: Estimate, variance: Estimate) -> Check:
-        mean, spread = self._moments
+        mean, spread, gross = self._moments
         sd, plain_sd = variance.size**0.5, spread.size**0.5
-        rounding = 1e-6 * abs(mean.size)
+        rounding = 1e-6 * gross
         allowed = _ERRORS * np.hypot(mean.error, best_estimate.error) + _MEAN_SLACK * plain_sd + rounding
         # A regression that has run away has a large error too, which must not excuse it.
         own_error = min(variance.error, spread.size / _ERRORS)
@@ -79,9 +79,9 @@ class PlainPaths:
         if not self._process.view.has_variance:
             # Much of the mean may then lie beyond any path, and there is no sd to compare.
             allowed, lowest, highest = allowed + abs(mean.size) / 2, 0, np.inf
-        elif not plain_sd:
-            # The paths met no risk at all, so they cannot speak of one that is rarer still.
-            allowed, highest = allowed + _MEAN_SLACK * sd, np.inf
+        elif plain_sd <= rounding:
+            # The paths met no risk, and cannot speak of a rarer one. Only the payments' own size then sets a scale.
+            allowed, highest = allowed + _MEAN_SLACK * sd, _MEAN_SLACK * gross or np.inf
         sound = abs(best_estimate.size - mean.size) <= allowed and sd <= _WILD * highest
         return Check(best_estimate.size, mean.size, sd, plain_sd, not sound, bool(lowest <= sd <= highest))
 
@@ -90,9 +90,9 @@ class PlainPaths:
         return [block.result() for block in [*self._started, *self._waiting]]
 
     @cached_property
-    def _moments(self) -> tuple[Estimate, Estimate]:
-        """The mean and the variance."""
-        totals, weights = np.hstack(self._blocks)
+    def _moments(self) -> tuple[Estimate, Estimate, float]:
+        """The total's mean and variance, and the mean of the payments without their signs."""
+        totals, gross, weights = np.hstack(self._blocks)
         weights /= weights.sum()
 
         def average(amounts: Array) -> Estimate:
@@ -100,17 +100,17 @@ class PlainPaths:
             return Estimate(mean, float(np.linalg.norm(weights * (amounts - mean))))
 
         mean = average(totals)
-        return mean, average((totals - mean.size) ** 2)
+        return mean, average((totals - mean.size) ** 2), float(weights @ gross)
 
     def _walk(self, block: int) -> Array:
-        """The totals, and their weights up to a constant."""
+        """The totals, the same without the payments' signs, and their weights up to a constant."""
         process, random = self._process, random_stream(self._seed, 0, TOTALS, block)
         own, stressed, wide = self._paths, self._paths // _STRESSED_SHARE, WideShocks(process)
         paths, kinds, periods = own + 2 * stressed, max(process.view.shocks, 1), len(process.timeline.period_ends)
         # The drift adds this to the variance of each shock's standardised sum over time.
         spread = 8 / kinds**0.5
         drifts = np.sqrt(spread / periods) * random.standard_normal((kinds, stressed))
-        states, totals = np.repeat(process.start, paths, axis=1), np.zeros(paths)
+        states, totals = np.repeat(process.start, paths, axis=1), np.zeros((2, paths))
         sums, wide_ratio = np.zeros((kinds, paths)), np.ones(paths)
         for review in range(process.reviews):
             count = process.shocks(review)
@@ -120,6 +120,6 @@ class PlainPaths:
             wide_ratio *= wide.density_ratio(shocks)
             sums += shocks.reshape(-1, kinds, paths).sum(axis=0)
             states = process.moved(review, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
-            totals += states[-1]
+            totals += [states[-1], np.abs(states[-1])]
         drift_ratio = np.exp((sums**2 / periods * spread / (1 + spread) - np.log1p(spread)).sum(axis=0) / 2)
-        return np.array([totals, 1 / (_STRESSED_SHARE + wide_ratio + drift_ratio)])
+        return np.array([*totals, 1 / (_STRESSED_SHARE + wide_ratio + drift_ratio)])

@@ -7,6 +7,7 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
+from cocval.solvers.lsm.basis import Shape
 from cocval.solvers.lsm.inner import Estimator
 from cocval.solvers.lsm.process import Process
 from cocval.solvers.lsm.selection import Selection
@@ -66,12 +67,14 @@ class Observations:
             standardised(self.states), targets, self.weights, standardised(self.reached), most_terms, random
         )
         selection.grow(good_enough)
-        expansion, limits = selection.expansion(self.estimates), self._limits()
+        # Straight lines cannot run away, and under a heavy tail any bound would cut off part of the mean.
+        straight = all(term.degree == 1 and term.shape.kinds[0] == Shape.LINE for term in selection.terms)
+        expansion, limits = selection.expansion(self.estimates), (-np.inf, np.inf) if straight else self._limits()
         return lambda states: expansion(standardised(states)).clip(*limits), len(selection.terms) + 1
 
     def _limits(self) -> tuple[Array, Array]:
         """Bounds on each estimate: tight where those seen level off, as at a layer's ends, and else far out."""
-        least, low, high, most = np.quantile(self.estimates, [0, 0.01, 0.99, 1], axis=1, keepdims=True)
+        least, low, high, most = np.quantile(self.estimates, [0, 0.05, 0.95, 1], axis=1, keepdims=True)
         return least - _HEADROOM * (low - least), most + _HEADROOM * (most - high)
 
     def on_formulas(self, basis: Sequence[Formula]) -> tuple[Estimator, int]:
