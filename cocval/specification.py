@@ -29,8 +29,10 @@ CAPITAL_CRITERIA = ("total_capital", "peak_capital")
 class Replication:
     instruments: Sequence[str]
     formulas: Sequence[Formula]
-    """Each instrument's cash flow, for a model in formulas."""
-    criterion: Criterion
+    """Each instrument's cash flow, for a simulated model."""
+    criterion: Criterion | None
+    weights: Sequence[float]
+    """The user's own, where there is no criterion."""
     under_pricing: bool
     """Whether cash flows are matched under the pricing measure, and not the real-world one."""
 

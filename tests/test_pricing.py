@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import GAUSSIAN, NORMAL, R, codes, column, markov, refused, valued
+from support import GAUSSIAN, NORMAL, R, codes, column, life, markov, refused, valued
 
 import cocval
 from cocval.analyses.replication.replicate import replicate
@@ -135,6 +135,15 @@ def test_an_instrument_that_cannot_touch_the_peak_is_not_bought():
     assert {"weights_not_unique", "unpriced_instruments"} <= set(codes(found.after))
 
 
+def test_the_simulated_search_passes_the_corners_of_a_peak():
+    sections = PRICED | {"solver": {"outer": 64, "inner": 256, "tolerance": 0.1}}
+    reached, least = (
+        criterion_at(list(replicated(*given).weights.values()), "peak_capital", PRICES)
+        for given in [(in_formulas(), "peak_capital", ["a", "b"], sections), (market(), "peak_capital")]
+    )
+    assert reached < 1.03 * least
+
+
 @pytest.mark.parametrize("criterion", MATCHING)
 def test_formulas_replicate_like_the_closed_form(criterion):
     sections = PRICED | {"solver": {"tolerance": 0.01}}
@@ -151,9 +160,9 @@ def test_refusals():
     assert "loadings" in refused(GAUSSIAN, **PRICED)
     assert "keep one" in refused(market(), cost_of_capital={"rate": 0.06, "price_of_risk": 0.1})
     assert "each of the 2 normal shocks" in refused(market(), cost_of_capital={"price_of_risk": [0.1] * 4})
-    assert "did you mean a?" in refused(market(), replication={"instruments": ["aa"], "criterion": "cash_flow"})
-    assert "needs a gaussian model" in refused(
-        in_formulas(), replication={"instruments": ["a"], "criterion": "peak_capital"}
+    assert "write one of a, b" in refused(market(), replication={"instruments": ["aa"], "criterion": "cash_flow"})
+    assert "formulas of markov" in refused(
+        life(5, 2, death_benefit=1), replication={"instruments": ["a"], "weights": [1]}
     )
 
 

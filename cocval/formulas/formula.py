@@ -30,14 +30,6 @@ class Formula:
     def names(self) -> list[str]:
         return list(dict.fromkeys(item for item in self.program if isinstance(item, str)))
 
-    def less(self, weight: float, other: "Formula") -> "Formula":
-        """This formula less a multiple of another."""
-        program = (*self.program, weight, *other.program, Call("*", 2), Call("-", 2))
-        return Formula(f"{self.text} - {weight:.6g} * ({other.text})", self.key, program)
-
-    def times(self, name: str) -> "Formula":
-        return Formula(self.text, self.key, (*self.program, name, Call("*", 2)))
-
     def require_names(self, known: Collection[str]) -> None:
         problems = Problems()
         for name in self.names:

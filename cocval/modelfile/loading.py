@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cocval.economy.curve import Curve
+from cocval.economy.curve import NO_INTEREST, Curve
 from cocval.economy.discount import DiscountSection
 from cocval.economy.worth import Worth
 from cocval.keys.section import Section
@@ -21,7 +21,7 @@ from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
-from cocval.models.model import Outline, Segment
+from cocval.models.model import Outline, Segment, Viewpoint
 from cocval.problems import InputError, Problem, Problems, capped
 from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.specification import RegimeCurve, Schedule, Specification
@@ -65,15 +65,18 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     if model is None:
         return None
 
+    own, replication = None, None
     with problems.gathering():
         own, yearly = _schedules(given, model.outline, curve)
     with problems.gathering():
         observe = observed(given.filtration.observe, model.outline, ("filtration", "observe"))
-        replication = given.replication.build(model, observe, cost.prices() is not None) if given.replication else None
+        if given.replication and own:
+            viewpoint = Viewpoint(own.timeline, observe, Worth(NO_INTEREST))
+            replication = given.replication.build(model, viewpoint, cost.prices() is not None)
     years = math.ceil(model.outline.periods / model.outline.periods_per_year)
     with problems.gathering():
         standard_formula = build_scr(given.scr, model.outline, years, files.notices)
-    if problems or curve is None:
+    if problems or curve is None or own is None:
         return None
     regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, years)
 

@@ -1,19 +1,18 @@
 """The section `replication`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cocval.formulas.formula import Formula
-from cocval.keys.section import LIST, LIST_OR_MAPPING, MAPPING, Items, Section, Text
-from cocval.models.model import Model, Observe
-from cocval.models.wrappers.linear import innermost
+from cocval.keys.section import LIST, LIST_OR_MAPPING, MAPPING, Items, Number, Section, Text
+from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Problems, refusal, suggestion
-from cocval.specification import CAPITAL_CRITERIA, Criterion, Replication
-
-if TYPE_CHECKING:
-    from cocval.models.gaussian import GaussianModel
-    from cocval.models.markov import FormulaModel
+from cocval.specification import Criterion, Replication
+from cocval.views import Unavailable
 
 MAX_INSTRUMENTS = 200
 
@@ -23,58 +22,79 @@ class ReplicationSection(Section):
         Annotated[Items[Text], Field(max_length=MAX_INSTRUMENTS), LIST]
         | Annotated[dict[str, Text], Field(min_length=1, max_length=MAX_INSTRUMENTS), MAPPING],
         LIST_OR_MAPPING,
-        Field(description="series of a gaussian model; for a markov model, its names, or a formula for each new name"),
+        Field(description="series of a gaussian model; for markov or unit_linked, names, or a formula for each name"),
     ]
     criterion: Annotated[
-        Criterion, Field(description="cash_flow, squared_cash_flow, terminal_value, total_capital or peak_capital")
-    ]
+        Criterion | None,
+        Field(description="cash_flow, squared_cash_flow, terminal_value, total_capital or peak_capital"),
+    ] = None
+    weights: Annotated[
+        Annotated[Annotated[Items[Number], LIST] | Annotated[dict[str, Number], MAPPING], LIST_OR_MAPPING] | None,
+        Field(description="in place of a criterion: the units held of each instrument, by name or in their order"),
+    ] = None
     measure: Annotated[
         Literal["pricing", "real_world"] | None,
         Field(description="pricing if there is a price of risk, else real_world"),
     ] = None
 
-    def build(self, model: Model, observe: Observe, priced: bool) -> Replication:
-        from cocval.models.gaussian import GaussianModel
-        from cocval.models.markov import FormulaModel
+    @model_validator(mode="after")
+    def _one_way_to_the_weights(self) -> Self:
+        if self.criterion is None and self.weights is None:
+            raise ValueError("give a criterion, such as terminal_value or peak_capital, or your own weights")
+        if self.weights is not None and (self.criterion or self.measure):
+            raise ValueError("weights take the place of criterion and measure; keep one or the other")
+        return self
 
-        problems, model = Problems(), innermost(model)
+    def build(self, model: Model, viewpoint: Viewpoint, priced: bool) -> Replication:
+        problems = Problems()
         if self.measure == "pricing" and not priced:
             message = "there is no pricing measure; give cost_of_capital.price_of_risk, or write real_world"
             problems.add(message, "replication", "measure")
         if len(set(self.instruments)) < len(self.instruments):
             problems.add("an instrument is listed twice; keep one", "replication", "instruments")
-        formulas = []
         with problems.gathering():
-            if isinstance(model, FormulaModel):
-                formulas = self._formulas(model)
-            elif isinstance(model, GaussianModel):
-                self._check_series(model, observe)
-            else:
-                raise refusal("instruments are series of a gaussian model or formulas of a markov one", "replication")
+            weights = self._weights()
+        with problems.gathering():
+            formulas = self._checked_instruments(model, viewpoint)
         problems.raise_any()
-        return Replication(list(self.instruments), formulas, self.criterion, priced and self.measure != "real_world")
+        under_pricing = priced and self.measure != "real_world"
+        return Replication(list(self.instruments), formulas, self.criterion, weights, under_pricing)
 
-    def _check_series(self, model: "GaussianModel", observe: Observe) -> None:
+    def _weights(self) -> list[float]:
+        given, names = self.weights, list(self.instruments)
+        if given is not None and (set(given) != set(names) if isinstance(given, dict) else len(given) != len(names)):
+            raise refusal(f"give one weight for each instrument: {', '.join(names)}", "replication", "weights")
+        return [given[name] for name in names] if isinstance(given, dict) else given or []
+
+    def _checked_instruments(self, model: Model, viewpoint: Viewpoint) -> list[Formula]:
+        """Their formulas, of which series have none."""
+        with suppress(Unavailable):
+            if series := model.gaussian_view(viewpoint).series:
+                self._check_series(series.names[1:], viewpoint.observe)
+                return []
+        with suppress(Unavailable):
+            if quoted := model.markov_view(replace(viewpoint, observe="all")).quoted:
+                return self._formulas(quoted)
+        message = "instruments are series of a gaussian model without a stop loss, or formulas of markov or unit_linked"
+        raise refusal(message, "replication")
+
+    def _check_series(self, known: Sequence[str], observe: Observe) -> None:
         problems, key = Problems(), ("replication", "instruments")
         if isinstance(self.instruments, dict):
             raise refusal("a gaussian model has no formulas; list the names of its series", *key)
         for index, name in enumerate(self.instruments):
-            if name not in model.series[1:]:
-                hint = suggestion(name, model.series[1:]) if model.series[1:] else "add it to model.series"
+            if name not in known:
+                hint = suggestion(name, known) if known else "add it to model.series"
                 problems.add(f"{name} is not one of the series beside the liability; {hint}", *key, index)
             elif observe != "all" and name not in (() if observe == "payments" else observe):
                 problems.add(f"an instrument's cash flow is seen; add {name} to filtration.observe", *key, index)
         problems.raise_any()
 
-    def _formulas(self, model: "FormulaModel") -> list[Formula]:
-        problems, formulas = Problems(), []
-        if self.criterion in CAPITAL_CRITERIA:
-            message = "this needs a gaussian model; write cash_flow, squared_cash_flow or terminal_value"
-            problems.add(message, "replication", "criterion")
-        given = self.instruments
+    def _formulas(self, known: Sequence[str]) -> list[Formula]:
+        problems, formulas, given = Problems(), [], self.instruments
         for place, text in given.items() if isinstance(given, dict) else enumerate(given):
             with problems.gathering():
                 formulas.append(Formula.parse(text, ("replication", "instruments", place)))
-                formulas[-1].require_names(model.names)
+                formulas[-1].require_names(known)
         problems.raise_any()
         return formulas

@@ -28,7 +28,7 @@ from cocval.models.model import Model, Observe, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.problems import Problems, refusal
 from cocval.timeline import Timeline
-from cocval.views import MarkovView, Revisions
+from cocval.views import GaussianView, MarkovView, Revisions, Series
 from cocval.views.adapters import forecast_process, random_walk
 from cocval.views.conditioning import forecast_loadings, learning_order, square_root
 
@@ -82,6 +82,11 @@ class GaussianModel(PaymentModel):
         """With each period's liability multiplied, and the signals as they are."""
         factors = np.vstack([index, np.ones_like(self.mean[1:])])
         return replace(self, mean=factors * self.mean, loadings=factors[:, :, None] * self.loadings)
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        weights = viewpoint.worth.due(viewpoint.timeline)
+        series = Series(self.series, self.mean, self.loadings, self.on_own_shocks, weights)
+        return replace(super().gaussian_view(viewpoint), series=series)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         return super().markov_view(viewpoint) if viewpoint.when_paid else random_walk(self.gaussian_view(viewpoint))

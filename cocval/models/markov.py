@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
@@ -54,14 +54,10 @@ class FormulaModel(PaymentModel):
             len(self.shocks),
             step,
             parameters=self.parameters,
+            quoted=self.names,
             has_variance=self._has_variance(),
             is_normal=self.is_normal,
         )
-
-    def indexed(self, index: Array) -> "FormulaModel":
-        """With each period's payment multiplied."""
-        name = "(index)"  # no user's name can clash with it
-        return replace(self, parameters={**self.parameters, name: index}, payment=self.payment.times(name))
 
     @property
     def is_normal(self) -> list[bool]:

@@ -97,7 +97,7 @@ class UnitLinkedModel(PaymentModel):
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
         normal = [True, True] + [False] * len(names)
-        return MarkovView(start, 2 + len(names), step, self._features, is_normal=normal)
+        return MarkovView(start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal)
 
     @cached_property
     def _names(self) -> list[str]:

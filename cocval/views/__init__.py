@@ -62,10 +62,26 @@ class Revisions:
     parts: Parts | None = None
 
 
+@dataclass(frozen=True)
+class Series:
+    """Nominal cash flows = mean + loadings @ independent standard normals. The first series is the liability."""
+
+    names: tuple[str, ...]
+    mean: Array
+    """Indexed [series, period]."""
+    loadings: Array
+    """Indexed [series, period, shock]."""
+    on_own_shocks: bool
+    weights: Array
+    """What a unit of the liability in each period is worth."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class GaussianView(Revisions):
     payments: Array
     """The expected payment of each period."""
+    series: Series | None = None
+    """Where the model has other cash flows, which may serve as instruments."""
     segments: SegmentsView | None = None
     given_capital: Array | None = None
     """The SCR at each year's start, where the user has projected it."""
@@ -151,6 +167,8 @@ class MarkovView:
     """Numbers by period that a user's basis formulas may name."""
     payments: Array | None = None
     """The expected payment of each period, where there is a closed form."""
+    quoted: Sequence[str] = ()
+    """The names in the step's closing state from which an instrument's cash flow may be made, and `t`."""
     has_variance: bool = True
     is_normal: Sequence[bool] | None = None
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""

@@ -13,14 +13,22 @@ from cocval.solvers.gaussian import normal_charge
 from cocval.specification import CAPITAL_CRITERIA, Replication, Specification
 
 
-def gaussian_hedge(spec: Specification, model: GaussianModel, replication: Replication) -> Hedge:
-    timeline, series = spec.timeline, [0, *map(model.series.index, replication.instruments)]
-    factors = spec.worth.due(timeline)
+def gaussian_hedge(spec: Specification, replication: Replication) -> Hedge:
+    timeline, given = spec.timeline, spec.model.gaussian_view(spec.viewpoint).series
+    assert given is not None
+    factors, series = spec.worth.due(timeline), [0, *map(given.names.index, replication.instruments)]
+    model = GaussianModel(
+        given.names, given.mean, given.loadings, spec.model.outline.periods_per_year, given.on_own_shocks
+    )
+    # Wrappers act on the liability, and not on the instruments.
+    model = model.indexed(np.divide(given.weights, factors, out=np.ones(len(factors)), where=factors > 0))
     exposures = model.exposures(factors, spec.observe, series)
     prices = spec.prices.by_period(len(factors), [True] * exposures.shape[2]) if spec.prices else 0 * exposures[0]
     shifts = np.array([timeline.sum_known(by_period) for by_period in (exposures * prices).sum(axis=2)])
-    if replication.criterion in CAPITAL_CRITERIA:
-        objective = _capital(spec, exposures, shifts, largest=replication.criterion == "peak_capital")
+    if replication.criterion is None:
+        weights, unique = np.array(replication.weights), True
+    elif replication.criterion in CAPITAL_CRITERIA:
+        weights, unique = best_weights(_capital(spec, exposures, shifts, replication.criterion == "peak_capital"))
     else:
         means, loadings = model.mean[series], model.loadings[series]
         if replication.under_pricing:
@@ -28,8 +36,7 @@ def gaussian_hedge(spec: Specification, model: GaussianModel, replication: Repli
         # The second moments of a period's cash flows are those of its mean and its loadings, side by side.
         roots = np.concatenate([means[:, :, None], loadings], axis=2).transpose(1, 2, 0)
         roots = roots * factors[:, None, None]
-        objective = matching(replication.criterion, roots, roots.sum(axis=0))
-    weights, unique = best_weights(objective)
+        weights, unique = best_weights(matching(replication.criterion, roots, roots.sum(axis=0)))
     cash_flows = factors * (weights @ model.mean[series[1:]])
     return Hedge(weights, unique, _rest(model, series, weights), cash_flows, weights @ shifts[1:])
 

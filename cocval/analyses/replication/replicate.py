@@ -7,14 +7,11 @@ from cocval.analyses.replication.closed_form import gaussian_hedge
 from cocval.analyses.replication.hedge import Hedge
 from cocval.analyses.replication.simulated import simulated_hedge
 from cocval.analyses.solving import Solved, solve
-from cocval.analyses.valuation import result_of, value
-from cocval.models.gaussian import GaussianModel
-from cocval.models.markov import FormulaModel
-from cocval.models.wrappers.linear import innermost, whole_index
+from cocval.analyses.valuation import result_of
 from cocval.problems import Notice, refusal
 from cocval.result import Result
 from cocval.solvers.solution import Progress, no_progress
-from cocval.specification import Specification
+from cocval.specification import CAPITAL_CRITERIA, Specification
 
 
 @dataclass(frozen=True)
@@ -31,24 +28,25 @@ class Replicated:
 
 
 def replicate(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Replicated:
-    spec, replication, model = replace(given, replication=None), given.replication, innermost(given.model)
+    spec, replication = replace(given, replication=None), given.replication
     with spec.calculating():
         if replication is None:
             raise refusal("this section is missing; add {instruments: [...], criterion: terminal_value}", "replication")
         if spec.standard_formula:
             raise refusal("the standard formula takes no account of a replicating portfolio; remove this key", "scr")
-        before = value(spec, threads, progress)
-        # Wrappers act on the liability, and not on the instruments.
-        index = whole_index(spec.model, spec.timeline.payment_times)
-        if isinstance(model, GaussianModel):
-            hedge = gaussian_hedge(spec, model.indexed(index), replication)
+        alone = solve(spec, threads, progress)
+        before = result_of(alone, spec.regimes)
+        if replication.formulas:
+            hedge = simulated_hedge(spec, replication, spec.task(threads, progress))
         else:
-            assert isinstance(model, FormulaModel)
-            hedge = simulated_hedge(spec, model.indexed(index), replication)
+            hedge = gaussian_hedge(spec, replication)
         rest = solve(replace(spec, model=hedge.rest), threads, progress)
-        after = result_of(_with_portfolio(rest, hedge), spec.regimes, hedge.costs)
+        after = result_of(_with_portfolio(rest, hedge, alone), spec.regimes, hedge.costs)
     measure = "pricing" if replication.under_pricing else "real-world"
-    basis = after.basis | {"replication": f"{replication.criterion}, under the {measure} measure"}
+    chosen = f"{replication.criterion}, under the {measure} measure" if replication.criterion else "the weights given"
+    if replication.formulas and replication.criterion in CAPITAL_CRITERIA:
+        chosen += "; the weights are approximate, from a coarser simulation than the value"
+    basis = after.basis | {"replication": chosen}
     ceded = before.ceded_best_estimate
     after = replace(after, gross_best_estimate=after.best_estimate + ceded, ceded_best_estimate=ceded)
     after = replace(after, uplifts=before.uplifts, basis=basis, warnings=(*_relevant(after), *_notices(spec, hedge)))
@@ -57,12 +55,15 @@ def replicate(given: Specification, threads: int | None = None, progress: Progre
     return Replicated(before, after, weights, price, hedge.price_error or None, after.value - price)
 
 
-def _with_portfolio(rest: Solved, hedge: Hedge) -> Solved:
-    solution = replace(rest.solution, payments=rest.solution.payments + hedge.cash_flows)
+def _with_portfolio(rest: Solved, hedge: Hedge, alone: Solved) -> Solved:
+    own = alone.solution
+    # Where the liability's expected payments are known, no simulation should blur them.
+    is_known = own.simulated is not None and not own.simulated.best_estimate_error
+    solution = replace(rest.solution, payments=own.payments if is_known else rest.solution.payments + hedge.cash_flows)
     if simulated := solution.simulated:
         errors = {
             "standard_error": math.hypot(simulated.standard_error, hedge.cost_error),
-            "best_estimate_error": math.hypot(simulated.best_estimate_error, hedge.price_error),
+            "best_estimate_error": 0.0 if is_known else math.hypot(simulated.best_estimate_error, hedge.price_error),
         }
         solution = replace(solution, simulated=replace(simulated, **errors))  # type: ignore[arg-type]
     return replace(rest, solution=solution)

@@ -6,12 +6,13 @@ convex terms F(|A_t g|, b_t g): a root mean square for matching, and otherwise t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.laws.normal import normal_cdf, normal_density
-from cocval.problems import refusal
+from cocval.problems import InputError, refusal
 
 _RANK = 1e-7
 """As in `models.conditioning`: what a covariance held to 16 digits can tell from zero."""
@@ -32,7 +33,11 @@ class Objective:
     limited: bool = True
 
 
-def best_weights(objective: Objective) -> tuple[Array, bool]:
+Search: TypeAlias = Callable[[Objective, Array, Array], tuple[Array, bool]]
+"""(objective, the matrix that turns (1, position) into g, a first position) -> the best, and whether it is alone."""
+
+
+def best_weights(objective: Objective, search: Search | None = None) -> tuple[Array, bool]:
     """The smallest weights that are optimal, and whether they are the only ones."""
     stacked = objective.factors.reshape(-1, objective.factors.shape[2])
     sizes = np.linalg.norm(stacked, axis=0)
@@ -45,7 +50,7 @@ def best_weights(objective: Objective) -> tuple[Array, bool]:
     columns = stacked @ to_series
     position, unique = -columns[:, 1:].T @ columns[:, 0], rank == len(sizes) - 1
     if not objective.squared and rank and np.linalg.norm(columns @ np.append(1, position)) > 1e-12:
-        position, strict = _search(objective, to_series, position)
+        position, strict = (search or _search)(objective, to_series, position)
         unique = unique and strict
     weights = -sizes[0] * to_series[1:, 1:] @ position
     idle = np.linalg.qr(rows[rank:].T / sizes[1:, None])[0]
@@ -124,8 +129,10 @@ def _newton(evaluate: Callable[[Array], tuple[float, Array, Array]], point: Arra
             break
         point, (value, slope, curvature) = point + step, trial
         if np.linalg.norm(point) > 1e9:
-            message = (
-                "ever larger positions keep lowering the capital, so there is no optimum; choose another criterion"
-            )
-            raise refusal(message, "replication", "criterion")
+            raise unbounded()
     return point
+
+
+def unbounded() -> InputError:
+    message = "ever larger positions keep lowering the capital, so there is no optimum; choose another criterion"
+    return refusal(message, "replication", "criterion")

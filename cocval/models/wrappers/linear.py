@@ -63,11 +63,6 @@ class Linear(Model):
         return replace(self.inner.outline, basis={**self.inner.outline.basis, **basis}, is_wrapped=True)
 
 
-def innermost(model: Model) -> Model:
-    """The model inside the linear wrappers."""
-    return innermost(model.inner) if isinstance(model, Linear) else model
-
-
 def whole_index(model: Model, times: Array) -> Array:
     """What the linear wrappers together multiply the innermost model's claims by."""
     return (

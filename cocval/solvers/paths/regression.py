@@ -20,29 +20,54 @@ _WORTH_A_TERM = 6.0
 _LEAST_SCALE = 1e-3
 """Of the average scale. It keeps the logarithm finite in states where nothing is left to happen."""
 _ROUNDING = 1e-10
+_BLOCK = 8192
 
 
 def mean_and_scale(states: Array, losses: Array) -> tuple[Array, Array]:
     """The expected loss on each path, and its expected absolute deviation, which is zero only if all are."""
     known, paths = len(losses), states.shape[1]
     variables = _standardised(states, known)
-    knots = _KNOTS if len(variables) <= _MANY_VARIABLES else _FEW_KNOTS
-    pairs = islice(combinations_with_replacement(variables, 2), _MOST_PRODUCTS)
-    # Powers above the second blow up in the tails; hinges and products do not.
-    terms = [np.ones(paths), *_hinged(variables, knots, known), *(one * other for one, other in pairs)]
+    knots = _knots(len(variables), _LEAST_BEYOND_KNOT / known)
+    terms = _terms(variables, knots, known)
     mean = _regress(np.array(terms), losses)
     if np.abs(losses - mean[:known]).max() <= _ROUNDING * np.abs(losses).max():
         return mean, np.zeros(paths)
     # The first fit is itself a variable, along which the loss may bend in ways that no single one shows.
     index = _standardised(mean[None], known) if len(variables) > 1 else variables[:0]
     terms += [*_hinged(index, knots, known), *(one * other for one in index for other in (one, *variables))]
-    tamed = np.arcsinh(np.vstack([variables, index]))
-    pairs = islice(combinations_with_replacement(tamed, 2), _MOST_PRODUCTS)
-    scale_terms = np.array([terms[0], *_hinged(tamed, knots, known), *(one * other for one, other in pairs)])
+    scale_terms = np.array(_terms(np.arcsinh(np.vstack([variables, index])), knots, known))
     scale = _scale(scale_terms, np.abs(losses - mean[:known]))
     # Quiet states count for more, but not for so much that the fit neglects those where the risk is.
     mean = _regress(np.array(terms), losses, 1 / np.hypot(scale[:known], 0.2 * scale[:known].mean()))
     return mean, _scale(scale_terms, np.abs(losses - mean[:known]), scale)
+
+
+def regress_together(states: Array, values: Array, combined: Array, points: Array) -> Array:
+    """Rows of values with little noise, fitted at other points on the terms that they or a combination of them need."""
+    known = states.shape[1]
+
+    def terms_at(points: Array) -> Array:
+        variables = _standardised(np.hstack([states, points]), known)
+        return np.array(_terms(variables, _knots(len(variables), 10 / known), known))
+
+    seen, centres = terms_at(states[:, :0]), values.mean(axis=1, keepdims=True)
+    gram, targets = seen @ seen.T, [*(values - centres), combined - combined.mean()]
+    chosen = sorted({term for own in targets for term in _select(gram, seen @ own, float(own @ own), known)})
+    slopes = np.linalg.lstsq(seen[chosen].T, (values - centres).T, rcond=1e-7)[0].T
+    blocks = np.array_split(points, points.shape[1] // _BLOCK + 1, axis=1)
+    return np.asarray(centres + np.hstack([slopes @ terms_at(block)[chosen, known:] for block in blocks]))
+
+
+def _knots(variables: int, least_beyond: float) -> Array:
+    """The levels of the quantiles at which a fit may bend."""
+    levels = _KNOTS if variables <= _MANY_VARIABLES else _FEW_KNOTS
+    return levels.compress(np.minimum(levels, 1 - levels) >= least_beyond)
+
+
+def _terms(variables: Array, knots: Array, known: int) -> list[Array]:
+    """Powers above the second blow up in the tails; hinges and products do not."""
+    pairs = islice(combinations_with_replacement(variables, 2), _MOST_PRODUCTS)
+    return [np.ones(variables.shape[1]), *_hinged(variables, knots, known), *(one * other for one, other in pairs)]
 
 
 def _standardised(states: Array, known: int) -> Array:
@@ -55,10 +80,9 @@ def _standardised(states: Array, known: int) -> Array:
 
 def _hinged(variables: Array, knots: Array, known: int) -> list[Array]:
     """Each variable, and its excess beyond each of its quantiles, towards the nearer end."""
-    levels = knots[np.minimum(knots, 1 - knots) * known >= _LEAST_BEYOND_KNOT]
     terms = list(variables)
     for variable in variables:
-        for knot in np.unique(np.sort(variable[:known])[(levels * known).astype(int)]):
+        for knot in np.unique(np.sort(variable[:known])[(knots * known).astype(int)]):
             terms.append(np.maximum(variable - knot if knot >= 0 else knot - variable, 0))
     return terms
 

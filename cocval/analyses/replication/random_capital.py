@@ -1,0 +1,195 @@
+"""The weights that minimise the expected largest or total capital, where capital depends on the state.
+
+Engsner, Lindensjo and Lindskog (2020), formula 2.23. The value is positively homogeneous in the holdings g of the
+liability and the instruments, so it is g times its gradient. One backward pass finds that gradient as a function of the
+state, which makes every review's loss linear in g, and exact to first order. The criterion is minimised on those
+losses, and the pass is repeated from the new holdings. The same random numbers serve throughout.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.analyses.replication.market import Market
+from cocval.analyses.replication.weights import Objective, unbounded
+from cocval.arrays import Array
+from cocval.laws import special
+from cocval.laws.points import Sample
+from cocval.problems import refusal
+from cocval.rules.rule import Rule, Terms
+from cocval.solvers.lsm.process import Process, random_stream
+from cocval.solvers.paths.regression import regress_together
+from cocval.solvers.solution import Task
+
+_PATHS, _DRAWS = 512, 512
+_LEAST_PATHS = 64
+_MOST_NUMBERS = 40_000_000
+"""Held at once, over all reviews and series."""
+_WIDE_SHOCKS = 1.6
+"""On a further half as many paths, which only teach the regression about far states."""
+_ROUNDINGS = (0.05, 0.01, 0.01, 0.01, 0.01, 0.01)
+"""For each pass: the share of the capital over which a maximum's corners, which would stop the search, are rounded."""
+_SETTLED = 0.002
+"""A pass that lowers the criterion by less than this share is the last."""
+
+
+@dataclass(frozen=True)
+class _Losses:
+    """One review's loss for a unit of each series, indexed [series, state, draw], with the draws' weights."""
+
+    rule: Rule
+    amounts: Array
+    weights: Array
+    pricing: Array | None
+    rates: Array | None
+
+    def of_first(self, states: int) -> "_Losses":
+        pricing, rates = (None if own is None else own[:states] for own in (self.pricing, self.rates))
+        return _Losses(self.rule, self.amounts[:, :states].copy(), self.weights[:states], pricing, rates)
+
+    def gradients(self, holdings: Array) -> tuple[Array, Array]:
+        """Of the value and of the capital in the holdings, each indexed [series, state]."""
+        losses = np.tensordot(holdings, self.amounts, 1)
+        order = np.argsort(losses, axis=1) + losses.shape[1] * np.arange(len(losses))[:, None]
+        loss = Sample(losses.take(order), self.weights.take(order))
+        terms = Terms(self.rates, None if self.pricing is None else Sample(loss.values, self.pricing.take(order)))
+        by_value, by_assets = np.empty((2, *losses.shape))
+        by_value.put(order, self.rule.sensitivity(loss, self.rule.measure.required_assets(loss), terms))
+        by_assets.put(order, self.rule.measure.sensitivity(loss))
+        value, assets = (np.einsum("ksd,sd->ks", self.amounts, own) for own in (by_value, by_assets))
+        return value, assets - value
+
+
+@dataclass(frozen=True)
+class _Nested:
+    """Paths, with inner draws from each of their states."""
+
+    market: Market
+    task: Task
+    prices: Array
+    stream: tuple[int, ...]
+    paths: int
+    draws: int
+
+    @property
+    def process(self) -> Process:
+        return Process(self.market.view, self.task.timeline, rate_formula=self.task.rate_formula)
+
+    def states(self, means: Array) -> list[Array]:
+        """At each review, [variable, path], where the shocks have these means. The wide paths come last."""
+        uniforms = self._uniforms(means.size, self.paths, random_stream(*self.stream))
+        normals = special.ndtri(uniforms).reshape(*means.shape, self.paths)
+        shocks = np.concatenate([normals, _WIDE_SHOCKS * normals[..., : self.paths // 2]], axis=2) + means[:, :, None]
+        states = [self.market.start(shocks.shape[2])]
+        for review in range(self.process.reviews - 1):
+            periods = self.task.timeline.periods_known_in(review)
+            states.append(self.market.advance(periods, states[-1], shocks[periods])[0])
+        return [states[0][:, :1], *states[1:]]
+
+    def losses(self, states: Sequence[Array], holdings: Array) -> list[_Losses]:
+        """The backward pass, for these holdings. It gives each review's losses on the paths that are not wide."""
+        found, value = list[_Losses](), np.empty(0)
+        for review in reversed(range(len(states))):
+            periods, opening = self.task.timeline.periods_known_in(review), states[review]
+            shocks, weights = self._inner(review, opening.shape[1])
+            draws = weights.shape[1]
+            closing, flows = self.market.advance(periods, np.repeat(opening, draws, axis=1), shocks)
+            amounts = flows.sum(axis=0)
+            if found:
+                seen, reached = (self._regressors(periods.stop, own) for own in (states[review + 1], closing))
+                amounts += regress_together(seen, value, holdings @ value, reached)
+            if not np.isfinite(amounts).all():
+                raise refusal("the simulation overflows; check the parameters that drive its growth", "model")
+            tilts = np.exp(np.tensordot(self.prices[periods], shocks, 2)).reshape(weights.shape)
+            pricing = _normalised(weights * tilts) if self.task.prices else None
+            rates = self.process.rates(review, opening)
+            losses = _Losses(self.task.rules[review], amounts.reshape(-1, *weights.shape), weights, pricing, rates)
+            value = losses.gradients(holdings)[0]
+            found.append(losses.of_first(self.paths))
+        return found
+
+    def _inner(self, review: int, states: int) -> tuple[Array, Array]:
+        """Shocks [period, shock, point] and weights [state, draw]: mirrored pairs, widened to reach any tail."""
+        periods, count = len(self.task.timeline.periods_known_in(review)), self.market.view.shocks
+        random, dimensions = random_stream(*self.stream, review), periods * count
+        # The first review has one state, which can therefore have the draws of many.
+        pairs = (self.draws if review else self.draws * self.paths // 4) // 2
+        uniforms = (self._uniforms(dimensions, pairs, random)[:, None] + random.random((dimensions, states, 1))) % 1
+        normals, width = special.ndtri(uniforms.clip(1e-9, 1 - 1e-9)), 1 + max(dimensions, 1) ** -0.5
+        normals = np.concatenate([normals, -normals], axis=2)
+        logs = (1 - width**2) * (normals**2).sum(axis=0) / 2
+        weights = _normalised(np.exp(logs - logs.max(axis=1, keepdims=True)))
+        return width * normals.reshape(periods, count, weights.size), weights
+
+    @staticmethod
+    def _uniforms(dimensions: int, points: int, random: np.random.Generator) -> Array:
+        from scipy.stats import qmc
+
+        return np.asarray(qmc.Sobol(max(dimensions, 1), rng=random).random(points).T[:dimensions] + 2.0**-31)
+
+    def _regressors(self, periods_gone: int, states: Array) -> Array:
+        features = self.market.view.features(periods_gone, dict(zip(self.market.view.start, states, strict=True)))
+        return np.vstack([states, *(np.broadcast_to(feature, states.shape[1]) for feature in features)])
+
+
+def least_capital(
+    market: Market,
+    task: Task,
+    prices: Array,
+    means: Array,
+    stream: tuple[int, ...],
+    objective: Objective,
+    to_series: Array,
+    position: Array,
+) -> tuple[Array, bool]:
+    """A search for `best_weights`. `prices` are of risk, and `means` those of the shocks on the criterion's paths."""
+    from scipy.optimize import minimize
+
+    nested = _Nested(market, task, prices, stream, *_sizes(market, task))
+    states = nested.states(means)
+    # Steps are measured in the sd of the rest, which a good hedge makes small.
+    unit = float(np.linalg.norm(objective.factors[0] @ to_series @ np.append(1, position)))
+
+    def criterion(step: Array, losses: Sequence[_Losses], size: float, rounding: float) -> tuple[float, Array]:
+        holdings = to_series @ np.append(1, position + unit * step)
+        slopes = np.array(np.broadcast_arrays(*(own.gradients(holdings)[1] for own in losses))) / size
+        capitals = holdings @ slopes
+        shares, by_path = np.ones(capitals.shape), capitals.sum(axis=0)
+        if objective.largest:
+            by_path = rounding * np.logaddexp.reduce(capitals / rounding)
+            shares = np.exp((capitals - by_path) / rounding)
+        return float(by_path.mean()), unit * (shares[:, None] * slopes).sum(axis=0).mean(axis=1) @ to_series[:, 1:]
+
+    still, options = np.zeros(len(position)), {"maxfun": 15 + 3 * len(position), "ftol": 1e-5, "maxls": 8}
+    for number, rounding in enumerate(_ROUNDINGS):
+        task.progress("Searching for the weights", number, len(_ROUNDINGS))
+        holdings = to_series @ np.append(1, position)
+        losses = nested.losses(states, holdings)
+        if not (size := max(float(np.abs(holdings @ own.gradients(holdings)[1]).mean()) for own in losses)):
+            break
+        given = (losses, size, rounding)
+        found = minimize(criterion, still, given, "L-BFGS-B", jac=True, options=options)  # type: ignore[call-overload]
+        gain, position = criterion(still, *given)[0] - found.fun, position + unit * found.x
+        if np.linalg.norm(position) > 1e4:
+            raise unbounded()
+        if gain < _SETTLED and (rounding == _ROUNDINGS[-1] or not objective.largest):
+            break
+    return position, True
+
+
+def _sizes(market: Market, task: Task) -> tuple[int, int]:
+    """The paths, and the draws at each state, as powers of two that memory allows."""
+    settings, timeline = task.simulation, task.timeline
+    draws = min(settings.inner or _DRAWS, 4 * _DRAWS)
+    series, periods = 1 + len(market.instruments), int(np.bincount(timeline.known_in).max())
+    a_point = timeline.reviews * (series + 2) + 3 * periods * (market.view.shocks + series) + 6 * len(market.view.start)
+    paths = min(max(settings.outer or _PATHS, _LEAST_PATHS), _PATHS, _MOST_NUMBERS // (a_point * draws))
+    if paths < _LEAST_PATHS:
+        message = "there are too many instruments, reviews and shocks for this one; use fewer, or lower solver.inner"
+        raise refusal(message, "replication", "criterion")
+    return 1 << paths.bit_length() - 1, draws
+
+
+def _normalised(weights: Array) -> Array:
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
