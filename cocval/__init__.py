@@ -10,6 +10,7 @@ from cocval.version import __version__
 
 if TYPE_CHECKING:
     from cocval.api.commands import (
+        backtest,
         batch,
         cashflows,
         check,
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Specification",
     "__version__",
+    "backtest",
     "batch",
     "cashflows",
     "check",

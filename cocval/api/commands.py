@@ -166,6 +166,22 @@ def batch(
     return Findings(batch_report(done), [*files_of(models, store), *([Path(baseline)] if baseline else [])])
 
 
+def backtest(
+    spec: AnyModel, *, diagonals: int = 3, each: str | Sequence[str] = (), jobs: int | None = None
+) -> Findings:
+    """Where a triangle's latest revisions fell in the laws that its model gave them beforehand.
+
+    With `each`, every group of a long table is tested, by those columns, and their outcomes are pooled.
+    """
+    from cocval.reports.backtest import backtest_report
+    from cocval.runs import backtest as backtesting
+    from cocval.runs.named_files import files_of
+
+    job, store = _job(spec), FileStore()
+    found = backtesting.backtest(job, diagonals, [each] if isinstance(each, str) else each, store, jobs)
+    return Findings(backtest_report(found), list(files_of([job], store)))
+
+
 def init(example: str | None = None, folder: FilePath = ".", *, force: bool = False) -> Path:
     """Writes a commented example with its data, and returns the path of its model file or folder."""
     from cocval.shipped import write_example

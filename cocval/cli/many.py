@@ -1,4 +1,4 @@
-"""The commands that run many valuations: sweep, diff and batch."""
+"""The commands that run many valuations: sweep, diff, batch and backtest."""
 
 import os
 from collections.abc import Sequence
@@ -141,9 +141,8 @@ def batch(
     with problems.gathering():
         gate = read_baseline(baseline, tolerance, gate_regimes)
     with problems.gathering():
-        columns = [column.strip() for text in each for column in text.split(",")]
         template = job_for(Path(), common)
-        items = plan([replace(template, file=file) for file in model_files(paths)], columns, store)
+        items = plan([replace(template, file=file) for file in model_files(paths)], _columns(each), store)
     problems.raise_any()
     folder = ResultFolder.of(output_dir, items) if output_dir else None
     outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
@@ -160,6 +159,31 @@ def batch(
         say(f"Resumed: {done.recalled:,} of {len(items):,} results were up to date.")
     if not done.passed:
         fail(done.faults())
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.option("--diagonals", type=int, default=3, metavar="N", help="How many to cut, one by one.  [default: 3]")
+@click.option("--each", multiple=True, metavar="COLUMN,...", help="Test every group of the long data file.")
+@common_options
+def backtest(file: Path, diagonals: int, each: tuple[str, ...], common: Common) -> None:
+    """Test a triangle's one-period risk against what really happened."""
+    from cocval.reports.backtest import backtest_report
+    from cocval.runs import backtest as backtesting
+    from cocval.runs.named_files import files_of
+    from cocval.tables.files import FileStore
+
+    if common.solver:
+        raise InputError(Problem("a backtest solves nothing; remove this option", file="--solver"))
+    job, store = job_for(file, common), FileStore()
+    common.output.protect(files_of([job], store))
+    with progress_bar() as progress:
+        found = backtesting.backtest(job, diagonals, _columns(each), store, common.jobs, progress)
+    common.output.deliver(backtest_report(found))
+
+
+def _columns(each: Sequence[str]) -> list[str]:
+    return [column.strip() for text in each for column in text.split(",")]
 
 
 def _option_problems(resume: bool, output_dir: Path | None, junit: Path | None) -> Problems:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
@@ -48,6 +48,28 @@ class Origin(NamedTuple):
     """Undiscounted, and before any wrapper."""
 
 
+class Hindsight(NamedTuple):
+    """A model as fitted to earlier data, and how the next period then revised its undiscounted total."""
+
+    model: "Model"
+    revision: float
+
+
+class History(Protocol):
+    """Data that can be wound back, for a backtest."""
+
+    @property
+    def basis(self) -> Mapping[str, str]:
+        """The judgements that a backtest puts to the test, in words."""
+
+    @property
+    def untested(self) -> Sequence[str]:
+        """The keys in use that it leaves aside."""
+
+    def cut(self, diagonals: int) -> Hindsight | None:
+        """None if the model would give the revision no spread. Raises `InputError` if too little is left to fit."""
+
+
 @dataclass(frozen=True)
 class Outline:
     """What a model says of itself."""
@@ -67,6 +89,7 @@ class Outline:
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
     segments: Sequence["Segment"] = ()
     origins: Sequence[Origin] = ()
+    history: History | None = None
     implied_curve: Curve | None = None
     """Where the model has deflators: their expectations, which take the place of the file's curve."""
     business: Business = field(default_factory=Business)

@@ -9,7 +9,8 @@ from pydantic import Field
 from cocval.keys.roles import Assumption, Data, File
 from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
-from cocval.models.claims.model import ClaimsModel, MackModel
+from cocval.models.claims.history import TriangleHistory
+from cocval.models.claims.model import MackModel
 from cocval.models.claims.notices import lumped_tail
 from cocval.models.claims.pattern import Judgement, estimate
 from cocval.models.claims.pattern_keys import PatternKeys
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 MAX_METHODS = 600
 _UNCERTAINTIES = {"mack": MackModel, "gamma": GammaModel, "calibrated": CalibratedModel}
+_TESTED_BASIS = ("averaged", "excluded", "chosen_factors", "open_sigmas")
+_UNTESTED_KEYS = ("tail", "ultimates", "earned", "unearned", "scale_to", *ModelSection.model_fields)
 
 
 class UnearnedSection(Section):
@@ -80,7 +83,9 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
             selection, ultimates = self._selected(
                 Evidence(files, source, layout, self.last, chain_ladder, self.premium)
             )
-            model = replace(self._model(self._scaled(selection)), basis=self._basis(selection, ultimates))
+            basis = self._basis(selection, ultimates)
+            history = self._history(triangle, judgement, basis)
+            model = _UNCERTAINTIES[self.uncertainty](self._scaled(selection), basis, self.amounts == "paid", history)
         problems.raise_any()
         settled = triangle if self.earned is None else replace(triangle, elapsed=1)
         files.notices += check_sense(settled, judgement, cumulative=layout.cumulative)
@@ -100,15 +105,11 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         cumulative = self.cumulative and not self.sum_by
         return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
 
-    def fit(self, triangle: Triangle, whole: Triangle | None = None) -> ClaimsModel:
-        """The chain ladder on this triangle, with the section's pattern and uncertainty but none of its ultimates.
-
-        If it was cut from a `whole` one, `exclude` and `factors` name that one's cells.
-        """
-        return self._model(Selection(triangle, estimate(triangle, self._judgement(whole or triangle))))
-
-    def _model(self, selection: Selection) -> ClaimsModel:
-        return _UNCERTAINTIES[self.uncertainty](selection, is_paid=self.amounts == "paid")
+    def _history(self, triangle: Triangle, judgement: Judgement, basis: dict[str, str]) -> TriangleHistory:
+        model = _UNCERTAINTIES[self.uncertainty]
+        tested = {name: words for name, words in basis.items() if name in _TESTED_BASIS}
+        untested = [key for key in _UNTESTED_KEYS if key in self.model_fields_set and getattr(self, key, None)]
+        return TriangleHistory(triangle, judgement, model, {"uncertainty": model.uncertainty} | tested, untested)
 
     def _judgement(self, triangle: Triangle) -> Judgement:
         judgement = self.judgement(triangle, self.last, ("model",))

@@ -16,7 +16,7 @@ from cocval.models.claims.mack import Linearised
 from cocval.models.claims.notices import selection_notices
 from cocval.models.claims.record import TriangleRecord
 from cocval.models.claims.selection import Selection
-from cocval.models.model import Observe, Origin, Outline, Viewpoint
+from cocval.models.model import History, Observe, Origin, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.problems import Notice
 from cocval.timeline import Timeline
@@ -43,6 +43,7 @@ class ClaimsModel(PaymentModel):
     basis: Mapping[str, str] = field(default_factory=dict)
     is_paid: bool = True
     """Whether the triangle holds payments, and not incurred amounts."""
+    history: History | None = None
 
     @cached_property
     def linear(self) -> Linearised:
@@ -59,6 +60,7 @@ class ClaimsModel(PaymentModel):
             triangle.periods_per_year,
             basis=self.basis,
             origins=list(map(Origin, selection.origins, selection.methods, selection.ultimates.tolist())),
+            history=self.history,
             business=Business(
                 unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
                 record=TriangleRecord(triangle, selection.development) if self.is_paid else None,

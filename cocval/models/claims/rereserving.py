@@ -6,6 +6,9 @@ with s = sigma^2 / f^2, and a part from the factor, v = (standard error / f)^2. 
     z = v / (v + p),    f' = f (1 + z (R - 1)),    v' = v (1 - z).
 
 This is the volume-weighted factor with one more link ratio, so the best estimate is the chain ladder at every date.
+
+An unearned origin's first amount is gamma, with a variance that allows for all that the first period teaches. So its
+factors leave out what that period does to them.
 """
 
 from collections.abc import Sequence
@@ -43,7 +46,10 @@ class Surprises(Protocol):
 
 @dataclass(frozen=True)
 class ReReserving:
-    """The state has each origin's `amount_i`, and each column's `factor_j` and its v, `error_j`, all counted from 0."""
+    """The state has each origin's `amount_i`, and each column's `factor_j` and its v, `error_j`, all counted from 0.
+
+    With an unearned origin, `unearned_j` is that origin's factor over the others'.
+    """
 
     selection: Selection
     surprises: Surprises
@@ -56,8 +62,9 @@ class ReReserving:
         columns = range(max(self._ages[-1], 0), self._steps)
         factors = {f"factor_{j}": float(self.selection.development.factors[j]) for j in columns}
         errors = {f"error_{j}": float(self._errors[j]) for j in columns}
+        unearned = {f"unearned_{j}": 1.0 for j in columns if self.selection.unearned}
         markov = MarkovView(
-            amounts | factors | errors,
+            amounts | factors | errors | unearned,
             max(used),
             self.step,
             self._features,
@@ -76,16 +83,17 @@ class ReReserving:
             own = shocks[first : first + law.cell_shocks]
             if column < 0:
                 moved = amount * unit_gamma(self._unearned_variance, own[0])
+                closing |= {f"unearned_{j}": state[f"factor_{j}"] / closing[f"factor_{j}"] for j in range(self._steps)}
             else:
                 factor, error = closing[f"factor_{column}"], closing[f"error_{column}"]
                 process = self._dispersions[column] / (np.abs(amount) + _TINY)
                 learnt, surprise = law.draw(process, error, own, shared)
-                moved = amount * factor * surprise
+                moved = amount * self._factor(closing, origin, column) * surprise
                 is_last, credibility = origin == len(self._ages) - 1, error / (error + process)
                 closing[f"factor_{column}"] = _SPENT if is_last else factor + factor * credibility * (learnt - 1)
                 closing[f"error_{column}"] = _SPENT if is_last else credibility * process
             closing[f"amount_{origin}"] = moved if column + 1 < self._steps else _SPENT
-            payment = payment + self._scales[origin] * (moved - amount)
+            payment = payment + self.selection.scales[origin] * (moved - amount)
         return closing, self.weights[period] * payment
 
     def best_estimate(self, period: int, state: State) -> Array:
@@ -95,8 +103,8 @@ class ReReserving:
             age, worth = self._ages[origin], np.zeros(())
             for column in reversed(range(max(age + period, 0), self._steps)):
                 weight = self.weights[column - age]
-                worth = state[f"factor_{column}"] * (worth + weight) - weight
-            total = total + self._scales[origin] * state[f"amount_{origin}"] * worth
+                worth = self._factor(state, origin, column) * (worth + weight) - weight
+            total = total + self.selection.scales[origin] * state[f"amount_{origin}"] * worth
         return total
 
     def variances(self, period: int, state: State) -> Sequence[Array]:
@@ -109,11 +117,11 @@ class ReReserving:
         # p is s / |C|, and C is the ultimate over the factor to ultimate.
         dispersions = {column: self._dispersions[column] * to_ultimate[column] + _TINY for column in columns}
         ultimates = {i: state[f"amount_{i}"] * to_ultimate[max(self._ages[i] + period, 0)] for i in self._open(period)}
-        younger = sum(self._scales[origin] * ultimate for origin, ultimate in ultimates.items())
+        younger = sum(self.selection.scales[origin] * ultimate for origin, ultimate in ultimates.items())
         for origin, ultimate in ultimates.items():
             now, own, inverse = (
                 self._ages[origin] + period,
-                self._scales[origin] * ultimate,
+                self.selection.scales[origin] * ultimate,
                 1 / (abs(ultimate) + _TINY),
             )
             younger = younger - own
@@ -129,6 +137,10 @@ class ReReserving:
         sds = [np.sqrt(variance) for variance in self.variances(period, state)]
         return [self.best_estimate(period, state), *sds[:1], sum(sds[1:], np.zeros(()))]
 
+    def _factor(self, state: State, origin: int, column: int) -> Array:
+        factor = state[f"factor_{column}"]
+        return factor * state[f"unearned_{column}"] if self._ages[origin] < 0 else factor
+
     def _open(self, period: int) -> list[int]:
         """The origins that develop in this period, oldest first."""
         return [origin for origin, age in enumerate(self._ages) if age + period < self._steps]
@@ -139,10 +151,6 @@ class ReReserving:
     @cached_property
     def _ages(self) -> list[int]:
         return [int(age) for age in self.selection.ages]
-
-    @cached_property
-    def _scales(self) -> Array:
-        return self.selection.scales
 
     @cached_property
     def _steps(self) -> int:
@@ -168,7 +176,7 @@ class ReReserving:
         """By period: what is selected beyond the increments that the amounts are expected to bring."""
         selection = self.selection
         increments = selection.by_period(selection.projected * (selection.development.factors - 1))
-        return np.asarray(selection.payments.sum(axis=0) - self._scales @ increments)
+        return np.asarray(selection.payments.sum(axis=0) - self.selection.scales @ increments)
 
     @cached_property
     def _offsets_left(self) -> Array:

@@ -29,21 +29,19 @@ class GammaSurprises:
         return bool(np.all(estimation < 1))
 
 
-@dataclass
 class CalibratedSurprises:
     """Lognormal link ratios whose spread is itself uncertain, with a calendar effect that moves a whole diagonal.
 
     The constants were chosen on the CAS loss reserve database: see docs/uncertainty.md.
     """
 
-    width: float = 1.2
+    width = 1.3
     """The median of the true sigma over the estimate."""
-    doubt: float = 0.55
+    doubt = 0.55
     """The sd of its logarithm. One draw serves a whole diagonal."""
-    calendar: float = 0.2
+    calendar = 0.15
     """The variance of the calendar effect, over that of a link ratio's own noise, in logarithms."""
-    shared_shocks = 2
-    cell_shocks = 1
+    shared_shocks, cell_shocks = 2, 1
 
     def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
         variance = np.log1p((process + estimation) * (self.width**2 * np.exp(2 * self.doubt * shared[0])))
@@ -71,6 +69,9 @@ class ReReservedModel(ClaimsModel):
                 "model",
                 "uncertainty",
             )
+        if (cover := selection.unearned) and cover.sd and not cover.ultimate:
+            message = f"under the {self.uncertainty} model an ultimate of 0 has no spread; give a premium, or write 0"
+            raise refusal(message, "model", "unearned", "sd")
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         reason = f"the {self.uncertainty} model has no Gaussian form (in a portfolio, join it by `dependence`)"

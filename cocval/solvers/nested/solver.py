@@ -14,7 +14,6 @@ from cocval.laws.points import Points
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.process import random_stream
-from cocval.solvers.lsm.regression import least_squares
 from cocval.solvers.nested.charges import (
     CHARGE,
     DEFAULT_OPTION,
@@ -87,7 +86,7 @@ class _Run:
             if review:
                 guides = np.hstack([own.guides for own in states])
                 weights = np.hstack([own.weights + np.maximum(own.tilts, 0) for own in states])
-                fits[review] = least_squares(guides, np.hstack(found[-1]), weights)
+                fits[review] = _regress(guides, np.hstack(found[-1]), weights)
             task.progress("Fitting", reviews - review, reviews)
         by_replication = zip(chosen, zip(*found[::-1], strict=True), totals, strict=True)
         return fits, [_controlled(fits, *parts) for parts in by_replication]
@@ -129,6 +128,13 @@ class _Run:
         random = random_stream(walk.task.simulation.seed, _INNER, number, review)
         later = fits[review + 1, MARGIN_LEFT]
         return Review(walk, review, later).figures(chosen.state, len(chosen.weights), draws, random)
+
+
+def _regress(guides: Array, figures: Array, weights: Array) -> Array:
+    """Coefficients [row, guide]. The amounts keep one unit, so that a guide which is only rounding gets none."""
+    units = np.append(1, np.full(GUIDES - 1, np.abs(guides[1:]).max() or 1))
+    roots = np.sqrt(weights)[:, None]
+    return np.asarray(np.linalg.lstsq(roots * guides.T / units, roots * figures.T, rcond=1e-9)[0].T / units)
 
 
 def _controlled(fits: Array, chosen: Sequence[Chosen], found: Sequence[Array], totals: Array) -> _Replication:

@@ -1,0 +1,121 @@
+"""Where real revisions fell in the laws that a model gave them beforehand, and what that says of the model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cocval.economy.curve import NO_INTEREST
+from cocval.economy.worth import Worth
+from cocval.laws import special
+from cocval.laws.normal import centred_normal
+from cocval.models.model import Hindsight, Viewpoint
+from cocval.rules.measures import percent
+from cocval.solvers.lsm.points import lattice_normals
+from cocval.timeline import Timeline
+from cocval.views import GuidedView, NotOffered
+
+DRAWS = 16_384
+_BLOCK_SHOCKS = 2_000_000
+_REJECTS, _DOUBTS = 0.01, 0.05
+"""Chances of so poor a result under a sound model."""
+_CONFIDENCE = 0.95
+_LOOSE_BOUND = 3
+"""Outcomes that allow this many times the stated rate of breaches do not confirm it."""
+
+
+@dataclass(frozen=True)
+class Placing:
+    revision: float
+    """Of the sum of the undiscounted ultimates. Positive is adverse."""
+    revision_sd: float | None
+    """As the model had it; None where its law has no finite variance."""
+    percentile: float
+    is_simulated: bool
+
+
+def place(hindsight: Hindsight, seed: int) -> Placing:
+    """The revision in the law of the model's first period, taken from the view that `value` would solve."""
+    model, revision = hindsight.model, hindsight.revision
+    ends = np.arange(1.0, model.outline.periods + 1)
+    viewpoint = Viewpoint(Timeline(ends, ends - 1, np.ones(len(ends))), "all", Worth(NO_INTEREST))
+    try:
+        return _simulated(model.guided_view(viewpoint), revision, np.random.default_rng(seed))
+    except NotOffered:
+        sd = float(np.sqrt(model.gaussian_view(viewpoint).variances[0]))
+        return Placing(revision, sd, float(centred_normal(sd).exceedance(np.asarray(-revision))), False)
+
+
+def _simulated(view: GuidedView, revision: float, random: np.random.Generator) -> Placing:
+    start, shocks = {name: np.asarray(figure) for name, figure in view.markov.start.items()}, view.shocks_used[0]
+    block, totals = min(DRAWS, 1 << (_BLOCK_SHOCKS // shocks).bit_length() - 1), []
+    for _ in range(DRAWS // block):
+        closing, payment = view.markov.step(0, start, lattice_normals(shocks, 1, block, random))
+        totals.append(payment + view.best_estimate(1, closing))
+    revisions = np.hstack(totals) - view.best_estimate(0, start)
+    sd = float(revisions.std()) if view.markov.has_variance else None
+    return Placing(revision, sd, (np.count_nonzero(revisions < revision) + 0.5) / (DRAWS + 1), True)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A sound model has 1 - level of its outcomes in each tail, and half of them in the centre."""
+
+    count: int
+    above_level: float
+    below_level: float
+    central_half: float
+    ks_distance: float
+    """Kolmogorov and Smirnov's, from the uniform law."""
+
+    @classmethod
+    def of(cls, percentiles: Sequence[float], level: float) -> "Summary":
+        found, count = np.sort(percentiles), len(percentiles)
+        gaps = found - np.arange(count) / count
+        shares = np.mean([found > level, found < 1 - level, np.abs(found - 0.5) <= 0.25], axis=1).tolist()
+        return cls(count, shares[0], shares[1], shares[2], float(max(gaps.max(), 1 / count - gaps.min())))
+
+
+def verdict(summary: Summary, level: float) -> str:
+    """In words. The chances take the outcomes as independent, which those of one calendar year are not quite."""
+    count, breaches, point = summary.count, round(summary.count * summary.above_level), f"{percent(level)} point"
+    findings = sorted(finding for finding in _findings(summary, level) if finding[0] < _DOUBTS)
+    if not findings:
+        opening = "Nothing in these outcomes speaks against the model."
+    elif findings[0][0] < _REJECTS:
+        opening = "The model fails the backtest."
+    else:
+        opening = "These outcomes cast doubt on the model, but are not enough to reject it."
+    sentences = [
+        opening,
+        f"Of {count:,} outcome{'s' * (count > 1)}, {breaches:,} passed its {point}, against "
+        f"{count * (1 - level):,.{1 if count * (1 - level) >= 1 else 3}f} expected.",
+        *(f"{words}: a sound model would do as badly {_how_often(chance)}." for chance, words in findings),
+    ]
+    bound = float(special.betaincinv(breaches + 1, count - breaches, _CONFIDENCE)) if breaches < count else 1.0
+    if bound > _LOOSE_BOUND * (1 - level) and not (findings and findings[0][0] < _REJECTS):
+        sentences.append(
+            f"So few outcomes cannot confirm a {point}: they would also be quite likely if it were passed "
+            f"{bound:.{0 if bound > 0.1 else 1}%} of the time. Pool many triangles with --each."
+        )
+    return " ".join(sentences)
+
+
+def _findings(summary: Summary, level: float) -> Iterator[tuple[float, str]]:
+    """Each way to fail, with the chance that a sound model does at least as badly in it."""
+    count = summary.count
+
+    def at_least(share: float, chance: float) -> float:
+        return float(special.bdtrc(round(count * share) - 1, count, chance))
+
+    yield at_least(summary.above_level, 1 - level), "That is too many, so its capital is too low"
+    yield at_least(summary.below_level, 1 - level), f"Too many fell below its {percent(1 - level)} point"
+    centre = f"Its central half held {summary.central_half:.0%} of them, so it is too"
+    yield 2 * at_least(summary.central_half, 0.5), f"{centre} wide there"
+    yield 2 * at_least(1 - summary.central_half, 0.5), f"{centre} narrow there, or off centre"
+    uneven = f"The percentiles are unevenly spread, at a distance of {summary.ks_distance:.3f}"
+    yield 2 * float(special.smirnov(count, summary.ks_distance)), uneven
+
+
+def _how_often(chance: float) -> str:
+    return f"about once in {float(f'{1 / chance:.2g}'):,.0f} tries" if chance > 1e-4 else "under once in 10,000 tries"
