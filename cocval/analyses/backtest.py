@@ -90,8 +90,9 @@ def verdict(summary: Summary, level: float) -> str:
         opening,
         f"Of {count:,} outcome{'s' * (count > 1)}, {breaches:,} passed its {point}, against "
         f"{count * (1 - level):,.{1 if count * (1 - level) >= 1 else 3}f} expected.",
-        *(f"{words}: a sound model would do as badly {_how_often(chance)}." for chance, words in findings),
+        *(f"{words} ({_chance(chance)})." for chance, words in findings),
     ]
+    sentences += ["Each chance is that of a sound model doing as badly."] * bool(findings)
     bound = float(special.betaincinv(breaches + 1, count - breaches, _CONFIDENCE)) if breaches < count else 1.0
     if bound > _LOOSE_BOUND * (1 - level) and not (findings and findings[0][0] < _REJECTS):
         sentences.append(
@@ -108,7 +109,7 @@ def _findings(summary: Summary, level: float) -> Iterator[tuple[float, str]]:
     def at_least(share: float, chance: float) -> float:
         return float(special.bdtrc(round(count * share) - 1, count, chance))
 
-    yield at_least(summary.above_level, 1 - level), "That is too many, so its capital is too low"
+    yield at_least(summary.above_level, 1 - level), "So many breaches mean that its capital is too low"
     yield at_least(summary.below_level, 1 - level), f"Too many fell below its {percent(1 - level)} point"
     centre = f"Its central half held {summary.central_half:.0%} of them, so it is too"
     yield 2 * at_least(summary.central_half, 0.5), f"{centre} wide there"
@@ -117,5 +118,5 @@ def _findings(summary: Summary, level: float) -> Iterator[tuple[float, str]]:
     yield 2 * float(special.smirnov(count, summary.ks_distance)), uneven
 
 
-def _how_often(chance: float) -> str:
-    return f"about once in {float(f'{1 / chance:.2g}'):,.0f} tries" if chance > 1e-4 else "under once in 10,000 tries"
+def _chance(chance: float) -> str:
+    return f"a chance of {100 * chance:.2g}%" if chance > 1e-4 else "a chance under 0.01%"

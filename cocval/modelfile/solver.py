@@ -16,17 +16,18 @@ DEFAULT_TOLERANCE = 0.002
 
 class SolverSection(Section):
     type: SolverName = "auto"
-    seed: Annotated[Seed | None, Field(description="lsm: 0 if not given")] = None
+    seed: Annotated[Seed | None, Field(description="a simulation: 0 if not given")] = None
     tolerance: Annotated[
         Annotated[Number, within(1e-5, 0.5)] | None,
-        Field(description="lsm: relative, on the margin; 0.2% if not given"),
+        Field(description="a simulation: relative, on the margin; 0.2% if not given"),
     ] = None
     outer: Annotated[
-        Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None, Field(description="lsm: the number of paths")
+        Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None,
+        Field(description="a simulation: the number of paths"),
     ] = None
     inner: Annotated[
         Annotated[int, Field(ge=16, le=65_536), WHOLE] | None,
-        Field(description="lsm: points at each state, rounded up to a power of two"),
+        Field(description="a simulation: points at each state, rounded up to a power of two"),
     ] = None
     basis: Annotated[
         Annotated[list[Text], Field(max_length=300)] | None,

@@ -154,8 +154,9 @@ def _notices(history: History, left_out: Sequence[LeftOut]) -> Iterator[Notice]:
         message = f"The backtest is of the gross chain ladder within the triangle, so it does not test {keys}."
         yield Notice("backtest_scope", message)
     if left_out:
-        message = f"Some outcomes are left out, in {len(left_out):,} place{'s' * (len(left_out) > 1)}"
-        yield Notice("backtest_left_out", f"{message}; the report says why.")
+        labels = list(dict.fromkeys(out.item.label for out in left_out))
+        message = f"Outcomes are left out, and the report says why, for {first_few(labels, 3, '; ')}."
+        yield Notice("backtest_left_out", message)
 
 
 def _without_group(inputs: dict[str, Any], each: Sequence[str]) -> dict[str, Any]:

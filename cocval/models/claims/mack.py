@@ -60,6 +60,26 @@ class Linearised:
             variances[-1] += self._first_cover.sum() ** 2
         return one_year, whole
 
+    def gamma_skewness(self) -> float:
+        """Of the undiscounted yearly revisions under the gamma model, to leading order, averaged by their sds."""
+        selection, (news, gains, factor_variances) = self.selection, self._learning
+        amounts, factors = selection.projected, selection.development.factors
+        revised = self._revised(self._worth(np.ones(selection.periods)))
+        # A link ratio over its factor is a gamma of variance p, times an inverse gamma of variance v.
+        p, v = self._noise / np.where(amounts != 0, amounts * factors, np.inf) ** 2, factor_variances[:-1] / factors**2
+        exposures, variances = revised * amounts * factors, selection.by_period(news * revised**2)
+        thirds = selection.by_period(exposures**3 * (2 * p * p + 6 * p * v + 4 * v * v))
+        # A bad cell also raises what is exposed beside it: younger origins, and its own origin later in the year.
+        years = np.arange(selection.periods) // selection.triangle.periods_per_year
+        younger = np.cumsum(variances[::-1], axis=0)[::-1] - variances
+        later = variances @ np.tril(years[:, None] == years, -1)
+        moved = exposures * (p + v)
+        thirds += 6 * selection.by_period(moved * gains * amounts) * younger + 3 * selection.by_period(moved) * later
+        if (cover := selection.unearned) and cover.ultimate:
+            variances[-1, 0], thirds[-1, 0] = cover.sd**2, 2 * cover.sd**4 / cover.ultimate
+        second, third = (np.bincount(years, figures.sum(axis=0)) for figures in (variances, thirds))
+        return float((third / np.where(second > 0, second, 1)).sum() / (np.sqrt(second).sum() or 1))
+
     def payment_covariances(self, weights: Array) -> tuple[Array, Array]:
         """Of the weighted total payments by period; and of each origin's weighted sum with them, [origin, period]."""
         selection, worth = self.selection, self._worth(weights)

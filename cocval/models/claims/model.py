@@ -13,7 +13,7 @@ from cocval.exhibits import Exhibit
 from cocval.models.business import Business
 from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
-from cocval.models.claims.notices import selection_notices
+from cocval.models.claims.notices import selection_notices, skewed
 from cocval.models.claims.record import TriangleRecord
 from cocval.models.claims.selection import Selection
 from cocval.models.model import History, Observe, Origin, Outline, Viewpoint
@@ -96,6 +96,9 @@ class ClaimsModel(PaymentModel):
 
 class MackModel(ClaimsModel):
     uncertainty = "Mack"
+
+    def notices(self) -> list[Notice]:
+        return [*super().notices(), *skewed(self.linear)]
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         return self.linear_revisions(weights, observe)

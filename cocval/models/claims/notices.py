@@ -15,6 +15,8 @@ _FAR = 10
 """A digit too few or too many."""
 _USUAL_LOSS_RATIOS = (0.05, 5)
 _MATERIAL = 0.1
+_MARGIN_BY_SKEWNESS = 0.43
+"""The gamma model's margin over Mack's, less 1, for each unit of skewness: see docs/uncertainty.md."""
 
 
 def selection_notices(selection: Selection) -> Iterator[Notice]:
@@ -65,6 +67,19 @@ def _rules_of_chosen(selection: Selection) -> dict[str, tuple[Mask, str]]:
             "and recoveries. Smooth the pattern with `factors`.",
         ),
     }
+
+
+def skewed(linear: Linearised) -> Iterator[Notice]:
+    """Where it matters that Mack's model takes the revisions as normal."""
+    if (linear.selection.development.factors <= 0).any():
+        return
+    if abs(change := _MARGIN_BY_SKEWNESS * linear.gamma_skewness()) > _MATERIAL:
+        size = f"about {abs(change):.0%}" if abs(change) < 1 else "100% or more"
+        message = (
+            f"The revisions are skewed, but are taken as normal. At VaR 99.5%, the skew would "
+            f"{'raise' if change > 0 else 'lower'} the margin by {size}. Write uncertainty: gamma, or calibrated."
+        )
+        yield Notice("skewed_triangle", message)
 
 
 def lumped_tail(selection: Selection, discounted: bool) -> Iterator[Notice]:

@@ -88,5 +88,5 @@ def _part(state: State, part: slice) -> State:
 
 
 def _unit(vectors: Array) -> Array:
-    vectors = np.where(vectors.any(axis=0), vectors, 1)
+    vectors = np.where(np.linalg.norm(vectors, axis=0) > 0, vectors, 1)
     return np.asarray(vectors / np.linalg.norm(vectors, axis=0))

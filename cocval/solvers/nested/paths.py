@@ -114,4 +114,4 @@ def _tilts(walk: Walk, review: int, losses: Array, weights: Array) -> Array:
 def _spread_picks(odds: Array, order: Indices, count: int, random: np.random.Generator) -> Indices:
     cumulative = np.cumsum(odds[order])
     levels = (np.arange(count) + random.random()) / count
-    return order.take(np.searchsorted(cumulative[:-1], levels * cumulative[-1]))
+    return np.asarray(order[np.searchsorted(cumulative[:-1], levels * cumulative[-1])])
