@@ -1,5 +1,6 @@
 """Times whole processes, and prints each job beside its baseline."""
 
+import importlib.util
 import json
 import statistics
 import subprocess
@@ -53,6 +54,12 @@ def cocval(*arguments: object, runs: int = 5, style: str = "json", exits: Sequen
 
 def baseline(script: str, *arguments: object, runs: int = 1) -> Timing:
     return timed([sys.executable, Path(__file__).parent / "baselines" / script, *arguments], runs)
+
+
+def chainladder_data(name: str) -> Path:
+    package = importlib.util.find_spec("chainladder")
+    assert package and package.origin, 'install the baselines: pip install ".[benchmark]"'
+    return Path(package.origin).parent / "utils" / "data" / name
 
 
 def model_file(folder: Path, name: str, **sections: Any) -> Path:

@@ -54,6 +54,14 @@ def guarantee_paths(path: Path, count: int, periods: int, periods_per_year: int)
     return path
 
 
+def quarterly_triangle(path: Path, size: int) -> Path:
+    random = np.random.default_rng(4)
+    paid = np.cumsum(random.gamma(12 * 0.88 ** np.arange(size), 1000, (size, size)), axis=1)
+    lines = [f"{2016 + i // 4}Q{i % 4 + 1},{j + 1},{paid[i, j]:.2f}" for i in range(size) for j in range(size - i)]
+    path.write_text("\n".join(["origin,lag,paid", *lines]))
+    return path
+
+
 def market(instruments: int, years: int) -> dict[str, Any]:
     """A Gaussian model with as many shocks as series."""
     random, size = np.random.default_rng(3), instruments + 1

@@ -3,7 +3,6 @@
 Usage: python benchmarks/run.py [GROUP ...], on an otherwise idle machine, after `pip install ".[benchmark]"`.
 """
 
-import importlib.util
 import statistics
 import sys
 import tempfile
@@ -13,18 +12,12 @@ from pathlib import Path
 import made_up
 import numpy as np
 from hard_models import MODELS as HARD
-from harness import EXAMPLES, MAKEHAM, baseline, cocval, in_turn, model_file, row
+from harness import EXAMPLES, MAKEHAM, baseline, chainladder_data, cocval, in_turn, model_file, row
 
 AR_GARCH, UNIT_LINKED = EXAMPLES / "ar_garch.yaml", EXAMPLES / "unit_linked.yaml"
 TEN_COHORTS = ("--set", f"model.cohorts={[{'lives': 1000, 'age': age} for age in range(40, 86, 5)]}")
 # By dynamic programming on a grid, with no regression.
 AR_GARCH_MARGIN, FOUR_COHORTS_MARGIN, TEN_COHORTS_MARGIN = 3.028096, 40_660, 101_410
-
-
-def chainladder_data(name: str) -> Path:
-    package = importlib.util.find_spec("chainladder")
-    assert package and package.origin, 'install the baselines: pip install ".[benchmark]"'
-    return Path(package.origin).parent / "utils" / "data" / name
 
 
 def exact(folder: Path) -> None:

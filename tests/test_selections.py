@@ -195,7 +195,7 @@ def test_unearned_cover_is_marked_and_follows_the_whole_pattern(model):
     [
         (WHOLE, set()),
         ({"tail": {"factor": 1.001, "sigma": 0.1}}, set()),
-        ({"tail": {"factor": 1.3, "standard_error": 0.1}}, {"lumped_tail"}),
+        ({"tail": {"factor": 1.3, "standard_error": 0.1}}, {"lumped_tail", "skewed_triangle"}),
         ({"premium": dict.fromkeys(range(2001, 2007), 5)}, {"odd_premium"}),
         ({"ultimates": [{"method": "given", "values": {2004: 5}}]}, {"ultimate_below_paid", "far_ultimate"}),
         (

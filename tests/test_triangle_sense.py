@@ -65,7 +65,7 @@ def test_the_effect_is_that_of_mending_the_cell(value):
     amounts = made_up()
     amounts[4, 2] /= 10
     clean, spoilt = value(made_up()), value(amounts)
-    assert (codes(clean), codes(spoilt)) == ([], ["odd_amount"])
+    assert (codes(clean), codes(spoilt)) == ([], ["odd_amount", "skewed_triangle"])
     told, rest = message(spoilt, "odd_amount").split("reserve would be ")[1].split(" and not ", 1)
     assert float(told.replace(",", "")) == pytest.approx(clean.best_estimate, rel=0.05)
     assert rest.startswith(f"{spoilt.best_estimate:,.0f}") and f"not {spoilt.total_sd:,.0f}" in rest
@@ -74,7 +74,7 @@ def test_the_effect_is_that_of_mending_the_cell(value):
 def test_a_cell_whose_link_ratios_are_excluded_is_passed_over(value):
     amounts = made_up()
     amounts[2, 0] = 1e-6
-    assert codes(value(amounts)) == ["odd_amount"]
+    assert codes(value(amounts)) == ["odd_amount", "skewed_triangle"]
     assert codes(value(amounts, exclude=[{"origin": "2020", "development": "1"}])) == []
 
 

@@ -7,24 +7,24 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws import special
 
-_SERIES_VARIANCE = 0.125
-"""Up to this, a shape of 8, the series is within 0.1% of a standard deviation out to the 99.99% point."""
+_SERIES_VARIANCE = 1 / 12
+"""Beyond it, a table takes over. Both are within about 0.2% of a standard deviation out to the 99.99% point."""
 _MOST_VARIANCE = 1e5
 _REACH = 8.0
-_ROWS, _COLUMNS = 128, 256
+_ROWS, _COLUMNS = 160, 384
 _ROW_STEP = np.log(_MOST_VARIANCE / _SERIES_VARIANCE) ** 0.5 / _ROWS
 _TINY_ROOT = 0.01
 
 
 def unit_gamma(variances: Array, normals: Array) -> Array:
     """The quantiles at the shocks' levels. A variance is one over the shape; one over 100,000 is taken as that."""
-    # Wilson and Hilferty's cube root, with the next term of its series.
+    # Wilson and Hilferty's cube root, with the next two terms of its series, by Horner's rule.
     shocks = np.sqrt(variances) * normals
-    roots = np.square(shocks)
-    roots *= -1 / 324
-    roots += 1 / 3 + variances / 108
-    roots *= shocks
-    roots += 1 - variances / 9
+    roots = shocks / 1215
+    for coefficient in (-1 / 324, variances * (4 / 1215), 1 / 3 + variances / 108):
+        roots += coefficient
+        roots *= shocks
+    roots += 1 - variances * (1 / 9 + variances * (7 / 1215))
     np.maximum(roots, _TINY_ROOT, out=roots)
     if variances.max() > _SERIES_VARIANCE:
         variances, normals = np.broadcast_arrays(variances, normals)

@@ -35,7 +35,12 @@ class Surprises(Protocol):
     shared_shocks: int
     cell_shocks: int
 
-    def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
+    def widening(self, shared: Array) -> Array:
+        """A multiple of every variance, of mean 1. It is drawn in a year's first period, and lasts for that year."""
+
+    def draw(
+        self, process: Array, estimation: Array, widening: Array, own: Array, shared: Array
+    ) -> tuple[Array, Array]:
         """From p, v and shocks: R as the factor learns it, and as the amount moves by it.
 
         Given the shared shocks, the first must have mean 1. The second is the first times an effect of mean 1.
@@ -48,7 +53,7 @@ class Surprises(Protocol):
 class ReReserving:
     """The state has each origin's `amount_i`, and each column's `factor_j` and its v, `error_j`, all counted from 0.
 
-    With an unearned origin, `unearned_j` is that origin's factor over the others'.
+    It also has the year's `widening` and, with an unearned origin, `unearned_j`: its factor over the others'.
     """
 
     selection: Selection
@@ -64,7 +69,7 @@ class ReReserving:
         errors = {f"error_{j}": float(self._errors[j]) for j in columns}
         unearned = {f"unearned_{j}": 1.0 for j in columns if self.selection.unearned}
         markov = MarkovView(
-            amounts | factors | errors | unearned,
+            amounts | factors | errors | unearned | {"widening": 1.0},
             max(used),
             self.step,
             self._features,
@@ -75,7 +80,9 @@ class ReReserving:
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
         law, closing, payment = self.surprises, dict(state), np.asarray(self._offsets[period])
-        shared = shocks[: law.shared_shocks]
+        shared, per_year = shocks[: law.shared_shocks], self.selection.triangle.periods_per_year
+        widening = state["widening"] if period % per_year else law.widening(shared)
+        closing["widening"] = widening if (period + 1) % per_year else np.ones(())
         for origin in self._open(period):
             column, amount = self._ages[origin] + period, state[f"amount_{origin}"]
             # The youngest origin has the first shocks, so that those of a later period are the leading ones.
@@ -87,7 +94,7 @@ class ReReserving:
             else:
                 factor, error = closing[f"factor_{column}"], closing[f"error_{column}"]
                 process = self._dispersions[column] / (np.abs(amount) + _TINY)
-                learnt, surprise = law.draw(process, error, own, shared)
+                learnt, surprise = law.draw(process, error, widening, own, shared)
                 moved = amount * self._factor(closing, origin, column) * surprise
                 is_last, credibility = origin == len(self._ages) - 1, error / (error + process)
                 closing[f"factor_{column}"] = _SPENT if is_last else factor + factor * credibility * (learnt - 1)
@@ -131,6 +138,8 @@ class ReReserving:
                 credibility = errors[column] / news
                 errors[column] = credibility * process
                 variances[column - now] = variances[column - now] + news * (own + credibility * younger) ** 2
+        this_year = -period % self.selection.triangle.periods_per_year
+        variances[:this_year] = [state["widening"] * variance for variance in variances[:this_year]]
         return [weight**2 * variance for weight, variance in zip(self.weights[period:], variances, strict=True)]
 
     def _features(self, period: int, state: State) -> Sequence[Array]:

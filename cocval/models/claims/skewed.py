@@ -20,7 +20,12 @@ class GammaSurprises:
 
     shared_shocks, cell_shocks = 0, 2
 
-    def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
+    def widening(self, shared: Array) -> Array:
+        return np.ones(())
+
+    def draw(
+        self, process: Array, estimation: Array, widening: Array, own: Array, shared: Array
+    ) -> tuple[Array, Array]:
         shrinkage = 1 / (1 + estimation)
         surprise = shrinkage * unit_gamma(process, own[0]) / unit_gamma(estimation * shrinkage, -own[1])
         return surprise, surprise
@@ -38,13 +43,18 @@ class CalibratedSurprises:
     width = 1.3
     """The median of the true sigma over the estimate."""
     doubt = 0.55
-    """The sd of its logarithm. One draw serves a whole diagonal."""
+    """The sd of its logarithm. One draw serves every link ratio of a year."""
     calendar = 0.15
     """The variance of the calendar effect, over that of a link ratio's own noise, in logarithms."""
     shared_shocks, cell_shocks = 2, 1
 
-    def draw(self, process: Array, estimation: Array, own: Array, shared: Array) -> tuple[Array, Array]:
-        variance = np.log1p((process + estimation) * (self.width**2 * np.exp(2 * self.doubt * shared[0])))
+    def widening(self, shared: Array) -> Array:
+        return np.asarray(np.exp(2 * self.doubt * (shared[0] - self.doubt)))
+
+    def draw(
+        self, process: Array, estimation: Array, widening: Array, own: Array, shared: Array
+    ) -> tuple[Array, Array]:
+        variance = np.log1p((process + estimation) * widening * (self.width * np.exp(self.doubt**2)) ** 2)
         sd = np.sqrt(variance)
         learnt = np.exp(sd * (own[0] - sd / 2))
         sd *= self.calendar**0.5

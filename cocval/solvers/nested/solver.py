@@ -33,12 +33,12 @@ from cocval.views import GuidedView, Unavailable
 MAX_SHOCKS_A_REVIEW = 3000
 _REPLICATIONS = 12
 """The least number. The margin still to come is fitted on these."""
-_PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 16, 256, 4096
-"""In each replication. The first review has one state, which can therefore have the draws of many."""
-_MOST_INNER_SHOCKS = 10_000_000
-_ERRORS_IN_TOLERANCE = 3
-_WORK_LIMIT = 6e8
-"""Shocks simulated, about a minute's worth, beyond which only `outer` asks for more."""
+_PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 8, 256, 16_384
+"""In each replication. The first review has most of the noise, and only one state, which so gets the most draws."""
+_MOST_INNER_SHOCKS = 5_000_000
+_ERRORS_IN_TOLERANCE = 2.5
+_WORK_LIMIT = 4e8
+"""Shocks simulated, about half a minute's worth, beyond which only `outer` asks for more."""
 _PERCENTILE_PATHS = 262_144
 _OUTER, _INNER, _TOTALS = range(3)
 
@@ -71,9 +71,14 @@ class _Run:
         return self.walk.task.simulation.inner or _DRAWS
 
     @cached_property
+    def first_draws(self) -> int:
+        return max(self.draws, min(_FIRST_DRAWS, 1 << (_MOST_INNER_SHOCKS // self.walk.shocks(0)).bit_length() - 1))
+
+    @cached_property
     def work(self) -> int:
         """Of one replication."""
-        return (_PATHS + _STATES * self.draws) * sum(map(self.walk.shocks, range(self.walk.reviews)))
+        first, *later = map(self.walk.shocks, range(self.walk.reviews))
+        return (_PATHS + self.first_draws) * first + (_PATHS + _STATES * self.draws) * sum(later)
 
     def fit(self) -> tuple[Array, list[_Replication]]:
         """Going backwards, the figures' coefficients [review, row, guide]; and the replications that gave them."""
@@ -122,9 +127,7 @@ class _Run:
         return choose_states(self.walk, _PATHS, _STATES, random_stream(self.walk.task.simulation.seed, _OUTER, number))
 
     def _figures(self, fits: Array, review: int, number: int, chosen: Chosen) -> Array:
-        walk, draws = self.walk, self.draws
-        if review == 0:
-            draws = max(draws, min(_FIRST_DRAWS, 1 << (_MOST_INNER_SHOCKS // walk.shocks(0)).bit_length() - 1))
+        walk, draws = self.walk, self.draws if review else self.first_draws
         random = random_stream(walk.task.simulation.seed, _INNER, number, review)
         later = fits[review + 1, MARGIN_LEFT]
         return Review(walk, review, later).figures(chosen.state, len(chosen.weights), draws, random)
