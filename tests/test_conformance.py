@@ -111,6 +111,10 @@ def test_every_command_gives_the_same_margin(file, run):
     assert printed(run, "check", file)["files"][0]["solver"] == result["solver"]
     methods = {method["name"]: method["margin"] for method in printed(run, "compare", file)["methods"]}
     assert methods[result["solver"]] == margin
+    assert printed(run, "cashflows", file)["best_estimate"] == pytest.approx(result["best_estimate"])
+    provisions = printed(run, "returns", file)["templates"][0]
+    row, total = ("R0090", "C0150") if provisions["name"] == "S.12.01" else ("R0270", "C0180")
+    assert provisions["rows"][row][total] == pytest.approx(result["best_estimate"])
     assert result["solver"] != "lsm" or printed(run, "diagnose", file)["margin"] == margin
     assert printed(run, "sweep", file, "--vary", "model.share=1", "--jobs", 1)["results"][0]["margin"] == margin
 

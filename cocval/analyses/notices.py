@@ -24,9 +24,10 @@ _MERE_NOISE = ("simulation_error", "heavy_tailed_shock")
 
 def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice, ...]:
     spec, choice, solution = solved.spec, solved.choice, solved.solution
+    needs_basic = any(needs_basic_curve(regime) and regime.name not in spec.regime_curves for regime in regimes)
     return (
-        *(n for n in spec.notices if n.code != "volatility_adjustment" or any(map(needs_basic_curve, regimes))),
-        *_of_scr(spec, regimes),
+        *(notice for notice in spec.notices if notice.code != "volatility_adjustment" or needs_basic),
+        *_of_scr(spec),
         *_of_solver(spec, choice, solution),
         *_surprises(solution),
         *_of_settings(spec, choice),
@@ -35,23 +36,22 @@ def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice
     )
 
 
-def _of_scr(spec: Specification, regimes: Sequence[Regime]) -> Iterator[Notice]:
-    has_solvency = any(map(needs_basic_curve, regimes))
-    if spec.standard_formula and not has_solvency:
-        message = (
-            "No regime charges for the standard formula. For a margin on it, add solvency2 or a UK one to regimes."
-        )
-        yield Notice("unused_setting", message)
-    if (
-        has_solvency
-        and not spec.standard_formula
-        and any(b.gives_capital for b in spec.model.outline.businesses.values())
-    ):
-        message = (
-            "A run-off with no scr of its own is charged for its line's premium and reserve risk only. For operational "
-            "risk and the prescribed correlations too, write `scr: standard_formula` at the top of the file."
-        )
-        yield Notice("partial_standard_formula", message)
+def _of_scr(spec: Specification) -> Iterator[Notice]:
+    outline, has_solvency = spec.model.outline, any(map(needs_basic_curve, spec.regimes))
+    if spec.standard_formula is None:
+        if has_solvency and any(business.gives_capital for business in outline.businesses.values()):
+            message = (
+                "A run-off with no scr of its own is charged for its line's premium and reserve risk only. For "
+                "operational risk and the prescribed correlations too, write `scr: standard_formula` at the top."
+            )
+            yield Notice("partial_standard_formula", message)
+        return
+    if not has_solvency:
+        yield Notice("unused_setting", "No regime charges for the standard formula; add solvency2 or a UK one.")
+    outlines = [segment.model.outline for segment in outline.segments] or [outline]
+    if any(own.business.kind == "life" and "reinsurance" in {**own.basis, **outline.basis} for own in outlines):
+        message = "The life stresses take no credit for the stop loss, so the SCR may be overstated."
+        yield Notice("stress_without_cover", message)
 
 
 def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
@@ -115,7 +115,8 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
         yield Notice("unused_setting", f"The solver {choice.name} does not simulate, so it has no use for {keys}.")
     if spec.replication:
         yield Notice("unused_setting", "This is the value without replication; `cocval replicate` gives it with.")
-    formulas = any(isinstance(regime, CostOfCapitalRegime) for regime in spec.regimes)
+    replaced = [name for name, own in spec.regime_curves.items() if own.curve]
+    formulas = any(isinstance(regime, CostOfCapitalRegime) and regime.name not in replaced for regime in spec.regimes)
     if spec.regimes and (spec.prices or spec.model.outline.holds_market_risk):
         message = (
             "The model holds market risk. Solvency II and IFRS 17 leave hedgeable market risk out of the margin, so "

@@ -86,7 +86,7 @@ class DiscountSection(TableKeys):
         message = (
             f"{self.file} seems to hold the volatility adjustment ({evidence}), but Solvency II works out its margin "
             "on the basic risk-free curve, so that margin is likely to be too low. Name EIOPA's whole workbook, or "
-            "take the margin from a run on the basic curve."
+            "give the regime the basic curve as its own discount."
         )
         files.notices.append(Notice("volatility_adjustment", message))
         return self

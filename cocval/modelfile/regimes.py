@@ -11,7 +11,7 @@ from pydantic import Discriminator, Field, Tag
 from cocval.economy.discount import DiscountSection
 from cocval.keys.section import NotNegativeRate, Probability, Section, Text
 from cocval.modelfile.risk_measure import Level, MeasureSection, VarSection
-from cocval.problems import Problem, Problems, placing, refusal, suggestion
+from cocval.problems import Notice, Problem, Problems, placing, refusal, suggestion
 from cocval.rules.regimes import (
     ALWAYS_COMPARED,
     NAMED_REGIMES,
@@ -115,7 +115,7 @@ def build_regime_curves(
             # Regimes on one curve share one valuation on it.
             curves[section.name] = alike.setdefault(repr(own), found)
         files.notices[first_notice:] = [
-            replace(notice, message=f"{section.name}: {notice.message}")
+            Notice(notice.code.replace("volatility_", "regime_volatility_"), f"{section.name}: {notice.message}")
             for notice in files.notices[first_notice:]
             if notice.code != "volatility_adjustment" or needs_basic_curve(_regime(section, index))
         ]

@@ -33,12 +33,13 @@ def returns_report(returns: Returns) -> Report:
         for column, figure in cells.items()
     ]
     amount = Amounts.suiting(filed.margin or 0, [result.gross_best_estimate], digits=15)
-    tiles = [
-        Tile("Gross best estimate", str(amount(result.gross_best_estimate))),
-        Tile("Risk margin", str(amount(filed.margin)), filed.name),
-        Tile("Technical provisions", str(amount(result.gross_best_estimate + (filed.margin or 0))), "gross"),
+    figures = [
+        ("Gross best estimate", amount(result.gross_best_estimate), ""),
+        ("Risk margin", amount(filed.margin), f"under {filed.name}"),
+        ("Technical provisions", amount(result.gross_best_estimate + (filed.margin or 0)), "gross of reinsurance"),
     ]
-    summary = Table(amount.titled("Returns"), [], [[tile.name, tile.amount, tile.remark] for tile in tiles])
+    tiles = [Tile(name, str(figure), remark) for name, figure, remark in figures]
+    summary = Table(amount.titled("Returns"), [], figures)
     tables = [summary, *(_table(template, amount) for template in returns.templates), basis_table(result)]
     title = f"{heading(result)}: returns"
     return Report(title, tables, data, records, returns.warnings, (), Headline(tiles), [Inputs.of(whole)])
@@ -59,5 +60,5 @@ def _table(template: Template, amount: Amounts) -> Table:
         for row in rows
     ]
     title = f"{template.name} {TITLES[template.name]}" + (f": {template.line}" if template.line else "")
-    headings = ["", "Row", *(f"{column.label} {column.code}" for column in columns)]
-    return Table(amount.titled(title), headings, body, _NOTES[template.name], sheet=template.name)
+    headings, codes = (["", "", *words] for words in zip(*((c.label, c.code) for c in columns), strict=True))
+    return Table(amount.titled(title), headings, [codes, *body], _NOTES[template.name], sheet=template.name)

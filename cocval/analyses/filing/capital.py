@@ -103,8 +103,7 @@ def _premiums(spec: Specification, segment: str | None, years: int) -> Array:
 def _stress_costs(spec: Specification, stress: str) -> Array:
     """Present values, indexed [segment, time]."""
     if (costs := spec.model.stress_cost(stress, spec.viewpoint)) is None:
-        message = "the life stresses cannot be passed through this reinsurance; use share, or scr: modelled"
-        raise refusal(message, "scr")
+        raise refusal(f"the model cannot be valued under the {stress} stress; write scr: modelled", "scr")
     return np.atleast_2d(costs)
 
 

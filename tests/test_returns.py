@@ -1,0 +1,127 @@
+"""`cashflows` and `returns`, against sums worked by hand on made-up figures."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from python_calamine import CalamineWorkbook
+from support import EXAMPLES, GAUSSIAN, MAKEHAM, death_rate, markov, valued
+
+import cocval
+
+AT_2 = {"discount": {"rate": 0.02}}
+
+
+def runoff(line, payments, **keys):
+    return {"type": "runoff", "payments": payments, "line": line, **keys}
+
+
+def portfolio(**models):
+    return {"type": "portfolio", "segments": [{"name": name, "model": model} for name, model in models.items()]}
+
+
+def filed(model, **sections):
+    found = cocval.returns({"model": model, "scr": "standard_formula", "regimes": ["solvency2"], **sections})
+    return {template["name"]: template["rows"] for template in found.templates}, found
+
+
+def triangle(path, origins, increments, **keys):
+    rows = [",".join([origin, *map(str, np.cumsum(row))]) for origin, row in zip(origins, increments, strict=True)]
+    Path(path).write_text("\n".join(["origin," + ",".join(map(str, range(1, len(increments[0]) + 1))), *rows]))
+    return {"type": "triangle", "file": path, "line": "other_motor", **keys}
+
+
+def test_cash_flows_add_uplifts_together_and_leave_out_zeros():
+    model = runoff("other_motor", [100, 0, 50], uplifts={"a": 0.1, "b": 0.1}, share=0.8)
+    flows = cocval.cashflows({"model": portfolio(one=model), "discount": {"rate": 0.02, "timing": "middle"}}).cash_flows
+    assert [(f["segment"], f["kind"], f["time"], f["year"]) for f in flows] == [
+        ("one", kind, year - 0.5, year) for year in (1, 3) for kind in ("claims", "expenses")
+    ]
+    figures = np.array([[f[key] for f in flows] for key in ("amount", "ceded", "present_value")])
+    gross = np.array([100, 20, 50, 10])
+    assert figures == pytest.approx(
+        np.array([0.8 * gross, 0.2 * gross, 0.8 * gross / 1.02 ** np.repeat([0.5, 2.5], 2)])
+    )
+
+
+def test_a_simulated_model_gives_the_flows_of_its_valuation():
+    model = markov(3, [], "10 * t + exp(e)", {}) | {"line": "assistance", "share": 0.5}
+    sections = {"solver": {"tolerance": 0.2, "outer": 64}, **AT_2}
+    found, result = cocval.cashflows({"model": model, **sections}), valued(model, **sections)
+    assert [flow["present_value"] for flow in found.cash_flows] == pytest.approx([p.payment for p in result.periods])
+    rows, _ = filed(model, **sections)
+    assert rows["S.17.01"]["R0160"]["C0120"] == pytest.approx(2 * result.best_estimate, rel=0.01)
+
+
+def test_lines_share_the_margin_by_their_stand_alone_margins():
+    motor, fire = [runoff("motor_liability", [50, 30], share=0.5), runoff("motor_liability", [10])], [5] * 35
+    model = portfolio(a=motor[0], b=motor[1], c=runoff("fire_and_property", fire, uplifts={"handling": 0.2}))
+    rows, found = filed(model)
+    assert list(rows) == ["S.17.01", "S.18.01"] and not found.warnings
+    provisions, flows = rows.values()
+    assert provisions["R0160"] == pytest.approx({"C0050": 90, "C0080": 210, "C0180": 300})
+    assert provisions["R0250"]["C0050"] == 50 and provisions["R0330"]["C0180"] == 40
+    alone = [
+        filed(m)[0]["S.17.01"]["R0280"]["C0180"]
+        for m in (portfolio(a=motor[0], b=motor[1]), model["segments"][2]["model"])
+    ]
+    margin = valued(model, scr="standard_formula", regimes=["solvency2"]).regimes[0].margin
+    assert list(provisions["R0280"].values()) == pytest.approx([*(margin * np.array(alone) / sum(alone)), margin])
+    assert provisions["R0320"]["C0180"] == pytest.approx(300 + margin)
+    assert [flows["R0010"][column] for column in ("C0050", "C0060", "C0090")] == pytest.approx([65, 1, 25])
+    assert (flows["R0300"]["C0050"], flows["R0310"]["C0050"]) == (5, 25)
+
+
+def test_life_has_its_own_templates_and_premiums_flow_in():
+    cohort = {"lives": 100, "age": 50, "term": 2, "death_benefit": 1000, "premium": 3, "expense": 1}
+    model = portfolio(life={"type": "life", "mortality": MAKEHAM, "cohorts": [cohort], "share": 0.75}, other=GAUSSIAN)
+    rows, found = filed(model, scr="modelled")
+    claims, result = 1e5 * death_rate(50), valued(model, regimes=["solvency2"])
+    first = {"C0091": claims, "C0100": 100, "C0110": 300, "C0125": (claims - 200) / 4, "C0290": (claims - 200) / 4}
+    assert list(rows) == ["S.12.01", "S.13.01", "S.17.01", "S.18.01"] and rows["S.13.01"]["R0010"] == pytest.approx(
+        first
+    )
+    life, alone = result.segments[0], [segment.regimes[0].standalone_margin for segment in result.segments]
+    margin = result.regimes[0].margin * alone[0] / sum(alone)
+    totals = [rows["S.12.01"][row]["C0150"] for row in ("R0030", "R0090", "R0100", "R0200")]
+    gross = life.best_estimate / 0.75
+    assert totals == pytest.approx([gross, life.best_estimate, margin, gross + margin])
+    assert list(rows["S.17.01"]["R0160"]) == ["C0180"]
+    assert {"returns_regime", "line_missing"} <= {warning["code"] for warning in found.warnings}
+
+
+def test_the_claims_template_holds_the_paid_triangle_and_old_origins_as_prior(tmp_path):
+    paid = np.random.default_rng(1).integers(50, 99, (17, 17))
+    increments = [paid[i, : 17 - i] for i in range(17)]
+    cover = {"premium": 500, "loss_ratio": 0.8, "sd": 20}
+    model = triangle(tmp_path / "t.csv", list(map(str, range(2010, 2027))), increments, unearned=cover, share=0.5)
+    rows, origins = filed(model, **AT_2)[0], valued(model, **AT_2).origins
+    claims = rows["S.19.01"]
+    assert claims["R0240"] == pytest.approx(
+        {"C0010": paid[15, 0], "C0020": paid[15, 1], "C0170": paid[15, 1], "C0180": paid[15, :2].sum()}
+        | {"C0360": 2 * origins[15].best_estimate}
+    )
+    assert claims["R0100"]["C0160"] == claims["R0100"]["C0170"] == paid[0, 16] + paid[1, 15]
+    assert claims["R0260"]["C0170"] == sum(row[-1] for row in increments)
+    assert claims["R0260"]["C0360"] == pytest.approx(rows["S.17.01"]["R0160"]["C0060"])
+    assert rows["S.17.01"]["R0150"]["C0060"] == pytest.approx(origins[-1].best_estimate)
+    assert sum(year["C0010"] for year in rows["S.18.01"].values()) == pytest.approx(400)
+
+
+def test_quarters_are_added_up_by_calendar_year(tmp_path):
+    quarters = ["2025Q3", "2025Q4", "2026Q1", "2026Q2"]
+    model = triangle(tmp_path / "q.csv", quarters, [[100, 50, 20, 5], [110, 61, 25], [120, 62], [130]])
+    claims = filed(model, valuation_date="2026-06-30")[0]["S.19.01"]
+    assert (claims["R0240"]["C0010"], claims["R0240"]["C0020"], claims["R0250"]["C0010"]) == (260, 111, 312)
+
+
+def test_the_workbook_has_a_sheet_for_each_template(tmp_path):
+    found = cocval.returns(EXAMPLES / "standard_formula.yaml")
+    found.save(tmp_path / "returns.xlsx")
+    workbook = CalamineWorkbook.from_path(tmp_path / "returns.xlsx")
+    for template in found.templates:
+        cells = workbook.get_sheet_by_name(template["name"]).to_python()
+        codes = next(row for row in cells if str(row[2]).startswith("C0"))
+        read = {row[1]: dict(zip(codes[2:], row[2:], strict=True)) for row in cells if str(row[1]).startswith("R0")}
+        for code, figures in template["rows"].items():
+            assert {column: read[code][column] for column in figures} == pytest.approx(figures)
