@@ -6,7 +6,6 @@ percentile is another multiple of the sd for each segment.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import repeat
 from statistics import NormalDist
 from typing import Any
 
@@ -45,18 +44,21 @@ def completed_segments(
 def completed_origins(
     origins: Sequence[OriginShare], solved: Solved, regimes: Sequence[Regime], segment: str | None = None
 ) -> tuple[OriginShare, ...]:
-    def completed(share: RegimeShare, regime: Regime, origin: str) -> RegimeShare:
-        stated = solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved
-        share = replace(share, best_estimate=stated.once(best_estimates)[segment, origin])
-        if not solved.spec.charges_standard_formula(regime):
-            return share
-        yearly = solved.for_regime(regime)
-        own = standard_capital(yearly).shares_by_origin[segment, origin]
-        return replace(share, margin=float(own @ standard_weights(regime, yearly.spec)))
-
-    return tuple(
-        replace(each, regimes=tuple(map(completed, each.regimes, regimes, repeat(each.origin)))) for each in origins
-    )
+    if not origins:
+        return ()
+    by_regime = []
+    for index, regime in enumerate(regimes):
+        estimates = (solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved).once(
+            best_estimates
+        )
+        margins = [origin.regimes[index].margin for origin in origins]
+        if solved.spec.charges_standard_formula(regime):
+            yearly = solved.for_regime(regime)
+            weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
+            margins = [float(scrs[segment, origin.origin] @ weights) for origin in origins]
+        pairs = zip(origins, margins, strict=True)
+        by_regime.append([RegimeShare(regime.name, margin, estimates[segment, each.origin]) for each, margin in pairs])
+    return tuple(replace(origin, regimes=tuple(shares)) for origin, *shares in zip(origins, *by_regime, strict=True))
 
 
 def _origins_of(
@@ -117,13 +119,8 @@ def _of_regime(
 ) -> list[SegmentShare]:
     yearly, moments = solved.for_regime(regime), _moments(solved.on_curve_of(regime))
     if solved.spec.charges_standard_formula(regime):
-        capital, weights = standard_capital(yearly), standard_weights(regime, yearly.spec)
-        names, view = np.array([part.segment for part in capital.parts]), yearly.solution.segments
-        assert view is not None
-        shares = [
-            SegmentShare(regime.name, float(capital.alone(own) @ weights), float((capital.shares[own] @ weights).sum()))
-            for own in (names == name for name in view.names)
-        ]
+        weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).by_segment.values()
+        shares = [SegmentShare(regime.name, float(alone @ weights), float(share @ weights)) for alone, share in scrs]
     elif isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
         assert yearly.solution.segments is not None
         covariances = yearly.solution.segments.covariances.sum(axis=1)

@@ -49,8 +49,11 @@ class Solved:
     def for_regime(self, regime: Regime) -> "Solved":
         """The same valuation as the regime's margin sees it, which may be without a volatility adjustment."""
         stated = self.on_curve_of(regime)
-        is_adjusted = needs_basic_curve(regime) and any(curve.basic for curve in stated.spec.curves)
-        return stated._rebased(Curve.unadjusted) if is_adjusted else stated
+        return stated._on_basic_curves if needs_basic_curve(regime) else stated
+
+    @cached_property
+    def _on_basic_curves(self) -> "Solved":
+        return self._rebased(Curve.unadjusted) if any(curve.basic for curve in self.spec.curves) else self
 
     def _rebased(self, change: Callable[[Curve], Curve]) -> "Solved":
         if change not in self._kept:

@@ -221,7 +221,7 @@ def test_a_model_file_survives_being_taken_apart(name: str) -> None:
     source = Source.from_file(examples()[name], store)
     parts = Parts.of(specify(source), store)
     again = Source(parts.content(), Path(), store=store)
-    assert Parts.of(specify(again), store) == replace(parts, regimes=[])
+    assert Parts.of(specify(again), store) == replace(parts, regimes=[], scr=None)
 
 
 def test_dates_that_explain_nothing_are_told() -> None:

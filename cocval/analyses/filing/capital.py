@@ -9,6 +9,7 @@ import numpy as np
 from cocval.analyses.cash_flows import Part, Provisions, provisions
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, Mask
+from cocval.models.model import Outline
 from cocval.problems import refusal
 from cocval.specification import Specification
 from cocval.standard_formula.charges import Charges, Volumes, at_least_zero, charges
@@ -44,6 +45,13 @@ class StandardCapital:
         """By the names of the segment and the origin."""
         return {(part.segment, part.origin): shares for part, shares in zip(self.parts, self.shares, strict=True)}
 
+    @cached_property
+    def by_segment(self) -> Mapping[str | None, tuple[Array, Array]]:
+        """By time, each segment's SCR on its own and its share of the whole."""
+        names = np.array([part.segment or "" for part in self.parts])
+        masks = ((name, names == (name or "")) for name in dict.fromkeys(part.segment for part in self.parts))
+        return {name: (self.alone(own), self.shares[own].sum(axis=0)) for name, own in masks}
+
     def alone(self, chosen: Mask) -> Array:
         """By time, the SCR of these parts if they were all the business."""
         volumes = self.volumes.of(chosen)
@@ -69,7 +77,8 @@ def _project(yearly: Solved) -> StandardCapital:
     # What belongs to a segment as a whole goes with its last part: the unearned origin, or else the youngest.
     last = {part.segment: index for index, part in enumerate(held.parts)}
     premiums = np.zeros(held.net.shape)
-    premiums[list(last.values())] = [_premiums(spec, segment, years) for segment in last]
+    for segment, volume in _premiums(outline, years).items():
+        premiums[last[segment]] = volume
     stresses = {name: np.zeros(held.net.shape) for names in LIFE_RISKS.values() for name in names}
     for name in stresses if (lines == LIFE).any() else ():
         for segment, cost in zip(outline.businesses, _stress_costs(spec, name), strict=True):
@@ -92,12 +101,12 @@ def _project(yearly: Solved) -> StandardCapital:
     return StandardCapital(held.parts, volumes)
 
 
-def _premiums(spec: Specification, segment: str | None, years: int) -> Array:
-    outline = spec.model.outline
-    if segment is None:
-        return outline.business.premiums(years, outline.kept)
-    own = next(each.model.outline for each in outline.segments if each.name == segment)
-    return outline.kept * own.business.premiums(years, own.kept)
+def _premiums(outline: Outline, years: int) -> dict[str | None, Array]:
+    """By segment, net of its own quota share and of the portfolio's."""
+    if not outline.segments:
+        return {None: outline.business.premiums(years, outline.kept)}
+    outlines = {segment.name: segment.model.outline for segment in outline.segments}
+    return {name: outline.kept * own.business.premiums(years, own.kept) for name, own in outlines.items()}
 
 
 def _stress_costs(spec: Specification, stress: str) -> Array:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import TypeAlias
 
 import numpy as np
@@ -171,10 +172,9 @@ def _claims(spec: Specification, lines: _Flows) -> Iterator[Template]:
     month, businesses = spec.valuation_date.month if spec.valuation_date else 12, spec.model.outline.businesses
     for line in (line for line in (*layout.LINE_COLUMNS, None) if line in lines):
         template = Template("S.19.01", line)
-        for segment, business in businesses.items():
-            if business.record and business.line == line:
-                own = [flow for flow in lines[line] if flow.segment == segment and not flow.is_unearned]
-                _add_origins(template, spec, business.record, own, month)
+        for segment, flows in groupby(lines[line], lambda flow: flow.segment):
+            if record := businesses[segment].record:
+                _add_origins(template, spec, record, [flow for flow in flows if not flow.is_unearned], month)
         for (_, column), figure in list(template.cells.items()):
             if column in (layout.PAID_THIS_YEAR, layout.PAID_IN_ALL, layout.DISCOUNTED):
                 template.add(layout.ORIGINS_TOTAL, column, figure)
