@@ -137,6 +137,43 @@ def test_a_portfolios_wrappers_and_its_segments_curves_pass_through():
     assert yearly(valued(own, **FILED), "basic") == pytest.approx(0.24 * left([60, 30, 10], 0.1))
 
 
+def test_life_risks_are_combined_by_their_correlations():
+    now = valued(book(TERM, ANNUITY), **FILED).scr.years[0]
+    mortality, longevity, expense, lapse, catastrophe = risks = list(now.life_risks.values())
+    crossed = mortality * (expense + catastrophe - longevity) + longevity * (expense + lapse)
+    crossed += expense * (2 * lapse + catastrophe) + lapse * catastrophe
+    assert min(risks) > 0 and lapse == max(now.lapse_stresses.values())
+    assert now.life == pytest.approx(np.sqrt(np.dot(risks, risks) + crossed / 2))
+    assert now.operational == pytest.approx(0.0045 * valued(book(TERM, ANNUITY), **FILED).best_estimate)
+
+
+def test_life_segments_are_stressed_as_one_book_through_every_wrapper():
+    keys = {"uplifts": {"handling": 0.1}, "inflation": 0.01, "share": 0.8}
+    dear = TERM | {"premium": 1, "term": 2}  # fewer lapses cost more here, and more lapses in the other
+    apart, whole = (
+        valued(model, **FILED) for model in (portfolio(book(TERM), book(dear), **keys), book(TERM, dear, **keys))
+    )
+    assert yearly(apart, "total") == pytest.approx(yearly(whole, "total"))
+    assert sum(segment.regimes[0].margin for segment in apart.segments) == pytest.approx(whole.regimes[0].margin)
+
+
+def test_a_composite_is_two_undertakings_that_split_the_counterparty_charge():
+    models = book(ANNUITY, share=0.5), runoff("workers_compensation", [3000, 1000], share=0.9)
+    ceded = np.array([valued(model, **FILED).ceded_best_estimate for model in models])
+
+    def filed(model, counterparty):
+        scr = {"method": "standard_formula", "counterparty": counterparty, "earned_premium": {"life": 900}}
+        return {"model": model, **FILED, "scr": scr}
+
+    margins = [
+        cocval.value(filed(*own)).regimes[0].margin
+        for own in zip(models, (90 * ceded / ceded.sum()).tolist(), strict=True)
+    ]
+    assert cocval.value(filed(portfolio(*models), 90)).regimes[0].margin == pytest.approx(sum(margins))
+    life, _, rest, _ = cocval.returns(filed(portfolio(*models), 90)).templates
+    assert [life["rows"]["R0100"]["C0150"], rest["rows"]["R0280"]["C0040"]] == pytest.approx(margins)
+
+
 def test_a_simulated_model_is_charged_on_its_simulated_payments():
     model = markov(2, [], "10 * t + e", {}) | {"line": "miscellaneous"}
     result = valued(model, **FILED, solver={"tolerance": 0.2, "outer": 64})
