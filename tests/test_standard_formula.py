@@ -144,7 +144,9 @@ def test_life_risks_are_combined_by_their_correlations():
     crossed += expense * (2 * lapse + catastrophe) + lapse * catastrophe
     assert min(risks) > 0 and lapse == max(now.lapse_stresses.values())
     assert now.life == pytest.approx(np.sqrt(np.dot(risks, risks) + crossed / 2))
-    assert now.operational == pytest.approx(0.0045 * valued(book(TERM, ANNUITY), **FILED).best_estimate)
+    annuities = valued(book(ANNUITY), **FILED)
+    assert now.gross_best_estimate < 0 == now.operational
+    assert annuities.scr.years[0].operational == pytest.approx(0.0045 * annuities.best_estimate)
 
 
 def test_life_segments_are_stressed_as_one_book_through_every_wrapper():
