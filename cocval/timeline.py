@@ -9,6 +9,8 @@ from cocval.arrays import Array, Indices
 
 SAME_TIME = 1e-9
 """In years."""
+TYPED_TIME = 1e-3
+"""Of a period: how closely a typed time, such as 0.3333, must meet the period's end."""
 
 
 @dataclass(frozen=True)

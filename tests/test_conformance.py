@@ -21,6 +21,7 @@ from cocval.models.keys import ModelSection, model_section
 from cocval.models.registry import MODELS
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.valuation import valuation_report
+from cocval.solvers.names import SIMULATIONS
 from cocval.solvers.solution import no_progress
 
 ROUGH = {"solver.outer": 256, "solver.inner": 64, "solver.tolerance": 0.5}
@@ -159,12 +160,30 @@ def test_it_is_the_same_as_a_portfolios_only_segment(file):
     try:
         alone = value(cocval.load(file, settings | {"solver.type": "gaussian"}))
     except cocval.InputError:
-        with pytest.raises(cocval.InputError, match="a segment needs a Gaussian view"):
+        with pytest.raises(cocval.InputError, match=r"a segment needs a Gaussian view.*dependence"):
             value(cocval.load(portfolio))
         return
     together = value(cocval.load(portfolio, settings))
     assert figures(together) == pytest.approx(figures(alone))
     assert together.details["segments"]["only"].items() >= alone.details.items()
+
+
+def test_it_keeps_its_law_beside_itself_under_a_copula(file):
+    if content_of(file)["model"]["type"] == "portfolio":
+        return
+    Path("half.yaml").write_text(yaml.safe_dump({"model": content_of(file)["model"] | {"share": 0.5}}), "utf-8")
+    segments = [{"name": "whole", "file": str(file)}, {"name": "half", "file": "half.yaml"}]
+    dependence = {"copula": "student_t", "df": 5, "correlation": 1}
+    settings = {"discount.rate": "2%", "solver.inner": 128}
+    together = value(loaded({"model": {"type": "portfolio", "segments": segments, "dependence": dependence}}, settings))
+    solver = together.simulation["segments"][0]["solver"]
+    alone = value(
+        cocval.load(file, (ROUGH if solver in SIMULATIONS else {}) | {"discount.rate": "2%", "solver.type": solver})
+    )
+    assert together.best_estimate == pytest.approx(1.5 * alone.best_estimate, rel=0.02 if alone.simulation else 1e-9)
+    assert [segment.margin for segment in together.segments] == pytest.approx(
+        [alone.margin, alone.margin / 2], rel=0.04
+    )
 
 
 def test_workers_give_what_one_process_does(run, tmp_path):

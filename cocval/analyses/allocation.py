@@ -2,14 +2,16 @@
 
 Each margin is a weighted sum of sds. A part's Euler share of a sd is its covariance with the whole, over that sd, so
 the shares add up to the whole margin. A simulated margin is shared in the same proportions, review by review.
+The solver of segments under a copula finds their shares itself.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from cocval.analyses.cash_flows import best_estimates
-from cocval.analyses.regimes import cost_weights
+from cocval.analyses.regimes import cost_weights, regime_margin
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
@@ -17,16 +19,18 @@ from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, Segme
 from cocval.rules.measures import each_year
 from cocval.rules.regimes import CostOfCapitalRegime, Regime
 from cocval.solvers.gaussian import normal_charge
+from cocval.solvers.solution import Shares
 from cocval.timeline import Timeline
 from cocval.views import SegmentsView
 
+_Split: TypeAlias = tuple[Sequence[float | None], Sequence[float | None]]
+"""The segments' stand-alone margins, and their shares."""
+
 
 def allocate(solved: Solved, regimes: Sequence[Regime]) -> tuple[Segment, ...]:
-    spec, view = solved.spec, solved.solution.segments
-    if view is None:
+    if (view := solved.solution.segments) is None:
         return ()
-    weights = np.array([normal_charge(rule).margin for rule in spec.schedule.rules])
-    alone, shares = _split(weights, *_by_review(view, spec.timeline))
+    alone, shares = _split_margin(solved)
     by_regime = [(regime.name, *_split_regime(regime, solved.for_regime(regime))) for regime in regimes]
     return tuple(
         Segment(
@@ -76,7 +80,30 @@ def _shared(solved: Solved, costs: Array) -> list[float | None]:
     return list((covariances @ (costs / covariances.sum(axis=0))).tolist())
 
 
-def _split_regime(regime: Regime, yearly: Solved) -> tuple[list[float], list[float]]:
+def _split_margin(solved: Solved) -> _Split:
+    if joined := solved.solution.shares:
+        return [float(own.charges.margin.sum()) for own in joined.alone], joined.margins.tolist()
+    spec, view = solved.spec, solved.solution.segments
+    assert view is not None
+    weights = np.array([normal_charge(rule).margin for rule in spec.schedule.rules])
+    return _split(weights, *_by_review(view, spec.timeline))
+
+
+def _split_joined(regime: Regime, yearly: Solved, joined: Shares) -> _Split:
+    if isinstance(regime, CostOfCapitalRegime):
+        weights, task = cost_weights(regime, yearly.spec), yearly.spec.task()
+        alone, shares = (task.risks_by(regime.measure, risks) @ weights for risks in (joined.own_risks, joined.risks))
+        return alone.tolist(), shares.tolist()
+    if joined.percentile is None:
+        whole = regime_margin(regime, yearly).margin
+        return [whole], [whole]
+    own, shares = joined.percentile(regime.percentile)
+    return own.tolist(), shares.tolist()
+
+
+def _split_regime(regime: Regime, yearly: Solved) -> _Split:
+    if yearly.solution.shares:
+        return _split_joined(regime, yearly, yearly.solution.shares)
     timeline, view = yearly.spec.timeline, yearly.solution.segments
     assert view is not None
     if isinstance(regime, CostOfCapitalRegime):

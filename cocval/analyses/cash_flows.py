@@ -9,7 +9,7 @@ import numpy as np
 
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
-from cocval.economy.worth import CashFlow
+from cocval.economy.worth import CashFlow, Worth
 from cocval.models.wrappers.linear import Retained
 from cocval.result import Uplift
 
@@ -17,7 +17,7 @@ from cocval.result import Uplift
 def expected_flows(solved: Solved) -> Sequence[CashFlow]:
     """Nominal, and with present values that add up to the solution's best estimate."""
     spec = solved.spec
-    flows, periods = spec.model.cash_flows(spec.timeline), len(solved.solution.payments)
+    flows, shares = spec.model.cash_flows(spec.timeline), solved.solution.shares
     # In continuous time a period's payments are spread over it, and a flow has only its middle.
     if not (spec.timeline.continuous or (solved.solution.simulated and any(flow.is_shape for flow in flows))):
         return flows
@@ -25,8 +25,19 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
         # Nothing is kept, so the solution says nothing of the size of what is ceded.
         gross = expected_flows(solve(replace(spec, model=spec.model.inner), solved.threads, solved.progress))
         return [replace(flow, amounts=0 * flow.amounts, ceded=flow.ceded + flow.amounts) for flow in gross]
-    shaped = sum(np.pad(spec.worth.of(flow) * flow.amounts, (0, periods - len(flow.times))) for flow in flows)
-    sizes = np.divide(solved.solution.payments, shaped, out=np.ones(periods), where=shaped != 0)
+    if shares is None:
+        return _sized(flows, solved.solution.payments, spec.worth)
+    return [
+        flow
+        for segment, own in zip(spec.model.outline.segments, shares.alone, strict=True)
+        for flow in _sized([flow for flow in flows if flow.segment == segment.name], own.payments, spec.worth)
+    ]
+
+
+def _sized(flows: Sequence[CashFlow], payments: Array, worth: Worth) -> list[CashFlow]:
+    """The flows, scaled so that their present values add up to each period's payment."""
+    shaped = sum(np.pad(worth.of(flow) * flow.amounts, (0, len(payments) - len(flow.times))) for flow in flows)
+    sizes = np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0)
     return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
 
 

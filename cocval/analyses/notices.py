@@ -7,6 +7,7 @@ import numpy as np
 
 from cocval.analyses.solving import Solved, solvers_for
 from cocval.laws.normal import normal_quantile
+from cocval.models.model import KEEPING_LAWS
 from cocval.problems import Notice
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
@@ -79,8 +80,16 @@ def _of_solution(spec: Specification, choice: Choice, solution: Solution) -> Ite
         if notice.code == POOR_APPROXIMATION:
             better = [name for name in solvers_for(spec) if name != choice.name]
             remedy = f"Use --solver {better[0]}." if better else "No other solver takes this model as it stands."
+            if spec.model.outline.segments:
+                remedy = _for_portfolio(spec, choice)
             notice = replace(notice, message=f"{notice.message} {remedy}")
         yield notice
+
+
+def _for_portfolio(spec: Specification, choice: Choice) -> str:
+    if not spec.model.outline.copula:
+        return f"To do without it, {KEEPING_LAWS}."
+    return "Use --solver copula." if spec.solver == choice.name == "gaussian" else "No solver keeps that segment's law."
 
 
 def _surprises(solution: Solution) -> Iterator[Notice]:
@@ -144,6 +153,8 @@ def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]
         z = float(normal_quantile(regime.percentile))
         if abs(skewness * (z * z - 1) / 6) > 0.05 * z:
             remedy = " --solver lsm simulates it." if "lsm" in solvers_for(spec) else ""
+            if spec.model.outline.segments and not spec.model.outline.copula:
+                remedy = f" To simulate it, {KEEPING_LAWS}."
             message = (
                 f"{regime.name} and the confidence level take the total payment as normal, but its skewness is about "
                 f"{skewness:.2g}, so they may be well out.{remedy}"

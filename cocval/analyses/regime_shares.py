@@ -19,6 +19,7 @@ from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
 from cocval.rules.regimes import PercentileRegime, Regime, lognormal_level
+from cocval.timeline import SAME_TIME
 
 
 def completed_segments(
@@ -96,7 +97,7 @@ def _split(share: float | None, costs: Array, solved: Solved, index: int) -> lis
     yearly = (
         view.covariances[index] * _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))[reviews]
     )
-    years = segment.timeline.paid_in
+    years = np.searchsorted(solved.spec.timeline.period_ends, segment.timeline.period_ends - SAME_TIME)
     weights = parts.covariances @ _ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
     return list(
         (share * (weights / weights.sum() if weights.sum() else 1 / np.full(len(weights), len(weights)))).tolist()
@@ -126,13 +127,19 @@ def _of_regime(
         covariances = yearly.solution.segments.covariances.sum(axis=1)
         parts = (covariances / (covariances.sum() or 1)).tolist()
         shares = [
-            SegmentShare(regime.name, regime.matched(*own), None if margin is None else part * margin)
-            for own, part in zip(moments, parts, strict=True)
+            SegmentShare(regime.name, _alone(regime, share, *own), None if margin is None else part * margin)
+            for share, own, part in zip(shares, moments, parts, strict=True)
         ]
     return [
         replace(share, best_estimate=mean, confidence_level=_level(regime, share.margin, mean, sd))
         for share, (mean, sd) in zip(shares, moments, strict=True)
     ]
+
+
+def _alone(regime: PercentileRegime, share: SegmentShare, mean: float, sd: float) -> float | None:
+    if np.isinf(sd) or share.standalone_margin is None:
+        return None
+    return regime.matched(mean, sd) if regime.distribution else regime.floored(share.standalone_margin, sd)
 
 
 def _level(regime: Regime, margin: float | None, mean: float, sd: float) -> float | None:

@@ -43,7 +43,7 @@ class Normal(Continuous):
 
     def revision(self, weight: float) -> Law:
         # Dropping the mean first loses no digits where it dwarfs the spread.
-        return Continuous.revision(_STANDARD, weight * float(self.sd))
+        return Continuous.revision(STANDARD, weight * float(self.sd))
 
     def lower_quantile(self, probability: Array) -> Array:
         return self.from_normal(normal_quantile(probability))
@@ -62,14 +62,14 @@ class Normal(Continuous):
         return self.mean + self.sd * normals
 
 
-_STANDARD = Normal(np.zeros(()), np.ones(()))
-STANDARD_NORMAL: Law = Revision(_STANDARD, 1.0)
+STANDARD = Normal(np.zeros(()), np.ones(()))
+STANDARD_NORMAL: Law = Revision(STANDARD, 1.0)
 
 
 def shifted_normal(mean: float) -> Law:
     """With a sd of 1."""
-    return Revision(_STANDARD, 1.0, mean)
+    return Revision(STANDARD, 1.0, mean)
 
 
 def centred_normal(sd: float) -> Law:
-    return _STANDARD.revision(sd)
+    return STANDARD.revision(sd)

@@ -12,11 +12,9 @@ from cocval.keys.section import ONE, WHOLE, Items, NotNegative, Section
 from cocval.models.keys import Observed
 from cocval.models.model import Observe, Outline
 from cocval.problems import Key, Problems, refusal, suggestion
-from cocval.timeline import SAME_TIME, Timeline
+from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 
 MAX_REVIEWS = 50_000
-_TYPED_TIME = 1e-3
-"""Of a period: how closely a typed time, such as 0.3333, must meet the period's end."""
 
 
 def observed(given: Any, outline: Outline, key: Key) -> Observe:
@@ -79,7 +77,7 @@ class FiltrationSection(Section):
             ends = np.append(times[1:], horizon)
         else:
             ends, periods = np.arange(1, outline.periods + 1) / periods_per_year, times * periods_per_year
-            if continuous or np.any(np.abs(periods - np.rint(periods)) > _TYPED_TIME) or np.any(np.diff(periods) < 0.5):
+            if continuous or np.any(np.abs(periods - np.rint(periods)) > TYPED_TIME) or np.any(np.diff(periods) < 0.5):
                 unit = "once a year" if periods_per_year == 1 else f"{periods_per_year} times a year"
                 message = (
                     f"the model moves {unit} and says nothing of the time between, "

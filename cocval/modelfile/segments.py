@@ -15,7 +15,7 @@ from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
 from cocval.modelfile.regimes import any_discounts
 from cocval.models.keys import Context
-from cocval.models.model import Segment
+from cocval.models.model import KEEPING_LAWS, Segment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles, decode
@@ -118,13 +118,16 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
         }
         _require_same_basis(stated, portfolio, problems)
         problems.raise_any()
-    if unused := [
-        key for key in ("regimes", "scr", "replication") if key in stated and stated[key] != getattr(portfolio, key)
-    ]:
+    idle = ["regimes", "scr", "replication"] + ["solver"] * _is_joined(portfolio)
+    if unused := [key for key in idle if key in stated and stated[key] != getattr(portfolio, key)]:
         files.notices.append(
             Notice("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")
         )
     return stated, place
+
+
+def _is_joined(portfolio: ModelFile) -> bool:
+    return getattr(portfolio.model, "dependence", None) is not None
 
 
 def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problems: Problems) -> None:
@@ -141,7 +144,10 @@ def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problem
         for key in sorted(filtration.model_fields_set - {"observe"}):
             if settled(filtration)[key] != settled(portfolio.filtration)[key]:
                 differs("filtration", key)
-    if "solver" in stated and (stated["solver"].type not in ("auto", "gaussian") or stated["solver"].simulation_keys()):
-        problems.add("a portfolio is valued by the Gaussian solver; remove this section", "solver")
+    solver = stated.get("solver")
+    if solver and not _is_joined(portfolio) and (solver.type not in ("auto", "gaussian") or solver.simulation_keys()):
+        problems.add(
+            f"this portfolio is valued by the Gaussian solver; remove this section, or {KEEPING_LAWS}", "solver"
+        )
     if "model" in stated and stated["model"].type == "portfolio":
         problems.add("a segment cannot be a portfolio; list its segments in the outer one", "model", "type")

@@ -10,6 +10,7 @@ from cocval.arrays import Array
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
+from cocval.laws.copula import Copula
 from cocval.models.business import Business
 from cocval.problems import Problem
 from cocval.timeline import Timeline
@@ -26,6 +27,10 @@ from cocval.views import (
 
 Observe: TypeAlias = Literal["all", "payments"] | tuple[str, ...]
 """What is seen as time passes: everything, each period's total payment, or that and the named series."""
+KEEPING_LAWS = (
+    "write dependence: {copula: gaussian, correlation: ...} in place of correlation, and each segment keeps its own law"
+)
+"""The remedy for a portfolio that is taken as normal."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,8 @@ class Outline:
     segments: Sequence["Segment"] = ()
     origins: Sequence[Origin] = ()
     history: History | None = None
+    copula: Copula | None = None
+    """Between the segments, where each keeps its own law."""
     implied_curve: Curve | None = None
     """Where the model has deflators: their expectations, which take the place of the file's curve."""
     business: Business = field(default_factory=Business)
@@ -147,6 +154,9 @@ class Model(ABC):
     def paths_view(self, viewpoint: Viewpoint) -> PathsView:
         raise NotOffered("the model is not a set of paths")
 
+    def joint_view(self, viewpoint: Viewpoint) -> "JointView":
+        raise NotOffered("the model is not a portfolio with the key dependence")
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -167,6 +177,15 @@ class Segment:
 
     def viewpoint(self, portfolio: Viewpoint) -> Viewpoint:
         return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))
+
+
+@dataclass(frozen=True)
+class JointView:
+    """Segments whose revisions between two reviews are joined by a copula. The portfolio's periods are its reviews."""
+
+    segments: Sequence[tuple[Segment, Viewpoint]]
+    """Each is reviewed when the portfolio is, until it has run off."""
+    copula: Copula
 
 
 def require_full_observation(observe: Observe) -> None:

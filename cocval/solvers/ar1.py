@@ -11,12 +11,13 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law, Scaled
-from cocval.laws.normal import Normal, centred_normal
+from cocval.laws.normal import STANDARD, centred_normal
 from cocval.problems import Notice
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers import continuous
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
+from cocval.solvers.unfolding import Independent
 from cocval.views import ChainView, Unavailable
 from cocval.views.adapters import are_normal
 
@@ -58,6 +59,7 @@ def solve(view: ChainView, task: Task) -> Solution:
         default_probability=any_of(charges.default_probability),
         default_option=default_option(task.rules, charges, charged),
         total=(total, "exact") if len(losses) == 1 or are_normal(view.innovations) else None,
+        unfolding=Independent(innovations, weights),
         discretisation_error=float(errors) or None,
         notices=_grid_notices(max(refined.relative_error for refined in found.values())),
     )
@@ -67,7 +69,7 @@ def _by_review(view: ChainView, task: Task) -> tuple[Sequence[Distribution], Arr
     if task.timeline.reviews == len(view.weights):
         return view.innovations, view.weights
     variances = task.timeline.sum_known(view.weights**2 * [law.cumulants()[0] for law in view.innovations])
-    return [Normal(np.zeros(()), np.ones(()))] * len(variances), np.sqrt(variances)
+    return [STANDARD] * len(variances), np.sqrt(variances)
 
 
 class _Refined(NamedTuple):

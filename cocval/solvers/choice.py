@@ -14,7 +14,9 @@ from cocval.views import NotOffered, Unavailable
 @dataclass(frozen=True)
 class _Solver:
     module: str
-    """Has `solve(view, task)`, and `check(view, task)` if it has limits. It is imported only when it is tried."""
+    """Has `solve(view, task)`; `check(view, task)` if it has limits; and `is_needless(view, task)` if `auto` should
+    sometimes leave a model to a later solver. It is imported only when it is tried.
+    """
     view: str
     title: str
 
@@ -23,6 +25,7 @@ SOLVERS = {
     "lattice": _Solver("lattice", "lattice_view", "binomial lattice"),
     "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
     "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
+    "copula": _Solver("copula.solver", "joint_view", "simulation of the segments under their copula"),
     "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
     "paths": _Solver("paths.solver", "paths_view", "regression on the given paths"),
     "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
@@ -38,11 +41,13 @@ class Choice:
     """Solvers that suit the kind of model and come first, but cannot take this one."""
 
 
-def prepare(name: str, model: Model, viewpoint: Viewpoint, task: Task) -> Callable[[], Solution]:
+def prepare(name: str, model: Model, viewpoint: Viewpoint, task: Task, auto: bool = False) -> Callable[[], Solution]:
     """The named solver, ready to run. Raises `Unavailable` if it cannot."""
     solver = SOLVERS[name]
     view = getattr(model, solver.view)(viewpoint)
     module = import_module(f"cocval.solvers.{solver.module}")
+    if auto and hasattr(module, "is_needless") and module.is_needless(view, task):
+        raise NotOffered("a later solver is better")
     if hasattr(module, "check"):
         module.check(view, task)
     return partial(module.solve, view, task)
@@ -63,9 +68,11 @@ def applicable(model: Model, viewpoint: Viewpoint, task: Task) -> list[str]:
 def choose(wanted: str, model: Model, viewpoint: Viewpoint, task: Task) -> Choice:
     """The wanted solver, or for `auto` the first that applies. Otherwise a refusal that names those that can."""
     refused: dict[str, Unavailable] = {}
+    if wanted == "lsm" and model.outline.copula:
+        wanted = "copula"  # which is how such a portfolio is simulated
     for name in SOLVERS if wanted == "auto" else [wanted]:
         try:
-            return Choice(name, prepare(name, model, viewpoint, task), refused)
+            return Choice(name, prepare(name, model, viewpoint, task, wanted == "auto"), refused)
         except Unavailable as reason:
             if wanted != "auto" or not isinstance(reason, NotOffered):
                 refused[name] = reason

@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.laws.normal import STANDARD_NORMAL, centred_normal, shifted_normal
+from cocval.laws.normal import STANDARD, STANDARD_NORMAL, centred_normal, shifted_normal
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.gaussian_error import shape_notices
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
+from cocval.solvers.unfolding import Independent
 from cocval.views import GaussianView, Unavailable
 
 
@@ -64,6 +65,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         total=None if view.approximation else (centred_normal(total_sd), "exact"),
         segments=view.segments,
         parts=view.parts,
+        unfolding=Independent([STANDARD] * len(sds), sds),
         given_capital=view.given_capital,
         notices=shape_notices(view, task, sds, normal_margins),
     )

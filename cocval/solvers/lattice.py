@@ -16,12 +16,14 @@ import numpy as np
 from cocval.arrays import Array, Indices
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.points import Points
 from cocval.laws.shared_points import SharedPoints
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.solution import Solution, Task, by_review
 from cocval.solvers.threads import thread_pool
+from cocval.solvers.unfolding import Branches, Branching
 from cocval.views import LatticeView, Unavailable
 
 MAX_TRANSITIONS = 1e10
@@ -61,10 +63,11 @@ def solve(view: LatticeView, task: Task) -> Solution:
     expected = q * view.on_death + (1 - q) * view.on_survival
     layer = _Layer(np.zeros(1, np.intp), *np.zeros((3, 1)))
     charges, revision_sds, reserve, variance = [], np.zeros(years), 0.0, 0.0
-    risks = np.zeros((len(task.measures), years))
+    risks, stages = np.zeros((len(task.measures), years)), []
     with thread_pool(task.threads) as pool:
         for year, band in reversed(list(enumerate(_bands(view, task)))):
             at_risk = view.on_death[year] - view.on_survival[year] - reserve
+            stages.append((layer, 1 - q[year], at_risk))
             states = np.arange(band.start, band.stop)
             blocks = np.split(states, range(_BLOCK, len(states), _BLOCK))
             step = partial(
@@ -90,7 +93,19 @@ def solve(view: LatticeView, task: Task) -> Solution:
         total_sd=float(np.sqrt(variance)),
         default_probability=float(layer.default_probability[0]),
         default_option=option if task.rules[0].unlimited() else None,
+        unfolding=Branching(np.full((1, 1), float(view.lives)), years, partial(_branch, stages[::-1])),
     )
+
+
+def _branch(stages: Sequence[tuple[_Layer, float, float]], year: int, states: Array, *_: object) -> Branches:
+    """Every number of survivors that carries weight, so it needs no draws."""
+    later, survival, at_risk = stages[year]
+    laws = [binomial_probabilities(lives, survival) for lives in states.T.astype(np.intp)]
+    width = max(len(counts) for counts, _ in laws)
+    survivors = np.array([np.pad(counts, (0, width - len(counts)), "edge") for counts, _ in laws])
+    weights = np.array([np.pad(row, (0, width - len(row))) for _, (row,) in laws])
+    margins = later.at(later.margin, survivors)
+    return Branches(survivors[None].astype(float), -at_risk * survivors, margins, weights, Points)
 
 
 def _step(

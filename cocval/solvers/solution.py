@@ -16,6 +16,7 @@ from cocval.rules.measures import ByYear, RiskMeasure, each_year
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.rule import Charge, Rule
+from cocval.solvers.unfolding import Unfolding
 from cocval.timeline import Timeline
 from cocval.views import Parts, SegmentsView, Unavailable
 
@@ -89,6 +90,24 @@ class Simulated:
 
 
 @dataclass(frozen=True)
+class Shares:
+    """Segments that a copula joins: each on its own, and its Euler shares of the whole. Arrays start with [segment]."""
+
+    alone: Sequence["Solution"]
+    """By the segment's own periods and reviews."""
+    margins: Array
+    own_risks: Array
+    """The `revision_risks` of each on its own, for all of the portfolio's reviews."""
+    risks: Array
+    """Its shares of the portfolio's."""
+    percentile: Callable[[float], tuple[Array, Array]] | None
+    """A level -> each total payment's own percentile, and its share of the whole's, less the best estimates.
+
+    None for a single segment.
+    """
+
+
+@dataclass(frozen=True)
 class Solution:
     """Expectations as seen today, as present values at time 0. Arrays have an entry for each review."""
 
@@ -110,6 +129,9 @@ class Solution:
     """Of the margin, where a law was put on a grid."""
     segments: SegmentsView | None = None
     parts: Parts | None = None
+    shares: Shares | None = None
+    unfolding: Unfolding | None = None
+    """Without it, the model cannot be joined to others by a copula."""
     given_capital: Array | None = None
     """The SCR at each year's start, where the user has projected it."""
     simulated: Simulated | None = None

@@ -11,7 +11,7 @@ from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
 from cocval.models.business import Business
-from cocval.models.model import Model, Outline, Viewpoint
+from cocval.models.model import JointView, Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
 from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView
@@ -55,6 +55,9 @@ class Linear(Model):
 
     def paths_view(self, viewpoint: Viewpoint) -> PathsView:
         return self.inner.paths_view(self.within(viewpoint))
+
+    def joint_view(self, viewpoint: Viewpoint) -> JointView:
+        return self.inner.joint_view(self.within(viewpoint))
 
     def within(self, viewpoint: Viewpoint) -> Viewpoint:
         return replace(viewpoint, worth=viewpoint.worth.indexed(self.index))

@@ -1,9 +1,9 @@
-"""The model `portfolio`: segments whose same-year revisions are jointly normal."""
+"""The model `portfolio`: segments whose same-year revisions are jointly normal, or are joined by a copula."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,12 +14,13 @@ from cocval.economy.worth import CashFlow
 from cocval.exhibits import Exhibit
 from cocval.keys.matrices import Correlations, correlation_matrix
 from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
-from cocval.keys.section import Items, Section, Text, one_of
+from cocval.keys.section import Items, Number, Section, Text, one_of, within
+from cocval.laws.copula import Copula
 from cocval.models.keys import Context, ModelSection, Observed, model_section
-from cocval.models.model import Model, Outline, Segment, Viewpoint
+from cocval.models.model import KEEPING_LAWS, JointView, Model, Outline, Segment, Viewpoint
 from cocval.models.registry import MODELS
-from cocval.problems import Problems, placing, refusal
-from cocval.timeline import Timeline
+from cocval.problems import Key, Problems, placing, refusal
+from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 from cocval.views import GaussianView, SegmentsView, Unavailable
 
 MAX_SEGMENTS = 1000
@@ -27,10 +28,10 @@ MAX_SEGMENTS = 1000
 
 @dataclass(frozen=True)
 class PortfolioModel(Model):
-    """Its periods are years."""
+    """It takes the segments' revisions as jointly normal. Its periods are years."""
 
     segments: Sequence[Segment]
-    correlation: Array
+    copula: Copula
 
     @cached_property
     def outline(self) -> Outline:
@@ -45,7 +46,7 @@ class PortfolioModel(Model):
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
         return [
             replace(flow, segment=segment.name, curve=segment.curve)
-            for segment in self.segments
+            for segment in self._reviewed(timeline)
             for flow in segment.model.cash_flows(segment.timeline)
         ]
 
@@ -69,18 +70,22 @@ class PortfolioModel(Model):
         return costs
 
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
-        views = [self._view_of(index, viewpoint) for index in range(len(self.segments))]
-        parts = list(zip(self.segments, views, strict=True))
-        payments = np.array([self._by_year(segment, view.payments) for segment, view in parts])
-        variances = np.array([self._by_year(segment, view.variances) for segment, view in parts])
-        sds = np.sqrt(variances)
-        covariances = sds * (self.correlation @ sds)
+        periods = len(viewpoint.timeline.period_ends)
+
+        def by_period(segment: Segment, own: Array) -> Array:
+            return np.asarray(np.bincount(segment.timeline.paid_in, own, periods), dtype=float)
+
+        parts = [
+            (segment, self._view_of(index, segment, viewpoint))
+            for index, segment in enumerate(self._reviewed(viewpoint.timeline))
+        ]
+        payments = np.array([by_period(segment, view.payments) for segment, view in parts])
+        variances = np.array([by_period(segment, view.variances) for segment, view in parts])
+        covariances = self.copula.covariances(np.sqrt(variances))
         total = np.maximum(covariances.sum(axis=0), 0)
         approximate = [segment.name for segment, view in parts if view.approximation]
         # Rough, as if the segments were skewed independently: it only decides on a warning.
-        higher = [
-            [self._by_year(s, row) for row in view.cumulants[1:]] for s, view in parts if view.cumulants is not None
-        ]
+        higher = [[by_period(s, row) for row in view.cumulants[1:]] for s, view in parts if view.cumulants is not None]
         return GaussianView(
             total,
             f"the revisions of {', '.join(approximate)} are taken as normal" if approximate else None,
@@ -95,17 +100,63 @@ class PortfolioModel(Model):
             ),
         )
 
-    def _view_of(self, index: int, viewpoint: Viewpoint) -> GaussianView:
-        segment = self.segments[index]
+    def _reviewed(self, timeline: Timeline) -> Sequence[Segment]:
+        """The segments, each with a review for each of the portfolio's periods until it has run off."""
+        return self.segments
+
+    def _view_of(self, index: int, segment: Segment, viewpoint: Viewpoint) -> GaussianView:
         try:
             with placing(segment.place):
                 return segment.model.gaussian_view(segment.viewpoint(viewpoint))
         except Unavailable as reason:
-            message = f"a segment needs a Gaussian view, and {reason.reason}; value it on its own"
+            if self.outline.copula:
+                raise Unavailable(f"in {segment.name}, {reason.reason}") from None
+            message = f"a segment needs a Gaussian view, and {reason.reason}; {KEEPING_LAWS}"
             raise refusal(message, "model", "segments", index) from None
 
-    def _by_year(self, segment: Segment, by_period: Array) -> Array:
-        return np.asarray(np.bincount(segment.timeline.paid_in, by_period, self.outline.periods), dtype=float)
+
+class JoinedModel(PortfolioModel):
+    """Each segment's revision keeps its own law. The portfolio's periods are the steps between its reviews."""
+
+    @cached_property
+    def outline(self) -> Outline:
+        horizon = max(float(segment.timeline.period_ends[-1]) for segment in self.segments)
+        basis = {"dependence": self.copula.describe()}
+        return replace(super().outline, divisible_horizon=horizon, basis=basis, copula=self.copula)
+
+    def joint_view(self, viewpoint: Viewpoint) -> JointView:
+        segments = self._reviewed(viewpoint.timeline)
+        return JointView([(segment, segment.viewpoint(viewpoint)) for segment in segments], self.copula)
+
+    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
+        if self.copula.df is not None and len(self.segments) > 1:
+            raise Unavailable("it needs the Gaussian copula", "model", "dependence", "copula")
+        return super().gaussian_view(viewpoint)
+
+    def _reviewed(self, timeline: Timeline) -> Sequence[Segment]:
+        return [replace(segment, timeline=_following(timeline, segment)) for segment in self.segments]
+
+
+def _following(portfolio: Timeline, segment: Segment) -> Timeline:
+    """The segment's periods, with the portfolio's reviews."""
+    outline, ends = segment.model.outline, segment.timeline.period_ends
+    slack = SAME_TIME if outline.divisible_horizon else TYPED_TIME / outline.periods_per_year
+    count = np.count_nonzero(portfolio.review_times < ends[-1] - slack)
+    times = portfolio.review_times[:count]
+    if outline.divisible_horizon:
+        ends = np.append(times[1:], ends[-1])
+        if portfolio.continuous and segment.timeline.mid_period:
+            message = f"in continuous time each payment is discounted from its own moment; drop {segment.name}'s timing"
+            raise refusal(message, "filtration", "reviews_per_year")
+    else:
+        times, typed = np.rint(times * outline.periods_per_year) / outline.periods_per_year, times
+        if portfolio.continuous or np.any(np.abs(times - typed) > slack) or np.any(np.diff(times) == 0):
+            message = (
+                f"{segment.name} says nothing of the time within its periods, so capital cannot be reviewed there; "
+                "review at the ends of every segment's periods"
+            )
+            raise refusal(message, "filtration")
+    return Timeline(ends, times, portfolio.review_lengths[:count], segment.timeline.mid_period, 0, portfolio.continuous)
 
 
 def _shown(segment: Segment) -> Iterator[Exhibit]:
@@ -134,28 +185,57 @@ class SegmentSection(Section):
         return self
 
 
+class DependenceSection(Section):
+    copula: Literal["gaussian", "student_t"] = "gaussian"
+    correlation: Correlations = Field(description="the copula's: a matrix, or one number for all pairs")
+    df: Annotated[Number, within(1, 1000)] | None = Field(default=None, description="student_t: degrees of freedom")
+
+    @model_validator(mode="after")
+    def _df_with_student(self) -> "DependenceSection":
+        if self.copula == "student_t" and self.df is None:
+            raise ValueError("Student's copula needs its degrees of freedom; add df, such as df: 4")
+        if self.copula == "gaussian" and self.df is not None:
+            raise ValueError("the Gaussian copula has no degrees of freedom; remove df, or write copula: student_t")
+        return self
+
+
 class PortfolioSection(ModelSection):
     type: Literal["portfolio"]
     segments: ByKey[Items[SegmentSection]] = Field(
         max_length=MAX_SEGMENTS, description="a list, each with a name and a model or file"
     )
-    correlation: Annotated[Correlations, Role("assumption", matrix_of="segments")] = Field(
-        default=0.0, description="of same-year revisions: a matrix, or one number"
+    correlation: Annotated[Correlations | None, Role("assumption", matrix_of="segments")] = Field(
+        default=None, description="of same-year revisions, taken as normal: a matrix, or one number; 0 if not given"
     )
+
+    dependence: Annotated[DependenceSection | None, Role("assumption", matrix_of="segments")] = Field(
+        default=None, description="in place of correlation: a copula, under which each segment keeps its own law"
+    )
+
+    def filled_in(self) -> dict[str, Any]:
+        return {} if self.dependence else {"correlation": 0.0}
 
     def build(self, context: Context) -> Model:
         problems, segments = Problems(), []
         for index, section in enumerate(self.segments):
-            key = ("model", "segments", index)
+            key: Key = ("model", "segments", index)
             if any(section.name == other.name for other in self.segments[:index]):
                 problems.add(f"{section.name} names an earlier segment too; choose another name", *key, "name")
             with problems.gathering():
                 segments.append(context.build_segment(section, context, key))
+        joined = self.dependence
+        if joined and self.correlation is not None:
+            problems.add(
+                "this cannot go with dependence, which has its own correlation; keep one", "model", "correlation"
+            )
         with problems.gathering():
-            correlation = correlation_matrix(self.correlation, len(self.segments), ("model", "correlation"))
+            key = ("model", "dependence", "correlation") if joined else ("model", "correlation")
+            correlation = correlation_matrix((joined or self).correlation or 0.0, len(self.segments), key)
         problems.raise_any()
         self._warn_if_discount_unused(segments, context)
-        return PortfolioModel(segments, correlation)
+        if joined:
+            return JoinedModel(segments, Copula(correlation, joined.df))
+        return PortfolioModel(segments, Copula(correlation))
 
     @staticmethod
     def _warn_if_discount_unused(segments: list[Segment], context: Context) -> None:

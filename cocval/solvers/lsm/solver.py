@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from cocval.problems import Notice, Problems, refusal
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
+from cocval.solvers.lsm.fitting import Fit
+from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE
 from cocval.solvers.lsm.process import Process
 from cocval.solvers.solution import Simulated, Solution, Task
 from cocval.solvers.threads import thread_pool
+from cocval.solvers.unfolding import Branches, Branching
 from cocval.views import MarkovView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 400
@@ -64,7 +68,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
     with simulating(view, task) as (result, _):
         if result.check.failed:
             raise refusal(_failure(result, task), "solver")
-        tally, mean = result.tally, result.tally.mean()
+        tally, mean, process = result.tally, result.tally.mean(), result.fit.process
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
@@ -89,9 +93,16 @@ def solve(view: MarkovView, task: Task) -> Solution:
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
         total=(Points(np.sort(totals), np.full(len(totals), 1 / len(totals))), "simulated"),
         parts=view.parts,
+        unfolding=Branching(process.start, process.reviews, partial(_branch, result.fit), result.draws),
         simulated=summary(result, view),
         notices=accuracy_notices(result, view, task),
     )
+
+
+def _branch(fit: Fit, review: int, states: Array, draws: int, random: np.random.Generator) -> Branches:
+    outcomes = fit.reviews[review].outcomes(states, draws, random)
+    margins = outcomes.estimates[VALUE] - outcomes.estimates[BEST_ESTIMATE]
+    return Branches(outcomes.states, outcomes.total_estimates(), margins, outcomes.weights, type(outcomes.loss))
 
 
 def summary(result: Run, view: MarkovView) -> Simulated:

@@ -1,5 +1,6 @@
 """The rule at given states: the inner integration."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,13 @@ from cocval.laws.points import Sample
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.points import Design, Tails
 from cocval.solvers.nested.paths import BEST_ESTIMATE, Walk
+from cocval.solvers.unfolding import Branches
 from cocval.views import State
 
 MARGIN_LEFT, MARGIN, INNER_BIAS, DEFAULT_OPTION, SD, VARIANCE, CHARGE = range(7)
 RISKS = CHARGE + len(Charge._fields)
 """The rows of the figures at a state. A charge's fields start at CHARGE, and each measure's risk at RISKS."""
+MOST_INNER_SHOCKS = 5_000_000
 _BLOCK_SHOCKS = 3_000_000
 _MOST_PROBED = 100
 """With more shocks than this, probing every state would cost more than its draws. The middle one then serves all."""
@@ -29,6 +32,23 @@ class Review:
 
     def figures(self, state: State, count: int, draws: int, random: np.random.Generator) -> Array:
         """Indexed [row, state], for `count` states."""
+        return np.hstack([self._assess(*batch) for batch in self._batches(state, count, draws, random)])
+
+    def branches(self, states: Array, draws: int, random: np.random.Generator) -> Branches:
+        """From states [variable, state], in the order of the view's."""
+        names, found = list(self.walk.start), []
+        draws = min(draws, 1 << (MOST_INNER_SHOCKS // self.walk.shocks(self.number)).bit_length() - 1)
+        opening = dict(zip(names, states[..., None], strict=True))
+        for state, shocks, weights in self._batches(opening, states.shape[1], draws, random):
+            closing, totals, margins = self._outcomes(state, shocks)
+            found.append([*(np.broadcast_to(closing[name], weights.shape) for name in names), totals, margins, weights])
+        rows = np.concatenate(found, axis=1)
+        return Branches(rows[:-3], *rows[-3:])
+
+    def _batches(
+        self, state: State, count: int, draws: int, random: np.random.Generator
+    ) -> Iterator[tuple[State, Array, Array]]:
+        """Some of the states at a time, with their shocks and weights."""
         rule, shocks = self.walk.task.rules[self.number], self.walk.shocks(self.number)
         reach = float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5))
         if shocks <= _MOST_PROBED:
@@ -36,14 +56,12 @@ class Review:
         else:
             directions = self._adverse(_part(state, slice(count // 2, count // 2 + 1)), 1, reach).repeat(count, axis=1)
         design, batch = Design(draws, Tails.ONE_SIDE, reach), max(_BLOCK_SHOCKS // (shocks * draws), 1)
-        parts = (slice(first, first + batch) for first in range(0, count, batch))
-        return np.hstack(
-            [self._assess(_part(state, part), *design.draw(directions[:, part], random)) for part in parts]
-        )
+        for part in (slice(first, first + batch) for first in range(0, count, batch)):
+            yield _part(state, part), *design.draw(directions[:, part], random)
 
     def _assess(self, state: State, shocks: Array, weights: Array) -> Array:
         task = self.walk.task
-        rule, (totals, margins) = task.rules[self.number], self._outcomes(state, shocks)
+        rule, (_, totals, margins) = task.rules[self.number], self._outcomes(state, shocks)
         totals -= np.sum(weights * totals, axis=1, keepdims=True)
         losses = totals + margins
         loss, variance = Sample.sorting(losses, weights), np.sum(weights * totals**2, axis=1)
@@ -67,18 +85,18 @@ class Review:
             ]
         )
 
-    def _outcomes(self, state: State, shocks: Array) -> tuple[Array, Array]:
-        """The payment plus the best estimate after it, and the margin after it."""
+    def _outcomes(self, state: State, shocks: Array) -> tuple[State, Array, Array]:
+        """The closing state, the payment plus the best estimate after it, and the margin after it."""
         closing, paid = self.walk.advance(self.number, state, shocks)
         guides = self.walk.guides(self.number + 1, closing, paid.shape)
-        return paid + guides[BEST_ESTIMATE], np.tensordot(self.later, guides, 1)
+        return closing, paid + guides[BEST_ESTIMATE], np.tensordot(self.later, guides, 1)
 
     def _adverse(self, state: State, count: int, reach: float) -> Array:
         """The unit direction [shock, state] of the worst loss at the measure's reach, by following the slope."""
         shocks = self.walk.shocks(self.number)
         steps, direction = np.eye(shocks, shocks + 1)[:, None], np.zeros((shocks, count))
         for step in (reach, 0.5, 0.5):
-            losses = np.add(*self._outcomes(state, reach * direction[..., None] + step * steps))
+            losses = np.add(*self._outcomes(state, reach * direction[..., None] + step * steps)[1:])
             direction = _unit(direction + 3 * _unit((losses[:, :-1] - losses[:, -1:]).T))
         return direction
 

@@ -20,6 +20,7 @@ from cocval.solvers.nested.charges import (
     INNER_BIAS,
     MARGIN,
     MARGIN_LEFT,
+    MOST_INNER_SHOCKS,
     RISKS,
     SD,
     VARIANCE,
@@ -28,6 +29,7 @@ from cocval.solvers.nested.charges import (
 from cocval.solvers.nested.paths import GUIDES, Chosen, Walk, choose_states
 from cocval.solvers.solution import Simulated, Solution, Task, any_of
 from cocval.solvers.threads import thread_pool
+from cocval.solvers.unfolding import Branches, Branching
 from cocval.views import GuidedView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 3000
@@ -35,7 +37,6 @@ _REPLICATIONS = 12
 """The least number. The margin still to come is fitted on these."""
 _PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 8, 256, 16_384
 """In each replication. The first review has most of the noise, and only one state, which so gets the most draws."""
-_MOST_INNER_SHOCKS = 5_000_000
 _ERRORS_IN_TOLERANCE = 2.5
 _WORK_LIMIT = 4e8
 """Shocks simulated, about half a minute's worth, beyond which only `outer` asks for more."""
@@ -50,8 +51,8 @@ def check(view: GuidedView, task: Task) -> None:
     walk = Walk(view, task)
     if (shocks := max(map(walk.shocks, range(walk.reviews)))) > MAX_SHOCKS_A_REVIEW:
         raise Unavailable(f"one review has {shocks:,} shocks, over its limit of {MAX_SHOCKS_A_REVIEW:,}")
-    if shocks * (task.simulation.inner or 0) > _MOST_INNER_SHOCKS:
-        raise Unavailable(f"memory allows this model {_MOST_INNER_SHOCKS // shocks:,} inner points", "solver", "inner")
+    if shocks * (task.simulation.inner or 0) > MOST_INNER_SHOCKS:
+        raise Unavailable(f"memory allows this model {MOST_INNER_SHOCKS // shocks:,} inner points", "solver", "inner")
 
 
 class _Replication(NamedTuple):
@@ -72,7 +73,7 @@ class _Run:
 
     @cached_property
     def first_draws(self) -> int:
-        return max(self.draws, min(_FIRST_DRAWS, 1 << (_MOST_INNER_SHOCKS // self.walk.shocks(0)).bit_length() - 1))
+        return max(self.draws, min(_FIRST_DRAWS, 1 << (MOST_INNER_SHOCKS // self.walk.shocks(0)).bit_length() - 1))
 
     @cached_property
     def work(self) -> int:
@@ -199,9 +200,16 @@ def solve(view: GuidedView, task: Task) -> Solution:
         approximation="it is simulated",
         total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
         parts=view.markov.parts,
+        unfolding=Branching(
+            np.vstack(list(run.walk.start.values())), run.walk.reviews, partial(_branch, run.walk, fits)
+        ),
         simulated=simulated,
         notices=_notices(simulated, biases, run.scale(replications), view, task),
     )
+
+
+def _branch(walk: Walk, fits: Array, review: int, states: Array, draws: int, random: np.random.Generator) -> Branches:
+    return Review(walk, review, fits[review + 1, MARGIN_LEFT]).branches(states, draws, random)
 
 
 def _notices(simulated: Simulated, biases: Array, scale: float, view: GuidedView, task: Task) -> list[Notice]:

@@ -8,6 +8,7 @@ from cocval.arrays import Array
 from cocval.exhibits import Exhibit
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule
+from cocval.solvers.paths.branching import Neighbours
 from cocval.solvers.paths.checks import Breaches, incomplete_state, sampling_error, too_few_paths
 from cocval.solvers.paths.recursion import Recursion
 from cocval.solvers.solution import Simulated, Solution, Task, by_review
@@ -44,6 +45,7 @@ def solve(view: PathsView, task: Task) -> Solution:
         default_option=default_option,
         approximation=_ASSUMED,
         total=(Sample(np.sort(totals - totals.mean()), np.full(view.paths, 1 / view.paths)), "simulated"),
+        unfolding=Neighbours(recursion).branching(),
         simulated=Simulated(standard_error, bias, best_estimate_error, effort={}),
         notices=[*too_few_paths(view.paths, recursion.tail), *incomplete_state(revisions), *breaches.notices()],
         exhibits=[Exhibit("sample", "The paths", facts=facts), breaches.exhibit()],

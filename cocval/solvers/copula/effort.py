@@ -1,0 +1,173 @@
+"""How much to simulate: raise whichever size keeps the portfolio's margin from its tolerance."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.copula import Copula
+from cocval.solvers.copula.recursion import PATHS, Recursion, Replication
+from cocval.solvers.copula.segments import Part
+from cocval.solvers.solution import Solution, Task
+from cocval.solvers.threads import thread_pool
+
+ERRORS_IN_TOLERANCE = 4
+"""The replications' standard error aims at a quarter of the tolerance."""
+_LEAST_REPLICATIONS = 12
+_LEAST_DRAWS, _FIRST_DRAWS, _MOST_DRAWS = 128, 1024, 16_384
+_FIRST_WORK, _WORK_LIMIT = 5e6, 4e8
+"""Revisions drawn: in one of the first replications, and in about a minute, beyond which only `outer` asks for more."""
+_MOST_CELLS = 4_000_000
+"""In one array, which bounds the memory."""
+_WHOLE_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
+_SEGMENTS_ERROR = 0.4
+"""Of the tolerance: what the segments' own simulations may add to the standard error."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """Independent replications, set right by the segments' own margins.
+
+    A ladder misses its segment's margin by a little, through chance and through what it loses. The portfolio's margin
+    is out by as much, times the part of that segment's margin that it keeps.
+    """
+
+    alone: Sequence[Solution]
+    draws: int
+    replications: Sequence[Replication]
+    totals: Array
+    """Each segment's total payment less its best estimate, indexed [segment, path]."""
+
+    def each(self, name: str) -> Array:
+        return np.array([getattr(replication, name) for replication in self.replications])
+
+    @cached_property
+    def mean(self) -> Replication:
+        return Replication(*(self.each(field.name).mean(axis=0) for field in fields(Replication)))
+
+    @cached_property
+    def own_margins(self) -> Array:
+        return np.array([own.charges.margin.sum() for own in self.alone])
+
+    @cached_property
+    def kept(self) -> Array:
+        """The part of each segment's own margin that is left in the portfolio."""
+        return np.asarray(np.nan_to_num(self.mean.shares / self.mean.own_margins).clip(-1, 1))
+
+    @cached_property
+    def corrections(self) -> Array:
+        """Indexed [replication, segment]."""
+        return np.asarray(self.kept * (self.own_margins - self.each("own_margins")))
+
+    @cached_property
+    def margins(self) -> Array:
+        return np.asarray(self.each("margin") + self.corrections.sum(axis=1))
+
+    @cached_property
+    def shares(self) -> Array:
+        """Indexed [replication, segment]."""
+        return adding_up(self.each("shares") + self.corrections, self.margins)
+
+    @cached_property
+    def own_errors(self) -> Array:
+        """What each segment's own simulation adds to the standard error, in quadrature."""
+        return np.abs(self.kept * [own.simulated.standard_error if own.simulated else 0 for own in self.alone])
+
+    @property
+    def standard_error(self) -> float:
+        return float(np.hypot(error_of(self.margins), np.linalg.norm(self.own_errors)))
+
+    @property
+    def scale(self) -> float:
+        """The size of the margin. Where segments all but cancel, it is no use to judge errors against what is left."""
+        return max(abs(float(self.margins.mean())), 0.01 * float(np.abs(self.own_margins).max()), 1e-300)
+
+    @property
+    def inner_bias(self) -> float:
+        """The size of it that stands out from its own noise."""
+        return max(abs(self.mean.inner_bias) - 2 * float(error_of(self.each("inner_bias"))), 0)
+
+
+def error_of(figures: Array) -> Array:
+    """The standard error of the mean along the first axis."""
+    return np.asarray(figures.std(axis=0, ddof=1) / len(figures) ** 0.5)
+
+
+def adding_up(parts: Array, total: Array | float) -> Array:
+    """The parts along the last axis, each moved in proportion to its size until they add up to the total."""
+    sizes = np.abs(parts).sum(axis=-1, keepdims=True)
+    portions = np.where(sizes > 0, np.abs(parts) / np.where(sizes > 0, sizes, 1), 1 / parts.shape[-1])
+    return np.asarray(parts + portions * np.asarray(total - parts.sum(axis=-1))[..., None])
+
+
+def run(parts: Sequence[Part], copula: Copula, task: Task) -> Run:
+    settings, simulated = task.simulation, max(sum(part.is_simulated for part in parts), 1)
+    # The segments' errors partly cancel, so each may have more. One that turns out to need less is solved again.
+    tolerance = min(settings.tolerance * max(simulated**0.5 / 1.5, 1), 0.5)
+    alone = [part.solve(tolerance, settings.effort / simulated) for part in parts]
+    with thread_pool(task.threads) as pool:
+        found = _replicated(Recursion.fitted(alone, copula, task), pool)
+    allowed = _SEGMENTS_ERROR * settings.tolerance * found.scale
+    errors = found.own_errors * [part.is_simulated for part in parts]
+    if np.linalg.norm(errors) > allowed and tolerance > settings.tolerance and not settings.outer:
+        largest = np.flatnonzero(errors > allowed / simulated**0.5).tolist()
+        for index in largest:
+            alone[index] = parts[index].solve(settings.tolerance, settings.effort / len(largest))
+    return replace(found, alone=alone)
+
+
+def _replicated(recursion: Recursion, pool: Executor) -> Run:
+    task, settings, segments = recursion.task, recursion.task.simulation, len(recursion.alone)
+    steps, limit = recursion.steps, _WORK_LIMIT * settings.effort
+    most_draws = settings.inner or _power_of_two(_MOST_CELLS / segments / PATHS, _MOST_DRAWS)
+    draws = settings.inner or _power_of_two(_FIRST_WORK / steps / PATHS, min(_FIRST_DRAWS, most_draws))
+    whole = min(_PERCENTILE_PATHS if task.wants_percentile else _WHOLE_PATHS, 4 * _MOST_CELLS / segments, 1e8 / steps)
+    current = _more(recursion, Run(recursion.alone, draws, [], np.empty(0)), _LEAST_REPLICATIONS, pool, int(whole))
+    while True:
+        count, affordable = len(current.replications), int(limit / recursion.work(current.draws))
+        wanted = _wanted(current, task, affordable)
+        # With one state, a larger lattice gains more than further replications of a small one.
+        is_slow = not recursion.branchings and not settings.outer and wanted > 2 * count
+        is_coarse = current.inner_bias > settings.tolerance * current.scale / 3
+        if (is_slow or is_coarse) and 4 * current.draws <= most_draws and affordable > 4 * _LEAST_REPLICATIONS:
+            fresh = replace(current, draws=4 * current.draws, replications=[])
+            current = _more(recursion, fresh, _LEAST_REPLICATIONS, pool)
+        elif wanted > count:
+            current = _more(recursion, current, wanted, pool)
+        else:
+            return current
+
+
+def _wanted(current: Run, task: Task, affordable: int) -> int:
+    """The number of replications, in stages."""
+    count, settings = len(current.replications), task.simulation
+    if settings.outer:
+        return math.ceil(settings.outer / PATHS)
+    # Replications need not outdo the segments' own errors.
+    allowed, wanted = max(settings.tolerance * current.scale, float(np.linalg.norm(current.own_errors))), count
+    # The shares aim at half of the tolerance, on a smaller budget.
+    for excess, most in (
+        (ERRORS_IN_TOLERANCE * float(error_of(current.margins)) / allowed, affordable),
+        (2 * float(error_of(current.shares).max()) / allowed, affordable // 4),
+    ):
+        wanted = max(wanted, math.ceil(min(1.2 * count * excess**2, 4 * count, most)) if excess > 1 else 0)
+    return wanted
+
+
+def _more(recursion: Recursion, current: Run, wanted: int, pool: Executor, whole_paths: int = 0) -> Run:
+    """The run with further replications, in their order whichever thread finishes first."""
+    replications, totals, each = list(current.replications), [], 2 * (whole_paths // wanted // 2)
+    numbers = range(len(replications), wanted)
+    for replication, own in pool.map(lambda number: recursion.replicate(current.draws, each, number), numbers):
+        replications.append(replication)
+        totals.append(own)
+        recursion.task.progress("Replicating the portfolio", len(replications), wanted)
+    return replace(current, replications=replications, totals=np.hstack(totals) if each else current.totals)
+
+
+def _power_of_two(most: float, cap: int) -> int:
+    return min(max(1 << int(math.log2(most)) if most > 1 else 1, _LEAST_DRAWS), cap)

@@ -1,0 +1,165 @@
+"""A segment as a ladder. Each review's rung turns the normal score of a rank into the revision with that rank.
+
+Where the law depends on the state, a rung has a few nodes. The outcomes of one rung are cut into slices by the margin
+that is left after them, and a state drawn from each slice is a node of the next. So every expectation over the states
+of one date is right on average, and what is lost is how a revision bears on later risk other than through that margin.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, remaining
+from cocval.laws import special
+from cocval.laws.distribution import Distribution
+from cocval.rules.rule import Rule
+from cocval.solvers.solution import Solution
+from cocval.solvers.unfolding import Branches, Branching, Independent
+
+NODES = 32
+_REACH = 6.0
+"""Of a table, in standard deviations: a chance of one in a billion."""
+
+
+class Outcomes(NamedTuple):
+    """Each broadcasts to the shape of the scores. Amounts are present values."""
+
+    revisions: Array
+    margins: Array
+    """The segment's own margin after the review."""
+    nodes: Indices
+    """Of the next rung."""
+
+
+class Rung(Protocol):
+    @property
+    def margins(self) -> Array:
+        """The segment's own margin at each node."""
+
+    @property
+    def variances(self) -> Array:
+        """Of the revision, at each node."""
+
+    @property
+    def own_part(self) -> float:
+        """These add up over the rungs to the segment's own margin, as this ladder has it."""
+
+    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+        """From a node for each path, and scores [path, draw]."""
+
+
+@dataclass(frozen=True)
+class _Exact:
+    """One node, with a known law."""
+
+    law: Distribution
+    weight: float
+    margins: Array
+    variances: Array
+    own_part: float
+
+    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+        innovations = self.law.from_normal(scores if self.weight > 0 else -scores)
+        revisions = self.weight * (innovations - self.law.expectation())
+        return Outcomes(revisions, self.margins - self.own_part, np.zeros(1, np.intp))
+
+
+@dataclass(frozen=True)
+class _Tabled:
+    table: Outcomes
+    """Indexed [node, cell], for cells of equal width in the score."""
+    margins: Array
+    variances: Array
+    own_part: float
+
+    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+        revisions, margins, following = self.table
+        cells = revisions.shape[1]
+        index = ((scores + _REACH) * (cells / 2 / _REACH)).clip(0, cells - 1).astype(np.intp)
+        index += cells * nodes[:, None]
+        return Outcomes(revisions.take(index), margins.take(index), following.take(index))
+
+
+def ladder(alone: Solution, rules: Sequence[Rule], draws: int, random: np.random.Generator) -> Iterator[Rung]:
+    """The rungs are made as they are needed, from `draws` outcomes at each node."""
+    unfolding = alone.unfolding
+    assert unfolding is not None
+    if isinstance(unfolding, Independent):
+        return _exact_rungs(unfolding, alone)
+    return _tabled_rungs(unfolding, rules, draws, random)
+
+
+def _exact_rungs(unfolding: Independent, alone: Solution) -> Iterator[Rung]:
+    parts = alone.charges.margin
+    columns = (unfolding.laws, unfolding.weights, remaining(parts)[:, None], alone.revision_sds[:, None] ** 2, parts)
+    return (_Exact(*row) for row in zip(*columns, strict=True))
+
+
+def _tabled_rungs(
+    unfolding: Branching, rules: Sequence[Rule], draws: int, random: np.random.Generator
+) -> Iterator[Rung]:
+    states, margins, real, tilted = unfolding.start, np.zeros(1), np.ones(1), np.ones(1)
+    for review, rule in enumerate(rules[: unfolding.reviews]):
+        # The first rung has one node, which can therefore have the draws of many.
+        size = draws if review else min(draws * NODES, max(draws, 1 << 15))
+        branches = unfolding.branch(review, states, size, random)
+        weights = branches.weights
+        revisions = branches.best_estimates - _expect(branches.best_estimates, weights)[:, None]
+        values, sensitivity = _assessed(rule, revisions + branches.margins, branches)
+        own_part = float(tilted @ (values - margins))
+        chances, stresses = (real[:, None] * weights).ravel(), (tilted[:, None] * sensitivity).ravel()
+        slices, drawn = _slices(branches.margins.ravel(), chances, stresses, random)
+        picks = _by_score(revisions, weights, 2 * size, random)
+        table = Outcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
+        yield _Tabled(table, margins, _expect(revisions**2, weights), own_part)
+        parents, draw = np.divmod(drawn, weights.shape[1])
+        states, margins = branches.states[:, parents, draw], branches.margins[parents, draw]
+        real, tilted = (np.asarray(np.bincount(slices, own), dtype=float) for own in (chances, stresses))
+
+
+def _expect(amounts: Array, weights: Array) -> Array:
+    return np.asarray(np.einsum("pn,pn->p", amounts, weights))
+
+
+def _assessed(rule: Rule, losses: Array, branches: Branches) -> tuple[Array, Array]:
+    """The rule's value at each node, and its derivative in each loss."""
+    order = flat_order(losses)
+    loss, sensitivity = branches.law(losses.take(order), branches.weights.take(order)), np.empty(losses.shape)
+    assets, charge = rule.assess(loss)
+    sensitivity.put(order, rule.sensitivity(loss, assets))
+    return assets - charge.capital, sensitivity
+
+
+def flat_order(amounts: Array) -> Indices:
+    """Each row in ascending order, as places in the flattened array."""
+    return np.asarray(np.argsort(amounts, axis=1) + amounts.shape[1] * np.arange(len(amounts))[:, None])
+
+
+def importance(margins: Array, chances: Array, stresses: Array) -> Array:
+    """How much outcomes matter: by their chance, their weight in the value, and the margin that is left after them."""
+    odds, stakes = chances + np.abs(stresses), np.abs(margins)
+    return np.asarray(odds * (stakes + (np.vdot(odds, stakes) / odds.sum() or 1)))
+
+
+def _slices(margins: Array, chances: Array, stresses: Array, random: np.random.Generator) -> tuple[Indices, Indices]:
+    """The slice of each outcome, and an outcome drawn from each slice by its chance."""
+    order = np.argsort(margins)
+    # The root spends more slices on the tails, where the margin varies most within one.
+    odds = np.sqrt(importance(margins, chances, stresses)[order])
+    before = np.cumsum(odds) - odds
+    starts = np.unique(np.searchsorted(before, np.arange(NODES) * (odds.sum() / NODES)).clip(max=len(order) - 1))
+    ends, slices = np.append(starts[1:], len(order)), np.empty(len(order), np.intp)
+    slices[order] = np.repeat(np.arange(len(starts)), ends - starts)
+    summed = np.append(0, np.cumsum(chances[order]))
+    levels = summed[starts] + random.random(len(starts)) * (summed[ends] - summed[starts])
+    return slices, order[np.clip(np.searchsorted(summed, levels) - 1, starts, ends - 1)]
+
+
+def _by_score(revisions: Array, weights: Array, cells: int, random: np.random.Generator) -> Indices:
+    """The outcome [node, cell] whose rank has a score in each cell, as a place in the flattened arrays."""
+    order = flat_order(revisions)
+    levels = special.ndtr((np.arange(cells) + random.random()) * (2 * _REACH / cells) - _REACH)
+    summed = np.cumsum(weights.take(order[:, :-1]), axis=1)
+    return np.array([row[np.searchsorted(own, levels)] for row, own in zip(order, summed, strict=True)])

@@ -1,0 +1,257 @@
+"""The portfolio's solution, with its segments' shares and what should be said about its accuracy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.exhibits import Exhibit
+from cocval.laws.copula import LARGEST_SCORE, Copula
+from cocval.laws.normal import normal_density
+from cocval.laws.points import Points
+from cocval.models.model import JointView
+from cocval.problems import Notice
+from cocval.rules.rule import Charge
+from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, Run, adding_up, error_of, run
+from cocval.solvers.copula.recursion import PATHS
+from cocval.solvers.copula.review import Sum
+from cocval.solvers.copula.segments import Part, parts_of
+from cocval.solvers.solution import Shares, Simulated, Solution, Task, any_of
+from cocval.solvers.unfolding import Independent
+from cocval.views import SegmentsView, Unavailable
+
+_MOST_INNER_CELLS = 500_000
+_LADDER_SLACK = 10
+"""In tolerances: how far the ladders may miss the segments' own margins before setting that right is in doubt."""
+
+
+def check(view: JointView, task: Task) -> None:
+    task.require_fixed_rate()
+    if task.timeline.ahead:
+        raise Unavailable("it learns each revision in its own year", "filtration", "ahead")
+    if len(view.segments) * (task.simulation.inner or 0) > _MOST_INNER_CELLS:
+        most = _MOST_INNER_CELLS // len(view.segments)
+        raise Unavailable(f"memory allows this portfolio {most:,} inner points", "solver", "inner")
+    parts = parts_of(view, task)
+    if task.simulation.basis is not None and all(part.solver != "lsm" for part in parts):
+        raise Unavailable("no segment is regressed on a basis", "solver", "basis")
+    if task.timeline.continuous and sum(part.solver != "gaussian" for part in parts) > 1:
+        raise Unavailable("in continuous time it takes one compound segment", "filtration", "reviews_per_year")
+
+
+def is_needless(view: JointView, task: Task) -> bool:
+    """Normal revisions under the Gaussian copula have a normal sum."""
+    is_gaussian = view.copula.df is None or len(view.segments) == 1
+    return is_gaussian and all(part.solver == "gaussian" for part in parts_of(view, task))
+
+
+def solve(view: JointView, task: Task) -> Solution:
+    parts = parts_of(view, task)
+    if len(parts) == 1 or task.timeline.continuous:
+        return _added(parts, view.copula, task)
+    with np.errstate(all="ignore"):
+        found = run(parts, view.copula, task)
+    mean, alone, margin = found.mean, found.alone, float(found.margins.mean())
+    charges = Charge(*mean.charges)
+    # The run-off is noisier than the margin, whose errors cancel; it is moved to add up to the margin.
+    terms = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
+    cost, relief, aversion = adding_up(terms.ravel(), margin).reshape(terms.shape)
+    capital = charges.capital * np.divide(cost, terms[0], out=np.ones(len(cost)), where=terms[0] != 0)
+    own_sds = _own_sds(alone, task)
+    sds = np.where(np.isinf(own_sds).any(axis=0), np.inf, mean.sds)
+    defaults = charges.default_probability * own_sds.any(axis=0)
+    totals = np.sort(found.totals.sum(axis=0))
+    risk_shares = np.moveaxis(adding_up(np.moveaxis(mean.risk_shares, 0, -1), mean.risks), -1, 0)
+    return Solution(
+        payments=_payments(parts, alone, task).sum(axis=0),
+        charges=Charge(capital, cost, np.abs(relief), aversion, defaults),
+        revision_sds=sds,
+        revision_risks=mean.risks,
+        total_sd=float(np.sqrt(mean.variances.sum())) if np.isfinite(sds).all() else np.inf,
+        default_probability=any_of(defaults),
+        default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
+        approximation="; ".join(["it is simulated", *_approximations(parts, alone)]),
+        total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
+        segments=_moments(parts, alone, mean.covariances, task),
+        shares=Shares(
+            alone,
+            found.shares.mean(axis=0),
+            _own_risks(alone, task),
+            risk_shares,
+            partial(_percentile_shares, alone, found.totals),
+        ),
+        simulated=_summary(parts, found),
+        notices=[*_own_notices(parts, alone), *_accuracy_notices(parts, found, task)],
+        exhibits=_own_exhibits(parts, alone),
+    )
+
+
+def _added(parts: Sequence[Part], copula: Copula, task: Task) -> Solution:
+    """Where the segments' own margins add up: for a single one, and for diffusions beside claims in continuous time.
+
+    A diffusion's part of a step's loss vanishes with the step, so it adds only its expectation (Engsner's thesis).
+    """
+    alone = [part.solve(task.simulation.tolerance, task.simulation.effort) for part in parts]
+    charges, risks = np.array([_padded(np.array(own.charges), task) for own in alone]), _own_risks(alone, task)
+    # Only the diffusions move together: a claim meets too small a step of theirs.
+    sds, normal = _own_sds(alone, task), np.flatnonzero([part.solver == "gaussian" for part in parts])
+    covariances = sds**2
+    covariances[normal] = copula.among(normal).covariances(sds[normal])
+    whole = replace(
+        alone[0],
+        payments=_payments(parts, alone, task).sum(axis=0),
+        segments=_moments(parts, alone, np.where(np.isinf(sds), 1, covariances), task),
+        shares=Shares(alone, np.array([own.charges.margin.sum() for own in alone]), risks, risks, None),
+        parts=None,
+        given_capital=None,
+        notices=_own_notices(parts, alone),
+        exhibits=_own_exhibits(parts, alone),
+    )
+    if len(parts) == 1:
+        return whole
+    defaults = charges[:, -1].max(axis=0)
+    return replace(
+        whole,
+        charges=Charge(*charges.sum(axis=0))._replace(default_probability=defaults),
+        revision_sds=np.sqrt(covariances.sum(axis=0)),
+        revision_risks=risks.sum(axis=0),
+        total_sd=float(np.sqrt(covariances.sum())),
+        default_probability=any_of(defaults),
+        default_option=sum(own.default_option or 0 for own in alone),
+        total=None,
+    )
+
+
+def _moments(parts: Sequence[Part], alone: Sequence[Solution], covariances: Array, task: Task) -> SegmentsView:
+    variances = _own_sds(alone, task) ** 2
+    for row, own in zip(variances, alone, strict=True):
+        # An expected sd's square falls short of the expected variance.
+        row *= own.total_sd**2 / row.sum() if 0 < row.sum() < np.inf else 1
+    names = [part.segment.name for part in parts]
+    own_parts = {name: own.parts for name, own in zip(names, alone, strict=True) if own.parts}
+    return SegmentsView(names, _payments(parts, alone, task), variances, covariances, own_parts)
+
+
+def _payments(parts: Sequence[Part], alone: Sequence[Solution], task: Task) -> Array:
+    pairs = zip(parts, alone, strict=True)
+    return np.array([_padded(part.task.timeline.sum_paid(own.payments), task) for part, own in pairs])
+
+
+def _own_sds(alone: Sequence[Solution], task: Task) -> Array:
+    return np.array([_padded(own.revision_sds, task) for own in alone])
+
+
+def _own_risks(alone: Sequence[Solution], task: Task) -> Array:
+    return np.array([_padded(own.revision_risks.reshape(-1, len(own.revision_sds)), task) for own in alone])
+
+
+def _padded(by_review: Array, task: Task) -> Array:
+    """A segment's figures, with zeros along the last axis for the reviews after its end."""
+    return np.pad(by_review, [(0, 0)] * (by_review.ndim - 1) + [(0, task.timeline.reviews - by_review.shape[-1])])
+
+
+def _percentile_shares(alone: Sequence[Solution], totals: Array, level: float) -> tuple[Array, Array]:
+    """A segment's share is its expected total, given that the portfolio's is at the percentile."""
+    order, weights = np.argsort(totals.sum(axis=0)), np.full(totals.shape[1], 1 / totals.shape[1])
+    whole = Points(totals.sum(axis=0)[order], weights)
+    # The points are evenly weighted, so a window about a high percentile must be cut from the tail alone.
+    tail = min(int(10 * (1 - level) * len(order)) + 4, len(order))
+    window = Sum(whole.values[None, -tail:], np.full((1, tail), 1 / tail))
+    (near,) = window.quantile_weights(1 - (1 - level) * len(order) / tail)
+    laws = (
+        own.total[0] if own.total and own.total[1] == "exact" else Points(np.sort(row), weights)
+        for own, row in zip(alone, totals, strict=True)
+    )
+    shares = adding_up(totals[:, order[-tail:]] @ near, whole.quantile(level))
+    return np.array([law.quantile(level) for law in laws]), shares
+
+
+def _approximations(parts: Sequence[Part], alone: Sequence[Solution]) -> Iterator[str]:
+    names: dict[str, list[str]] = {}
+    for part, own in zip(parts, alone, strict=True):
+        if assumed := (own.approximation or "").removeprefix("it is simulated").removeprefix("; "):
+            names.setdefault(assumed, []).append(part.segment.name)
+    return (f"in {', '.join(own)}, {assumed}" for assumed, own in names.items())
+
+
+def _summary(parts: Sequence[Part], found: Run) -> Simulated:
+    own = [solution.simulated or Simulated(0, 0, 0, {}) for solution in found.alone]
+    mean, share_errors = found.mean, np.hypot(error_of(found.shares), found.own_errors)
+    return Simulated(
+        standard_error=found.standard_error,
+        estimated_bias=float(mean.inner_bias + mean.regression_bias + found.kept @ [o.estimated_bias for o in own]),
+        best_estimate_error=float(np.linalg.norm([o.best_estimate_error for o in own])),
+        effort={
+            "replications": len(found.replications),
+            "outer": PATHS * len(found.replications),
+            "inner": found.draws,
+            "regression_bias": float(mean.regression_bias),
+            "inner_bias": float(mean.inner_bias),
+            "ladder_correction": float(found.corrections.sum(axis=1).mean()),
+            "segments": [
+                {
+                    "name": part.segment.name,
+                    "solver": part.solver,
+                    "standalone_standard_error": simulated.standard_error,
+                    "share_standard_error": float(error),
+                }
+                for part, simulated, error in zip(parts, own, share_errors, strict=True)
+            ],
+        },
+    )
+
+
+def _own_exhibits(parts: Sequence[Part], alone: Sequence[Solution]) -> list[Exhibit]:
+    pairs = zip(parts, alone, strict=True)
+    return [replace(exhibit, segment=part.segment.name) for part, own in pairs for exhibit in own.exhibits]
+
+
+def _own_notices(parts: Sequence[Part], alone: Sequence[Solution]) -> list[Notice]:
+    return [
+        replace(notice, message=f"{part.segment.name}: {notice.message}")
+        for part, own in zip(parts, alone, strict=True)
+        for notice in own.notices
+    ]
+
+
+def _accuracy_notices(parts: Sequence[Part], found: Run, task: Task) -> Iterator[Notice]:
+    """What keeps the margin from its tolerance, each with the setting to change."""
+    allowed = task.simulation.tolerance * found.scale
+
+    def share(amount: float) -> str:
+        return f"{amount / found.scale:.2%} of the margin, against a tolerance of {task.simulation.tolerance:.2%}"
+
+    # More paths would do nothing for the error of those that a segment was given.
+    drawn = found.own_errors[[part.is_simulated for part in parts]]
+    if 2 * (error := float(np.hypot(error_of(found.margins), np.linalg.norm(drawn)))) > allowed:
+        paths = PATHS * len(found.replications) * (ERRORS_IN_TOLERANCE * error / allowed) ** 2
+        message = f"The portfolio's standard error is {share(error)}. Set solver.outer to about {paths:.2g}."
+        yield Notice("simulation_error", message)
+    if found.inner_bias > allowed:
+        message = f"The estimated bias is up to {share(found.inner_bias)}. Set solver.inner above {found.draws:,}."
+        yield Notice("simulation_bias", message)
+    missed = np.abs(found.corrections.mean(axis=0)) - 3 * np.hypot(error_of(found.corrections), found.own_errors)
+    if max(missed.max(), _LADDER_SLACK * abs(found.mean.regression_bias)) > _LADDER_SLACK * allowed:
+        message = (
+            f"The portfolio's simulation follows the states of its segments, such as "
+            f"{parts[int(np.argmax(missed))].segment.name}, only roughly. Its margin and the shares may be further out "
+            "than their errors say. Raise solver.inner, and compare."
+        )
+        yield Notice("simulation_check", message)
+    for part, own in zip(parts, found.alone, strict=True):
+        if isinstance(own.unfolding, Independent) and (unseen := _unseen_mean(own.unfolding)) > allowed:
+            message = f"{part.segment.name}: Losses too rare to simulate are left out. They come to {share(unseen)}."
+            yield Notice("rare_event", message)
+
+
+def _unseen_mean(unfolding: Independent) -> float:
+    """What very heavy tails expect to pay beyond the largest score."""
+    scores = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 65_537)
+    weights = normal_density(scores) / normal_density(scores).sum()
+    heavy = [
+        (law, weight) for law, weight in zip(unfolding.laws, unfolding.weights, strict=True) if not law.has_variance()
+    ]
+    gaps = {law: abs(law.expectation() - law.from_normal(scores) @ weights) for law in dict(heavy)}
+    return float(sum(abs(weight) * gaps[law] for law, weight in heavy))

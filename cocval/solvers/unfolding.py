@@ -1,0 +1,50 @@
+"""How a solved model's risk unfolds from review to review. This is all that a copula needs of a segment."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.laws.distribution import Distribution
+from cocval.laws.points import Points, Sample
+
+
+@dataclass(frozen=True)
+class Independent:
+    """Whatever the state, review t revises the best estimate by weights[t] * (Z_t - E[Z_t]), at present value."""
+
+    laws: Sequence[Distribution]
+    weights: Array
+
+
+class Branches(NamedTuple):
+    """Where some states may lead by the next review. Arrays end in [state, draw], and amounts are present values."""
+
+    states: Array
+    """Indexed [variable, state, draw]."""
+    best_estimates: Array
+    """The payments until then, plus the best estimate after them, up to a constant for each state."""
+    margins: Array
+    """The model's own margin after that review."""
+    weights: Array
+    """They sum to 1 for each state."""
+    law: type[Points] = Sample
+    """`Points` where the draws are all the outcomes that there are."""
+
+
+@dataclass(frozen=True)
+class Branching:
+    """The law of a revision depends on the state."""
+
+    start: Array
+    """Indexed [variable, 1]."""
+    reviews: int
+    branch: Callable[[int, Array, int, np.random.Generator], Branches]
+    """(review, states [variable, state], about how many draws, as a power of two, random numbers)."""
+    draws: int = 0
+    """How many the model's own solution needed at each state."""
+
+
+Unfolding: TypeAlias = Independent | Branching
