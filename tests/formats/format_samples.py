@@ -35,6 +35,14 @@ PLAIN: dict[str, Any] = {
     ],
 }
 _BROWNIAN = {"model": {"type": "brownian", "horizon": 2.5, "drift": 10, "volatility": 4}, "regimes": ["solvency2"]}
+BY_YEAR = {
+    "type": "mixed",
+    "parts": [
+        {"level": [0.995, 0.9, 0.99, 0.95, 0.9, 0.9], "weight": 0.5},
+        {"type": "spectral", "weights": [1, 2, 6], "weight": 0.25},
+        {"type": "spectral", "levels": [0.9, 0.99], "weights": [1, 1], "weight": 0.25},
+    ],
+}
 LIVE: dict[str, dict[str, Any]] = {
     "var": PLAIN,
     "es": PLAIN | {"risk_measure": {"type": "es", "level": 0.99}, "filtration": {"ahead": 1}},
@@ -48,6 +56,7 @@ LIVE: dict[str, dict[str, Any]] = {
         "regimes": ["solvency2_2027", "sst"],
     },
     "free": _BROWNIAN | {"filtration": {"times": [1]}, "cost_of_capital": {"rate": 0}},
+    "by_year": PLAIN | {"risk_measure": BY_YEAR, "regimes": [{"name": "ours", "rate": 0.05, "risk_measure": BY_YEAR}]},
 }
 """Models whose w has a formula."""
 CONSTANT: dict[str, dict[str, Any]] = {

@@ -8,6 +8,7 @@ from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check, Part
 from cocval.reports.workbook.sheet import Book, Sheet
 from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_tail, total
+from cocval.timeline import SAME_TIME
 
 NAME = "Gaussian"
 _MOST_FORMULAS = 10_000
@@ -65,7 +66,7 @@ def _obstacle(inputs: Mapping[str, Any], reviews: int) -> str | None:
     if cost.get("price_of_risk") is not None:
         return "capital is valued under a pricing measure"
     if not live.has_formula(inputs["risk_measure"]):
-        return "the risk measure changes by year, or has no spreadsheet formula"
+        return "the risk measure has no spreadsheet formula"
     if cost["utility"]["type"] != "expectation":
         return f"the investor has a {cost['utility']['type']} utility"
     if inputs["filtration"].get("reviews_per_year") == "continuous":
@@ -89,7 +90,8 @@ def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any]) -> Term:
     years = sheet.cell(1, period["length"], "General")
     yearly = sheet.cell(2, rule.rate or period["rate"], RATE)
     rate = sheet.cell(3, (ONE + yearly) ** years - ONE, RATE)
-    cells = [sheet.cell(4 + place, part.required_assets(years), FACTOR) for place, part in enumerate(rule.parts)]
+    year = int(period["time"] + SAME_TIME)
+    cells = [sheet.cell(4 + place, part.required_assets(year, years), FACTOR) for place, part in enumerate(rule.parts)]
     if len(cells) > 1:
         cells.append(sheet.cell(4 + len(cells), live.mixture(rule.parts, cells), FACTOR))
     r = cells[-1]

@@ -1,14 +1,15 @@
 """What the sheets of live formulas share."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from operator import add
 from typing import Any
 
 from cocval.reports.report import Amounts
 from cocval.reports.workbook.sheet import Sheet, number_format
-from cocval.reports.workbook.terms import ONE, Term, normal_density, normal_quantile
+from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_quantile
 
 RATE, FACTOR, DIFFERENCE = "0.00##%", "0.000000", "0.00E+00"
 KEY = "Blue cells are constants, which you may change. Black cells are formulas."
@@ -46,18 +47,34 @@ class Part:
     """A risk measure, or one part of a mixture, with its parameters in cells."""
 
     kind: str
-    parameter: Term
+    parameters: Sequence[Term]
+    """One for all years or one for each; for a spectral measure, the level of each band."""
     weight: Term | None
+    band_weights: Sequence[Term] = ()
 
-    def required_assets(self, years: Term | None = None) -> Term:
-        """For a standard normal loss. Over a step of d years a level p becomes p^d."""
+    @property
+    def is_by_year(self) -> bool:
+        return len(self.parameters) > 1 and not self.band_weights
+
+    def required_assets(self, year: int, years: Term | None = None) -> Term:
+        """For a standard normal loss in a year, from 0. Over a step of d years a level p becomes p^d."""
+        own = [self.parameters[year]] if self.is_by_year else self.parameters
         if self.kind == "sd":
-            return self.parameter
-        level = self.parameter if years is None else self.parameter**years
-        return normal_quantile(level) if self.kind == "var" else normal_density(normal_quantile(level)) / (ONE - level)
+            return own[0]
+        levels = [level if years is None else level**years for level in own]
+        if self.kind == "var":
+            return normal_quantile(levels[0])
+        # The integral of the normal quantile from a level up is the density there.
+        above = [_density_at(level) for level in levels]
+        if self.kind == "es":
+            return above[0] / (ONE - levels[0])
+        edges = zip(pairwise([*above, ZERO]), pairwise([*levels, ONE]), strict=True)
+        return _average(self.band_weights, [(more - less) / (high - low) for (more, less), (low, high) in edges])
 
 
-PART_NAMES = {"var": "VaR", "es": "ES", "sd": "Sd"}
+PART_NAMES = {"var": "VaR", "es": "ES", "sd": "Sd", "spectral": "Spectral"}
+_MOST_BANDS = 20
+"""A spreadsheet's formula has room for no more."""
 
 
 def part_sections(measure: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
@@ -65,26 +82,42 @@ def part_sections(measure: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
 
 
 def has_formula(measure: Mapping[str, Any]) -> bool:
-    """Whether one formula serves for all years."""
     sections = part_sections(measure)
-    is_listed = any(isinstance(given, list) for section in sections for given in section.values())
-    return not is_listed and all(section["type"] in PART_NAMES for section in sections)
+    return all(section["type"] in PART_NAMES and len(section.get("weights", ())) <= _MOST_BANDS for section in sections)
 
 
 def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[Part]:
     """Writes the parameters of a `risk_measure` section."""
+
+    def cells(name: str, given: float | Sequence[float], shown: str, of_each: str) -> list[Term]:
+        if not isinstance(given, Sequence):
+            return [sheet.labelled(name, given, shown)]
+        return [sheet.labelled(f"{name}, {of_each} {number}", own, shown) for number, own in enumerate(given, 1)]
+
     parts = []
     for number, section in enumerate(part_sections(measure), 1):
-        kind, mixed = section["type"], "weight" in section
+        kind, mixed, bands = section["type"], "weight" in section, section.get("weights", [])
         key, shown = ("multiple", "General") if kind == "sd" else ("level", "0.00####%")
         prefix = f"Part {number}: " * mixed
-        parameter = sheet.labelled(f"{prefix}{PART_NAMES[kind]} {key}", section[key], shown)
+        given = section.get("levels", [band / len(bands) for band in range(len(bands))]) or section[key]
+        parameters = cells(f"{prefix}{PART_NAMES[kind]} {key}", given, shown, "band" if bands else "year")
+        band_weights = cells(f"{prefix}{PART_NAMES[kind]} weight", bands, "General", "band")
         weight = sheet.labelled(f"{prefix}weight", section["weight"], "General") if mixed else None
-        parts.append(Part(kind, parameter, weight))
+        parts.append(Part(kind, parameters, weight, band_weights))
     return parts
 
 
 def mixture(parts: Sequence[Part], assets: Sequence[Term]) -> Term:
     """The weighted average of the parts' required assets. Typed weights may miss 1 by rounding."""
-    weights = [part.weight or ONE for part in parts]
-    return reduce(add, (weight * each for weight, each in zip(weights, assets, strict=True))) / reduce(add, weights)
+    return _average([part.weight or ONE for part in parts], assets)
+
+
+def _average(weights: Sequence[Term], terms: Sequence[Term]) -> Term:
+    return reduce(add, (weight * each for weight, each in zip(weights, terms, strict=True))) / reduce(add, weights)
+
+
+def _density_at(level: Term) -> Term:
+    if level.value:
+        return normal_density(normal_quantile(level))
+    # The level 0 has no quantile, but the user may type another.
+    return if_zero(level, ZERO, Term(normal_density(normal_quantile(replace(level, value=0.5))).text, 0.0))

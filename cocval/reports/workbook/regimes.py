@@ -55,12 +55,15 @@ def _cost_of_capital(
     sheet.line(f"Source of the parameters: {regime['source']}.", "note")
     sheet.down()
     rate, taper, floor = (sheet.labelled(key.capitalize(), regime[key], RATE) for key in ("rate", "taper", "floor"))
-    r = _multiple(sheet, measure) if measure else None
+    multiples = _multiples(sheet, measure, len(terms)) if measure else []
     sheet.down()
-    sheet.headings(["Year t", "Weight", *["Revision sd"] * bool(r), "SCR, in money of t", "Discount d(t + 1)", "Cost"])
-    column, opening_factor, costs = 2 + bool(r), ONE, []
+    sheet.headings(
+        ["Year t", "Weight", *["Revision sd"] * bool(measure), "SCR, in money of t", "Discount d(t + 1)", "Cost"]
+    )
+    column, opening_factor, costs = 2 + bool(measure), ONE, []
     for index, term in enumerate(terms):
         year = sheet.cell(0, term["time"], "0")
+        r = multiples[index] if measure else None
         # Excel refuses 0^0.
         weight = sheet.cell(1, larger(if_zero(year, ONE, taper**year), floor), FACTOR)
         scr = sheet.cell(column, r * sheet.cell(2, sds[index], amount) / opening_factor if r else term["scr"], amount)
@@ -70,12 +73,20 @@ def _cost_of_capital(
     return live.close(sheet, regime["name"], total(costs), reported, amount)
 
 
-def _multiple(sheet: Sheet, measure: Mapping[str, Any]) -> Term:
+def _multiples(sheet: Sheet, measure: Mapping[str, Any], years: int) -> list[Term]:
+    """The cell with each year's r."""
     parts = live.measure_cells(sheet, measure)
-    if len(parts) == 1:
-        return sheet.labelled("r", parts[0].required_assets(), FACTOR)
-    each = [sheet.labelled(f"Part {n}: r", part.required_assets(), FACTOR) for n, part in enumerate(parts, 1)]
-    return sheet.labelled("r", live.mixture(parts, each), FACTOR)
+
+    def multiple(year: int, name: str) -> Term:
+        each = [part.required_assets(year) for part in parts]
+        if len(parts) == 1:
+            return sheet.labelled(name, each[0], FACTOR)
+        cells = [sheet.labelled(f"Part {number}: {name}", own, FACTOR) for number, own in enumerate(each, 1)]
+        return sheet.labelled(name, live.mixture(parts, cells), FACTOR)
+
+    if any(part.is_by_year for part in parts):
+        return [multiple(year, f"r, year {year + 1}") for year in range(years)]
+    return [multiple(0, "r")] * years
 
 
 def _percentile(book: Book, regime: Mapping[str, Any], sds: Sequence[Term]) -> Check:
