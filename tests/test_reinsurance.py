@@ -70,6 +70,11 @@ def test_a_triangles_recoveries_are_those_of_its_normal_total(tmp_path):
     assert skewed.gross_best_estimate == pytest.approx(gross.best_estimate) and skewed.margin < gross.margin / 2
 
 
+def test_a_cover_of_everything_leaves_nothing_and_no_warning():
+    result = valued(GAUSSIAN | {"reinsurance": [treaty(0)]}, **ROUGH)
+    assert (result.value, result.ceded_best_estimate) == pytest.approx((0, 215), abs=1e-9) and not result.warnings
+
+
 def test_premiums_do_not_count_towards_a_stop_loss():
     model = life(500, 1, age=70, death_benefit=10, premium=0.2)
     gross, net = valued(model), valued(model | {"reinsurance": [treaty(100, 50)]}, **ROUGH)

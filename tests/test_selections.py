@@ -66,7 +66,7 @@ def test_yearly_origins_with_quarterly_development(tmp_path):
 
 def test_each_method(model, tmp_path):
     tail, incurred = {"factors": [1.02, 1.01]}, {"method": "incurred", "column": "incurred", "tail": {"factor": 1.01}}
-    (given := tmp_path / "given.csv").write_text("Year;Ultimate\n2003;9.000,5\nTotal;9.000,5\n")
+    (given := tmp_path / "given.csv").write_text("Year;Ultimate\n2.003;9.000,5\nTotal;9.000,5\n")
     methods = [
         incurred,
         {"method": "cape_cod", "origins": [2005, 2006]},

@@ -126,9 +126,11 @@ class Selection:
 
     def with_earned(self, part: float) -> "Selection":
         """With that part of the youngest origin's ultimate, to which all that it has paid belongs."""
+        if part == 1:
+            return self
         youngest = len(self.triangle.origins) - 1
         own = (self.methods[youngest], part * float(self.ultimates[youngest]))
-        return replace(self, chosen={**self.chosen, youngest: own}, earned=part) if part < 1 else self
+        return replace(self, chosen={**self.chosen, youngest: own}, earned=part)
 
     def by_period(self, cells: Array) -> Array:
         """Figures by origin and column, as figures by origin and the period in which the column is left."""
