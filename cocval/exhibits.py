@@ -1,8 +1,10 @@
 """What a model shows of its workings, so that a user can reconcile it with its source. Every report renders these."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
+
+from cocval.arrays import Array, Mask
 
 
 class Column(NamedTuple):
@@ -12,6 +14,34 @@ class Column(NamedTuple):
     unit: Literal["text", "amount", "factor", "percentage", "number", "count"]
     """Decides the rounding. The amounts of one exhibit are rounded alike, to suit the smallest of its totals."""
     values: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """How a triangle's payments follow from its cells, so that a workbook can work them out again.
+
+    Origins are oldest first. A last one may be cover still to be given, which has no cells and the age -1.
+    """
+
+    origins: Sequence[str]
+    developments: Sequence[str]
+    cumulative: Array
+    """By origin and development, with NaN where nothing is known."""
+    used: Mask
+    """The link ratios that the factors average."""
+    factors: Array
+    """By the development from which they lead, with the tail's last."""
+    chosen_factors: Collection[int]
+    """Those within the triangle that are not averages."""
+    ages: Sequence[int]
+    """The development of each origin's latest amount."""
+    methods: Sequence[str]
+    chosen_ultimates: Mapping[int, float]
+    """Of the origins that are not left to the chain ladder."""
+    scales: Array
+    """What each origin's reserve is multiplied by."""
+    payments: Array
+    """The model's own, by origin and future period."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +58,8 @@ class Exhibit:
     by_column: bool = False
     """Whether `details` has each column as a list under its own key, in place of a list of rows."""
     segment: str | None = None
+    projection: Projection | None = field(default=None, compare=False)
+    """The workings behind the table. They are in no JSON."""
 
     def rows(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]

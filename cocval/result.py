@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Literal
 
+from cocval.economy.worth import CashFlow
 from cocval.exhibits import Exhibit
 from cocval.problems import Notice
 from cocval.version import __version__
@@ -269,10 +270,14 @@ class Result:
     """None unless the file asks for the standard formula."""
     exhibits: tuple[Exhibit, ...]
     """The JSON has them as `details`."""
+    flows: Sequence[CashFlow] = field(default=(), compare=False)
+    """The expected cash flows, each with its curve, if they were asked for. They are in no JSON."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""
-        return document({key: getattr(self, key) for key in self.__dataclass_fields__ if key != "exhibits"})
+        return document(
+            {key: getattr(self, key) for key in self.__dataclass_fields__ if key not in ("exhibits", "flows")}
+        )
 
 
 def document(content: dict[str, Any]) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def allocate_to_origins(
         _regime_shares(margin, solved.for_regime(regime)) for regime, margin in zip(regimes, margins, strict=True)
     ]
     return tuple(
-        OriginShare(*origin, estimates[None, origin.name], own[index], tuple(shares[index] for shares in by_regime))
+        OriginShare(*origin[:3], estimates[None, origin.name], own[index], tuple(shares[index] for shares in by_regime))
         for index, origin in enumerate(origins)
     )
 

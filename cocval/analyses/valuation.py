@@ -1,18 +1,20 @@
 """From a specification to a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cocval.analyses.allocation import allocate, allocate_to_origins
-from cocval.analyses.cash_flows import ceded_and_uplifts
+from cocval.analyses.cash_flows import ceded_and_uplifts, expected_flows
 from cocval.analyses.filing.workings import scr_workings
 from cocval.analyses.notices import valuation_notices
 from cocval.analyses.regime_shares import completed_origins, completed_segments
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
+from cocval.economy.worth import CashFlow
 from cocval.exhibits import details
 from cocval.result import Period, Result, finite
 from cocval.rules.regimes import Regime
@@ -23,12 +25,20 @@ from cocval.specification import Specification
 _SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_cost", "margin_release")
 
 
-def value(spec: Specification, threads: int | None = None, progress: Progress = no_progress) -> Result:
+def value(
+    spec: Specification, threads: int | None = None, progress: Progress = no_progress, *, with_flows: bool = False
+) -> Result:
+    """A workbook needs the flows. The many results of a batch or a sweep are spared them."""
     with spec.calculating():
-        return result_of(solve(spec, threads, progress), spec.regimes)
+        solved = solve(spec, threads, progress)
+        flows = solved.once(expected_flows) if with_flows else ()
+        on_curves = [replace(flow, curve=spec.worth.under(flow.curve).curve) for flow in flows]
+        return result_of(solved, spec.regimes, flows=on_curves)
 
 
-def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | None = None) -> Result:
+def result_of(
+    solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | None = None, flows: Sequence[CashFlow] = ()
+) -> Result:
     """`hedge_costs` are by review, for a liability that is held with a replicating portfolio."""
     spec, solution, simulated = solved.spec, solved.solution, solved.solution.simulated
     periods = _periods(spec, solution, np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs)
@@ -74,6 +84,7 @@ def result_of(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | No
         origins=completed_origins(allocate_to_origins(solved, regimes, margins), solved, regimes),
         scr=scr_workings(solved),
         exhibits=exhibits,
+        flows=flows,
     )
 
 

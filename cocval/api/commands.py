@@ -37,7 +37,7 @@ def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
     `jobs` is the number of threads, by default one for each core. It never changes the digits.
     """
     spec = _loaded(spec)
-    return Result.of(valuation.value(spec, jobs), spec.paths)
+    return Result.of(valuation.value(spec, jobs, with_flows=True), spec.paths)
 
 
 def check(*specs: AnyModel) -> Findings:
@@ -134,7 +134,7 @@ def diff(
         return valued(read_side(_job(given), store), valuer)
 
     sides = side(old), side(new)
-    inputs = [path for side in sides for path in (side.model.paths if side.model else [Path(side.file)])]
+    inputs = [path for side in sides for path in (side.model.spec.paths if side.model else [Path(side.file)])]
     return Findings(diff_report(diffing.diff(*sides, share, valuer, gate_regimes)), inputs)
 
 

@@ -26,6 +26,7 @@ _USUAL_RATES = (-0.05, 0.2)
 class DiscountSection(TableKeys):
     rate: Annotated[Rate | None, Field(description="one yearly rate for all maturities; 0 if nothing is given")] = None
     spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
+    basic_spot: Annotated[Items[Rate] | None, Field(description="spot without its volatility adjustment")] = None
     file: File[Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")]] = None
     column: OneOrList[Text] | None = None
     figures: Annotated[RateUnit | None, Field(description="the unit of the file's rates")] = None
@@ -45,6 +46,8 @@ class DiscountSection(TableKeys):
         spare = [key for key in (*TableKeys.model_fields, "column", "figures") if getattr(self, key) is not None]
         if self.file is None and spare:
             raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
+        if self.basic_spot and len(self.basic_spot) != len(self.spot or ()):
+            raise ValueError("basic_spot goes beside spot, with a rate for each of its maturities")
         if self.extrapolate and self.is_flat:
             raise ValueError("extrapolate continues a curve; add spot or file, or remove it")
         return self
@@ -76,6 +79,8 @@ class DiscountSection(TableKeys):
 
         Where the adjustment cannot be taken out, this one too, with a warning in `files`.
         """
+        if self.basic_spot:
+            return self.model_copy(update={"spot": self.basic_spot, "basic_spot": None})
         if not (evidence := self._file_facts(files).get("volatility_adjustment")):
             return self
         sheet, is_eiopas = re.subn("(?i)(?<=spot_)with(?=_VA)", "no", self.sheet or "")

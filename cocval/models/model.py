@@ -51,6 +51,11 @@ class Origin(NamedTuple):
     method: str
     ultimate: float
     """Undiscounted, and before any wrapper."""
+    paid: float
+    age: int
+    """The development period of its latest amount, from 0. It is -1 for cover that is unearned."""
+    earned: float = 1.0
+    """The part of its cover that has been given."""
 
 
 class Hindsight(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from cocval.analyses.comparison import Comparison
 from cocval.analyses.methods import Method
-from cocval.reports.headline import regime_tiles, tile_rounding
+from cocval.reports.headline import regime_tiles, regime_title, tile_rounding
 from cocval.reports.regimes import regime_tables
 from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, percentage
 from cocval.reports.standard_formula import scr_tables
@@ -83,7 +83,9 @@ def _headline(comparison: Comparison) -> Headline:
         Tile("Best estimate", str(amount(result.best_estimate))),
         Tile("Margin by the recursion", str(amount(margin)), f"solver: {reference}"),
     ]
-    return Headline(tiles, regime_tiles(Tile(regime.name, str(amount(regime.margin))) for regime in result.regimes))
+    return Headline(
+        tiles, regime_tiles(Tile(regime_title(regime.name), str(amount(regime.margin))) for regime in result.regimes)
+    )
 
 
 def _shortcuts(methods: Sequence[Method], amount: Amounts) -> list[Table]:

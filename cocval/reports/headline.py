@@ -4,7 +4,23 @@ from collections.abc import Iterable, Mapping
 
 from cocval.reports.report import Amounts, Headline, Tile, label
 
+RECURSION = "Recursion"
+"""The name of cocval's own margin where it stands among the regimes'."""
 _MOST_REGIMES = 10
+_REGIME_TITLES = {
+    "solvency2": "Solvency II",
+    "solvency2_2027": "Solvency II from 2027",
+    "solvency_uk_life": "Solvency UK, life",
+    "solvency_uk_nonlife": "Solvency UK, non-life",
+    "sst": "Swiss Solvency Test",
+    "bermuda": "Bermuda",
+    "apra": "APRA",
+}
+
+
+def regime_title(name: str) -> str:
+    """A regime of the user's own keeps its name as it was typed."""
+    return _REGIME_TITLES.get(name, name)
 
 
 def margin_headline(
@@ -15,12 +31,16 @@ def margin_headline(
 ) -> Headline:
     """`figures` has the margin, and what else is known of the best estimate and the value."""
     amount = tile_rounding(figures["margin"], *figures.values())
-    simulated = f"standard error {amount.finer(2)(standard_error)}" if standard_error else ""
+    simulated = error_in_words(standard_error, amount)
     tiles = [
         Tile(label(key), str(amount(figure)), ", ".join(filter(None, [remark, simulated * (key == "margin")])))
         for key, figure in figures.items()
     ]
-    return Headline(tiles, regime_tiles(Tile(name, str(amount(margin)), remark) for name, margin in regimes))
+    return Headline(tiles, regime_tiles(Tile(regime_title(n), str(amount(m)), remark) for n, m in regimes))
+
+
+def error_in_words(standard_error: float | None, amount: Amounts) -> str:
+    return f"standard error {amount.finer(2)(standard_error)}" if standard_error else ""
 
 
 def regime_tiles(tiles: Iterable[Tile]) -> list[Tile]:

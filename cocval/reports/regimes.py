@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cocval.reports.headline import regime_title
 from cocval.reports.report import Amounts, Cell, Figure, Table, percentage
 from cocval.result import OriginShare, RegimeMargin, Result, Segment
 
@@ -15,7 +16,8 @@ def regime_tables(result: Result) -> list[Table]:
     figures = [figure for regime in regimes for figure in (regime.value, regime.opening_capital)]
     amount = Amounts.suiting(max(abs(regime.margin or 0) for regime in regimes), figures, digits=10)
     rows: list[list[Cell]] = [
-        [r.name, amount(r.margin), "" if r.percentile else amount(r.opening_capital), _parameters(r)] for r in regimes
+        [regime_title(r.name), amount(r.margin), "" if r.percentile else amount(r.opening_capital), _parameters(r)]
+        for r in regimes
     ]
     note = (
         "An SCR from the model covers the modelled risk only, not operational or counterparty risk. It is not the "
@@ -23,21 +25,9 @@ def regime_tables(result: Result) -> list[Table]:
     )
     is_modelled = any(regime.scr == "modelled" for regime in regimes)
     headings = ["Regime", "Margin", "Opening SCR", "Basis"]
-    tables = [Table(amount.titled("Regimes"), headings, rows, note * is_modelled), _provisions(result, amount)]
+    tables = [Table(amount.titled("Regimes"), headings, rows, note * is_modelled)]
     by_year = [regime for regime in regimes if regime.terms]
     return tables + [_terms(by_year[i : i + _COLUMNS_A_TABLE]) for i in range(0, len(by_year), _COLUMNS_A_TABLE)]
-
-
-def _provisions(result: Result, amount: Amounts) -> Table:
-    rows: list[list[Cell]] = [
-        [r.name, *map(amount, (r.best_estimate, r.margin, r.value)), percentage(r.confidence_level, 1)]
-        for r in result.regimes
-    ]
-    note = "Confidence is the chance that the total payment stays within the provisions."
-    if own := [regime.name for regime in result.regimes if regime.discount]:
-        note += f" On its own curve, best estimate included: {', '.join(own)}."
-    headings = ["Regime", "Best estimate", "Margin", "Provisions", "Confidence"]
-    return Table(amount.titled("Provisions"), headings, rows, note)
 
 
 def _parameters(regime: RegimeMargin) -> str:
@@ -56,8 +46,8 @@ def _terms(regimes: Sequence[RegimeMargin]) -> Table:
         for terms in zip(*(regime.terms for regime in regimes), strict=True)
     ]
     total: list[Cell] = ["Total", "", *(amount(regime.margin) for regime in regimes)]
-    headings = ["From year", "SCR", *(regime.name.replace("_", " ") for regime in regimes)]
-    note = f"The SCR is that of {first.name}, in money of its time. Costs are at present value."
+    headings = ["From year", "SCR", *(regime_title(regime.name).replace("_", " ") for regime in regimes)]
+    note = f"The SCR is that of {regime_title(first.name)}, in money of its time. Costs are at present value."
     return Table(amount.titled("Regimes by year"), headings, rows, note, total)
 
 
@@ -88,7 +78,7 @@ def segment_tables(result: Result) -> list[Table]:
     if result.regimes:
         shares: list[list[Cell]] = [
             [
-                share.name,
+                regime_title(share.name),
                 segment.name,
                 *map(amount, (share.best_estimate, share.standalone_margin, share.margin)),
                 percentage(share.confidence_level, 1),
@@ -116,7 +106,8 @@ def _origins(title: str, whole: Result | Segment, result: Result, note: str) -> 
     amount = Amounts.suiting(whole.margin or 0, estimates, digits=10)
     headings = ["Origin", "Best estimate", "Share of margin"]
     for regime in result.regimes:
-        headings += [*[f"{regime.name} best estimate"] * bool(regime.discount), regime.name]
+        name = regime_title(regime.name)
+        headings += [*[f"{name} best estimate"] * bool(regime.discount), name]
 
     def row(name: str, part: OriginShare | Result | Segment) -> list[Cell]:
         figures = [part.best_estimate, part.margin]

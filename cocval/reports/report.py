@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from cocval.problems import Notice
+from cocval.result import Result
 from cocval.version import __version__
 
 
@@ -77,6 +78,8 @@ class Headline:
     tiles: Sequence[Tile] = ()
     regimes: Sequence[Tile] = ()
     verdict: str = ""
+    basis: str = ""
+    """The regime that the tiles are under, if they are. The lesser ones are then the other margins."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,8 @@ class Report:
     """The JSON of each point of a sweep or item of a batch, where that was kept."""
     reperformed: Mapping[str, Any] | None = None
     """The JSON of the valuation whose margins a workbook works out again in formulas."""
+    valuation: Result | None = None
+    """The same valuation, where the workbook is also to work out its best estimate."""
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,30 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+import numpy as np
+
+from cocval.arrays import remaining
 from cocval.reports.exhibits import exhibit_table
-from cocval.reports.headline import margin_headline
+from cocval.reports.headline import (
+    RECURSION,
+    error_in_words,
+    margin_headline,
+    regime_tiles,
+    regime_title,
+    tile_rounding,
+)
 from cocval.reports.provenance import source_rows
+from cocval.reports.provisions import provisions_tables
 from cocval.reports.regimes import origin_tables, regime_tables, segment_tables
 from cocval.reports.report import (
     Amounts,
     Cell,
     Chart,
+    Headline,
     Inputs,
     Report,
     Table,
+    Tile,
     label,
     percentage,
     years,
@@ -26,16 +39,11 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
-    tables = [valuation_table(result), basis_table(result), margin_table(result), capital_table(result)]
-    tables += [
-        *segment_tables(result),
-        *regime_tables(result),
-        *scr_tables(result.scr),
-        *origin_tables(result),
-        *map(exhibit_table, result.exhibits),
-    ]
-    figures = {"best_estimate": result.best_estimate, "margin": result.margin, "value": result.value}
-    headline = margin_headline(figures, [(r.name, r.margin) for r in result.regimes], result.standard_error)
+    by_review, exhibits = [margin_table(result), capital_table(result)], list(map(exhibit_table, result.exhibits))
+    tables = [*provisions_tables(result), valuation_table(result), basis_table(result)]
+    shares = [*segment_tables(result), *regime_tables(result), *scr_tables(result.scr), *origin_tables(result)]
+    # With regimes the recursion is there for comparison, and its long tables come last.
+    tables += [*shares, *exhibits, *by_review] if result.regimes else [*by_review, *shares, *exhibits]
     return Report(
         heading(result),
         tables,
@@ -43,10 +51,25 @@ def valuation_report(result: Result) -> Report:
         data["periods"],
         result.warnings,
         _charts(result),
-        headline,
+        _headline(result),
         [Inputs.of(data)],
         reperformed=data,
+        valuation=result,
     )
+
+
+def _headline(result: Result) -> Headline:
+    """Under the first regime, which is the one that is booked."""
+    margins = [(regime.name, regime.margin) for regime in result.regimes]
+    if not result.regimes or (first := result.regimes[0]).margin is None:
+        figures = {"best_estimate": result.best_estimate, "margin": result.margin, "value": result.value}
+        return margin_headline(figures, margins, result.standard_error)
+    amount = tile_rounding(first.margin, result.best_estimate, result.value)
+    booked = {"Best estimate": first.best_estimate, "Margin": first.margin, "Technical provisions": first.value}
+    others = regime_tiles(Tile(regime_title(name), str(amount(margin))) for name, margin in margins[1:])
+    recursion = Tile(RECURSION, str(amount(result.margin)), error_in_words(result.standard_error, amount))
+    tiles = [Tile(name, str(amount(figure))) for name, figure in booked.items()]
+    return Headline(tiles, [*others, recursion], basis=regime_title(first.name))
 
 
 def _charts(result: Result) -> list[Chart]:
@@ -57,10 +80,18 @@ def _charts(result: Result) -> list[Chart]:
         )
         for key, name in (("best_estimate", "Best estimate"), ("margin", "Margin"), ("capital", "Capital"))
     ]
-    if result.regimes:
-        margins = {"recursion": result.margin} | {regime.name: regime.margin for regime in result.regimes}
-        charts.append(Chart("Margins compared", "bars", list(margins), {"Margin": list(margins.values())}))
-    return charts
+    if not result.regimes:
+        return charts
+    names = [*(regime_title(regime.name) for regime in result.regimes), RECURSION]
+    margins = [*(regime.margin for regime in result.regimes), result.margin]
+    if terms := result.regimes[0].terms:
+        # The margin and the capital that are booked take the place of the recursion's.
+        times, costs = [f"{term.time:g}" for term in terms], [term.cost for term in terms]
+        booked = {"margin": remaining(np.array(costs)).tolist(), "SCR": [term.scr for term in terms]}
+        charts[1:] = [
+            Chart(f"Run-off of the {key}", "lines", times, {names[0]: own}, "Year") for key, own in booked.items()
+        ]
+    return [*charts, Chart("Margins compared", "bars", names, {"Margin": margins})]
 
 
 class Dated(Protocol):
@@ -99,7 +130,6 @@ def valuation_table(result: Result) -> Table:
     if result.confidence_method:
         meaning = f"that the value suffices ({_CONFIDENCE_METHODS[result.confidence_method]})"
         rows.append(["Confidence", percentage(result.confidence_level, 1), meaning])
-    rows.append(["Default probability", percentage(result.default_probability, 1), "at any review"])
     if result.default_option:
         rows.append(["Option to default", amount(result.default_option), "taken off the value by limited liability"])
     if result.standard_error is not None:
@@ -108,7 +138,7 @@ def valuation_table(result: Result) -> Table:
         rows.append(["Estimated bias", fine(result.estimated_bias), "of the simulated margin"])
     if result.discretisation_error:
         rows.append(["Grid error", amount.finer(3)(result.discretisation_error), "of the margin, estimated"])
-    return Table(amount.titled("Valuation"), [], rows)
+    return Table(amount.titled("Valuation" + " by the recursion" * bool(result.regimes)), [], rows)
 
 
 def basis_table(result: Result) -> Table:
@@ -173,4 +203,10 @@ def capital_table(result: Result) -> Table:
         "Required assets = best estimate + margin + capital. The revision is the change in the expected total payment "
         "by the next review. All are expectations as seen today, at present value."
     )
+    if len(periods) > 1 and result.default_probability:
+        chance = percentage(result.default_probability, 1)
+        note += (
+            f" Over all {len(periods):,} reviews the chances of default come to {chance}"
+            ", which follows from the risk measure and the length of the run-off, and does not rate the insurer."
+        )
     return Table(amount.titled("Capital"), ["From year", *columns.values(), "Default chance"], rows, note)

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.diff_sides import Side, Valuer
-from cocval.runs.figures import Figures
 from cocval.runs.gate import Check, checks, other_currency, regime_warnings
-from cocval.runs.movement import Movement, analyse, unattributed
+from cocval.runs.movement.steps import Movement, analyse, unattributed
 
 
 class InputChange(NamedTuple):
@@ -21,8 +20,6 @@ class InputChange(NamedTuple):
 class Diff:
     old: Side
     new: Side
-    change: Figures
-    regime_changes: dict[str, float | None]
     movement: Movement
     inputs_changed: Sequence[InputChange]
     tolerance: float | None
@@ -51,8 +48,6 @@ def diff(old: Side, new: Side, tolerance: float | None, value: Valuer, gate_regi
     return Diff(
         old=old,
         new=new,
-        change=new.summary.figures.less(old.summary.figures),
-        regime_changes=new.summary.regime_changes(old.summary),
         movement=movement,
         inputs_changed=list(_changes(_inputs(old), _inputs(new), ())),
         tolerance=tolerance,

@@ -1,10 +1,12 @@
 """One side of a diff: a model file, or a saved result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from cocval.analyses import valuation
+from cocval.analyses.solving import Solved, solve
+from cocval.analyses.valuation import result_of
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
 from cocval.result import Result
@@ -17,12 +19,28 @@ from cocval.tables.files import FileStore
 
 
 @dataclass(frozen=True)
+class Valued:
+    solved: Solved
+    result: Result
+
+    @property
+    def spec(self) -> Specification:
+        return self.solved.spec
+
+    @cached_property
+    def summary(self) -> Summary:
+        return Summary.of(vars(self.result))
+
+
+@dataclass(frozen=True)
 class Valuer:
     threads: int | None = None
     progress: Progress = no_progress
 
-    def __call__(self, spec: Specification) -> Result:
-        return valuation.value(spec, self.threads, self.progress)
+    def __call__(self, spec: Specification) -> Valued:
+        with spec.calculating():
+            solved = solve(spec, self.threads, self.progress)
+            return Valued(solved, result_of(solved, spec.regimes))
 
 
 @dataclass(frozen=True)
@@ -31,7 +49,7 @@ class Side:
     result: dict[str, Any]
     """As JSON."""
     summary: Summary
-    model: Specification | None
+    model: Valued | None
     """None for a saved result."""
 
 
@@ -52,5 +70,6 @@ def read_side(job: Job, store: FileStore) -> Side | Specification:
 def valued(side: Side | Specification, value: Valuer) -> Side:
     if isinstance(side, Side):
         return side
-    result = value(side).to_dict()
-    return Side(Path(side.source.file).as_posix() if side.source.file else side.name, result, Summary.of(result), side)
+    model = value(side)
+    result = model.result.to_dict()
+    return Side(Path(side.source.file).as_posix() if side.source.file else side.name, result, Summary.of(result), model)

@@ -21,6 +21,19 @@ class Figures(NamedTuple):
         return Figures(*(own - theirs for own, theirs in zip(self, other, strict=True)))
 
 
+class SegmentFigures(NamedTuple):
+    """A segment's shares of a portfolio's figures."""
+
+    name: str
+    best_estimate: float
+    margin: float | None
+    regimes: tuple[tuple[str, float | None], ...]
+
+    @classmethod
+    def of(cls, segment: Mapping[str, Any]) -> "SegmentFigures":
+        return cls(segment["name"], segment["best_estimate"], segment["margin"], _margins(segment))
+
+
 @dataclass(frozen=True, slots=True)
 class Summary:
     """Small enough to keep for each of many thousand results."""
@@ -40,6 +53,7 @@ class Summary:
     seed: int | None
     regimes: tuple[tuple[str, float | None], ...]
     """Each regime's name and margin."""
+    segments: tuple[SegmentFigures, ...]
     basis: tuple[tuple[str, str], ...]
     files: tuple[tuple[str, str], ...]
     """Each data file's path and SHA-256."""
@@ -59,7 +73,8 @@ class Summary:
             estimated_bias=result["estimated_bias"],
             best_estimate_error=simulation.get("best_estimate_standard_error"),
             seed=simulation.get("seed"),
-            regimes=tuple((entry["name"], entry["margin"]) for entry in map(_fields, result.get("regimes") or ())),
+            regimes=_margins(result),
+            segments=tuple(SegmentFigures.of(_fields(segment)) for segment in result.get("segments") or ()),
             basis=tuple(result.get("basis", {}).items()),
             files=tuple((file["path"], file["sha256"]) for file in result["inputs"]["files"]),
             warnings=tuple(Notice(entry["code"], entry["message"]) for entry in map(_fields, result["warnings"])),
@@ -80,6 +95,10 @@ class Summary:
 @lru_cache(maxsize=256)
 def _shared(part: Any) -> Any:
     return part
+
+
+def _margins(holder: Mapping[str, Any]) -> tuple[tuple[str, float | None], ...]:
+    return tuple((entry["name"], entry["margin"]) for entry in map(_fields, holder.get("regimes") or ()))
 
 
 def _fields(entry: Any) -> Mapping[str, Any]:

@@ -3,6 +3,7 @@
 import copy
 import io
 import json
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -93,9 +94,10 @@ def texts(sheet: Any) -> list[str]:
     return [cell.value for row in sheet.iter_rows() for cell in row if cell.data_type == "s"]
 
 
-def checks(book: Any) -> dict[str, float]:
-    """Each margin by the workbook's formulas."""
-    return {row[0]: row[1] for row in book["Checks"].iter_rows(min_row=5, values_only=True)}
+def checks(book: Any, section: str = "Margin") -> dict[str, float]:
+    """Each margin by the workbook's formulas, or each other `Figure`."""
+    rows = dropwhile(lambda row: row[0] != section, book["Checks"].iter_rows(values_only=True))
+    return {row[0]: row[1] for row in list(takewhile(lambda row: row[0], rows))[1:]}
 
 
 def margins(report: Report) -> dict[str, float]:

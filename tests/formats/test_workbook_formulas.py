@@ -7,9 +7,10 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import openpyxl
 import pytest
-from format_samples import CONSTANT, LIVE, PLAIN, beside, checks, margins, opened, report_of, texts
+from format_samples import CONSTANT, LIVE, PLAIN, TRIANGLE, beside, checks, margins, opened, report_of, texts
 from scipy.special import ndtr, ndtri
 
 MODELS = LIVE | CONSTANT
@@ -25,7 +26,10 @@ CHANGES = {
 _FUNCTIONS = {
     "IF": lambda test, then, otherwise: then if test else otherwise,
     "MAX": max,
-    "SUM": sum,
+    "MIN": min,
+    "SUM": np.sum,
+    "SUMPRODUCT": np.dot,
+    "MMULT": lambda row, matrix: np.array(row) @ np.reshape(matrix, (len(row), -1)),
     "SQRT": math.sqrt,
     "SUMSQ": lambda numbers: sum(number**2 for number in numbers),
     "INV": ndtri,
@@ -44,7 +48,7 @@ def evaluated(book: Any, sheet: str, place: str) -> Any:
         reference = r"(?:'([^']+)'!)?([A-Z]+\d+(?::[A-Z]+\d+)?)"
         code = re.sub(reference, lambda found: f"at({found[1] or sheet!r}, {found[2]!r})", code)
         cell.value = float(eval(code, {**_FUNCTIONS, "at": lambda *where: evaluated(book, *where)}))
-    return cell.value
+    return cell.value or 0
 
 
 def formulas(book: Any) -> list[tuple[str, str]]:
@@ -65,6 +69,7 @@ def test_formulas_give_their_cached_values_and_cocvals_margins(name: str) -> Non
     report = report_of(MODELS[name])
     cached, book = opened(report), opened(report, values=False)
     assert checks(cached) == pytest.approx(margins(report), rel=1e-10, abs=1e-12)
+    assert checks(cached, "Figure")["Best estimate"] == pytest.approx(report.data["best_estimate"], rel=1e-12)
     assert beside(cached["Gaussian"], "Difference").value == pytest.approx(0, abs=1e-10)
     for sheet, place in formulas(book):
         assert evaluated(book, sheet, place) == pytest.approx(cached[sheet][place].value, rel=1e-10, abs=1e-11)
@@ -85,7 +90,7 @@ def test_formulas_follow_changed_inputs() -> None:
 
 @pytest.mark.parametrize(("name", "is_live"), [("var", True), ("runoff", False), ("monthly", False)])
 def test_the_scr_is_live_only_where_it_follows_from_the_revisions_shown(name: str, is_live: bool) -> None:
-    sheet = opened(report_of(MODELS[name]), values=False).worksheets[2]
+    sheet = opened(report_of(MODELS[name]), values=False).worksheets[3]
     heading = next(cell for row in sheet.iter_rows() for cell in row if cell.value == "SCR, in money of t")
     assert (heading.offset(row=1).data_type == "f") == is_live
 
@@ -97,9 +102,81 @@ def test_another_solver_has_no_gaussian_sheet() -> None:
     assert checks(opened(report)) == pytest.approx({"solvency2": margins(report)["solvency2"]}, rel=1e-12)
 
 
+def insurer(folder: Path, paid: str = TRIANGLE, sigma: float = 0.12) -> dict[str, Any]:
+    """With each kind of judgement that a triangle's sheet has to follow."""
+    (folder / "paid.csv").write_text(paid)
+    motor = {
+        "type": "triangle",
+        "file": str(folder / "paid.csv"),
+        "line": "motor_liability",
+        "exclude": [{"origin": 2021, "development": 1}],
+        "factors": {3: 1.04},
+        "tail": {"factors": [1.02, 1.01]},
+        "ultimates": [{"method": "given", "values": {2023: 230}}],
+        "unearned": {"premium": 300, "loss_ratio": 0.8, "sd": 20},
+        "inflation": 0.02,
+        "uplifts": {"handling": 0.04},
+        "share": 0.7,
+    }
+    lumped = {"type": "triangle", "file": motor["file"], "line": "medical_expense", "scale_to": 150}
+    lumped["ultimates"] = [{"method": "given", "values": {2021: 195}}]
+    other = {"type": "runoff", "payments": [50, 30, 20], "line": "general_liability", "reserve_sigma": sigma}
+    segments = [{"name": name, "model": model} for name, model in {"motor": motor, "health": lumped}.items()]
+    segments.append({"name": "other", "model": other, "discount": {"rate": 0.05}})
+    return {
+        "model": {"type": "portfolio", "segments": segments},
+        "discount": {"spot": [0.02, 0.025, 0.028, 0.03, 0.03, 0.03], "timing": "middle"},
+        "scr": {"method": "standard_formula", "counterparty": 9, "earned_premium": {"non_life": 900}},
+        "regimes": ["solvency2", {"name": "solvency2_2027", "discount": {"shift": 0.01}}],
+    }
+
+
+def test_the_best_estimate_and_the_standard_formula_are_reperformed(tmp_path: Path) -> None:
+    report = report_of(insurer(tmp_path))
+    data, book = report.data, opened(report, values=False)
+    for sheet, place in formulas(book):
+        evaluated(book, sheet, place)
+    assert checks(book) == pytest.approx(margins(report), rel=1e-12)
+    assert checks(book, "Figure") == pytest.approx(
+        {
+            "Reserve of motor, undiscounted": data["details"]["segments"]["motor"]["reserve"],
+            "Reserve of health, undiscounted": 150,
+            "Best estimate": data["best_estimate"],
+            "SCR today": data["scr"]["years"][0]["total"],
+            "Technical provisions under Solvency II": data["regimes"][0]["technical_provisions"],
+        },
+        rel=1e-12,
+    )
+
+
+def test_the_best_estimate_follows_a_changed_cell_of_the_triangle(tmp_path: Path) -> None:
+    def motor(paid: str) -> Any:
+        whole = insurer(tmp_path, paid)
+        return report_of({"model": whole["model"]["segments"][0]["model"], "discount": whole["discount"]})
+
+    book = opened(motor(TRIANGLE), values=False)
+    beside(book["Triangle"], "2022").offset(column=1).value = 185
+    for sheet, place in formulas(book):
+        evaluated(book, sheet, place)
+    expected = motor(TRIANGLE.replace("110,170", "110,185")).data["best_estimate"]
+    assert checks(book, "Figure")["Best estimate"] == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_filed_margin_follows_a_changed_sigma(tmp_path: Path) -> None:
+    book = opened(report_of(insurer(tmp_path)), values=False)
+    for cell in book["Standard formula"]["E"]:
+        if cell.data_type == "n" and cell.value == pytest.approx(0.12):
+            cell.value = 0.2
+    for sheet, place in formulas(book):
+        evaluated(book, sheet, place)
+    expected = margins(report_of(insurer(tmp_path, sigma=0.2)))
+    assert checks(book)["solvency2"] == pytest.approx(expected["solvency2"], rel=1e-12)
+
+
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
 def test_libreoffice_agrees(tmp_path: Path) -> None:
     reports = {name: report_of(MODELS[name]) for name in ("mixed", "monthly", "runoff")}
+    reports["insurer"] = report_of(insurer(tmp_path))
     edited, expected = changed()
     # openpyxl saves no cached values, so LibreOffice has to work out every cell.
     for name, book in {"edited": edited, **{n: opened(r, values=False) for n, r in reports.items()}}.items():

@@ -12,8 +12,8 @@ from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import checks
-from cocval.runs.movement_expected import years_between
-from cocval.runs.movement_parts import Parts
+from cocval.runs.movement.expected import years_between
+from cocval.runs.movement.sections import Sections
 from cocval.shipped import examples
 from cocval.tables.files import FileStore
 
@@ -219,9 +219,9 @@ def test_a_segments_discount_without_a_curve_survives_being_taken_apart(in_file:
 def test_a_model_file_survives_being_taken_apart(name: str) -> None:
     store = FileStore()
     source = Source.from_file(examples()[name], store)
-    parts = Parts.of(specify(source), store)
+    parts = Sections.of(specify(source), store)
     again = Source(parts.content(), Path(), store=store)
-    assert Parts.of(specify(again), store) == replace(parts, regimes=[], scr=None)
+    assert Sections.of(specify(again), store) == parts
 
 
 def test_dates_that_explain_nothing_are_told() -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.exhibits import Column, Exhibit
+from cocval.exhibits import Column, Exhibit, Projection
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.selection import Selection
 from cocval.rules.measures import percent
@@ -20,7 +20,24 @@ def development_exhibit(selection: Selection) -> Exhibit:
         Column("factor_standard_errors", "Standard error", "factor", development.standard_errors.tolist()),
         Column("sigmas", "Sigma", "number", development.sigmas.tolist()),
     ]
-    return Exhibit("development", "Development", columns, by_column=True)
+    return Exhibit("development", "Development", columns, by_column=True, projection=_projection(selection))
+
+
+def _projection(selection: Selection) -> Projection:
+    triangle, development = selection.triangle, selection.development
+    return Projection(
+        origins=selection.origins,
+        developments=triangle.developments,
+        cumulative=triangle.cumulative,
+        used=development.used,
+        factors=development.factors,
+        chosen_factors=development.chosen,
+        ages=selection.ages.tolist(),
+        methods=selection.methods,
+        chosen_ultimates=selection.set_ultimates,
+        scales=selection.scales,
+        payments=selection.payments,
+    )
 
 
 _METHODS = {"bornhuetter_ferguson": "Bornhuetter-Ferguson", "cape_cod": "Cape Cod", "chain_ladder": "Chain ladder"}

@@ -59,13 +59,20 @@ class ClaimsModel(PaymentModel):
             selection.periods,
             triangle.periods_per_year,
             basis=self.basis,
-            origins=list(map(Origin, selection.origins, selection.methods, selection.ultimates.tolist())),
+            origins=self._origins(),
             history=self.history,
             business=Business(
                 unearned_premium=selection.unearned.premium if selection.unearned else 0.0,
                 record=TriangleRecord(triangle, selection.development) if self.is_paid else None,
             ),
         )
+
+    def _origins(self) -> list[Origin]:
+        selection, youngest = self.selection, len(self.selection.triangle.origins) - 1
+        figures = (column.tolist() for column in (selection.ultimates, selection.paid, selection.ages))
+        origins = list(map(Origin, selection.origins, selection.methods, *figures))
+        origins[youngest] = origins[youngest]._replace(earned=selection.earned)
+        return origins
 
     def notices(self) -> list[Notice]:
         return list(selection_notices(self.selection))

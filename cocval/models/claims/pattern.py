@@ -1,6 +1,6 @@
 """Mack's estimates of development factors and sigmas (Mack 1993), with rules for zeros and negatives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -46,6 +46,8 @@ class Development:
     used: Mask
     """The link ratios that the estimates rest on, by origin and by column of the triangle."""
     notices: list[Notice]
+    chosen: Collection[int] = ()
+    """The triangle's steps whose factor is no average: one that the user gave, or 1 for want of data."""
 
     @cached_property
     def to_ultimate(self) -> Array:
@@ -83,7 +85,8 @@ def estimate(triangle: Triangle, judgement: Judgement) -> Development:
             np.append(sigmas, continued if tail.sigmas is None else tail.sigmas),
         )
         errors = np.append(errors, per_sigma * continued if tail.standard_errors is None else tail.standard_errors)
-    return Development(factors, sigmas, errors, used, _cell_notices(triangle, used, empty) + sigma_notices)
+    notices = _cell_notices(triangle, used, empty) + sigma_notices
+    return Development(factors, sigmas, errors, used, notices, {*judgement.factors, *np.flatnonzero(empty).tolist()})
 
 
 def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tuple[Array, list[Notice]]:

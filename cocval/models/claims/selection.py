@@ -78,7 +78,7 @@ class Selection:
     def starts(self) -> Array:
         """Ultimate over factor to ultimate. For the unearned origin it is the amount expected in the first column."""
         starts = self.paid.copy()
-        for origin, ultimate in self._set_ultimates.items():
+        for origin, ultimate in self.set_ultimates.items():
             starts[origin] = ultimate / self.to_ultimate[origin]
         return starts
 
@@ -101,7 +101,7 @@ class Selection:
         """Expected and scaled, by origin and period."""
         steps, payments = self.development.factors - 1, np.zeros((len(self.ages), self.periods))
         cells = self.projected * steps
-        for origin, ultimate in self._set_ultimates.items():
+        for origin, ultimate in self.set_ultimates.items():
             if self.ages[origin] < 0:
                 payments[origin, 0] = self.starts[origin]
             elif abs(left := self.to_ultimate[origin] - 1) > _NOTHING_LEFT:
@@ -145,7 +145,7 @@ class Selection:
         return np.flatnonzero(future), np.nonzero(future)[0] * self.periods + self.period_of[future]
 
     @cached_property
-    def _set_ultimates(self) -> dict[int, float]:
+    def set_ultimates(self) -> dict[int, float]:
         ultimates = {origin: ultimate for origin, (_, ultimate) in self.chosen.items()}
         return ultimates | ({len(self.triangle.origins): self.unearned.ultimate} if self.unearned else {})
 

@@ -7,16 +7,28 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
+from cocval.reports.headline import regime_title
 from cocval.reports.report import Report, printable
-from cocval.reports.workbook import gaussian, live
+from cocval.reports.workbook import best_estimate, gaussian, live, standard_formula
 from cocval.reports.workbook.inputs import write_inputs
 from cocval.reports.workbook.live import Check
 from cocval.reports.workbook.regimes import write_regimes
 from cocval.reports.workbook.sheet import Book
 from cocval.reports.workbook.tables import write_records, write_report
+from cocval.reports.workbook.terms import Term
+from cocval.result import Result
 from cocval.version import __version__
 
-_OWN_SHEETS = ("Report", gaussian.NAME, "Checks", "Data", "Inputs", "Item inputs")
+_OWN_SHEETS = (
+    "Report",
+    best_estimate.NAME,
+    gaussian.NAME,
+    standard_formula.NAME,
+    "Checks",
+    "Data",
+    "Inputs",
+    "Item inputs",
+)
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)
 """Fixed, so that the same inputs give the same bytes."""
 
@@ -28,29 +40,52 @@ def as_workbook(report: Report) -> bytes:
     workbook.set_properties({"title": title, "author": f"cocval {__version__}", "created": _CREATED})
     book = Book(workbook, _OWN_SHEETS)
     write_report(book, report)
-    if report.reperformed and (checks := _live_sheets(book, report.reperformed)):
-        _write_checks(book, checks)
+    if report.reperformed:
+        _live_sheets(book, report.reperformed, report.valuation)
     write_records(book, report)
     write_inputs(book, report)
     workbook.close()
     return output.getvalue()
 
 
-def _live_sheets(book: Book, data: Mapping[str, Any]) -> list[Check]:
+def _live_sheets(book: Book, data: Mapping[str, Any], valuation: Result | None) -> None:
+    """In the order of the calculation."""
+    steps = best_estimate.write_best_estimate(book, valuation) if valuation and valuation.flows else []
+    whole, margins = steps[-1:], []
+    sds: Sequence[Term] = ()
+    scrs: Sequence[Term] = ()
     if data["solver"] == "gaussian":
         check, sds = gaussian.write_gaussian(book, data)
-        return [check, *write_regimes(book, data, sds)]
-    return write_regimes(book, data, ())
+        margins.append(check)
+    if data["scr"]:
+        check, scrs = standard_formula.write_standard_formula(book, data["scr"])
+        steps.append(check)
+    regimes = write_regimes(book, data, sds, scrs)
+    on_own_curve = {regime["name"] for regime in data["regimes"] if regime["discount"]}
+    steps += [
+        Check(
+            f"Technical provisions under {regime_title(margin.name)}",
+            own.live + margin.live,
+            own.reported + margin.reported,
+        )
+        for own in whole
+        for margin in regimes
+        if margin.name not in on_own_curve
+    ]
+    if sections := {name: checks for name, checks in (("Margin", margins + regimes), ("Figure", steps)) if checks}:
+        _write_checks(book, sections)
 
 
-def _write_checks(book: Book, checks: Sequence[Check]) -> None:
-    sheet = book.sheet("Checks", live.widths(5, [check.reported for check in checks]))
-    sheet.line("Margins re-performed", "title")
+def _write_checks(book: Book, sections: Mapping[str, Sequence[Check]]) -> None:
+    widths = live.widths(5, [check.reported for checks in sections.values() for check in checks])
+    sheet = book.sheet("Checks", [44, *widths[1:]])
+    sheet.line("Figures re-performed", "title")
     sheet.line("These follow the formulas of the sheets before. The sheet Report keeps cocval's figures.", "note")
-    sheet.down()
-    sheet.headings(["Margin", "By the formulas", "By cocval", "Difference"], [False, True, True, True])
-    for check in checks:
-        amount = live.amount_format(check.reported)
-        sheet.wrapped(0, check.name)
-        sheet.cell(3, sheet.cell(1, check.live, amount) - sheet.cell(2, check.reported, amount), live.DIFFERENCE)
+    for heading, checks in sections.items():
         sheet.down()
+        sheet.headings([heading, "By the formulas", "By cocval", "Difference"], [False, True, True, True])
+        for check in checks:
+            amount = live.amount_format(check.reported)
+            sheet.wrapped(0, check.name)
+            sheet.cell(3, sheet.cell(1, check.live, amount) - sheet.cell(2, check.reported, amount), live.DIFFERENCE)
+            sheet.down()

@@ -17,7 +17,7 @@ KEY = "Blue cells are constants, which you may change. Black cells are formulas.
 
 @dataclass(frozen=True)
 class Check:
-    """A margin as a sheet's formulas give it, beside cocval's."""
+    """A figure as a sheet's formulas give it, beside cocval's."""
 
     name: str
     live: Term
@@ -34,10 +34,10 @@ def widths(columns: int, amounts: Iterable[float]) -> list[int]:
     return [26, *[max(19, len(f"{max(map(abs, amounts)):,.2f}") + 3)] * (columns - 1)]
 
 
-def close(sheet: Sheet, name: str, margin: Term, reported: float, amount: str) -> Check:
+def close(sheet: Sheet, name: str, figure: Term, reported: float, amount: str, noun: str = "Margin") -> Check:
     sheet.down()
-    live = sheet.labelled("Margin by these formulas", margin, amount)
-    given = sheet.labelled("Margin by cocval", reported, amount)
+    live = sheet.labelled(f"{noun} by these formulas", figure, amount)
+    given = sheet.labelled(f"{noun} by cocval", reported, amount)
     sheet.labelled("Difference", live - given, DIFFERENCE, "Only rounding, until you change a constant.")
     return Check(name, live.on(sheet.name), reported)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from cocval.reports.headline import regime_title
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check
 from cocval.reports.workbook.sheet import Book, Sheet
@@ -18,13 +19,16 @@ _MODELLED = (
 )
 
 
-def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term]) -> list[Check]:
-    """`sds` are the cells of the Gaussian revisions, if there are any."""
+def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term], scrs: Sequence[Term]) -> list[Check]:
+    """`sds` are the cells of the Gaussian revisions and `scrs` those of the standard formula, if there are any."""
     checks = []
+    # The standard formula's sheet is on the curve of the first regime that charges for it.
+    standard = [regime for regime in data["regimes"] if regime["scr"] == "standard_formula"]
+    linked = {regime["name"] for regime in standard if regime["discount"] == standard[0]["discount"]}
     for regime in data["regimes"]:
         if regime["terms"]:
             measure = _normal_measure(regime, data) if sds else None
-            checks.append(_cost_of_capital(book, regime, measure, sds))
+            checks.append(_cost_of_capital(book, regime, measure, sds, scrs if regime["name"] in linked else ()))
         elif sds and regime["margin"] is not None and regime["on_files_curve"] and not regime["distribution"]:
             checks.append(_percentile(book, regime, sds))
     return checks
@@ -43,15 +47,16 @@ def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mappi
 
 
 def _cost_of_capital(
-    book: Book, regime: Mapping[str, Any], measure: Mapping[str, Any] | None, sds: Sequence[Term]
+    book: Book, regime: Mapping[str, Any], measure: Mapping[str, Any] | None, sds: Sequence[Term], scrs: Sequence[Term]
 ) -> Check:
     terms, reported = regime["terms"], regime["margin"]
     amounts = [reported, *(term["scr"] for term in terms)]
     sheet = book.sheet(book.free_name(regime["name"]), live.widths(7, amounts))
     amount = live.amount_format(reported, amounts)
-    sheet.line(f"The margin under {regime['name']}", "title")
+    sheet.line(f"The margin under {regime_title(regime['name'])}", "title")
     sheet.line(f"Margin = sum of rate x max(taper^t, floor) x SCR(t) x d(t + 1). {live.KEY}", "note")
-    sheet.line(_MODELLED if measure else f"The SCR is a constant here: {regime['method']}.", "note")
+    origin = "is that of the sheet Standard formula" if scrs else f"is a constant here: {regime['method']}"
+    sheet.line(_MODELLED if measure else f"The SCR {origin}.", "note")
     sheet.line(f"Source of the parameters: {regime['source']}.", "note")
     sheet.down()
     rate, taper, floor = (sheet.labelled(key.capitalize(), regime[key], RATE) for key in ("rate", "taper", "floor"))
@@ -66,7 +71,8 @@ def _cost_of_capital(
         r = multiples[index] if measure else None
         # Excel refuses 0^0.
         weight = sheet.cell(1, larger(if_zero(year, ONE, taper**year), floor), FACTOR)
-        scr = sheet.cell(column, r * sheet.cell(2, sds[index], amount) / opening_factor if r else term["scr"], amount)
+        given = scrs[index] if scrs else term["scr"]
+        scr = sheet.cell(column, r * sheet.cell(2, sds[index], amount) / opening_factor if r else given, amount)
         opening_factor = factor = sheet.cell(column + 1, term["discount_factor"], FACTOR)
         costs.append(sheet.cell(column + 2, rate * weight * scr * factor, amount))
         sheet.down()
@@ -93,7 +99,7 @@ def _percentile(book: Book, regime: Mapping[str, Any], sds: Sequence[Term]) -> C
     reported, spread = regime["margin"], root_of_squares(sds)
     sheet = book.sheet(book.free_name(regime["name"]), live.widths(7, [reported, spread.value]))
     amount = live.amount_format(reported, [spread.value])
-    sheet.line(f"The margin under {regime['name']}", "title")
+    sheet.line(f"The margin under {regime_title(regime['name'])}", "title")
     sheet.line(f"Margin = the percentile of a normal total payment, less the best estimate. {live.KEY}", "note")
     sheet.down()
     level = sheet.labelled("Percentile", regime["percentile"], RATE)

@@ -123,6 +123,27 @@ class Sheet:
             self.wrapped(column, name, "heading" + alignment(right, column))
         self.down()
 
+    def section(self, title: str, headings: Sequence[str] = ()) -> None:
+        """Opens a block whose first column holds its rows' names."""
+        self.down()
+        self.line(title, "section")
+        if headings:
+            self.headings(headings, [False, *[True] * (len(headings) - 1)])
+
+    def row(
+        self, name: str, contents: Sequence[Term | float | None], number_format: str, styles: str = ""
+    ) -> list[Term]:
+        """Returns references to its cells. None leaves one empty, which counts as 0."""
+        self.wrapped(0, name, styles)
+        cells = [
+            Term(xl_rowcol_to_cell(self._row, column), 0.0)
+            if content is None
+            else self.cell(column, content, number_format, styles)
+            for column, content in enumerate(contents, 1)
+        ]
+        self.down()
+        return cells
+
     def number(self, column: int, number: float | None, number_format: str = "General", styles: str = "") -> None:
         self._require_room(column)
         if number is None or not math.isfinite(number):

@@ -48,6 +48,10 @@ def larger(first: Term, second: Term) -> Term:
     return Term(f"MAX({first.text},{second.text})", max(first.value, second.value))
 
 
+def smaller(first: Term, second: Term) -> Term:
+    return Term(f"MIN({first.text},{second.text})", min(first.value, second.value))
+
+
 def if_zero(test: Term, then: Term, otherwise: Term) -> Term:
     return Term(f"IF({test.text}=0,{then.text},{otherwise.text})", (otherwise if test.value else then).value)
 
@@ -60,6 +64,19 @@ def total(cells: Sequence[Term]) -> Term:
 def root_of_squares(cells: Sequence[Term]) -> Term:
     """Of adjacent cells."""
     return Term(f"SQRT(SUMSQ({_span(cells)}))", math.hypot(*(cell.value for cell in cells)))
+
+
+def sum_of_products(first: Sequence[Term], second: Sequence[Term]) -> Term:
+    """Of two runs of adjacent cells."""
+    value = math.fsum(one.value * other.value for one, other in zip(first, second, strict=True))
+    return Term(f"SUMPRODUCT({_span(first)},{_span(second)})", value)
+
+
+def root_of_form(row: Sequence[Term], matrix: Sequence[Sequence[Term]]) -> Term:
+    """The root of x' M x, for a row of adjacent cells and a block of them."""
+    value = math.fsum(x.value * sum_of_products(own, row).value for x, own in zip(row, matrix, strict=True))
+    form = f"SUMPRODUCT(MMULT({_span(row)},{_span([matrix[0][0], matrix[-1][-1]])}),{_span(row)})"
+    return Term(f"SQRT(MAX({form},0))", math.sqrt(max(value, 0)))
 
 
 def _span(cells: Sequence[Term]) -> str:

@@ -8,8 +8,8 @@ from cocval.economy.discount import DiscountSection
 from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
 from cocval.modelfile.risk_measure import BY_YEAR
-from cocval.runs.movement_data import Content
-from cocval.runs.movement_expected import forward_spot, later_rates
+from cocval.runs.movement.data import Content
+from cocval.runs.movement.expected import forward_spot, later_rates
 from cocval.specification import Specification
 from cocval.tables.files import FileStore, path_from
 
@@ -28,7 +28,7 @@ class _File:
 
 
 @dataclass(frozen=True)
-class Parts:
+class Sections:
     """Sections with their defaults filled in, so that another way to write the same thing is no change."""
 
     model: Content
@@ -37,15 +37,17 @@ class Parts:
     risk_measure: Content
     filtration: Content
     solver: Content
-    regimes: list[Any]
-    scr: Content | None
-    """None for the modelled SCR."""
+    regimes: list[Content]
+    regime_discounts: dict[str, Content | None]
+    scr_method: str
+    scr_amounts: Content
+    """What the standard formula takes beside the model."""
     segment_discounts: dict[str, Content | None]
     """A portfolio's segments by name, each with its own section or None. An own curve has the portfolio's shift too."""
     segment_observes: dict[str, Any]
 
     @classmethod
-    def of(cls, spec: Specification, store: FileStore) -> "Parts":
+    def of(cls, spec: Specification, store: FileStore) -> "Sections":
         inputs = {key: spec.inputs[key] for key in ("model", "regimes", *_SECTIONS)}
         if stated := [{"name": segment.name, **segment.keys} for segment in spec.model.outline.segments]:
             inputs["model"] = inputs["model"] | {"segments": stated}
@@ -58,10 +60,16 @@ class Parts:
         model, segments = content["model"], content["model"].get("segments", [])
         if segments:
             model = model | {"segments": [{key: segment[key] for key in ("name", "model")} for segment in segments]}
+        regimes: list[Content] = [
+            {"name": regime} if isinstance(regime, str) else regime for regime in content["regimes"]
+        ]
         return cls(
             model=model,
-            **{key: content[key] for key in (*_SECTIONS, "regimes")},
-            scr={"method": "standard_formula", **vars(spec.standard_formula)} if spec.standard_formula else None,
+            **{key: content[key] for key in _SECTIONS},
+            regimes=[_without(regime, "discount") for regime in regimes],
+            regime_discounts={r["name"]: r.get("discount") and _without(r["discount"], "timing") for r in regimes},
+            scr_method="standard_formula" if spec.standard_formula else "modelled",
+            scr_amounts=vars(spec.standard_formula) if spec.standard_formula else {},
             segment_discounts={
                 s["name"]: _shifted(_timed(s["discount"]), content["discount"]["shift"]) for s in segments
             },
@@ -69,7 +77,7 @@ class Parts:
         )
 
     def content(self) -> Content:
-        """A model file without regimes, which do not bear on the three figures. Paths start in the current folder."""
+        """A model file, whose paths start in the current folder."""
         model = self.model
         if "segments" in model:
             shift = self.discount.get("shift", 0)
@@ -78,17 +86,23 @@ class Parts:
             segments = [s | {key: by[s["name"]] for key, by in own.items()} for s in model["segments"]]
             model = model | {"segments": segments}
         content = {"model": model} | {key: getattr(self, key) for key in _SECTIONS}
+        content["regimes"] = [regime | {"discount": self.regime_discounts[regime["name"]]} for regime in self.regimes]
+        if self.scr_method != "modelled":
+            content["scr"] = {"method": self.scr_method, **self.scr_amounts}
         return dict(with_files(content, WHOLE_FILE, lambda file, _: str(file)))
 
-    def undiscounted(self) -> "Parts":
-        return replace(self, discount={}, segment_discounts=dict.fromkeys(self.segment_discounts))
-
-    def after(self, years: float, spec: Specification) -> "Parts":
+    def after(self, years: float, spec: Specification) -> "Sections":
         """The same curves, rates and levels, as seen from a later date."""
         curves = {
             segment.name: curve for segment, curve in zip(spec.model.outline.segments, spec.curves[1:], strict=True)
         }
         rate = self.cost_of_capital.get("rate")
+
+        def moved(discounts: dict[str, Content | None], curves: dict[str, Curve]) -> dict[str, Content | None]:
+            """One that only the new file has is of the new date already."""
+            stated = {name: own for name in curves if _has_curve(own := discounts[name])}
+            return discounts | {name: _forward(own, curves[name], years) for name, own in stated.items()}
+
         return replace(
             self,
             discount=_forward(self.discount, spec.curve, years),
@@ -96,16 +110,21 @@ class Parts:
             | ({"rate": later_rates(rate, years)} if isinstance(rate, list) else {}),
             risk_measure=_later_levels(self.risk_measure, years),
             regimes=_later_levels(self.regimes, years),
-            segment_discounts={
-                name: _forward(own, curves[name], years) if _has_curve(own) else own
-                for name, own in self.segment_discounts.items()
-            },
+            regime_discounts=moved(
+                self.regime_discounts, {n: own(spec.curve) for n, own in spec.regime_curves.items()}
+            ),
+            segment_discounts=moved(self.segment_discounts, curves),
         )
 
-    def with_segments_of(self, other: "Parts") -> "Parts":
-        """Segments that only the other has keep the other's curve and filtration throughout."""
+    def with_names_of(self, other: "Sections") -> "Sections":
+        """Segments and regimes that only the other has keep the other's curve and filtration throughout.
+
+        Where only one asks for the standard formula, its amounts come and go with the method.
+        """
         return replace(
             self,
+            regime_discounts=other.regime_discounts | self.regime_discounts,
+            scr_amounts=self.scr_amounts or other.scr_amounts,
             segment_discounts=other.segment_discounts | self.segment_discounts,
             segment_observes=other.segment_observes | self.segment_observes,
         )
@@ -132,7 +151,14 @@ def _shifted(discount: Content | None, shift: float) -> Content | None:
 
 
 def _forward(discount: Content, curve: Curve, years: float) -> Content:
-    return discount if "rate" in discount else {"spot": forward_spot(curve, years), "timing": discount["timing"]}
+    if "rate" in discount:
+        return discount
+    basic = {"basic_spot": forward_spot(curve.basic, years)} if curve.basic else {}
+    return {"spot": forward_spot(curve, years), **basic, "timing": discount.get("timing")}
+
+
+def _without(section: Content, key: str) -> Content:
+    return {name: value for name, value in section.items() if name != key}
 
 
 def _timed(discount: Content | None) -> Content | None:

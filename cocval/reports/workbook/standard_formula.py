@@ -1,0 +1,147 @@
+"""The sheet that re-performs the standard formula's SCR, year by year, from its volumes and stresses."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+from cocval.reports.report import label
+from cocval.reports.workbook import live
+from cocval.reports.workbook.live import RATE, Check
+from cocval.reports.workbook.sheet import Book, Sheet
+from cocval.reports.workbook.terms import ZERO, Term, larger, root_of_form, smaller, total
+
+NAME = "Standard formula"
+_METHOD = (
+    "Risks are combined as the root of their quadratic form with the correlations below. SCR = basic + operational, "
+    "where operational = min(cap x basic, max(on provisions, on premiums)). The volumes and the cost of each life "
+    "stress come from the model. Amounts are in money of their time."
+)
+_Json: TypeAlias = Mapping[str, Any]
+_Cells: TypeAlias = Sequence[Term]
+
+
+def write_standard_formula(book: Book, scr: _Json) -> tuple[Check, list[Term]]:
+    """Returns the check of today's SCR, and the cells of every year's."""
+    totals = [year["total"] for year in scr["years"]]
+    volumes = [
+        year[key] for line in scr["lines"] for year in line["years"] for key in ("premium_volume", "reserve_volume")
+    ]
+    volumes += [year["gross_best_estimate"] for year in scr["years"]]
+    sheet = book.sheet(NAME, live.widths(max(10, 3 + len(scr["lines"])), [*totals, *volumes]))
+    sheet.line("The standard formula", "title")
+    sheet.line(f"{_METHOD} {live.KEY}", "note")
+    sheet.line(f"Left out: {', '.join(scr['left_out'])}. Source of the parameters: {scr['source']}.", "note")
+    writer = _Writer(sheet, live.amount_format(max(totals)), scr["parameters"], {}, {})
+    writer.parameters(scr)
+    lines = {line["name"]: writer.line(line) for line in scr["lines"]}
+    by_undertaking = {}
+    for undertaking in scr["undertakings"]:
+        name, years = undertaking["name"], undertaking["years"]
+        modules = {"life": writer.life(years)} if name == "life" else writer.modules(lines)
+        by_undertaking[name] = writer.undertaking(name, years, modules)
+    whole = writer.table("SCR", [*map(_words, by_undertaking), "SCR"], list(by_undertaking.values()), total)
+    return live.close(sheet, "SCR today", whole[0], totals[0], writer.amount, "SCR today"), [c.on(NAME) for c in whole]
+
+
+def _words(key: str) -> str:
+    return label(key).replace("Non life", "Non-life").replace("Non proportional", "Non-proportional")
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """Each method writes one block, and returns the cells of its last column by year."""
+
+    sheet: Sheet
+    amount: str
+    stated: _Json
+    constants: dict[str, Term]
+    matrices: dict[str, list[list[Term]]]
+
+    def parameters(self, scr: _Json) -> None:
+        sheet, stated = self.sheet, self.stated
+        self.sheet.section("Parameters")
+        self.constants["sigmas"] = sheet.labelled("Sigmas charged", stated["sigmas_charged"], "General")
+        self.constants["cap"] = sheet.labelled("Operational: cap", stated["operational_cap"], RATE)
+        names = [undertaking["name"] for undertaking in scr["undertakings"]]
+        for name in names:
+            for base in ("provisions", "premiums"):
+                rate = stated[f"operational_on_{base}"][name]
+                self.constants[f"{name} {base}"] = sheet.labelled(f"{_words(name)}: on {base}", rate, RATE)
+        idle = {"life"} - set(names) | ({"premium_and_reserve"} if not scr["lines"] else set())
+        for key, correlations in stated["correlations"].items():
+            if correlations["names"] and key not in idle:
+                self.sheet.section(f"Correlations: {_words(key).lower()}", ["", *map(_words, correlations["names"])])
+                rows = zip(correlations["names"], correlations["matrix"], strict=True)
+                self.matrices[key] = [sheet.row(_words(name), row, "0.00") for name, row in rows]
+
+    def line(self, line: _Json) -> _Cells:
+        sheet, charges = self.sheet, []
+        headings = ["Premium volume", "Premium sigma", "Reserve volume", "Reserve sigma", "Premium sd", "Reserve sd"]
+        self.sheet.section(_words(line["name"]), ["Time", *headings, "Charge"])
+        for year in line["years"]:
+            sheet.number(0, year["time"], styles="left")
+            sds = []
+            for at, risk in enumerate(("premium", "reserve")):
+                volume = sheet.cell(1 + 2 * at, year[f"{risk}_volume"], self.amount)
+                sds.append(
+                    sheet.cell(5 + at, volume * sheet.cell(2 + 2 * at, year[f"{risk}_sigma"], RATE), self.amount)
+                )
+            charge = self.constants["sigmas"] * root_of_form(sds, self.matrices["premium_and_reserve"])
+            charges.append(sheet.cell(7, charge, self.amount))
+            sheet.down()
+        return charges
+
+    def modules(self, lines: Mapping[str, _Cells]) -> dict[str, _Cells]:
+        """Non-life and health, as far as they have lines."""
+        within = {key: self.stated["correlations"][key]["names"] for key in ("non_life", "health")}
+        return {key: self._combined(key, [lines[name] for name in names]) for key, names in within.items() if names}
+
+    def life(self, years: Sequence[_Json]) -> _Cells:
+        stresses = {name: [year["lapse_stresses"][name] for year in years] for name in years[0]["lapse_stresses"]}
+        risks: dict[str, Sequence[Term | float]] = {
+            risk: [year["life_risks"][risk] for year in years] for risk in self.stated["correlations"]["life"]["names"]
+        }
+        headings = [*map(_words, stresses), "Largest"]
+        risks["lapse"] = self.table("Lapse risk", headings, list(stresses.values()), lambda row: reduce(larger, row))
+        return self._combined("life", list(risks.values()))
+
+    def undertaking(self, name: str, years: Sequence[_Json], modules: Mapping[str, _Cells]) -> _Cells:
+        given = {
+            key: [year[key] for year in years] for key in ("counterparty", "gross_best_estimate", "earned_premium")
+        }
+        held: dict[str, Sequence[Term | float]] = {**modules, "counterparty": given["counterparty"]}
+        columns = [held.get(key, [ZERO] * len(years)) for key in self.stated["correlations"]["basic"]["names"]]
+        basic = self._combined("basic", columns, f"{_words(name)} undertaking: basic SCR")
+
+        def with_operational(row: _Cells) -> Term:
+            basic, provisions, premiums = row
+            on_provisions = self.constants[f"{name} provisions"] * larger(provisions, ZERO)
+            uncapped = larger(on_provisions, self.constants[f"{name} premiums"] * premiums)
+            return basic + self.sheet.cell(4, smaller(self.constants["cap"] * basic, uncapped), self.amount)
+
+        headings = ["Basic", "Gross best estimate", "Earned premium", "Operational", "SCR"]
+        columns = [basic, given["gross_best_estimate"], given["earned_premium"]]
+        return self.table(f"{_words(name)} undertaking: SCR", headings, columns, with_operational)
+
+    def table(
+        self,
+        title: str,
+        headings: Sequence[str],
+        columns: Sequence[Sequence[Term | float]],
+        last: Callable[[_Cells], Term],
+    ) -> list[Term]:
+        """A row a year, whose last column follows from the given ones."""
+        self.sheet.section(title, ["Time", *headings])
+        results = []
+        for time, row in enumerate(zip(*columns, strict=True)):
+            self.sheet.number(0, time, styles="left")
+            cells = [self.sheet.cell(1 + at, content, self.amount) for at, content in enumerate(row)]
+            results.append(self.sheet.cell(len(headings), last(cells), self.amount))
+            self.sheet.down()
+        return results
+
+    def _combined(self, key: str, columns: Sequence[Sequence[Term | float]], title: str = "") -> _Cells:
+        headings = [*map(_words, self.stated["correlations"][key]["names"]), "Combined"]
+        title = title or f"{_words(key)} module"
+        return self.table(title, headings, columns, lambda row: root_of_form(row, self.matrices[key]))

@@ -1,0 +1,138 @@
+"""What the old valuation expected to happen by the new date."""
+
+import calendar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.economy.curve import Curve
+from cocval.economy.worth import CashFlow
+from cocval.runs.movement.holdings import Holdings, Weight
+from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE
+from cocval.runs.movement.releases import Releases
+from cocval.specification import Specification
+from cocval.timeline import Timeline
+
+PAYMENTS, UNWINDING, RELEASE = "expected_payments", "unwinding_of_discount", "release_of_margin"
+
+
+def years_between(start: date, end: date) -> float:
+    """Every month counts a twelfth, so that a quarter is 0.25 whatever its days."""
+
+    def part_of_month(day: date) -> float:
+        return day.day / calendar.monthrange(day.year, day.month)[1]
+
+    months = 12 * (end.year - start.year) + end.month - start.month
+    return (months + (0 if start.day == end.day else part_of_month(end) - part_of_month(start))) / 12
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Amounts are in the ledger's rows and columns."""
+
+    old: Holdings
+    years: float
+
+    def steps(self) -> dict[str, Array]:
+        """From money of the old date to money of the new."""
+        spec = self.old.valued.spec
+        flows = [flow for own in self.old.flows.values() for flow in own]
+        # In continuous time the valuation's flows are adjusted to be discounted from each period's middle.
+        cash = spec.model.cash_flows(spec.timeline) if spec.timeline.continuous else flows
+        paid, unwound = self.old.ledger.zeros(), self.old.margins(self._interest)
+        paid[:, BEST_ESTIMATE] = self._by_review(cash, lambda flow: 1) @ _passed(spec.timeline, self.years)
+        # Interest is all that is left to explain. Where nothing is discounted it is zero, and not a trace of rounding.
+        if any(curve.spot.any() for curve in spec.curves):
+            payments = self._by_review(flows, spec.worth.of)
+            unwound[:, BEST_ESTIMATE] = self._best_estimate(payments) - (payments.sum(axis=1) - paid[:, BEST_ESTIMATE])
+        return {PAYMENTS: -paid, UNWINDING: unwound, RELEASE: -self.old.margins(self._released)}
+
+    def margins(self, weight: Weight) -> Array:
+        """Those that the parts which count were expected to hold at the new date."""
+        return self.old.margins(lambda own: self._left(own.spec, own.amounts) + self._restored(own), weight)
+
+    def _by_review(self, flows: Sequence[CashFlow], worth: Callable[[CashFlow], Array | float]) -> Array:
+        """By the ledger's row. A portfolio's periods are years, whatever those of its segments."""
+        timeline, rows = self.old.valued.spec.timeline, self.old.ledger.rows
+        by_period = np.zeros((len(rows), len(timeline.period_ends)))
+        for flow in flows:
+            periods = np.arange(len(flow.times)) if flow.segment is None else flow.years
+            own = list({WHOLE, rows.get(flow.segment, WHOLE)})
+            by_period[own] += np.bincount(periods, worth(flow) * flow.amounts, by_period.shape[1])
+        return np.array(list(map(timeline.sum_paid, by_period)))
+
+    def _best_estimate(self, payments: Array) -> Array:
+        """Flow by flow where segments have curves of their own."""
+        spec = self.old.valued.spec
+        if not spec.discounts_apart:
+            return self._left(spec, payments)
+        timelines = {segment.name: segment.timeline for segment in spec.model.outline.segments}
+
+        def left(flow: CashFlow) -> float:
+            timeline = timelines[flow.segment or ""]
+            by_year = np.bincount(flow.years, spec.worth.of(flow) * flow.amounts, timeline.reviews)
+            return float(
+                by_year @ (1 - _passed(timeline, self.years)) / self.factor(spec.worth.under(flow.curve).curve)
+            )
+
+        return self.old.of_flows(left)
+
+    def factor(self, curve: Curve) -> float:
+        """The discount factor of the new date."""
+        return float(curve.factors(np.array([self.years]))[0])
+
+    def _left(self, spec: Specification, present_values: Array) -> Array:
+        """What is still to come at the new date, in money of that date."""
+        return np.asarray(present_values @ (1 - _passed(spec.timeline, self.years)) / self.factor(spec.curve))
+
+    def _fallen_due(self, own: Releases) -> Array:
+        timeline = own.spec.timeline
+        factors = own.spec.curve.factors(np.minimum(_ends(timeline), self.years))
+        return np.asarray(own.amounts @ (_passed(timeline, self.years) / factors))
+
+    def _released(self, own: Releases) -> Array:
+        return self._fallen_due(own) - self._restored(own)
+
+    def _interest(self, own: Releases) -> Array:
+        interest = self._left(own.spec, own.amounts) - (own.amounts.sum(axis=1) - self._fallen_due(own))
+        return np.asarray(interest * own.spec.curve.spot.any())
+
+    def _restored(self, own: Releases) -> Array | float:
+        """A taper counts its years from the valuation date, so each later year weighs more at the new one."""
+        if own.weights is None:
+            return 0.0
+        whole, part = divmod(self.years, 1)
+        years = np.arange(len(own.weights)) - int(whole)
+        earlier, later = (np.where(at < 0, 0, own.weights[np.maximum(at, 0)]) for at in (years - 1, years))
+        left = 1 - _passed(own.spec.timeline, self.years)
+        gain = part * earlier + (1 - part) * later - left * own.weights
+        return np.asarray(
+            own.amounts @ (gain / np.where(own.weights > 0, own.weights, np.inf)) / self.factor(own.spec.curve)
+        )
+
+
+def _ends(timeline: Timeline) -> Array:
+    return np.append(timeline.review_times[1:], timeline.period_ends[-1])
+
+
+def _passed(timeline: Timeline, years: float) -> Array:
+    """How much of each review's time has gone by."""
+    starts = timeline.review_times
+    return np.asarray(np.clip((years - starts) / (_ends(timeline) - starts), 0, 1))
+
+
+def forward_spot(curve: Curve, years: float) -> list[float]:
+    """The spot rates that the curve implies after this time, for as many maturities as it has."""
+    maturities = np.arange(1.0, len(curve.spot) + 1)
+    factors = curve.factors(years + maturities) / curve.factors(np.array([years]))
+    return list(np.expm1(-np.log(factors) / maturities).tolist())
+
+
+def later_rates(rates: Sequence[float], years: float) -> list[float]:
+    """Rates by year, counted from this time. The last one serves beyond the list."""
+    whole, part = divmod(years, 1)
+    first, second = (np.take(rates, np.arange(len(rates)) + int(whole) + step, mode="clip") for step in (0, 1))
+    return list(np.where(first == second, first, (1 - part) * first + part * second).tolist())

@@ -1,0 +1,221 @@
+"""The movement of the regimes and the segments, actual against expected, and IFRS 17's lines."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from runs_support import PAID, answer, model_file, run, triangle
+from scipy.special import ndtri
+
+OLD, NEW = "2024-12-31", "2025-12-31"
+LATER = [[100, 150, 170, 175, 177], [110, 170, 190, 199], [120, 175, 205], [130, 190], [150]]
+REGIMES = [
+    "solvency2",
+    "solvency2_2027",
+    {"name": "p75", "percentile": 0.75},
+    {"name": "ifrs", "rate": 0.05, "discount": {"rate": 0.05}},
+]
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+def margins(entry: dict[str, Any]) -> list[float]:
+    """The recursion's, and then each regime's."""
+    return [entry["margin"], *(regime["margin"] for regime in entry["regimes"])]
+
+
+def grid(entry: dict[str, Any], names: list[str]) -> np.ndarray:
+    """The whole and these segments, by the best estimate and the margins."""
+    segments = {segment["name"]: segment for segment in entry["segments"]}
+    rows = [[own.get("best_estimate", 0), *margins(own)] for own in (entry, *map(segments.get, names)) if own]
+    present = [True, *(name in segments for name in names)]
+    whole = np.zeros((len(present), len(rows[0])))
+    whole[present] = rows
+    return whole
+
+
+def named(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    return {entry["name"]: entry for entry in entries}
+
+
+def same(expected: Any) -> Any:
+    return pytest.approx(np.array(expected), rel=1e-9, abs=1e-8)
+
+
+def portfolio(**segments: dict[str, Any]) -> dict[str, Any]:
+    listed = [{"name": name, "model": model} for name, model in segments.items()]
+    return {"type": "portfolio", "segments": listed, "correlation": 0.25}
+
+
+def life(age: int, lives: int, rate: float = 0.01) -> dict[str, Any]:
+    cohort = {"lives": lives, "age": age, "term": 56 - age, "death_benefit": 10, "expense": 0.02}
+    return {"type": "life", "mortality": {"qx": [rate] * 9, "from_age": 50}, "cohorts": [cohort]}
+
+
+def runoff(*payments: float) -> dict[str, Any]:
+    return {"type": "runoff", "payments": payments, "scr": [x / 4 for x in payments], "line": "general_liability"}
+
+
+def composite(**sections: Any) -> dict[str, Any]:
+    """A year in which everything changes, and a segment comes and one goes."""
+    motor = {"line": "motor_liability", "share": 0.8, "uplifts": {"handling": 0.05}, "inflation": 0.02}
+    cover = {"premium": 100, "loss_ratio": 0.9, "sd": 9}
+    old = portfolio(motor=triangle("a.csv") | motor | {"unearned": cover}, life=life(50, 900), sold=runoff(30, 10))
+    motor |= {"unearned": cover | {"premium": 120}, "tail": {"factor": 1.02, "sigma": 0.3}}
+    new = portfolio(motor=triangle("b.csv", LATER) | motor, life=life(51, 880, 0.012), bought=runoff(20, 20))
+    regimes = [*REGIMES[:3], REGIMES[3] | {"discount": {"rate": 0.04}}]
+    files = (
+        model_file("a.yaml", old, valuation_date=OLD, discount={"spot": [0.02, 0.03] * 4}, regimes=REGIMES, **sections),
+        model_file("b.yaml", new, valuation_date=NEW, discount={"rate": 0.025}, regimes=regimes, **sections),
+    )
+    return answer("diff", *files)
+
+
+@pytest.mark.parametrize("scr", ["modelled"])
+def test_everything_adds_up(scr: Any) -> None:
+    found, names = composite(scr=scr), ["motor", "life", "sold", "bought"]
+    opening, closing = grid(found["old"], names), grid(found["new"], names)
+    data, lines = named(found["steps"])["data"], found["risk_adjustment"]
+    for entry in [*found["steps"], *data["causes"], *lines]:
+        assert grid(entry, names)[1:].sum(axis=0) == same(grid(entry, names)[0])
+    assert sum(grid(step, names) for step in found["steps"]) == same(closing - opening)
+    assert sum(grid(cause, names) for cause in data["causes"]) == same(grid(data, names))
+    assert sum(grid(line, names) for line in lines[:-1])[:, 1:] == same(closing[:, 1:])
+    claims = found["experience"]
+    changes = claims["prior_origins_revision"] + claims["new_origins_reserve"] - claims["actual_payments"]
+    assert claims["opening_reserve"] + changes == pytest.approx(claims["closing_reserve"])
+    assert [segment["name"] for segment in claims["segments"]] == ["motor"]
+
+
+def test_each_change_finds_its_line_of_ifrs_17() -> None:
+    found, names = composite(), ["life", "bought"]
+    steps = {name: grid(step, names)[1:, 1:] for name, step in named(found["steps"]).items()}
+    lines = {name: grid(line, names)[1:, 1:] for name, line in named(found["risk_adjustment"]).items()}
+    changed = steps["data"] + steps["assumptions"]
+    assert (changed != 0).all()
+    assert lines["future_service"] == same([changed[0], 0 * changed[1]])
+    assert lines["new_business"] == same([0 * changed[0], changed[1]])
+    assert lines["past_service"] == same(0 * changed)
+    assert lines["finance"] == same(steps["unwinding_of_discount"] + steps["curve"])
+    assert lines["current_service"] == same(steps["release_of_margin"])
+    assert "method" not in steps
+
+
+@pytest.mark.parametrize("scr", ["modelled", "standard_formula"])
+def test_a_year_that_goes_as_expected_leaves_nothing_to_the_data(scr: str) -> None:
+    def valuation(name: str, day: str, gone: int) -> str:
+        model = portfolio(short=runoff(*[80, 20][gone:]), long=runoff(*[10, 30, 40, 50][gone:]))
+        discount = {"spot": [0.03, 0.04, 0.06, 0.05], "basic_spot": [0.01, 0.03, 0.04, 0.04]}
+        regimes = [*REGIMES, {"name": "own curve", "percentile": 0.8, "discount": {"spot": [0.08, 0.07, 0.09, 0.1]}}]
+        return model_file(name, model, valuation_date=day, discount=discount, regimes=regimes, scr=scr)
+
+    steps = named(answer("diff", valuation("a.yaml", OLD, 0), valuation("b.yaml", NEW, 1))["steps"])
+    data, release = (grid(steps[name], ["short", "long"]) for name in ("data", "release_of_margin"))
+    assert data == same(0 * data)
+    assert (release[0, 1:] < 0).all()
+
+
+def test_a_regimes_release_and_interest() -> None:
+    def valuation(name: str, day: str, scr: list[int]) -> str:
+        regimes = [{"name": "level", "rate": 0.1}, {"name": "tapered", "rate": 0.1, "taper": 0.5}, REGIMES[2]]
+        model = {"type": "runoff", "payments": [1] * len(scr), "scr": scr}
+        return model_file(name, model, valuation_date=day, discount={"rate": 0.1}, regimes=regimes)
+
+    steps = named(answer("diff", valuation("a.yaml", OLD, [110, 242]), valuation("b.yaml", NEW, [242]))["steps"])
+    # The costs are 10 and 20 at present value, or 10 and 10 with the taper, which is lifted off the second a year on.
+    assert margins(steps["unwinding_of_discount"])[1:3] == same([3, 2])
+    assert margins(steps["release_of_margin"])[1:3] == same([-11, -11 + 11])
+    sds = np.array([110, 242 / 1.1]) / ndtri(0.995)
+    assert margins(steps["release_of_margin"])[3] == pytest.approx(-1.1 * ndtri(0.75) * (math.hypot(*sds) - sds[1]))
+
+
+def chain_ladder(rows: list[list[int]]) -> tuple[list[float], list[float]]:
+    """Factors and ultimates."""
+    pairs = [[row[lag : lag + 2] for row in rows if len(row) > lag + 1] for lag in range(len(rows[0]) - 1)]
+    factors = [sum(b for _, b in own) / sum(a for a, _ in own) for own in pairs]
+    return factors, [row[-1] * math.prod(factors[len(row) - 1 :]) for row in rows]
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_actual_against_expected(dated: bool) -> None:
+    dates = [{"valuation_date": day} if dated else {} for day in (OLD, NEW)]
+    old = model_file("a.yaml", triangle("a.csv") | {"share": 0.5}, regimes=["sst"], **dates[0])
+    found = answer(
+        "diff", old, model_file("b.yaml", triangle("b.csv", LATER) | {"share": 0.5}, regimes=["sst"], **dates[1])
+    )
+    (factors, before), (_, after) = chain_ladder(PAID), chain_ladder(LATER)
+    expected = {
+        "expected_payments": sum(row[-1] * (factors[len(row) - 1] - 1) for row in PAID[1:]),
+        "actual_payments": 2 + 9 + 30 + 60,
+        "prior_origins_revision": sum(after[:4]) - sum(before),
+        "new_origins_reserve": after[4] - 150,
+    }
+    assert {key: found["experience"][key] for key in expected} == pytest.approx(expected)
+    if dated:
+        causes = named(found["steps"][3]["causes"])
+        assert {name: 2 * cause["best_estimate"] for name, cause in causes.items()} == pytest.approx(
+            {
+                "new_origins": expected["new_origins_reserve"],
+                "payments_against_expected": expected["expected_payments"] - 101,
+                "revision_of_prior_origins": expected["prior_origins_revision"],
+            }
+        )
+        youngest = margins(found["new"]["origins"][-1])
+        assert (
+            margins(causes["new_origins"]) == margins(named(found["risk_adjustment"])["new_business"]) == same(youngest)
+        )
+
+
+def test_origins_that_drop_out_or_go_on_earning_are_no_revision() -> None:
+    old = model_file("a.yaml", triangle("a.csv") | {"earned": 0.9, "tail": {"factors": [1.1]}})
+    Path("b.csv").write_text("origin,1,2,3,4\n2022,110,170,190,199\n2023,120,175,205\n2024,130,190\n2025,150\n")
+    claims = answer("diff", old, model_file("b.yaml", {"type": "triangle", "file": "b.csv"}))["experience"]
+    ultimate = chain_ladder(LATER[1:])[1][2]
+    assert (claims["dropped_origins_reserve"], claims["newly_earned"]) == pytest.approx((17.5, 0.1 * ultimate))
+    revision = 0.9 * (ultimate - 1.1 * chain_ladder(PAID)[1][3])
+    assert claims["origins"][3]["prior_origins_revision"] == pytest.approx(revision)
+
+
+def test_a_quarters_own_payments_are_not_taken_for_a_revision() -> None:
+    def quarterly(name: str, day: str, count: int) -> str:
+        # Every origin pays 40, 30, 20 and 10, so nothing is ever revised.
+        rows = [f"2024Q{origin + 1}" if origin < 4 else f"2025Q{origin - 3}" for origin in range(count)]
+        lines = [",".join([row, *["40", "70", "90", "100"][: count - at]]) for at, row in enumerate(rows)]
+        Path(f"{name}.csv").write_text("\n".join(["origin,1,2,3,4", *lines]))
+        return model_file(f"{name}.yaml", {"type": "triangle", "file": f"{name}.csv"}, valuation_date=day)
+
+    found = answer("diff", quarterly("a", "2025-03-31", 5), quarterly("b", "2025-06-30", 6))
+    assert found["experience"]["expected_payments"] == pytest.approx(60) == found["experience"]["actual_payments"]
+    causes = {name: cause["best_estimate"] for name, cause in named(found["steps"][3]["causes"]).items()}
+    due = -found["steps"][0]["best_estimate"]
+    assert list(causes.values()) == same([60, 0, due - 60, 0])
+
+
+def test_a_triangle_that_has_not_moved_has_no_experience() -> None:
+    files = [model_file(f"{day}.yaml", triangle("a.csv"), valuation_date=day) for day in (OLD, NEW)]
+    Path("a.csv").write_text(Path("a.csv").read_text().replace("\n202", "\n"))
+    found = answer("diff", *files)
+    assert (found["experience"], found["steps"][3]["causes"]) == (None, [])
+
+
+def test_saved_portfolios_are_compared_by_segment_and_a_regime_at_one_end_is_not_followed() -> None:
+    old = model_file("a.yaml", portfolio(a=runoff(8, 4), b=runoff(6)), regimes=["solvency2", "sst"])
+    new = model_file("b.yaml", portfolio(a=runoff(9, 4), b=runoff(6)), regimes=["solvency2"])
+    Path("a.json").write_text(json.dumps(answer("value", old)))
+    for step in answer("diff", "a.json", new)["steps"][0], answer("diff", old, new)["steps"][0]:
+        assert [segment["best_estimate"] for segment in step["segments"]] == same([1, 0])
+        assert step["regimes"][0]["margin"] > 0 and step["regimes"][1] == {"name": "sst", "margin": None}
+
+
+def test_the_tables_fit_and_are_titled_by_name_and_date() -> None:
+    composite()
+    text = run("diff", "a.yaml", "b.yaml", "--set", "name=Made-up Mutual").stdout
+    assert text.startswith(f"Made-up Mutual: the movement from {OLD} to {NEW}\n")
+    assert all(words in text for words in ("Solvency II", "motor: Actual against expected", "Changes for past service"))
+    assert max(map(len, text.splitlines())) <= 80
