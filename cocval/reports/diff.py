@@ -8,7 +8,7 @@ from typing import Any
 from cocval.problems import Notice
 from cocval.reports import many
 from cocval.reports.headline import RECURSION, gate_verdict, regime_tiles, regime_title, tile_rounding
-from cocval.reports.movement import movement_charts, movement_data, movement_tables
+from cocval.reports.movement import booked_regime, movement_charts, movement_data, movement_tables, provisions
 from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, Tile, label, percentage
 from cocval.result import document
 from cocval.rules.measures import percent
@@ -52,17 +52,11 @@ def _headline(diff: Diff) -> Headline:
     tiles = [tile(f"New {label(key).lower()}", now, moved) for key, now, moved in figures]
     margins = [tile(regime_title(name), margin, change.regimes[name]) for name, margin in new.regimes]
     verdict = "" if diff.tolerance is None else gate_verdict(diff.passed)
-    name, margin = next(iter(new.regimes), ("", None))
-    if margin is None:
+    if (booked := booked_regime(diff)) is None:
         return Headline(tiles, regime_tiles(margins), verdict)
-    moved = change.regimes[name]
-    booked = tile(
-        "New technical provisions",
-        new.figures.best_estimate + margin,
-        None if moved is None else change.figures.best_estimate + moved,
-    )
+    whole = tile("New technical provisions", provisions(diff.movement.closing, booked), provisions(change, booked))
     lesser = [*regime_tiles(margins[1:]), replace(tiles[1], name=RECURSION)]
-    return Headline([tiles[0], replace(margins[0], name="New margin"), booked], lesser, verdict, regime_title(name))
+    return Headline([tiles[0], replace(margins[0], name="New margin"), whole], lesser, verdict, regime_title(booked))
 
 
 def _title(old: Side, new: Side) -> str:

@@ -1,6 +1,7 @@
 """A movement as tables, charts and JSON."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from cocval.reports.headline import RECURSION, regime_title
@@ -12,7 +13,6 @@ from cocval.runs.movement.steps import ORDER, Movement
 
 _Lines = Sequence[tuple[str, Balance]]
 _Column = Callable[[Balance], float | None]
-_COLUMNS_A_TABLE = 4
 _WORDS = {
     "new_origins": "New origins",
     "payments_against_expected": "Expected less actual payments",
@@ -25,27 +25,43 @@ _WORDS = {
 }
 
 
+def booked_regime(diff: Diff) -> str | None:
+    """The new file's first, if its provisions at both ends are the file's best estimate plus a margin."""
+    name = next((name for name, _ in diff.new.summary.regimes), None)
+    stated = (regime for side in (diff.old, diff.new) for regime in side.result.get("regimes") or ())
+    if name is None or any(regime["name"] == name and regime.get("discount") for regime in stated):
+        return None
+    return None if diff.movement.change.regimes[name] is None else name
+
+
+def provisions(balance: Balance, regime: str) -> float | None:
+    return None if (margin := balance.regimes[regime]) is None else balance.figures.best_estimate + margin
+
+
 def movement_tables(diff: Diff, amount: Amounts) -> list[Table]:
     """The first one is the summary."""
-    movement = diff.movement
+    movement, booked = diff.movement, booked_regime(diff)
     steps = [(label(step.name), step.change) for step in movement.steps]
     lines = [("Old", movement.opening), *steps, ("New", movement.closing), ("Change", movement.change)]
     margins = _margins(movement)
     columns = {"Best estimate": _best_estimate, **margins}
     tables = [_recursion_table(diff, lines, amount)]
-    if movement.change.regimes:
-        by_regime = _tables("Movement of the regimes' margins", lines, dict(list(margins.items())[:-1]), amount)
-        tables += by_regime
+    if booked:
+        own: dict[str, _Column] = {"Best estimate": _best_estimate, "Margin": margins[regime_title(booked)]}
+        own["Technical provisions"] = lambda balance: provisions(balance, booked)
+        tables.insert(0, _table(f"Movement under {regime_title(booked)}", lines, own, amount))
+    tables[0] = replace(tables[0], note=_note(movement))
+    if len(movement.change.regimes) > bool(booked):
+        tables.append(_table("Movement of the margins", lines, margins, amount))
     for step in movement.steps:
         if step.causes:
             causes = [*_worded(step.causes), (label(step.name), step.change)]
-            note = "Discounted and net. The revision includes what discounting makes of the other lines."
-            tables += _tables(f"Causes of the step {label(step.name).lower()}", causes, columns, amount, note)
-    tables += _experience_tables(movement.experience)
+            note = "Discounted and net. The revision includes what discounting makes of the payments."
+            tables.append(_table(f"What is in the step {label(step.name).lower()}", causes, columns, amount, note))
     tables += _risk_adjustment_tables(movement, margins, amount)
     for name in movement.change.segments if steps else ():
-        tables += _tables(f"{name}: Movement", _of_segment(lines, name), columns, amount)
-    return tables
+        tables.append(_table(f"{name}: Movement", _of_segment(lines, name), columns, amount))
+    return [*tables, *_experience_tables(movement.experience)]
 
 
 def _best_estimate(balance: Balance) -> float:
@@ -74,17 +90,10 @@ def _of_segment(lines: _Lines, name: str) -> _Lines:
     return [(words, balance.segments[name]) for words, balance in lines]
 
 
-def _tables(title: str, lines: _Lines, columns: Mapping[str, _Column], amount: Amounts, note: str = "") -> list[Table]:
-    """The last line is the total. Many columns are spread evenly over several tables."""
-    headings, tables = list(columns), []
-    count = -(-len(headings) // _COLUMNS_A_TABLE)
-    size = -(-len(headings) // count)
-    for first in range(0, len(headings), size):
-        own = headings[first : first + size]
-        rows: list[list[Cell]] = [[words, *(amount(columns[key](each)) for key in own)] for words, each in lines]
-        named = title + ", continued" * bool(first)
-        tables.append(Table(amount.titled(named), ["", *own], rows[:-1], "" if first else note, rows[-1]))
-    return tables
+def _table(title: str, lines: _Lines, columns: Mapping[str, _Column], amount: Amounts, note: str = "") -> Table:
+    """The last line is the total."""
+    rows: list[list[Cell]] = [[words, *(amount(column(each)) for column in columns.values())] for words, each in lines]
+    return Table(amount.titled(title), ["", *columns], rows[:-1], note, rows[-1])
 
 
 def _recursion_table(diff: Diff, lines: _Lines, amount: Amounts) -> Table:
@@ -96,11 +105,12 @@ def _recursion_table(diff: Diff, lines: _Lines, amount: Amounts) -> Table:
         for (words, balance), error in zip(lines, [*errors, None], strict=True)
     ]
     headings = ["", "Best estimate", "Margin", "Value", *["Std error of margin"] * simulated]
-    return Table(amount.titled("Movement"), headings, rows[:-1], _note(diff.movement), rows[-1])
+    title = "Movement" + " by the recursion" * bool(diff.movement.change.regimes)
+    return Table(amount.titled(title), headings, rows[:-1], total=rows[-1])
 
 
 def _note(movement: Movement) -> str:
-    sentences = ["The margin is the recursion's."] if movement.change.regimes else []
+    sentences = []
     if (years := movement.years) is not None:
         sentences.append(
             f"The first three steps are what the old valuation expected in {years:.4g} year{'s' * (years != 1)}, "
@@ -119,7 +129,7 @@ def _experience_tables(experience: Sequence[Experience]) -> Iterator[Table]:
     for triangle in experience:
         total, title = triangle.total, "Actual against expected"
         shown = [key for key, figure in total._asdict().items() if figure or key in _ALWAYS_SHOWN]
-        amount = Amounts.suiting(total.opening_reserve, total, digits=7 if len(shown) <= len(_ALWAYS_SHOWN) else 6)
+        amount = Amounts.suiting(total.opening_reserve, total, digits=8)
         rows: list[list[Cell]] = [
             [name, *(amount(getattr(claims, key)) for key in shown)]
             for name, claims in [*triangle.origins.items(), ("Total", total)]
@@ -142,9 +152,9 @@ def _risk_adjustment_tables(movement: Movement, margins: Mapping[str, _Column], 
     )
     if any(step.name.endswith("_curve") or "curve_and" in step.name for step in movement.steps):
         note += " Here the curve could not be stepped alone, so its effect is among the changes."
-    yield from _tables("Movement as IFRS 17 lays it out", lines, margins, amount, note)
+    yield _table("Movement as IFRS 17 lays it out", lines, margins, amount, note)
     for name in movement.change.segments:
-        yield from _tables(f"{name}: Movement as IFRS 17 lays it out", _of_segment(lines, name), margins, amount)
+        yield _table(f"{name}: Movement as IFRS 17 lays it out", _of_segment(lines, name), margins, amount)
 
 
 def movement_charts(movement: Movement) -> list[Chart]:

@@ -3,9 +3,11 @@
 import textwrap
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
+from typing import TypeVar
 
 from cocval.reports.report import Cell, Report, Table, printable, right_aligned
 
+T = TypeVar("T")
 WIDTH = 80
 _GAP = "  "
 _NARROWEST, _LONGEST_NAME = 16, 40
@@ -14,10 +16,32 @@ _NARROWEST, _LONGEST_NAME = 16, 40
 
 def render(report: Report, emphasise: Callable[[str], str] = str) -> str:
     lines = [emphasise(printable(report.title))]
-    for table in report.tables:
+    for table in (piece for whole in report.tables for piece in _pieces(whole)):
         lines += ["", emphasise(printable(table.title)), *(_GAP + line for line in _grid(table))]
         lines += (_GAP + line for line in _wrap(printable(table.note), WIDTH - len(_GAP)) if line)
     return "".join(line.rstrip() + "\n" for line in lines)
+
+
+def _pieces(table: Table) -> list[Table]:
+    """Figures that do not fit across the page go on in further tables, each with the first column again."""
+    if not (table.headings and table.rows and all(right_aligned(table)[1:])):
+        return [table]
+    first, *widths = (len(_GAP) + width for width in least_widths(table))
+    for size in range(len(widths), 0, -1):
+        groups = [range(start, min(start + size, len(widths))) for start in range(0, len(widths), size)]
+        if all(first + sum(widths[at] for at in group) <= WIDTH for group in groups):
+            break
+    else:
+        return [table]
+
+    def piece(group: range) -> Table:
+        def cut(row: Sequence[T]) -> list[T]:
+            return [*row[:1], *row[1 + group.start : 1 + group.stop]]
+
+        title, note = table.title + ", continued" * bool(group.start), table.note * (group is groups[-1])
+        return Table(title, cut(table.headings), list(map(cut, table.rows)), note, cut(table.total))
+
+    return list(map(piece, groups))
 
 
 def _grid(table: Table) -> list[str]:
