@@ -11,6 +11,8 @@ from cocval.problems import Notice
 from cocval.version import __version__
 
 SCHEMA_VERSION = 1
+NOT_IN_JSON = ("exhibits", "flows")
+"""Fields of a `Result`."""
 
 
 @dataclass(frozen=True)
@@ -275,9 +277,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""
-        return document(
-            {key: getattr(self, key) for key in self.__dataclass_fields__ if key not in ("exhibits", "flows")}
-        )
+        return document({key: getattr(self, key) for key in self.__dataclass_fields__ if key not in NOT_IN_JSON})
 
 
 def document(content: dict[str, Any]) -> dict[str, Any]:

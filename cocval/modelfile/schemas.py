@@ -9,7 +9,7 @@ from cocval.keys.section import one_of
 from cocval.modelfile.model_file import ModelFile
 from cocval.models.keys import model_section
 from cocval.models.registry import MODELS
-from cocval.result import SCHEMA_VERSION, Period, Result
+from cocval.result import NOT_IN_JSON, SCHEMA_VERSION, Period, Result
 
 
 class _Generator(GenerateJsonSchema):
@@ -21,9 +21,8 @@ class _Generator(GenerateJsonSchema):
         return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
 
     def dataclass_args_schema(self, schema: Any) -> dict[str, Any]:
-        # A result's exhibits reach its JSON as `details`.
         return super().dataclass_args_schema(
-            schema | {"fields": [f for f in schema["fields"] if f["name"] != "exhibits"]}
+            schema | {"fields": [f for f in schema["fields"] if f["name"] not in NOT_IN_JSON]}
         )
 
     def field_title_should_be_set(self, schema: Any) -> bool:
@@ -39,7 +38,7 @@ def model_file_schema() -> dict[str, Any]:
 
 def result_schema() -> dict[str, Any]:
     for documented in (Result, Period):
-        with_config(ConfigDict(use_attribute_docstrings=True))(documented)
+        with_config(ConfigDict(use_attribute_docstrings=True, arbitrary_types_allowed=True))(documented)
     schema = TypeAdapter(Result).json_schema(mode="serialization", schema_generator=_Generator)
     versions = {"schema_version": {"const": SCHEMA_VERSION}, "version": {"type": "string"}}
     return schema | {"properties": versions | schema["properties"], "required": [*versions, *schema["required"]]}

@@ -40,7 +40,7 @@ def test_any_regime_name_gets_a_sheet_of_its_own() -> None:
     report = report_of(PLAIN | {"regimes": [{"name": name, "rate": n / 100} for n, name in enumerate(names, 1)]})
     book = opened(report)
     assert checks(book) == pytest.approx(margins(report), rel=1e-12)
-    titles = [sheet["A1"].value for sheet in book.worksheets[3 : 2 + len(names)]]
+    titles = [sheet["A1"].value for sheet in book.worksheets[3 : 3 + len(names)]]
     assert titles == [f"The margin under {name}" for name in names]
 
 
