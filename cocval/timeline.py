@@ -56,6 +56,10 @@ class Timeline:
         """For each period, the review whose capital covers its news."""
         return np.asarray(self.paid_in[np.maximum(np.arange(len(self.period_ends)) - self.ahead, 0)])
 
+    def period_of(self, times: Array, at_start: bool = False) -> Indices:
+        """The period in which each time falls. One on a boundary ends a period, unless it is `at_start` of the next."""
+        return np.searchsorted(self.period_ends[:-1], times + (SAME_TIME if at_start else -SAME_TIME))
+
     def sum_paid(self, by_period: Array) -> Array:
         """Payments by period, added up by review."""
         return np.asarray(np.bincount(self.paid_in, by_period, self.reviews), dtype=float)

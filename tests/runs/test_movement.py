@@ -77,7 +77,7 @@ def composite(**sections: Any) -> dict[str, Any]:
     return answer("diff", *files)
 
 
-@pytest.mark.parametrize("scr", ["modelled"])
+@pytest.mark.parametrize("scr", ["modelled", {"method": "standard_formula", "counterparty": 4}])
 def test_everything_adds_up(scr: Any) -> None:
     found, names = composite(scr=scr), ["motor", "life", "sold", "bought"]
     opening, closing = grid(found["old"], names), grid(found["new"], names)
@@ -107,6 +107,20 @@ def test_each_change_finds_its_line_of_ifrs_17() -> None:
     assert "method" not in steps
 
 
+def test_new_origins_take_the_shares_that_the_result_gives_them() -> None:
+    files = [
+        model_file(
+            f"{day}.yaml",
+            portfolio(a=triangle(f"{day}.csv", rows), b=runoff(9, 8)),
+            valuation_date=day,
+            regimes=REGIMES,
+        )
+        for day, rows in ((OLD, PAID), (NEW, LATER))
+    ]
+    found = answer("diff", *files)
+    assert margins(found["steps"][3]["causes"][0]) == same(margins(found["new"]["segments"][0]["origins"][-1]))
+
+
 @pytest.mark.parametrize("scr", ["modelled", "standard_formula"])
 def test_a_year_that_goes_as_expected_leaves_nothing_to_the_data(scr: str) -> None:
     def valuation(name: str, day: str, gone: int) -> str:
@@ -119,6 +133,30 @@ def test_a_year_that_goes_as_expected_leaves_nothing_to_the_data(scr: str) -> No
     data, release = (grid(steps[name], ["short", "long"]) for name in ("data", "release_of_margin"))
     assert data == same(0 * data)
     assert (release[0, 1:] < 0).all()
+
+
+@pytest.mark.parametrize(("copula", "reviews"), [({"copula": "gaussian"}, 4), ({"copula": "student_t", "df": 5}, 1)])
+def test_segments_under_a_copula_release_their_own_shares(copula: dict[str, Any], reviews: int) -> None:
+    def valuation(name: str, day: str, gone: int) -> str:
+        models = {"short": [9] * 4, "long": [5] * 12}
+        model = portfolio(
+            **{
+                name: {"type": "gaussian", "mean": own[gone:] or [0], "sd": own[gone:] or [0], "periods_per_year": 4}
+                for name, own in models.items()
+            }
+        )
+        model["dependence"] = copula | {"correlation": model.pop("correlation")}
+        sections = {"regimes": REGIMES[:3], "filtration": {"reviews_per_year": reviews}, "discount": {"rate": 0.03}}
+        return model_file(
+            name, model, valuation_date=day, solver={"tolerance": 0.05} if "df" in copula else {}, **sections
+        )
+
+    found = answer("diff", valuation("a.yaml", OLD, 0), valuation("b.yaml", NEW, 4))
+    opening, *steps = (grid(entry, ["short", "long"]) for entry in (found["old"], *found["steps"]))
+    assert [step[1:].sum(axis=0) - step[0] for step in steps] == same(0 * np.array(steps)[:, 0])
+    assert steps[0][1:, 0] == same([-36, -20])
+    # The short segment was expected to be gone: exactly so where the shares follow from covariances.
+    assert steps[3][1] == pytest.approx(0 * opening[1], abs=0.1 * opening[1, 1] if "df" in copula else 1e-9)
 
 
 def test_a_regimes_release_and_interest() -> None:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from cocval.arrays import Array
 from cocval.economy.discount import DiscountSection
 from cocval.economy.worth import CashFlow
-from cocval.exhibits import Exhibit
+from cocval.exhibits import Column, Exhibit
 from cocval.keys.matrices import Correlations, correlation_matrix
 from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
 from cocval.keys.section import Items, Number, Section, Text, one_of, within
@@ -24,6 +24,8 @@ from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 from cocval.views import GaussianView, SegmentsView, Unavailable
 
 MAX_SEGMENTS = 1000
+_MOST_IN_MATRIX = 30
+"""The correlations of more segments are only among the inputs."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,13 @@ class PortfolioModel(Model):
             holds_market_risk=any(segment.model.outline.holds_market_risk for segment in self.segments),
             is_wrapped=any(segment.model.outline.is_wrapped for segment in self.segments),
             segments=self.segments,
+            basis={"correlation": self._correlation_in_words()} if len(self.segments) > 1 else {},
         )
+
+    def _correlation_in_words(self) -> str:
+        pairs = self.copula.correlation[np.triu_indices(len(self.segments), 1)]
+        low, high = pairs.min(), pairs.max()
+        return (f"{low:g}" if low == high else f"from {low:g} to {high:g}") + ", between the segments' revisions"
 
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
         return [
@@ -58,7 +66,14 @@ class PortfolioModel(Model):
         ]
 
     def exhibits(self) -> Sequence[Exhibit]:
-        return [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]
+        own = [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]
+        if not 2 < len(self.segments) <= _MOST_IN_MATRIX:
+            return own
+        names = [segment.name for segment in self.segments]
+        columns = [
+            Column(name, name, "number", row) for name, row in zip(names, self.copula.correlation.tolist(), strict=True)
+        ]
+        return [Exhibit("correlations", "Correlations", [Column("", "Segment", "text", names), *columns]), *own]
 
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         costs = np.zeros((len(self.segments), self.outline.periods))
@@ -121,8 +136,9 @@ class JoinedModel(PortfolioModel):
     @cached_property
     def outline(self) -> Outline:
         horizon = max(float(segment.timeline.period_ends[-1]) for segment in self.segments)
-        basis = {"dependence": self.copula.describe()}
-        return replace(super().outline, divisible_horizon=horizon, basis=basis, copula=self.copula)
+        outline = super().outline
+        basis = {"dependence": self.copula.describe(), **outline.basis}
+        return replace(outline, divisible_horizon=horizon, basis=basis, copula=self.copula)
 
     def joint_view(self, viewpoint: Viewpoint) -> JointView:
         segments = self._reviewed(viewpoint.timeline)

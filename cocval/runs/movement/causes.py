@@ -104,14 +104,14 @@ class Causes:
     @cached_property
     def _unearned_left(self) -> Array:
         """What was expected to be left of the cover that was unearned, which has become part of the new origins."""
-        expectation, worth = self.expectation, self.expectation.old.valued.spec.worth
+        expectation = self.expectation
 
         def was_unearned(part: Part) -> bool:
             return part.is_unearned and part.segment in self._experiences
 
         def left(flow: CashFlow) -> float:
-            later = (worth.of(flow) * flow.amounts)[self._experiences[flow.segment].periods :]
-            return float(later.sum()) / expectation.factor(worth.under(flow.curve).curve)
+            due = self._experiences[flow.segment].periods
+            return float(expectation.later_worth(flow)[due:] @ flow.amounts[due:])
 
         expected = expectation.margins(was_unearned)
         expected[:, BEST_ESTIMATE] = expectation.old.of_flows(left, was_unearned)

@@ -43,50 +43,40 @@ class Expectation:
         # In continuous time the valuation's flows are adjusted to be discounted from each period's middle.
         cash = spec.model.cash_flows(spec.timeline) if spec.timeline.continuous else flows
         paid, unwound = self.old.ledger.zeros(), self.old.margins(self._interest)
-        paid[:, BEST_ESTIMATE] = self._by_review(cash, lambda flow: 1) @ _passed(spec.timeline, self.years)
+        passed = _passed(spec.timeline, self.years)
+        paid[:, BEST_ESTIMATE] = self._by_review(cash, lambda flow: 1) @ passed
         # Interest is all that is left to explain. Where nothing is discounted it is zero, and not a trace of rounding.
         if any(curve.spot.any() for curve in spec.curves):
-            payments = self._by_review(flows, spec.worth.of)
-            unwound[:, BEST_ESTIMATE] = self._best_estimate(payments) - (payments.sum(axis=1) - paid[:, BEST_ESTIMATE])
+            opening, left = self._by_review(flows, spec.worth.of), self._by_review(flows, self.later_worth)
+            unwound[:, BEST_ESTIMATE] = left @ (1 - passed) - (opening.sum(axis=1) - paid[:, BEST_ESTIMATE])
         return {PAYMENTS: -paid, UNWINDING: unwound, RELEASE: -self.old.margins(self._released)}
+
+    def later_worth(self, flow: CashFlow) -> Array:
+        """Of a unit at each of its times, in money of the new date."""
+        worth = self.old.valued.spec.worth
+        return worth.of(flow) / self._factor(worth.under(flow.curve).curve)
 
     def margins(self, weight: Weight) -> Array:
         """Those that the parts which count were expected to hold at the new date."""
         return self.old.margins(lambda own: self._left(own.spec, own.amounts) + self._restored(own), weight)
 
     def _by_review(self, flows: Sequence[CashFlow], worth: Callable[[CashFlow], Array | float]) -> Array:
-        """By the ledger's row. A portfolio's periods are years, whatever those of its segments."""
+        """By the ledger's row."""
         timeline, rows = self.old.valued.spec.timeline, self.old.ledger.rows
         by_period = np.zeros((len(rows), len(timeline.period_ends)))
         for flow in flows:
-            periods = np.arange(len(flow.times)) if flow.segment is None else flow.years
+            periods = timeline.period_of(flow.times, flow.at_start)
             own = list({WHOLE, rows.get(flow.segment, WHOLE)})
             by_period[own] += np.bincount(periods, worth(flow) * flow.amounts, by_period.shape[1])
         return np.array(list(map(timeline.sum_paid, by_period)))
 
-    def _best_estimate(self, payments: Array) -> Array:
-        """Flow by flow where segments have curves of their own."""
-        spec = self.old.valued.spec
-        if not spec.discounts_apart:
-            return self._left(spec, payments)
-        timelines = {segment.name: segment.timeline for segment in spec.model.outline.segments}
-
-        def left(flow: CashFlow) -> float:
-            timeline = timelines[flow.segment or ""]
-            by_year = np.bincount(flow.years, spec.worth.of(flow) * flow.amounts, timeline.reviews)
-            return float(
-                by_year @ (1 - _passed(timeline, self.years)) / self.factor(spec.worth.under(flow.curve).curve)
-            )
-
-        return self.old.of_flows(left)
-
-    def factor(self, curve: Curve) -> float:
+    def _factor(self, curve: Curve) -> float:
         """The discount factor of the new date."""
         return float(curve.factors(np.array([self.years]))[0])
 
     def _left(self, spec: Specification, present_values: Array) -> Array:
         """What is still to come at the new date, in money of that date."""
-        return np.asarray(present_values @ (1 - _passed(spec.timeline, self.years)) / self.factor(spec.curve))
+        return np.asarray(present_values @ (1 - _passed(spec.timeline, self.years)) / self._factor(spec.curve))
 
     def _fallen_due(self, own: Releases) -> Array:
         timeline = own.spec.timeline
@@ -110,7 +100,7 @@ class Expectation:
         left = 1 - _passed(own.spec.timeline, self.years)
         gain = part * earlier + (1 - part) * later - left * own.weights
         return np.asarray(
-            own.amounts @ (gain / np.where(own.weights > 0, own.weights, np.inf)) / self.factor(own.spec.curve)
+            own.amounts @ (gain / np.where(own.weights > 0, own.weights, np.inf)) / self._factor(own.spec.curve)
         )
 
 

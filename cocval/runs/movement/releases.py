@@ -1,7 +1,6 @@
 """When each part of a valuation expects to release its share of a margin."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,8 @@ from cocval.analyses.cash_flows import Part, provisions
 from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, remaining
-from cocval.models.model import Segment
 from cocval.result import Result
 from cocval.specification import Specification
-from cocval.views import Parts, Unavailable
 
 
 @dataclass(frozen=True)
@@ -52,38 +49,25 @@ def of_regime(solved: Solved, result: Result, index: int) -> Releases:
 
 
 def _covariances(solved: Solved) -> tuple[Sequence[Part], Array]:
-    """Of each part's revision with the whole's, by review."""
-    spec, solution, held = solved.spec, solved.solution, solved.yearly.once(provisions)
-    left, parts = np.abs(held.net), held.parts
-    if not (segments := spec.model.outline.segments):
-        variances = solution.revision_sds**2
-        sizes = left[:, spec.timeline.review_times.astype(np.intp)]
-        by_part = sizes if solution.parts is None else _summed(spec.timeline.sum_known, solution.parts.covariances)
-        return parts, _in_proportion(by_part) * (variances if np.isfinite(variances).all() else sizes.sum(axis=0) ** 2)
-    by_year, names = np.zeros(left.shape), np.array([part.segment for part in parts])
-    for segment, covariances in zip(segments, _of_segments(solved), strict=True):
-        own, sizes = names == segment.name, left[names == segment.name]
-        if origins := _origins(segment, spec):
-            sizes[:, : segment.timeline.reviews] = _summed(segment.timeline.sum_known, origins.covariances)
-        by_year[own] = _in_proportion(sizes) * covariances
-    return parts, _summed(spec.timeline.sum_known, by_year)
-
-
-def _of_segments(solved: Solved) -> Array:
-    """By year."""
-    assert solved.solution.segments
-    return solved.solution.segments.covariances
-
-
-def _origins(segment: Segment, spec: Specification) -> Parts | None:
-    for view in (segment.model.gaussian_view, segment.model.markov_view) if segment.model.outline.origins else ():
-        with suppress(Unavailable):
-            return view(segment.viewpoint(spec.viewpoint)).parts
-    return None
-
-
-def _summed(by_review: Callable[[Array], Array], by_period: Array) -> Array:
-    return np.array(list(map(by_review, by_period)))
+    """Of each part's revision with the whole's, by review. Origins go by their size where the model cannot tell."""
+    timeline, solution, held = solved.spec.timeline, solved.solution, solved.yearly.once(provisions)
+    by_part = np.abs(held.net)[:, timeline.period_starts.astype(np.intp)]
+    if view := solution.segments:
+        names = np.array([part.segment for part in held.parts])
+        for segment, covariances in zip(solved.spec.model.outline.segments, view.covariances, strict=True):
+            own = names == segment.name
+            if origins := view.parts.get(segment.name):
+                periods = timeline.period_of(segment.timeline.period_ends)
+                by_part[own] = origins.covariances @ (periods[:, None] == np.arange(len(covariances)))
+            by_part[own] = _in_proportion(by_part[own]) * covariances
+    elif solution.parts:
+        by_part = solution.parts.covariances
+    by_review = np.array(list(map(timeline.sum_known, by_part)))
+    if not np.isfinite([*by_review.sum(axis=0), *solution.revision_sds]).all():
+        # With no finite variance, what is left to pay stands in for the sd.
+        sizes = np.abs(held.net)[:, timeline.review_times.astype(np.intp)]
+        return held.parts, sizes * sizes.sum(axis=0)
+    return held.parts, _in_proportion(by_review) * solution.revision_sds**2
 
 
 def _in_proportion(amounts: Array) -> Array:
