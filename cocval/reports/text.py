@@ -27,7 +27,8 @@ def _pieces(table: Table) -> list[Table]:
     if not (table.headings and table.rows and all(right_aligned(table)[1:])):
         return [table]
     first, *widths = (len(_GAP) + width for width in least_widths(table))
-    for size in range(len(widths), 0, -1):
+    for count in range(1, len(widths) + 1):
+        size = -(-len(widths) // count)
         groups = [range(start, min(start + size, len(widths))) for start in range(0, len(widths), size)]
         if all(first + sum(widths[at] for at in group) <= WIDTH for group in groups):
             break
