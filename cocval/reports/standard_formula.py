@@ -28,7 +28,7 @@ def scr_tables(scr: Scr | None) -> list[Table]:
 
 def _modules(scr: Scr, amount: Amounts) -> Table:
     keys = {key: name for key, name in _MODULES.items() if any(getattr(year, key) for year in scr.years)}
-    keys |= {"diversification": "Less diversification", "basic": "Basic"} if len(keys) > 1 else {}
+    keys |= {"diversification": "Diversified away", "basic": "Basic"} if len(keys) > 1 else {}
     keys |= {"operational": "Operational", "total": "SCR"}
     note = f"In money of each time. Left out: {', '.join(scr.left_out)}."
     if len(scr.undertakings) > 1:
@@ -56,7 +56,7 @@ def _opening_lines(scr: Scr, amount: Amounts) -> Table:
 
 def _life_risks(years: Sequence[ScrYear], amount: Amounts) -> Table:
     columns = {label(risk): [year.life_risks[risk] for year in years] for risk in years[0].life_risks}
-    columns["Less diversification"] = [sum(year.life_risks.values()) - year.life for year in years]
+    columns["Diversified away"] = [sum(year.life_risks.values()) - year.life for year in years]
     columns["Life"] = [year.life for year in years]
     note = "Each stress starts at that time, and counts for the model points that it makes dearer."
     return _by_year("Life risks", columns, amount, note)
