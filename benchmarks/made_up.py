@@ -29,6 +29,18 @@ def model_points(path: Path, count: int) -> Path:
     return path
 
 
+def term_policies(path: Path, count: int) -> Path:
+    """Policies in force, under the headers that lifelib's BasicTerm models read."""
+    random = np.random.default_rng(5)
+    ages, terms = random.integers(20, 60, count), random.choice([10, 15, 20], count)
+    sums = 1000 * random.integers(10, 1000, count)
+    premiums = np.rint(sums * 0.0004 * 1.045 ** (ages + terms / 2 - 20))
+    columns = [np.arange(count), ages, terms, random.integers(1, 100, count), sums, random.integers(1, 12 * terms)]
+    header = "policy_id,age_at_entry,policy_term,policy_count,sum_assured,duration_mth,annual_premium"
+    np.savetxt(path, np.transpose([*columns, premiums]), "%d", ",", header=header, comments="")
+    return path
+
+
 def monthly_triangle(path: Path, size: int) -> Path:
     random = np.random.default_rng(2)
     paid = np.cumsum(random.gamma(8, 1000 * 0.96 ** np.arange(size), (size, size)), axis=1)

@@ -113,6 +113,40 @@ def paths(folder: Path) -> None:
         row(f"{count:,} paths of {periods} periods, {a_year} a year, CSV", ours, note=note)
 
 
+def term_book(folder: Path, count: int, **sections: object) -> Path:
+    """Made-up monthly policies on the assumptions of lifelib's BasicTerm_ME."""
+    keys = ["entry_age", "original_term", "lives", "death_benefit", "months_in_force", "premium"]
+    if not (policies := folder / f"policies_{count}.csv").exists():
+        made_up.term_policies(policies, count)
+    cohorts = {
+        "file": str(policies),
+        "columns": dict(zip(keys, "BCDEFG", strict=True)),
+        "expense": 60,
+        "lapse": {"by_duration": [0.1, 0.08, 0.06, 0.04, 0.02]},
+        "commission": {"by_duration": [1, 0]},
+    }
+    table = installed("lifelib") / "libraries" / "basiclife" / "BasicTerm_ME" / "mort_table.xlsx"
+    model = {"type": "life", "periods_per_year": 12, "expense_inflation": 0.01, "cohorts": cohorts}
+    model["mortality"] = {"table": str(table), "select_by": "attained_age"}
+    return model_file(folder, "_".join(["term", *sections]), model=model, discount={"rate": 0.03}, **sections)
+
+
+def life(folder: Path) -> None:
+    valuing = partial(cocval, "value", term_book(folder, 8193), runs=1)
+    ours, theirs = in_turn(valuing, lambda: baseline("with_lifelib.py", folder / "policies_8193.csv"), rounds=5)
+    gap = ours.json()["best_estimate"] / float(theirs.output) - 1
+    row("8,193 monthly policies, against lifelib", ours, theirs.seconds, f"best estimates differ by {gap:.0e}")
+    for count in (8193, 250_000, 500_000, 1_000_000):
+        plain = cocval("value", term_book(folder, count), runs=3)
+        row(f"{count:,} monthly policies", plain, note=f"{1e6 * plain.seconds / count:.1f} s a million")
+        ours = cocval("value", term_book(folder, count, regimes=["solvency2"], scr="standard_formula"), runs=3)
+        row("The same with every stress at every year", ours, note=f"{ours.seconds / plain.seconds:.1f} valuations")
+    priced = cocval("value", EXAMPLES / "life_book.yaml", "--set", "cost_of_capital.price_of_risk=0.1", runs=3)
+    row("The example `life_book` with a price of risk", priced)
+    for name in ("term_book", "bulk_annuity"):
+        row(f"The example `{name}`, simulated", cocval("value", EXAMPLES / f"{name}.yaml", "--solver", "lsm", runs=1))
+
+
 def theory(folder: Path) -> None:
     for name in ("gaussian", "ar1", "term_life", "compound", "brownian", "runoff", "portfolio"):
         row(f"The example `{name}`", cocval("value", EXAMPLES / f"{name}.yaml"))
@@ -156,7 +190,7 @@ def batch(folder: Path) -> None:
 
 GROUPS = {
     group.__name__: group
-    for group in (exact, simulation, scaling, compiled, accuracy, files, paths, theory, reporting, batch)
+    for group in (exact, simulation, scaling, compiled, accuracy, files, life, paths, theory, reporting, batch)
 }
 
 if __name__ == "__main__":

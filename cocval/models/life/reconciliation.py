@@ -73,7 +73,7 @@ def point_exhibit(listing: Listing, best_estimates: Array) -> Exhibit:
     values[listing.rows] = best_estimates
     columns = [
         *(Column(key, key.capitalize(), "text", labels) for key, labels in listing.labels.items()),
-        Column("lives", "Lives", "number", listing.lives.tolist()),
+        Column("lives", "Lives", "amount", listing.lives.tolist()),
         Column("best_estimate", "Best estimate", "amount", values.tolist()),
     ]
     note = "For all the model point's lives. One that has ended or not begun has 0."
