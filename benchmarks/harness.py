@@ -56,10 +56,14 @@ def baseline(script: str, *arguments: object, runs: int = 1) -> Timing:
     return timed([sys.executable, Path(__file__).parent / "baselines" / script, *arguments], runs)
 
 
-def chainladder_data(name: str) -> Path:
-    package = importlib.util.find_spec("chainladder")
+def installed(name: str) -> Path:
+    package = importlib.util.find_spec(name)
     assert package and package.origin, 'install the baselines: pip install ".[benchmark]"'
-    return Path(package.origin).parent / "utils" / "data" / name
+    return Path(package.origin).parent
+
+
+def chainladder_data(name: str) -> Path:
+    return installed("chainladder") / "utils" / "data" / name
 
 
 def model_file(folder: Path, name: str, **sections: Any) -> Path:

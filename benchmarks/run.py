@@ -12,7 +12,7 @@ from pathlib import Path
 import made_up
 import numpy as np
 from hard_models import MODELS as HARD
-from harness import EXAMPLES, MAKEHAM, baseline, chainladder_data, cocval, in_turn, model_file, row
+from harness import EXAMPLES, MAKEHAM, baseline, chainladder_data, cocval, in_turn, installed, model_file, row
 
 AR_GARCH, UNIT_LINKED = EXAMPLES / "ar_garch.yaml", EXAMPLES / "unit_linked.yaml"
 TEN_COHORTS = ("--set", f"model.cohorts={[{'lives': 1000, 'age': age} for age in range(40, 86, 5)]}")

@@ -17,7 +17,18 @@ from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 from cocval.views import Unavailable
 
-_ORDINARY = (("model", "cohorts"), ("model", "count"), ("model", "mortality_volatility"))
+_ORDINARY = [
+    ("model", key)
+    for key in (
+        "cohorts",
+        "count",
+        "periods_per_year",
+        "mortality_volatility",
+        "trend_volatility",
+        "lapse_volatility",
+        "expense_volatility",
+    )
+]
 """Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
 _MERE_NOISE = ("simulation_error", "heavy_tailed_shock")
 """Doubts about a simulation that leave its standard error a guide to the margin's sign."""

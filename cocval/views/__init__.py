@@ -3,7 +3,7 @@
 Amounts in a view are present values at time 0, and positive means that the insurer pays. Periods count from 0.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -179,6 +179,8 @@ class MarkovView:
     """The standard error of the total of `payments`, if they come from a simulation of the model's own."""
     defers_surprises: bool = False
     """Whether an unexpected amount is settled at another time than the model pays it."""
+    quiet: Collection[int] = ()
+    """Periods, each within a review, whose step uses no shock, leaves the state as it is, and pays a known amount."""
 
 
 @dataclass(frozen=True)

@@ -173,7 +173,7 @@ def test_a_condensed_book_has_the_moments_of_the_whole(large_book: Any) -> None:
 
 def test_the_sample_behind_warnings_keeps_the_skewness_of_one_giant_policy(large_book: Any) -> None:
     assert len(large_book.sample) <= 10_000
-    sampled, whole = (higher_cumulants(book, FACTORS, Volatilities()) for book in (large_book.sample, large_book))
+    sampled, whole = (higher_cumulants(book, FACTORS, Volatilities())[0] for book in (large_book.sample, large_book))
     assert sampled == pytest.approx(whole, rel=0.03)
     sampled, whole = (
         np.sqrt(moments(book, FACTORS, STEPS).factor_variances) for book in (large_book.sample, large_book)

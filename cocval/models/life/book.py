@@ -15,6 +15,7 @@ _BLOCK_CELLS = 30_000
 """Cohorts times periods: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
 _BLOCK_COHORTS = 200
 """The least, for the same reason: a recursion takes one period of a block at a time."""
+_HEAP_CELLS = 4_000_000
 _POINTS_AT_ONCE = 2_000
 _SAMPLE = 10_000
 
@@ -136,6 +137,8 @@ class Book:
 
     def _block_rows(self, rows: Indices, stage: str, copies: int = 1) -> Iterator[Indices]:
         """These rows in small parts of similar terms, which stay small when each row is repeated `copies` times."""
+        # Once it has freed an array this large, glibc keeps a block's memory for the next and does not map it afresh.
+        np.empty(_HEAP_CELLS)
         terms = self.policies.terms[rows]
         order, start = np.argsort(-terms, kind="stable"), 0
         work = np.cumsum(terms[order])

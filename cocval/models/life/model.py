@@ -113,8 +113,7 @@ class LifeModel(Model):
         book, discounts, volatilities = self.book, self._discounts(viewpoint), self.volatilities
         found = self._moments(discounts)
         variances = found.variances
-        shape = self._once("shape", discounts, lambda: higher_cumulants(book.sample, discounts, volatilities))
-        cumulants = np.vstack([variances, np.pad(shape, [(0, 0), (0, book.periods - shape.shape[1])])])
+        cumulants = np.vstack([variances, self._higher_cumulants(discounts).sum(axis=0)])
         if viewpoint.observe != "all" and variances.any():
             if book.pays_survivors:
                 raise Unavailable(
@@ -130,7 +129,7 @@ class LifeModel(Model):
         return GaussianView(variances, approximation, cumulants, payments=payments)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
-        from cocval.models.life.large_book import large_book
+        from cocval.models.life.large_book import LargeBook
         from cocval.models.life.simulation import Simulation
 
         book, discounts, reason = self.book, self._discounts(viewpoint), self._why_not_countable()
@@ -145,7 +144,8 @@ class LifeModel(Model):
             not viewpoint.when_paid and counts > _FEW_COUNTS and (any(self.volatilities) or book.periods_per_year > 1)
         )
         if needs_factors or (self.simulate == "auto" and gains):
-            large = self._once("large", discounts, lambda: large_book(book, discounts, self.volatilities))
+            found, third = self._moments(discounts), self._higher_cumulants(discounts)[0, 0]
+            large = LargeBook(book.condensed, discounts, self.volatilities, found, third, viewpoint.timeline.known_in)
             if needs_factors or large.is_close:
                 require_full_observation(viewpoint.observe)
                 return large.view()
@@ -164,6 +164,10 @@ class LifeModel(Model):
 
     def _moments(self, discounts: Discounts) -> Moments:
         return self._once("moments", discounts, lambda: moments(self.book.condensed, discounts, self.volatilities))
+
+    def _higher_cumulants(self, discounts: Discounts) -> Array:
+        found = self._once("shape", discounts, lambda: higher_cumulants(self.book.sample, discounts, self.volatilities))
+        return np.pad(found, [(0, 0), (0, 0), (0, self.book.periods - found.shape[2])])
 
     @cached_property
     def _flows(self) -> Flows:

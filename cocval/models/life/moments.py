@@ -86,7 +86,7 @@ def _in_first_periods(yearly: Array, book: Book) -> Array:
 
 
 def higher_cumulants(book: Book, discounts: Discounts, volatilities: Volatilities) -> Array:
-    """The third and fourth cumulants of each period's revision.
+    """The third and fourth cumulants of each period's revision, indexed [chance or factors, order, period].
 
     They are exact for single lives. The factors' part is to leading order, and a couple's cross terms are left out.
     """
@@ -101,7 +101,7 @@ def higher_cumulants(book: Book, discounts: Discounts, volatilities: Volatilitie
     by_trend = 2 * remaining(remaining(later)) - remaining(later)
     b = np.array([volatilities.mortality**2 * later, volatilities.trend**2 * by_trend, 0 * later, a[3]])
     b[3] *= volatilities.expense
-    return found[:2] + _in_first_periods(np.array([3 * a**2 * b, 12 * (a * b) ** 2]).sum(axis=1), book)
+    return np.array([found[:2], _in_first_periods(np.array([3 * a**2 * b, 12 * (a * b) ** 2]).sum(axis=1), book)])
 
 
 def _chance_cumulants(block: Projection) -> tuple[Array, Array]:

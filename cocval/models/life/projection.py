@@ -4,6 +4,7 @@ Arrays broadcast to [period, cohort]. Amounts are present values at time 0, posi
 runs: premium, commission, expense and annuities in advance; deaths; annuities in arrears and maturity; lapses.
 """
 
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Mask, remaining
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts, Instalments
 from cocval.models.life.mortality import scaled_force
@@ -137,7 +138,8 @@ class Projection:
 
     @cached_property
     def spouse(self) -> "Spouse | None":
-        return Spouse(self) if self.contracts.amounts.spouse_annuity.any() else None
+        # A cycle would keep both objects' arrays until the next collection of garbage.
+        return Spouse(weakref.proxy(self)) if self.contracts.amounts.spouse_annuity.any() else None
 
     @cached_property
     def strains(self) -> list[Strains]:
@@ -183,18 +185,16 @@ class Projection:
     @cached_property
     def curvatures(self) -> Array:
         """The period's part in the second derivative, when the member's log force moves from this period on."""
-        return (1 - self.forces) * self.member_slopes - 2 * self.forces * after(self.member_slopes)
+        return (1 + self.forces) * self.member_slopes - 2 * self.forces * onwards(self.member_slopes)
 
     def total(self, figures: Array) -> Array:
         """By period, the sum over all the lives of a figure for one."""
         return figures @ self.book.lives
 
 
-def after(figures: Array) -> Array:
-    """The sum over all later periods."""
-    sums = np.zeros(figures.shape)
-    np.cumsum(figures[:0:-1], axis=0, out=sums[-2::-1])
-    return sums
+def onwards(figures: Array) -> Array:
+    """The sum over each period and all later ones."""
+    return remaining(figures.T).T
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from cocval.laws.count_quantiles import binomial_from_normal
 from cocval.models.life.counts import binomial_by_draw
 from cocval.models.life.factors import LOG_FACTORS, Volatilities, multiples
 from cocval.models.life.mortality import scaled_force
-from cocval.models.life.projection import Projection, after
+from cocval.models.life.projection import Projection, onwards
 from cocval.views import MarkovView, State
 
 
@@ -76,7 +76,7 @@ class Simulation:
         """The best estimate at times 0 to the horizon, and its first two derivatives by the log mortality factor."""
         projection, in_force = self.projection, self.projection.in_force
         return [
-            np.pad((each + after(each)) / np.where(in_force > 0, in_force, 1), [(0, 1), (0, 0)])
+            np.pad(onwards(each) / np.where(in_force > 0, in_force, 1), [(0, 1), (0, 0)])
             for each in (in_force * projection.expected, projection.member_slopes, projection.curvatures)
         ]
 

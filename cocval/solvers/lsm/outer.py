@@ -66,7 +66,7 @@ def _walk(process: Process, scales: Array, drifts: Array, random: np.random.Gene
     for review in range(process.reviews - 1):
         count = process.shocks(review)
         # These steps add up to the square root of time, so the drift stays in proportion to the spread.
-        ends = process.periods_gone(review) + np.arange(count // per_period + 1)
+        ends = [*process.moving(review), process.timeline.periods_known_in(review).stop]
         drift = (np.diff(np.sqrt(ends))[:, None, None] * pulls).reshape(count, -1)
         shocks = np.clip(scales * random.standard_normal(drift.shape) + drift, -LARGEST_SHOCK, LARGEST_SHOCK)
         states.append(process.moved(review, states[-1], shocks))

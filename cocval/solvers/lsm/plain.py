@@ -106,7 +106,8 @@ class PlainPaths:
         """The totals, the same without the payments' signs, and their weights up to a constant."""
         process, random = self._process, random_stream(self._seed, 0, TOTALS, block)
         own, stressed, wide = self._paths, self._paths // _STRESSED_SHARE, WideShocks(process)
-        paths, kinds, periods = own + 2 * stressed, max(process.view.shocks, 1), len(process.timeline.period_ends)
+        paths, kinds = own + 2 * stressed, max(process.view.shocks, 1)
+        periods = len(process.timeline.period_ends) - len(process.view.quiet)
         # The drift adds this to the variance of each shock's standardised sum over time.
         spread = 8 / kinds**0.5
         drifts = np.sqrt(spread / periods) * random.standard_normal((kinds, stressed))

@@ -40,8 +40,12 @@ class Process:
     def start(self) -> Array:
         return np.array([*self.view.start.values(), 0.0])[:, None]
 
+    def moving(self, review: int) -> list[int]:
+        """The review's periods that have shocks."""
+        return [period for period in self.timeline.periods_known_in(review) if period not in self.view.quiet]
+
     def shocks(self, review: int) -> int:
-        return max(self.view.shocks * len(self.timeline.periods_known_in(review)), 1)
+        return max(self.view.shocks * len(self.moving(review)), 1)
 
     @cached_property
     def most_shocks(self) -> int:
@@ -88,7 +92,7 @@ class Process:
 
     def review_prices(self, review: int) -> Array | None:
         """The price of each of the review's shocks."""
-        return None if self.prices is None else self.prices[self.timeline.periods_known_in(review)].ravel()
+        return None if self.prices is None else self.prices[self.moving(review)].ravel()
 
     def advance(self, review: int, states: Array, shocks: Array) -> tuple[Array, Array]:
         """From states [variable, path] and shocks [shock, path, draw], the closing states and each period's payment."""
@@ -97,11 +101,14 @@ class Process:
         payments, closing = np.empty((len(periods), *shape)), np.empty((len(states), *shape))
         state = self.named(states[:, :, None])
         for index, period in enumerate(periods):
-            own = shocks[index * count : (index + 1) * count]
+            if period in self.view.quiet:
+                payments[index] = self.view.step(period, state, shocks[:0])[1]
+                continue
+            own, shocks = shocks[:count], shocks[count:]
             if index:
                 # After the first period every draw has its own state, and so becomes a path.
                 state = self.named(closing.reshape(len(closing), -1, 1).copy())
-                own = own.reshape(count, shocks[0].size, 1)
+                own = own.reshape(count, closing[0].size, 1)
             moved, payment = self.view.step(period, state, own)
             for row, name in zip(closing, self.view.start, strict=False):
                 row.reshape(own.shape[1:])[...] = moved[name]
