@@ -219,8 +219,9 @@ def test_a_segments_discount_without_a_curve_survives_being_taken_apart(in_file:
 def test_a_model_file_survives_being_taken_apart(name: str) -> None:
     store = FileStore()
     source = Source.from_file(examples()[name], store)
-    parts = Sections.of(specify(source), store)
-    again = Source(parts.content(), Path(), store=store)
+    parts = Sections.of(spec := specify(source), store)
+    dated = {"valuation_date": spec.valuation_date.isoformat()} if spec.valuation_date else {}
+    again = Source(parts.content() | dated, Path(), store=store)
     assert Sections.of(specify(again), store) == parts
 
 

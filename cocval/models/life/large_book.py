@@ -8,15 +8,15 @@ factors for any groups, and exact outright for yearly single lives that share th
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
-from cocval.models.life.factors import LOG_FACTORS, TREND, Volatilities, multiples
+from cocval.models.life.factors import Volatilities, multiples
 from cocval.models.life.flows import expected_flows
+from cocval.models.life.groups import Groups, Outlook, from_each_step, ratio, weighted
 from cocval.models.life.moments import Moments, death_variances, lapse_variances, totals
 from cocval.models.life.projection import Projection, forces_of, onwards
 from cocval.views import MarkovView, State
@@ -26,29 +26,12 @@ _YEARS_OF_AGE = 12
 _MOST_AGE_GROUPS = 5
 _LEAST_FORCE = 1e-6
 """The step divides by a group's forces, and is linear in the factor where they are this small."""
+_SPENT = 1e-7
 _MOST_SKEWNESS = 3.0
 _MOST_LOADING, _MOST_CHANCE = 0.1, 8.0
 """They keep the size of a group with next to no lives left above 0."""
 _CLOSE_SKEWNESS = 0.3
 """Of a review's whole revision, from deaths and lapses. Below it, the margin is close to that of binomial counts."""
-
-
-class Groups(NamedTuple):
-    """Indexed [period or step, group], for a group of its expected size, in present values."""
-
-    payments: Array
-    death_variances: Array
-    lapse_variances: Array
-    death_slopes: Array
-    """This and the next two are derivatives of the best estimate by the logarithm of the period's factor."""
-    lapse_slopes: Array
-    expenses: Array
-    weights: Array
-    """The risk left as the period starts. The three below are sums over cohorts, each times its part of this."""
-    death_forces: Array
-    lapse_forces: Array
-    covariances: Array
-    """Of the relative change in size with the revision, both from random deaths and lapses."""
 
 
 def _group_of(book: Book, by_lapses: bool) -> Indices:
@@ -123,7 +106,7 @@ class LargeBook:
     def is_close(self) -> bool:
         """Whether deaths and lapses are many enough to be added in, judged over the reviews by their risk."""
         variances, third = (np.bincount(self.known_in, each) for each in (self.moments.variances, self.third_cumulants))
-        return bool(_ratio(np.abs(third), variances).sum() <= _CLOSE_SKEWNESS * np.sqrt(variances).sum())
+        return bool(ratio(np.abs(third), variances).sum() <= _CLOSE_SKEWNESS * np.sqrt(variances).sum())
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
         if not self._starts_step[period]:
@@ -133,7 +116,7 @@ class LargeBook:
         on_deaths, on_lapses, on_expenses = multiples(closing)
         sizes, left = np.array([state[name] for name in self._names]), self._left[step + 1]
         payment, deaths, lapses, expenses = (
-            _weighted(each[step], sizes)
+            weighted(each[step], sizes)
             for each in (groups.payments, groups.death_variances, groups.lapse_variances, groups.expenses)
         )
         # The step's other periods pay what is expected of them.
@@ -148,9 +131,9 @@ class LargeBook:
         ):
             if multiple is not None:
                 paid, kept = slopes[step] / forces[step] + left, np.multiply.outer(forces[step], 1 - multiple)
-                payment = payment + _weighted(paid, sizes)
+                payment = payment + weighted(paid, sizes)
                 sizes = np.multiply(np.exp(kept, out=kept), sizes, out=kept)
-                payment = payment - _weighted(paid, sizes)
+                payment = payment - weighted(paid, sizes)
         deaths, lapses = (part if by is None else part * by for part, by in ((deaths, on_deaths), (lapses, on_lapses)))
         # The same shock moves the sizes, so that a year of many deaths leaves less risk behind.
         chance, loadings = (
@@ -158,22 +141,15 @@ class LargeBook:
             np.clip(groups.covariances[step], -_MOST_LOADING, _MOST_LOADING),
         )
         moved = np.clip(chance, -_MOST_CHANCE, _MOST_CHANCE)
-        payment = payment + np.sqrt(deaths + lapses) * chance - _weighted(left * loadings, sizes) * moved
-        for name, size, loading in zip(self._names, sizes, loadings, strict=True):
-            closing[name] = size * (1 + loading * moved)
+        payment = payment + np.sqrt(deaths + lapses) * chance - weighted(left * loadings, sizes) * moved
+        for group, name in enumerate(self._names):
+            closing[name] = sizes[group] * (1 + loadings[group] * moved)
+            if self._is_spent[step + 1, group]:
+                payment, closing[name] = payment + left[group] * (closing[name] - 1), np.ones_like(closing[name])
         return closing, payment
 
     def features(self, period: int, state: State) -> Sequence[Array]:
-        """The best estimate of what is left and, with a mortality factor, its slope, which drives the margin."""
-        sizes = np.array([state[name] for name in self._names])
-        reserve, *slopes, curvature = _weighted(self._sensitivities[:, self._step_of[period]], sizes)
-        for name, slope in zip((*LOG_FACTORS, TREND), slopes, strict=True):
-            if name in state:
-                reserve += state[name] * slope
-        if (shift := state.get(LOG_FACTORS[0])) is None:
-            return [reserve]
-        bend = shift * curvature
-        return [reserve + shift / 2 * bend, slopes[0] + bend]
+        return self._outlook.features(self._step_of[period], np.array([state[name] for name in self._names]), state)
 
     def _skewed(self, step: int, normal: Array) -> Array:
         """A lognormal with mean 0, variance 1 and the step's skewness."""
@@ -216,45 +192,33 @@ class LargeBook:
         for group in range(len(self._names)):
             found = totals(self.book.take(np.flatnonzero(self._group_of == group)), self.discounts, _of_block)
             sums[:, : found.shape[1], group] = found
-        sums[-3:] = _ratio(sums[-3:], Groups(*sums).weights)
+        sums[-3:] = ratio(sums[-3:], Groups(*sums).weights)
         groups = Groups._make(map(self._by_step, sums))
+        # Far beyond the expected lifetime, a small fall in mortality multiplies a size of next to nothing without end.
+        groups.death_forces[groups.weights <= _SPENT * groups.weights[0]] = 0
         return groups._replace(
             death_forces=np.maximum(groups.death_forces, _LEAST_FORCE),
             lapse_forces=np.maximum(groups.lapse_forces, _LEAST_FORCE),
-            covariances=_ratio(groups.covariances, np.sqrt(self._by_step(self.moments.chance_variances))[:, None]),
+            covariances=ratio(groups.covariances, np.sqrt(self._by_step(self.moments.chance_variances))[:, None]),
         )
 
     @cached_property
     def _shapes(self) -> Array:
-        skewness = _ratio(self._by_step(self.third_cumulants), self._by_step(self.moments.chance_variances) ** 1.5)
+        skewness = ratio(self._by_step(self.third_cumulants), self._by_step(self.moments.chance_variances) ** 1.5)
         # The coefficient of variation c of a lognormal solves c^3 + 3 c = skewness.
         variation = 2 * np.sinh(np.arcsinh(np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / 2) / 3)
         return np.asarray(np.sign(variation) * np.sqrt(np.log1p(variation**2)))
 
     @cached_property
     def _left(self) -> Array:
-        return _from_each_step(self._groups.payments)
+        return from_each_step(self._groups.payments)
 
     @cached_property
-    def _sensitivities(self) -> Array:
-        """Indexed [figure, steps taken, group]: the best estimate, its slopes by each state, and its curvature."""
-        groups, forces = self._groups, self._groups.death_forces
-        slopes = [_from_each_step(each) for each in (groups.death_slopes, groups.lapse_slopes, groups.expenses)]
-        # The trend adds to the factor at each year's start that is still to come.
-        by_trend = _from_each_step(slopes[0][:-1] * self._starts_year[self._starts_step, None])
-        curvature = _from_each_step((1 - forces) * groups.death_slopes - 2 * forces * slopes[0][1:])
-        return np.array([self._left, *slopes, by_trend, curvature])
+    def _is_spent(self) -> Mask:
+        """Where so little of a group's risk is left that its size is settled and no longer followed."""
+        weights = np.pad(self._groups.weights, [(0, 1), (0, 0)])
+        return np.asarray(weights <= _SPENT * weights[0])
 
-
-def _weighted(weights: Array, sizes: Array) -> Array:
-    """The sum over the groups, which are the last axis of the weights and the first of the sizes."""
-    return (weights @ sizes.reshape(len(sizes), -1)).reshape(*weights.shape[:-1], *sizes.shape[1:])
-
-
-def _from_each_step(figures: Array) -> Array:
-    """The sums from each step on, and 0 after the last."""
-    return np.pad(onwards(figures), [(0, 1), (0, 0)])
-
-
-def _ratio(figures: Array, sizes: Array) -> Array:
-    return np.asarray(figures / np.where(sizes > 0, sizes, np.inf))
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self._groups, self._starts_year[self._starts_step], self.volatilities)
