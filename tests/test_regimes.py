@@ -232,5 +232,12 @@ def test_solvency_regimes_leave_out_the_volatility_adjustment(tmp_path):
     assert 2 * result.segments[0].regimes[0].margin == pytest.approx(expected[0])
     assert result.value == pytest.approx(adjusted.value)
     assert "RFR_spot_with_VA" in result.basis["discount"] and "RFR_spot_no_VA" in result.basis["risk_margin_discount"]
+    filed = {"scr": "standard_formula", "regimes": ["solvency2"]}
+    on_basic, with_adjustment = (
+        valued(GAUSSIAN | {"line": "assistance"}, discount=own, **filed) for own in ({"rate": 0.02}, curve)
+    )
+    assert with_adjustment.scr.years[1].total == pytest.approx(on_basic.scr.years[1].total)
+    provisions = with_adjustment.best_estimate + on_basic.regimes[0].margin
+    assert with_adjustment.regimes[0].technical_provisions == pytest.approx(provisions)
     bridge = cocval.compare({"model": model, "discount": curve}).bridge
     assert [step["margin"] for step in bridge[:2]] == pytest.approx([expected[0], adjusted.regimes[0].margin])

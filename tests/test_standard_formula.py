@@ -182,6 +182,17 @@ def test_a_simulated_model_is_charged_on_its_simulated_payments():
     assert yearly(result, "basic") == pytest.approx([0.6 * p.best_estimate / p.discount_factor for p in result.periods])
 
 
+def test_a_copula_leaves_it_as_it_is_and_every_regimes_shares_add_up(tmp_path):
+    (tmp_path / "t.csv").write_text("origin,1,2,3,4\n2023,50,80,90,92\n2024,55,91,99\n2025,48,79\n2026,60\n")
+    models = [TRIANGLE | {"file": tmp_path / "t.csv"}, runoff("other_motor", share=0.5)]
+    sections = FILED | {"regimes": ["solvency2", "apra"], "solver": {"tolerance": 0.5}}
+    joined = valued(portfolio(*models, dependence={"copula": "student_t", "df": 4, "correlation": 0.3}), **sections)
+    assert yearly(joined, "total") == pytest.approx(yearly(valued(portfolio(*models), **FILED), "total"))
+    for whole, parts in (joined, joined.segments), (joined.segments[0], joined.segments[0].origins):
+        shares = np.sum([[regime.margin for regime in part.regimes] for part in parts], axis=0)
+        assert shares == pytest.approx([regime.margin for regime in whole.regimes])
+
+
 def test_it_overrides_a_runoffs_scr_in_the_solvency_regimes_only():
     result = valued(runoff("other_motor", scr=[20, 12, 5]), **FILED | {"regimes": ["solvency_uk_nonlife", "bermuda"]})
     assert [r.opening_capital for r in result.regimes] == pytest.approx([0.27 * left([60, 30, 10])[0], 20])

@@ -11,6 +11,7 @@ from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow, Worth
 from cocval.models.wrappers.linear import Retained
+from cocval.problems import refusal
 from cocval.result import Uplift
 
 
@@ -36,6 +37,9 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
 
 def _sized(flows: Sequence[CashFlow], payments: Array, worth: Worth) -> list[CashFlow]:
     """The flows, scaled so that their present values add up to each period's payment."""
+    if any(flow.is_shape and np.any(flow.ceded) for flow in flows) and not any(flow.amounts.any() for flow in flows):
+        message = "nothing of it is kept, so the simulation cannot tell what is ceded; keep a share, or leave it out"
+        raise refusal(f"{flows[0].segment}: {message}", "model", "segments")
     shaped = sum(np.pad(worth.of(flow) * flow.amounts, (0, len(payments) - len(flow.times))) for flow in flows)
     sizes = np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0)
     return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]

@@ -49,9 +49,8 @@ def completed_origins(
         return ()
     by_regime = []
     for index, regime in enumerate(regimes):
-        estimates = (solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved).once(
-            best_estimates
-        )
+        stated = solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved
+        estimates = stated.once(best_estimates)
         margins = [origin.regimes[index].margin for origin in origins]
         if solved.spec.charges_standard_formula(regime):
             yearly = solved.for_regime(regime)
@@ -94,14 +93,12 @@ def _split(share: float | None, costs: Array, solved: Solved, index: int) -> lis
     if share is None or (parts := view.parts.get(segment.name)) is None:
         return [None] * len(segment.model.outline.origins)
     reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
-    yearly = (
-        view.covariances[index] * _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))[reviews]
-    )
+    per_variance = _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))
+    yearly = view.covariances[index] * per_variance[reviews]
     years = np.searchsorted(solved.spec.timeline.period_ends, segment.timeline.period_ends - SAME_TIME)
     weights = parts.covariances @ _ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
-    return list(
-        (share * (weights / weights.sum() if weights.sum() else 1 / np.full(len(weights), len(weights)))).tolist()
-    )
+    weights = weights if weights.sum() else np.ones(len(weights))
+    return list((share * weights / weights.sum()).tolist())
 
 
 def _ratio(amounts: Array, sizes: NDArray[Any]) -> Array:
@@ -125,9 +122,13 @@ def _of_regime(
     elif isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
         assert yearly.solution.segments is not None
         covariances = yearly.solution.segments.covariances.sum(axis=1)
-        parts = (covariances / (covariances.sum() or 1)).tolist()
+        parts = [
+            None if margin is None else margin * part for part in (covariances / (covariances.sum() or 1)).tolist()
+        ]
+        if not regime.distribution and (margin or 0) > (regime.least_sds or 0) * yearly.solution.total_sd:
+            parts = [share.margin for share in shares]  # the percentile's own, since the floor does not bind
         shares = [
-            SegmentShare(regime.name, _alone(regime, share, *own), None if margin is None else part * margin)
+            SegmentShare(regime.name, _alone(regime, share, *own), part)
             for share, own, part in zip(shares, moments, parts, strict=True)
         ]
     return [

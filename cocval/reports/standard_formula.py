@@ -28,7 +28,9 @@ def scr_tables(scr: Scr | None) -> list[Table]:
 
 def _modules(scr: Scr, amount: Amounts) -> Table:
     keys = {key: name for key, name in _MODULES.items() if any(getattr(year, key) for year in scr.years)}
-    keys |= {"diversification": "Diversified away", "basic": "Basic"} if len(keys) > 1 else {}
+    if len(keys) > len(scr.undertakings):
+        keys["diversification"] = "Diversified away"
+    keys |= {"basic": "Basic"} if len(keys) > 1 else {}
     keys |= {"operational": "Operational", "total": "SCR"}
     note = f"In money of each time. Left out: {', '.join(scr.left_out)}."
     if len(scr.undertakings) > 1:
