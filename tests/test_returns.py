@@ -73,7 +73,15 @@ def test_lines_share_the_margin_by_their_stand_alone_margins():
 
 
 def test_life_has_its_own_templates_and_premiums_flow_in():
-    cohort = {"lives": 100, "age": 50, "term": 2, "death_benefit": 1000, "premium": 3, "expense": 1}
+    cohort = {
+        "lives": 100,
+        "age": 50,
+        "term": 2,
+        "death_benefit": 1000,
+        "premium": 3,
+        "expense": 0.7,
+        "commission": 0.1,
+    }
     model = portfolio(life={"type": "life", "mortality": MAKEHAM, "cohorts": [cohort], "share": 0.75}, other=GAUSSIAN)
     rows, found = filed(model, scr="modelled")
     claims, result = 1e5 * death_rate(50), valued(model, regimes=["solvency2"])

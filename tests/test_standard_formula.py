@@ -16,6 +16,7 @@ FILED = {"scr": "standard_formula", "regimes": ["solvency2"], "discount": {"rate
 TRIANGLE = {"type": "triangle", "file": EXAMPLES / "triangle_paid.csv", "line": "motor_liability"}
 UNEARNED = {"premium": 4e6, "loss_ratio": 0.7, "sd": 3e5}
 TERM = {"lives": 900, "age": 45, "term": 4, "death_benefit": 1000, "premium": 9, "expense": 1, "lapse": 0.05}
+QUICK = {"solver": {"tolerance": 0.2, "outer": 64}}
 ANNUITY = {"lives": 40, "age": 80, "term": 3, "annuity": 50}
 
 
@@ -178,7 +179,7 @@ def test_a_composite_is_two_undertakings_that_split_the_counterparty_charge():
 
 def test_a_simulated_model_is_charged_on_its_simulated_payments():
     model = markov(2, [], "10 * t + e", {}) | {"line": "miscellaneous"}
-    result = valued(model, **FILED, solver={"tolerance": 0.2, "outer": 64})
+    result = valued(model, **FILED, **QUICK)
     assert yearly(result, "basic") == pytest.approx([0.6 * p.best_estimate / p.discount_factor for p in result.periods])
 
 
@@ -230,6 +231,11 @@ def test_compare_bridges_from_it_and_measures_the_shortcuts():
         (runoff("other_motor", reserve_sigma=9), {}, "900%"),
         (runoff("other_motor", premium_volume=[1, 1, 1, 1]), {}, "ends after 3 years"),
         (portfolio(GAUSSIAN, line="other_motor"), {}, "segments each have their own"),
+        (
+            book(TERM | {"term": 1}, reinsurance=[{"type": "stop_loss", "retention": 1e3}]),
+            QUICK,
+            "through `reinsurance`",
+        ),
         (book(TERM, line="other_motor"), {}, "the model is life"),
         (yaml.safe_load((EXAMPLES / "unit_linked.yaml").read_text())["model"], {}, "not available for unit_linked"),
         (runoff("other_motor"), {"scr": {"method": "modelled", "counterparty": 1}}, "counterparty belongs to"),

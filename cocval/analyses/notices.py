@@ -60,10 +60,6 @@ def _of_scr(spec: Specification) -> Iterator[Notice]:
         return
     if not has_solvency:
         yield Notice("unused_setting", "No regime charges for the standard formula; add solvency2 or a UK one.")
-    outlines = [segment.model.outline for segment in outline.segments] or [outline]
-    if any(own.business.kind == "life" and "reinsurance" in {**own.basis, **outline.basis} for own in outlines):
-        message = "The life stresses take no credit for the stop loss, so the SCR may be overstated."
-        yield Notice("stress_without_cover", message)
 
 
 def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:

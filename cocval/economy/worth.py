@@ -10,7 +10,8 @@ from cocval.arrays import Array, Indices
 from cocval.economy.curve import Curve
 from cocval.timeline import SAME_TIME, Timeline
 
-CLAIMS, EXPENSES, PREMIUMS = "claims", "expenses", "premiums"
+CLAIMS, EXPENSES, COMMISSION, PREMIUMS = "claims", "expenses", "commission", "premiums"
+"""Kinds of flow. Any other, such as annuities, is a benefit like claims."""
 
 Index: TypeAlias = Callable[[str, Array], Array | float]
 """(kind of flow, times in years) -> what multiplies the amounts paid then."""

@@ -11,7 +11,7 @@ from cocval.result import document
 
 _FROM_RESULT = ("name", "valuation_date", "currency", "solver", "basis", "simulation", "inputs")
 _PROVISIONS = "At present value. Recoverables are not adjusted for reinsurers' default."
-_FLOWS = "Undiscounted and gross, with premiums as flows in. Recoverables are not adjusted for reinsurers' default."
+_FLOWS = "By year, undiscounted and gross. Premiums are flows in. Recoverables are not adjusted for default."
 _NOTES = {
     "S.12.01": _PROVISIONS,
     "S.13.01": _FLOWS,

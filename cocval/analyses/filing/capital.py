@@ -112,7 +112,8 @@ def _premiums(outline: Outline, years: int) -> dict[str | None, Array]:
 def _stress_costs(spec: Specification, stress: str) -> Array:
     """Present values, indexed [segment, time]."""
     if (costs := spec.model.stress_cost(stress, spec.viewpoint)) is None:
-        raise refusal(f"the model cannot be valued under the {stress} stress; write scr: modelled", "scr")
+        message = "the life stresses cannot be passed through `reinsurance`; remove it, or write scr: modelled"
+        raise refusal(message, "scr")
     return np.atleast_2d(costs)
 
 

@@ -15,7 +15,7 @@ from cocval.analyses.filing.templates import Code
 from cocval.analyses.regimes import standard_weights
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
-from cocval.economy.worth import CLAIMS, PREMIUMS, CashFlow
+from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlow
 from cocval.models.business import Business, ClaimsRecord
 from cocval.problems import Notice, first_few, refusal
 from cocval.result import Result
@@ -160,7 +160,8 @@ def _by_year(
     for columns, flows in groups:
         for flow in flows:
             at, gross = np.searchsorted(firsts, flow.years, side="right") - 1, flow.amounts + flow.ceded
-            np.add.at(totals[columns.get(flow.kind, columns[CLAIMS])], at, -gross if flow.kind == PREMIUMS else gross)
+            column = columns.get(EXPENSES if flow.kind == COMMISSION else flow.kind, columns[CLAIMS])
+            np.add.at(totals[column], at, -gross if flow.kind == PREMIUMS else gross)
             for code in {ceded, columns.get(layout.CEDED, ceded)}:
                 np.add.at(totals[code], at, flow.ceded)
     cells = {(rows[first], code): float(own[at]) for at, first in enumerate(firsts) for code, own in totals.items()}

@@ -95,7 +95,7 @@ NON_LIFE_FLOW_COLUMNS = {
     "claims": _flow_columns("Claims", 50, 60, 70),
 }
 LIFE_RECOVERABLE, NON_LIFE_RECOVERABLE = column(290, "Total recoverable"), column(90, "Recoverable")
-_SINGLE_YEARS = {year: row(10 + 10 * year, f"Year {year + 1}") for year in range(30)}
+_SINGLE_YEARS = {year: row(10 + 10 * year, str(year + 1)) for year in range(30)}
 LIFE_YEARS = _SINGLE_YEARS | {30: row(310, "31 to 40"), 40: row(320, "41 to 50"), 50: row(330, "51 and after")}
 NON_LIFE_YEARS = _SINGLE_YEARS | {30: row(310, "31 and after")}
 """Each row by its first year, counted from 0."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cocval.arrays import Array, Indices
-from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow, Worth
+from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlow, Worth
 from cocval.exhibits import Column, Exhibit
 from cocval.models.life.book import Book
 from cocval.models.life.flows import Flows
 
-KINDS = (PREMIUMS, CLAIMS, "annuities", "surrenders", EXPENSES, "commission")
+KINDS = (PREMIUMS, CLAIMS, "annuities", "surrenders", EXPENSES, COMMISSION)
 
 
 class Listing(NamedTuple):
@@ -34,7 +34,7 @@ def by_kind(flows: Flows, book: Book, is_shape: bool) -> list[CashFlow]:
             ("annuities", flows.annuities_in_advance, True),
             ("surrenders", flows.surrenders, False),
             (EXPENSES, flows.expenses, True),
-            ("commission", flows.commission, True),
+            (COMMISSION, flows.commission, True),
             (PREMIUMS, flows.premiums, True),
         )
     ]
