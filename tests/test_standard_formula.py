@@ -327,7 +327,7 @@ def test_a_regimes_curve_file_is_an_input_to_diff_and_to_workers(run):
         regime = {"name": "sst", "discount": {"file": "curve.csv", "extrapolate": "flat_forward"}}
         Path(folder, "m.yaml").write_text(yaml.safe_dump({"model": GAUSSIAN, "regimes": [regime]}))
     found = json.loads(run("diff", "old/m.yaml", "new/m.yaml", "--format", "json").stdout)
-    assert [step["name"] for step in found["steps"]] == ["method"]
+    assert [step["name"] for step in found["steps"]] == ["curve"]
     old, new = json.loads(run("batch", "old", "new", "--jobs", 2, "--format", "json").stdout)["results"]
     assert [file["path"] for file in old["inputs"]["files"]] == ["curve.csv"]
     assert old["regimes"][0]["margin"] > new["regimes"][0]["margin"]
