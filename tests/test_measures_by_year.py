@@ -55,14 +55,16 @@ def test_the_bridge_and_a_portfolios_shares_follow_the_years():
     assert cocval.value(spec).segments[0].regimes[0].margin == pytest.approx(filed)
 
 
-def test_a_year_later_the_list_starts_a_year_later(tmp_path):
+def test_a_year_later_the_list_starts_a_year_later():
     def at(year):
         model = {"type": "runoff", "payments": [90, 70, 40, 15][year:], "scr": [30, 20, 10, 5][year:]}
-        return {"valuation_date": f"{2026 + year}-12-31", "model": model, "risk_measure": {"level": LEVELS[year:]}}
+        basis = {"risk_measure": {"level": LEVELS[year:]}}
+        basis["regimes"] = [{"name": "ours", "rate": 0.05, **basis}]
+        return {"valuation_date": f"{2026 + year}-12-31", "model": model, **basis}
 
-    steps = {step["name"]: step["margin"] for step in cocval.diff(at(0), at(1)).to_dict()["steps"]}
-    assert steps["release_of_margin"] < 0
-    assert [steps["data"], steps.get("risk_measure", 0)] == pytest.approx([0, 0], abs=1e-12)
+    steps = {step["name"]: step for step in cocval.diff(at(0), at(1)).to_dict()["steps"]}
+    assert steps["release_of_margin"]["margin"] < 0 and not {"risk_measure", "method"} & set(steps)
+    assert [steps["data"]["margin"], steps["data"]["regimes"][0]["margin"]] == pytest.approx([0, 0], abs=1e-12)
 
 
 def test_a_short_list_is_refused():

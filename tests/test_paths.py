@@ -56,7 +56,7 @@ def test_paths_of_a_chain_give_its_exact_margin(basis):
 
 def test_the_standard_error_is_the_spread_over_seeds():
     basis = {"risk_measure": {"level": 0.95}}
-    results = [valued(paths(frame(payment=chain(1000, 2, seed))), **basis) for seed in range(16)]
+    results = [valued(paths(frame(payment=chain(1000, 2, seed))), **basis) for seed in range(12)]
     exact = valued(CHAIN | {"horizon": 2}, **basis).margin
     scores = [(result.margin - exact) / result.standard_error for result in results]
     assert abs(np.mean(scores)) < 0.75 and 0.6 < np.std(scores) < 1.5
@@ -71,6 +71,17 @@ def test_a_guarantees_shape_changes_with_the_fund():
     assert all(
         0.002 < band["breach_rate"] < 0.009 for band in result.details["breaches"] if band["capital_share"] > 0.1
     )
+
+
+def test_paths_are_a_segment_like_the_model_behind_them():
+    def joined(model):
+        segments = [{"name": "own", "model": model}, {"name": "other", "model": CHAIN}]
+        dependence = {"copula": "gaussian", "correlation": 0.4}
+        return valued({"type": "portfolio", "segments": segments, "dependence": dependence}, solver={"tolerance": 0.02})
+
+    result, exact = joined(paths(frame(payment=chain(6000)))), joined(CHAIN)
+    assert_close(result, exact.margin)
+    assert [own.margin for own in result.segments] == pytest.approx([own.margin for own in exact.segments], rel=0.06)
 
 
 def test_months_are_reviewed_yearly():

@@ -10,6 +10,10 @@ from cocval.laws.points import Sample
 from cocval.solvers.paths.regression import mean_and_scale
 
 _MOST_BANDS = 25
+_CLEAR = 2.0
+"""In standard errors."""
+_BAND_CHARGE = 1.0
+"""In mean excesses beyond the quantile. Chance gains half of one."""
 _TAIL_COMPARED = 0.025
 """Orders of the paths are compared at this tail, which is far steadier than the one that the rule looks at."""
 
@@ -42,13 +46,14 @@ def learn(states: Array, losses: Array, band_size: int) -> LearntLaw:
     weights = scale[:known]
     residuals = (losses - mean[:known]) / weights
     count = min(max(known // band_size, 1), _MOST_BANDS)
-    candidates = [mean, scale, *states] if count > 1 else [mean]
+    whole = mean, _bands(mean[:known], 1)
+    orders = [mean, scale, *states] if count > 1 else []
     index, bands = min(
-        ((candidate, _bands(candidate[:known], count)) for candidate in candidates),
+        [whole, *((order, _bands(order[:known], count)) for order in orders)],
         key=lambda banding: sum(_misfit(residuals[band], weights[band]) for band in banding[1]),
     )
     # A path counts by its scale, as its capital does.
-    laws = [Sample.sorting(residuals[band], weights[band] / weights[band].sum()) for band in bands]
+    laws = [_without_chance_mean(residuals[band], weights[band] / weights[band].sum()) for band in bands]
     return LearntLaw(mean, scale, index, np.array([index[band[len(band) // 2]] for band in bands]), laws)
 
 
@@ -68,8 +73,15 @@ def _bands(index: Array, count: int) -> list[Indices]:
     return np.split(order, cuts[1:])
 
 
+def _without_chance_mean(residuals: Array, weights: Array) -> Sample:
+    """A band's mean mends the regression where it is clear, and would otherwise only add noise to the value."""
+    mean, noise = weights @ residuals, _CLEAR**2 * (weights * residuals) @ (weights * residuals)
+    return Sample.sorting(residuals - mean * min(noise / mean**2, 1) if mean else residuals, weights)
+
+
 def _misfit(residuals: Array, weights: Array) -> float:
-    """The loss function that a quantile minimises: lower where the band's paths have one tail."""
+    """The loss function that a quantile minimises, plus a charge for what a band of its own gains by chance."""
     rank = int((1 - _TAIL_COMPARED) * len(residuals))
     beyond = residuals - np.partition(residuals, rank)[rank]
-    return float(weights @ (np.maximum(beyond, 0) - _TAIL_COMPARED * beyond))
+    excess = weights @ np.maximum(beyond, 0)
+    return float(excess * (1 + _BAND_CHARGE / (len(residuals) - rank)) - _TAIL_COMPARED * weights @ beyond)
