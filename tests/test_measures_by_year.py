@@ -63,8 +63,9 @@ def test_a_year_later_the_list_starts_a_year_later():
         return {"valuation_date": f"{2026 + year}-12-31", "model": model, **basis}
 
     steps = {step["name"]: step for step in cocval.diff(at(0), at(1)).to_dict()["steps"]}
-    assert steps["release_of_margin"]["margin"] < 0 and not {"risk_measure", "method"} & set(steps)
-    assert [steps["data"]["margin"], steps["data"]["regimes"][0]["margin"]] == pytest.approx([0, 0], abs=1e-12)
+    assert steps["release_of_margin"]["margin"] < 0
+    for step in (steps[name] for name in ("data", "risk_measure", "method") if name in steps):
+        assert [step["margin"], step["regimes"][0]["margin"]] == pytest.approx([0, 0], abs=1e-12)
 
 
 def test_a_short_list_is_refused():

@@ -114,6 +114,8 @@ def test_capital_is_learnt_in_money_of_its_time():
 
 def test_a_curve_cannot_go_with_deflators():
     assert "twice" in refused(paths(frame(payment=chain(100), deflator=0.97)), discount={"rate": 0.02})
+    hedge = {"instruments": ["payment"], "weights": [1]}
+    assert "has deflators" in refused(paths(frame(payment=chain(100), deflator=0.97)), replication=hedge)
 
 
 def test_diff_pays_nominal_amounts_under_deflators(tmp_path):

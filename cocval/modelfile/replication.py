@@ -68,6 +68,8 @@ class ReplicationSection(Section):
 
     def _checked_instruments(self, model: Model, viewpoint: Viewpoint) -> list[Formula]:
         """Their formulas, of which series have none."""
+        if model.outline.implied_curve:
+            raise refusal("instruments are discounted by a curve, and this model has deflators", "replication")
         with suppress(Unavailable):
             if series := model.gaussian_view(viewpoint).series:
                 self._check_series(series.names[1:], viewpoint.observe)
