@@ -1,4 +1,4 @@
-# A made-up insurer's three lines of business. All the data is made up.
+# A composite insurer's close. The insurer and all its data are made up.
 name: Example Insurance
 valuation_date: 2026-09-30
 currency: EUR
@@ -6,24 +6,56 @@ model:
   type: portfolio
   segments:
     - name: Motor
-      model: {type: triangle, file: motor_paid.csv, cumulative: false}
+      model:
+        type: triangle
+        line: motor_liability
+        file: motor_claims.csv
+        columns: {value: paid}
+        premium: {column: premium}
+        last: 12
+        tail: {curve: exponential, periods: 8}
+        ultimates:
+          - {method: incurred, column: incurred, origins: [2025Q2, 2025Q3, 2025Q4, 2026Q1]}
+          - {method: bornhuetter_ferguson, loss_ratio: 72%, origins: [2026Q2, 2026Q3]}
+        unearned: {premium: 7200000, loss_ratio: 72%, sd: 450000}
+        uplifts: {claims_handling: 4%}
+        share: 80%
+        premium_volume: 15400000
     - name: Liability
       model:
         type: runoff
+        line: general_liability
         payments: {file: liability_projection.csv, column: Payments}
-        scr: {file: liability_projection.csv, column: SCR}
     - name: Term life
       model:
         type: life
-        mortality: {law: makeham, a: 0.0004, b: 0.000014, c: 0.1}
-        cohorts: {file: policies.csv}
+        periods_per_year: 12
+        mortality: {table: mortality.csv}
         mortality_volatility: 2%
+        cohorts:
+          file: policies.csv
+          columns: {entry_age: entry_age, original_term: original_term, months_in_force: months_in_force}
+          expense: 45
+          lapse: 4%
+    - name: Annuities
+      model:
+        type: life
+        periods_per_year: 12
+        mortality: {table: mortality.csv}
+        mortality_volatility: 2%
+        trend_volatility: 0.1%
+        cohorts: {file: annuitants.csv, expense: 40}
   correlation:
-    - [1, 0.5, 0]
-    - [0.5, 1, 0]
-    - [0, 0, 1]
-discount: {file: curve.csv}
+    - [1, 0.5, 0, 0]
+    - [0.5, 1, 0, 0]
+    - [0, 0, 1, -0.25]
+    - [0, 0, -0.25, 1]
+discount: {file: curves.csv, column: risk_free}
+scr:
+  method: standard_formula
+  counterparty: 190000
+  earned_premium: {non_life: 18900000, life: 5100000}
 regimes:
   - solvency2
   - solvency2_2027
-  - {name: p75, percentile: 75%}
+  - {name: IFRS 17, percentile: 75%, discount: {file: curves.csv, column: ifrs17}}
