@@ -137,6 +137,8 @@ class DiscountSection(TableKeys):
         if self.file is not None:
             facts = self._file_facts(files)
             which = ", ".join(facts[name] for name in ("sheet", "curve_id") if name in facts)
+            if "curve_id" not in facts and isinstance(self.column, str):
+                which = ", ".join(filter(None, [which, self.column]))
             source = self.file + (f" ({which})" if which else "")
         source += ", continued at the last forward rate" if self.extrapolate else ""
         shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""

@@ -7,10 +7,14 @@ from cocval.reports.report import Amounts, Cell, Table, percentage
 from cocval.result import Result
 
 _HEADINGS = ["Best estimate", "Margin", "Technical provisions", "Confidence"]
+_SHARES = (
+    "A segment's margin is its Euler share. Its confidence is for the segment alone with that share, from its "
+    "payments' mean and sd."
+)
 
 
 def provisions_tables(result: Result) -> Iterator[Table]:
-    """For the whole, and then by segment under the first regime, which is the one that is filed."""
+    """For the whole, and then by segment under each regime."""
     if not result.regimes:
         return
     largest = max(abs(margin or 0) for margin in (result.margin, *(regime.margin for regime in result.regimes)))
@@ -23,13 +27,14 @@ def provisions_tables(result: Result) -> Iterator[Table]:
     rows = [row(regime_title(r.name), r.best_estimate, r.margin, r.confidence_level) for r in result.regimes]
     recursion = row(RECURSION, result.best_estimate, result.margin, result.confidence_level)
     yield Table(amount.titled("Technical provisions"), ["Regime", *_HEADINGS], [*rows, recursion], _note(result))
-    if result.segments:
-        shares = [(segment.name, segment.regimes[0]) for segment in result.segments]
-        by_segment = [row(name, share.best_estimate, share.margin, share.confidence_level) for name, share in shares]
-        title = amount.titled(f"{rows[0][0]} by segment")
-        yield Table(
-            title, ["Segment", *_HEADINGS], by_segment, "The margins are Euler's shares.", ["Total", *rows[0][1:]]
-        )
+    for index, regime in enumerate(result.regimes if result.segments else ()):
+        shares = [(segment.name, segment.regimes[index]) for segment in result.segments]
+        by_segment = [
+            [*row(name, share.best_estimate, share.margin, share.confidence_level), amount(share.standalone_margin)]
+            for name, share in shares
+        ]
+        title, headings = amount.titled(f"{regime_title(regime.name)} by segment"), [*_HEADINGS, "Stand-alone margin"]
+        yield Table(title, ["Segment", *headings], by_segment, _SHARES * (not index), ["Total", *rows[index][1:], ""])
 
 
 def _note(result: Result) -> str:

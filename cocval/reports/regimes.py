@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cocval.reports.headline import regime_title
-from cocval.reports.report import Amounts, Cell, Figure, Table, percentage
+from cocval.reports.report import Amounts, Cell, Figure, Table
 from cocval.result import OriginShare, RegimeMargin, Result, Segment
 
 _COLUMNS_A_TABLE = 5
@@ -66,31 +66,8 @@ def segment_tables(result: Result) -> list[Table]:
     note = (
         f"Diversification takes {amount(result.diversification)} off the stand-alone margins. The shares are Euler's."
     )
-    tables = [
-        Table(
-            amount.titled("Segments"),
-            ["Segment", "Best estimate", "Stand-alone margin", "Share of margin"],
-            rows,
-            note,
-            total,
-        )
-    ]
-    if result.regimes:
-        shares: list[list[Cell]] = [
-            [
-                regime_title(share.name),
-                segment.name,
-                *map(amount, (share.best_estimate, share.standalone_margin, share.margin)),
-                percentage(share.confidence_level, 1),
-            ]
-            for index in range(len(result.regimes))
-            for segment in segments
-            for share in [segment.regimes[index]]
-        ]
-        headings = ["Regime", "Segment", "Best estimate", "Stand-alone margin", "Share of margin", "Confidence"]
-        note = "Confidence is for the segment alone, with its share of the margin, from its payments' mean and sd."
-        tables.append(Table(amount.titled("Regimes by segment"), headings, shares, note))
-    return tables
+    headings = ["Segment", "Best estimate", "Stand-alone margin", "Share of margin"]
+    return [Table(amount.titled("Segments" + " by the recursion" * bool(result.regimes)), headings, rows, note, total)]
 
 
 def origin_tables(result: Result) -> list[Table]:

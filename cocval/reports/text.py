@@ -24,7 +24,9 @@ def render(report: Report, emphasise: Callable[[str], str] = str) -> str:
 
 def _pieces(table: Table) -> list[Table]:
     """Figures that do not fit across the page go on in further tables, each with the first column again."""
-    if not (table.headings and table.rows and all(right_aligned(table)[1:])):
+    # A last column of words wraps instead, and a second one of names would have to be repeated.
+    right = right_aligned(table)
+    if not (table.headings and right[1:] and right[1] and right[-1]):
         return [table]
     first, *widths = (len(_GAP) + width for width in least_widths(table))
     for count in range(1, len(widths) + 1):

@@ -39,7 +39,7 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
-    by_review, exhibits = [margin_table(result), capital_table(result)], list(map(exhibit_table, result.exhibits))
+    by_review, exhibits = [margin_table(result), capital_table(result)], _exhibit_tables(result)
     tables = [*provisions_tables(result), valuation_table(result), basis_table(result)]
     shares = [*segment_tables(result), *regime_tables(result), *scr_tables(result.scr), *origin_tables(result)]
     # With regimes the recursion is there for comparison, and its long tables come last.
@@ -56,6 +56,12 @@ def valuation_report(result: Result) -> Report:
         reperformed=data,
         valuation=result,
     )
+
+
+def _exhibit_tables(result: Result) -> list[Table]:
+    """The whole's, and then each segment's together."""
+    places = {segment.name: place for place, segment in enumerate(result.segments)}
+    return list(map(exhibit_table, sorted(result.exhibits, key=lambda exhibit: places.get(exhibit.segment or "", -1))))
 
 
 def _headline(result: Result) -> Headline:

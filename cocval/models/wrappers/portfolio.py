@@ -71,7 +71,8 @@ class PortfolioModel(Model):
             return own
         names = [segment.name for segment in self.segments]
         columns = [
-            Column(name, name, "number", row) for name, row in zip(names, self.copula.correlation.tolist(), strict=True)
+            Column(name, name, "percentage", row)
+            for name, row in zip(names, self.copula.correlation.tolist(), strict=True)
         ]
         return [Exhibit("correlations", "Correlations", [Column("", "Segment", "text", names), *columns]), *own]
 

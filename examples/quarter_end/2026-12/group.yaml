@@ -31,20 +31,24 @@ model:
         type: life
         periods_per_year: 12
         mortality: {table: mortality.csv}
-        mortality_volatility: 2%
+        mortality_volatility: 1.5%
         cohorts:
           file: policies.csv
           columns: {entry_age: entry_age, original_term: original_term, months_in_force: months_in_force}
-          expense: 45
+          expense: 25
           lapse: 5%
     - name: Annuities
       model:
         type: life
         periods_per_year: 12
         mortality: {table: mortality.csv}
-        mortality_volatility: 2%
+        mortality_volatility: 1.5%
         trend_volatility: 0.1%
-        cohorts: {file: annuitants.csv, expense: 40}
+        cohorts:
+          - {lives: 619, age: 65, annuity: 1150, expense: 20}
+          - {lives: 478, age: 71, annuity: 1050, expense: 20}
+          - {lives: 347, age: 76, annuity: 950, expense: 20}
+          - {lives: 188, age: 82, annuity: 800, expense: 20}
   correlation:
     - [1, 0.5, 0, 0]
     - [0.5, 1, 0, 0]
