@@ -58,6 +58,8 @@ class Exhibit:
     by_column: bool = False
     """Whether `details` has each column as a list under its own key, in place of a list of rows."""
     segment: str | None = None
+    is_basis: bool = False
+    """Whether it states judgements, which a report shows beside the basis, and not workings."""
     projection: Projection | None = field(default=None, compare=False)
     """The workings behind the table. They are in no JSON."""
 

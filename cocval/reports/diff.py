@@ -35,7 +35,7 @@ def diff_report(diff: Diff) -> Report:
         _data(diff, warnings),
         list(_records(diff)),
         warnings,
-        movement_charts(diff.movement),
+        movement_charts(diff),
         _headline(diff),
         inputs,
     )

@@ -157,17 +157,20 @@ def _risk_adjustment_tables(movement: Movement, margins: Mapping[str, _Column], 
         yield _table(f"{name}: Movement as IFRS 17 lays it out", _of_segment(lines, name), margins, amount)
 
 
-def movement_charts(movement: Movement) -> list[Chart]:
-    """Of the first regime's margin, which is the one booked, and of the recursion's margin and value."""
+def movement_charts(diff: Diff) -> list[Chart]:
+    """Under the regime that is booked, or else of the recursion."""
+    movement, booked = diff.movement, booked_regime(diff)
     labels = ["Old", *(label(step.name) for step in movement.steps), "New"]
     path = [movement.opening, *(step.change for step in movement.steps), movement.closing]
-    series: dict[str, list[float | None]] = {}
-    for name, change in list(movement.change.regimes.items())[:1]:
-        if change is not None:
-            series[f"margin under {regime_title(name)}"] = [balance.regimes[name] for balance in path]
-    whose = "recursion's " * bool(movement.change.regimes)
-    series |= {whose + key: [getattr(balance.figures, key) for balance in path] for key in ("margin", "value")}
-    return [Chart(f"Movement of the {key}", "waterfall", labels, {label(key): own}) for key, own in series.items()]
+    series = {key: [getattr(balance.figures, key) for balance in path] for key in ("margin", "value")}
+    whose = " by the recursion" * bool(movement.change.regimes)
+    if booked:
+        series = {"margin": [balance.regimes[booked] for balance in path]}
+        series["technical provisions"] = [provisions(balance, booked) for balance in path]
+        whose = f" under {regime_title(booked)}"
+    return [
+        Chart(f"Movement of the {key}{whose}", "waterfall", labels, {label(key): own}) for key, own in series.items()
+    ]
 
 
 def movement_data(movement: Movement) -> dict[str, Any]:

@@ -88,9 +88,9 @@ def _item_title(result: Mapping[str, Any]) -> str:
 def _basis(given: Inputs) -> Basis:
     inputs = given.content
     files = [(file["path"], file["sha256"]) for file in [inputs.get("model_file"), *inputs.get("files", ())] if file]
-    settings = dict(
-        pair for key, part in inputs.items() if key not in ("files", "model_file") for pair in _flattened(key, part)
-    )
+    # The model comes last, so that a page which cuts a long one short still shows the other sections.
+    keys = sorted((key for key in inputs if key not in ("files", "model_file")), key=lambda key: key == "model")
+    settings = dict(pair for key in keys for pair in _flattened(key, inputs[key]))
     return Basis(given.title, given.version, given.seed, files, settings)
 
 

@@ -39,11 +39,11 @@ _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal",
 
 def valuation_report(result: Result) -> Report:
     data = result.to_dict()
-    by_review, exhibits = [margin_table(result), capital_table(result)], _exhibit_tables(result)
     tables = [*provisions_tables(result), valuation_table(result), basis_table(result)]
+    (judgements, exhibits), by_review = _exhibit_tables(result), [margin_table(result), capital_table(result)]
     shares = [*segment_tables(result), *regime_tables(result), *scr_tables(result.scr), *origin_tables(result)]
     # With regimes the recursion is there for comparison, and its long tables come last.
-    tables += [*shares, *exhibits, *by_review] if result.regimes else [*by_review, *shares, *exhibits]
+    tables += judgements + ([*shares, *exhibits, *by_review] if result.regimes else [*by_review, *shares, *exhibits])
     return Report(
         heading(result),
         tables,
@@ -58,10 +58,12 @@ def valuation_report(result: Result) -> Report:
     )
 
 
-def _exhibit_tables(result: Result) -> list[Table]:
-    """The whole's, and then each segment's together."""
+def _exhibit_tables(result: Result) -> tuple[list[Table], list[Table]]:
+    """Those that belong to the basis, and the others. Each segment's stand together."""
     places = {segment.name: place for place, segment in enumerate(result.segments)}
-    return list(map(exhibit_table, sorted(result.exhibits, key=lambda exhibit: places.get(exhibit.segment or "", -1))))
+    exhibits = sorted(result.exhibits, key=lambda exhibit: places.get(exhibit.segment or "", -1))
+    basis, others = ([exhibit_table(own) for own in exhibits if own.is_basis == flag] for flag in (True, False))
+    return basis, others
 
 
 def _headline(result: Result) -> Headline:

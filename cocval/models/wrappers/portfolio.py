@@ -74,7 +74,8 @@ class PortfolioModel(Model):
             Column(name, name, "percentage", row)
             for name, row in zip(names, self.copula.correlation.tolist(), strict=True)
         ]
-        return [Exhibit("correlations", "Correlations", [Column("", "Segment", "text", names), *columns]), *own]
+        columns.insert(0, Column("", "Segment", "text", names))
+        return [Exhibit("correlations", "Correlations", columns, is_basis=True), *own]
 
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         costs = np.zeros((len(self.segments), self.outline.periods))
@@ -178,7 +179,7 @@ def _following(portfolio: Timeline, segment: Segment) -> Timeline:
 
 def _shown(segment: Segment) -> Iterator[Exhibit]:
     outline = segment.model.outline
-    yield Exhibit("basis", "Basis", facts={"model": outline.description, **outline.basis})
+    yield Exhibit("basis", "Basis", facts={"model": outline.description, **outline.basis}, is_basis=True)
     yield from segment.model.exhibits()
 
 
