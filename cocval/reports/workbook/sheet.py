@@ -15,6 +15,8 @@ from cocval.reports.workbook.terms import Term
 LONGEST_TEXT = 32_767
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_576, 16_384, 31
 _LINE_HEIGHT, _MOST_LINES = 15, 27
+_COLUMNS_IN_VIEW = 8
+"""Running text goes no further, so that it can be read without scrolling."""
 _INK = "#17365D"
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 15, "font_color": _INK},
@@ -101,7 +103,7 @@ class Sheet:
 
     def wrapped(self, column: int, words: str, styles: str = "", to_edge: bool = False) -> None:
         """Text in a row tall enough for it. With `to_edge` it may take the columns to its right."""
-        last = max(len(self._widths) - 1, column) if to_edge else column
+        last = max(min(len(self._widths), _COLUMNS_IN_VIEW) - 1, column) if to_edge else column
         if len(words) > self._widths[column] - 2:
             styles += " wrapped"
             self._lines = max(self._lines, math.ceil(1.05 * len(words) / sum(self._widths[column : last + 1])))

@@ -34,12 +34,13 @@ def write_standard_formula(book: Book, scr: _Json) -> tuple[Check, list[Term]]:
     sheet.line(f"Left out: {', '.join(scr['left_out'])}. Source of the parameters: {scr['source']}.", "note")
     writer = _Writer(sheet, live.amount_format(max(totals)), scr["parameters"], {}, {})
     writer.parameters(scr)
-    lines = {line["name"]: writer.line(line) for line in scr["lines"]}
     by_undertaking = {}
     for undertaking in scr["undertakings"]:
         name, years = undertaking["name"], undertaking["years"]
-        modules = {"life": writer.life(years)} if name == "life" else writer.modules(lines)
-        by_undertaking[name] = writer.undertaking(name, years, modules)
+        # Non-life business often ends decades before life business does.
+        years = years[: 1 + max((at for at, year in enumerate(years) if year["total"]), default=0)]
+        modules = {"life": writer.life(years)} if name == "life" else writer.modules(scr["lines"], len(years))
+        by_undertaking[name] = [*writer.undertaking(name, years, modules), *[ZERO] * (len(totals) - len(years))]
     whole = writer.table("SCR", [*map(_words, by_undertaking), "SCR"], list(by_undertaking.values()), total)
     return live.close(sheet, "SCR today", whole[0], totals[0], writer.amount, "SCR today"), [c.on(NAME) for c in whole]
 
@@ -75,11 +76,11 @@ class _Writer:
                 rows = zip(correlations["names"], correlations["matrix"], strict=True)
                 self.matrices[key] = [sheet.row(_words(name), row, "0.00") for name, row in rows]
 
-    def line(self, line: _Json) -> _Cells:
+    def _line(self, line: _Json, years: int) -> _Cells:
         sheet, charges = self.sheet, []
         headings = ["Premium volume", "Premium sigma", "Reserve volume", "Reserve sigma", "Premium sd", "Reserve sd"]
         self.sheet.section(_words(line["name"]), ["Time", *headings, "Charge"])
-        for year in line["years"]:
+        for year in line["years"][:years]:
             sheet.number(0, year["time"], styles="left")
             sds = []
             for at, risk in enumerate(("premium", "reserve")):
@@ -92,10 +93,11 @@ class _Writer:
             sheet.down()
         return charges
 
-    def modules(self, lines: Mapping[str, _Cells]) -> dict[str, _Cells]:
+    def modules(self, lines: Sequence[_Json], years: int) -> dict[str, _Cells]:
         """Non-life and health, as far as they have lines."""
+        charges = {line["name"]: self._line(line, years) for line in lines}
         within = {key: self.stated["correlations"][key]["names"] for key in ("non_life", "health")}
-        return {key: self._combined(key, [lines[name] for name in names]) for key, names in within.items() if names}
+        return {key: self._combined(key, [charges[name] for name in names]) for key, names in within.items() if names}
 
     def life(self, years: Sequence[_Json]) -> _Cells:
         stresses = {name: [year["lapse_stresses"][name] for year in years] for name in years[0]["lapse_stresses"]}
