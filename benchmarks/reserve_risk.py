@@ -19,7 +19,7 @@ from cocval.analyses.backtest import Summary
 
 LAWS = ("mack", "gamma", "calibrated")
 TAYLOR_ASHE_MARGIN = 829_400
-"""By the solver lsm, on the same model."""
+"""The mean over several seeds, to four digits."""
 
 
 def cas_file(folder: Path, amounts: str) -> dict[str, str]:
@@ -71,7 +71,7 @@ def calibration(folder: Path) -> None:
     for name, outcomes in parts.items():
         found = Summary.of([outcome["percentile"] for outcome in outcomes], 0.995)
         shares = f"{found.above_level:.1%} | {found.below_level:.1%} | {found.central_half:.0%}"
-        print(f"| {name} | {found.count:,} | {shares} | {found.ks_distance:.3f} |")
+        print(f"| {name} | {found.count:,} | {shares} | {found.ks_distance:.3f} |", flush=True)
 
 
 def skew(folder: Path) -> None:
@@ -82,7 +82,7 @@ def skew(folder: Path) -> None:
         if item["margin"]:
             changes.append(library.value({"model": gamma, "solver": {"tolerance": 0.02}}).margin / item["margin"] - 1)
             words = "".join(warning["message"] for warning in item["warnings"] if warning["code"] == "skewed_triangle")
-            told.append(float(size[1]) / 100 if (size := re.search(r"by (?:about )?(\d+)%", words)) else 0)
+            told.append(float(size[1]) / 100 if (size := re.search(r"about (\d+)%", words)) else float(bool(words)))
     true, said = np.array(changes), np.array(told)
     ratios, wrong = said[said > 0] / true[said > 0], true[(said > 0) != (true > 0.1)]
     print(f"{len(true)} triangles, {np.count_nonzero(said)} warned, at {ratios.min():.2f} to {ratios.max():.2f} times")

@@ -159,6 +159,13 @@ def test_a_zero_stays_zero_and_a_negative_amount_mirrors_a_positive_one(law):
     assert total(-330) == pytest.approx(-total(330)) and total(330).std() > 0
 
 
+def test_an_extreme_skew_is_told():
+    wild = np.array([[4, 900, 910], [260, 300, 305], [5, 20, NAN], [3, NAN, NAN]])
+    for amounts, is_told in ((PAID, False), (wild, True)):
+        warnings = cocval.check({"model": triangle("gamma", amounts)}).files[0]["warnings"]
+        assert ("extreme_skew" in [warning["code"] for warning in warnings]) == is_told
+
+
 @both_laws
 def test_refusals(law):
     falling = np.array([[410, 900, -5], [260, 830, NAN], [520, NAN, NAN]])

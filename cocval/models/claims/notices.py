@@ -15,6 +15,7 @@ _FAR = 10
 """A digit too few or too many."""
 _USUAL_LOSS_RATIOS = (0.05, 5)
 _MATERIAL = 0.1
+_EXTREME_SKEWNESS = 4
 _MARGIN_BY_SKEWNESS = 0.43
 """The gamma model's margin over Mack's, less 1, for each unit of skewness: see docs/uncertainty.md."""
 
@@ -74,12 +75,22 @@ def skewed(linear: Linearised) -> Iterator[Notice]:
     if (linear.selection.development.factors <= 0).any():
         return
     if abs(change := _MARGIN_BY_SKEWNESS * linear.gamma_skewness()) > _MATERIAL:
-        size = f"about {abs(change):.0%}" if abs(change) < 1 else "100% or more"
+        effect = f"would {'raise' if change > 0 else 'lower'} the margin by about {abs(change):.0%}"
+        effect = f"At VaR 99.5%, the skew {effect}" if abs(change) < 1 else "The margin may be far out"
         message = (
-            f"The revisions are skewed, but are taken as normal. At VaR 99.5%, the skew would "
-            f"{'raise' if change > 0 else 'lower'} the margin by {size}. Write uncertainty: gamma, or calibrated."
+            f"The revisions are skewed, but are taken as normal. {effect}. Write uncertainty: gamma or calibrated."
         )
         yield Notice("skewed_triangle", message)
+
+
+def too_skewed(linear: Linearised) -> Iterator[Notice]:
+    """Where a skewed law is so lopsided that more noise need no longer raise its quantiles."""
+    if abs(linear.gamma_skewness()) > _EXTREME_SKEWNESS:
+        message = (
+            "Some link ratios are so uncertain that the margin rests on the far tail of their law, and may be too low. "
+            "Compare it with uncertainty: mack, and look for small or negative amounts to `exclude`."
+        )
+        yield Notice("extreme_skew", message)
 
 
 def lumped_tail(selection: Selection, discounted: bool) -> Iterator[Notice]:

@@ -74,7 +74,7 @@ class ReReserving:
             self.step,
             self._features,
             payments=self.weights * self.selection.payments.sum(axis=0),
-            has_variance=self.surprises.has_variance(self._errors[columns]),
+            has_variance=self.surprises.has_variance(self._errors[self.selection.projected.any(axis=0)]),
         )
         return GuidedView(markov, used, self.best_estimate, self.variances)
 

@@ -8,9 +8,10 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws.unit_gamma import unit_gamma
 from cocval.models.claims.model import ClaimsModel
+from cocval.models.claims.notices import too_skewed
 from cocval.models.claims.rereserving import ReReserving, Surprises
 from cocval.models.model import Observe, Viewpoint, require_full_observation
-from cocval.problems import first_few, refusal
+from cocval.problems import Notice, first_few, refusal
 from cocval.timeline import Timeline
 from cocval.views import GuidedView, MarkovView, Revisions, Unavailable
 
@@ -82,6 +83,9 @@ class ReReservedModel(ClaimsModel):
         if (cover := selection.unearned) and cover.sd and not cover.ultimate:
             message = f"under the {self.uncertainty} model an ultimate of 0 has no spread; give a premium, or write 0"
             raise refusal(message, "model", "unearned", "sd")
+
+    def notices(self) -> list[Notice]:
+        return [*super().notices(), *too_skewed(self.linear)]
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         reason = f"the {self.uncertainty} model has no Gaussian form (in a portfolio, join it by `dependence`)"

@@ -33,9 +33,9 @@ from cocval.solvers.unfolding import Branches, Branching
 from cocval.views import GuidedView, Unavailable
 
 MAX_SHOCKS_A_REVIEW = 3000
-_REPLICATIONS = 12
+_REPLICATIONS = 10
 """The least number. The margin still to come is fitted on these."""
-_PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 8, 256, 16_384
+_PATHS, _STATES, _DRAWS, _FIRST_DRAWS = 2048, 8, 256, 8192
 """In each replication. The first review has most of the noise, and only one state, which so gets the most draws."""
 _ERRORS_IN_TOLERANCE = 2.5
 _WORK_LIMIT = 4e8
