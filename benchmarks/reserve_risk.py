@@ -75,9 +75,9 @@ def calibration(folder: Path) -> None:
 
 
 def skew(folder: Path) -> None:
-    """The warning of Mack's model against the gamma model, on every fifth triangle."""
+    """The warning of Mack's model against the gamma model, on every third triangle."""
     model, changes, told = cas_file(folder, "CumPaidLoss"), [], []
-    for item in library.batch({"model": model}, each=["company", "line"]).results[1::5]:
+    for item in library.batch({"model": model}, each=["company", "line"]).results[::3]:
         gamma = model | {"where": item["group"], "uncertainty": "gamma"}
         if item["margin"]:
             changes.append(library.value({"model": gamma, "solver": {"tolerance": 0.02}}).margin / item["margin"] - 1)
