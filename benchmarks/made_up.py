@@ -74,6 +74,13 @@ def quarterly_triangle(path: Path, size: int) -> Path:
     return path
 
 
+def yearly_triangle(path: Path, size: int, seed: int) -> Path:
+    paid = np.cumsum(np.random.default_rng(seed).gamma(20 * 0.7 ** np.arange(size), 5000, (size, size)), axis=1)
+    lines = [f"{2016 + i},{j + 1},{paid[i, j]:.2f}" for i in range(size) for j in range(size - i)]
+    path.write_text("\n".join(["origin,lag,paid", *lines]))
+    return path
+
+
 def market(instruments: int, years: int) -> dict[str, Any]:
     """A Gaussian model with as many shocks as series."""
     random, size = np.random.default_rng(3), instruments + 1

@@ -10,9 +10,10 @@ import numpy as np
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow, Worth
+from cocval.models.model import Segment, Viewpoint
 from cocval.models.wrappers.linear import Retained
-from cocval.problems import refusal
 from cocval.result import Uplift
+from cocval.specification import Schedule
 
 
 def expected_flows(solved: Solved) -> Sequence[CashFlow]:
@@ -27,22 +28,29 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
         gross = expected_flows(solve(replace(spec, model=spec.model.inner), solved.threads, solved.progress))
         return [replace(flow, amounts=0 * flow.amounts, ceded=flow.ceded + flow.amounts) for flow in gross]
     if shares is None:
-        return _sized(flows, solved.solution.payments, spec.worth)
-    return [
-        flow
-        for segment, own in zip(spec.model.outline.segments, shares.alone, strict=True)
-        for flow in _sized([flow for flow in flows if flow.segment == segment.name], own.payments, spec.worth)
-    ]
+        sizes = _sizes(flows, solved.solution.payments, spec.worth)
+        return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
+    by_segment = {
+        segment.name: _segment_sizes(solved, segment, viewpoint, own.payments)
+        for (segment, viewpoint), own in zip(spec.model.joint_view(spec.viewpoint).segments, shares.alone, strict=True)
+    }
+    return [flow.scaled(by_segment[flow.segment or ""][: len(flow.times)]) for flow in flows]
 
 
-def _sized(flows: Sequence[CashFlow], payments: Array, worth: Worth) -> list[CashFlow]:
-    """The flows, scaled so that their present values add up to each period's payment."""
-    if any(flow.is_shape and np.any(flow.ceded) for flow in flows) and not any(flow.amounts.any() for flow in flows):
-        message = "nothing of it is kept, so the simulation cannot tell what is ceded; keep a share, or leave it out"
-        raise refusal(f"{flows[0].segment}: {message}", "model", "segments")
+def _segment_sizes(solved: Solved, segment: Segment, viewpoint: Viewpoint, payments: Array) -> Array:
+    model, timeline = segment.model, viewpoint.timeline
+    if isinstance(model, Retained) and not model.share:
+        model, schedule = model.inner, Schedule(timeline, solved.spec.schedule.rules[: timeline.reviews])
+        gross = replace(solved.spec, model=model, schedule=schedule, solver="auto", regimes=())
+        gross = replace(gross, observe=viewpoint.observe, worth=viewpoint.worth)
+        payments = solve(gross, solved.threads, solved.progress).solution.payments
+    return _sizes(model.cash_flows(timeline), payments, viewpoint.worth)
+
+
+def _sizes(flows: Sequence[CashFlow], payments: Array, worth: Worth) -> Array:
+    """What the flows must be scaled by for their present values to add up to each period's payment."""
     shaped = sum(np.pad(worth.of(flow) * flow.amounts, (0, len(payments) - len(flow.times))) for flow in flows)
-    sizes = np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0)
-    return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
+    return np.asarray(np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0))
 
 
 class Part(NamedTuple):

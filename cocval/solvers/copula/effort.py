@@ -10,7 +10,8 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.laws.copula import Copula
-from cocval.solvers.copula.recursion import PATHS, Recursion, Replication
+from cocval.solvers.copula.recursion import PATHS, Recursion
+from cocval.solvers.copula.replication import Replication
 from cocval.solvers.copula.segments import Part
 from cocval.solvers.solution import Solution, Task
 from cocval.solvers.threads import thread_pool
@@ -23,7 +24,8 @@ _FIRST_WORK, _WORK_LIMIT = 5e6, 4e8
 """Revisions drawn: in one of the first replications, and in about a minute, beyond which only `outer` asks for more."""
 _MOST_CELLS = 4_000_000
 """In one array, which bounds the memory."""
-_WHOLE_PATHS, _PERCENTILE_PATHS = 32_768, 1_048_576
+_WHOLE_PATHS, _WHOLE_WORK, _FOR_PERCENTILE = 32_768, 4e6, 32
+"""For the law of the total: plain paths, the most revisions on them, and how many times more a percentile gets."""
 _SEGMENTS_ERROR = 0.4
 """Of the tolerance: what the segments' own simulations may add to the standard error."""
 
@@ -125,7 +127,9 @@ def _replicated(recursion: Recursion, pool: Executor) -> Run:
     steps, limit = recursion.steps, _WORK_LIMIT * settings.effort
     most_draws = settings.inner or _power_of_two(_MOST_CELLS / segments / PATHS, _MOST_DRAWS)
     draws = settings.inner or _power_of_two(_FIRST_WORK / steps / PATHS, min(_FIRST_DRAWS, most_draws))
-    whole = min(_PERCENTILE_PATHS if task.wants_percentile else _WHOLE_PATHS, 4 * _MOST_CELLS / segments, 1e8 / steps)
+    walked = sum(len(review.members) for review in recursion.reviews)
+    whole = min(_WHOLE_WORK / walked, _WHOLE_PATHS) * (_FOR_PERCENTILE if task.wants_percentile else 1)
+    whole = min(max(whole, _WHOLE_PATHS / 32), 4 * _MOST_CELLS / segments)
     current = _more(recursion, Run(recursion.alone, draws, [], np.empty(0)), _LEAST_REPLICATIONS, pool, int(whole))
     while True:
         count, affordable = len(current.replications), int(limit / recursion.work(current.draws))
@@ -149,10 +153,11 @@ def _wanted(current: Run, task: Task, affordable: int) -> int:
         return math.ceil(settings.outer / PATHS)
     # Replications need not outdo the segments' own errors.
     allowed, wanted = max(settings.tolerance * current.scale, float(np.linalg.norm(current.own_errors))), count
-    # The shares aim at half of the tolerance, on a smaller budget.
+    # The shares aim at half of the tolerance, on a smaller budget, and before any of the margin's parts cancel.
+    gross = max(np.abs(current.mean.charges[1:4]).sum(), np.abs(current.mean.shares).sum(), current.scale)
     for excess, most in (
         (ERRORS_IN_TOLERANCE * float(error_of(current.margins)) / allowed, affordable),
-        (2 * float(error_of(current.shares).max()) / allowed, affordable // 4),
+        (2 * float(error_of(current.shares).max()) / allowed * current.scale / gross, affordable // 4),
     ):
         wanted = max(wanted, math.ceil(min(1.2 * count * excess**2, 4 * count, most)) if excess > 1 else 0)
     return wanted

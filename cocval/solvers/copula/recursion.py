@@ -8,20 +8,20 @@ changes nothing but the noise.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.laws.copula import Copula
-from cocval.rules.rule import Charge
 from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
+from cocval.solvers.copula.replication import Replication
 from cocval.solvers.copula.review import Later, Losses, Review
 from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.lsm.process import random_stream
 from cocval.solvers.solution import Solution, Task
-from cocval.solvers.unfolding import Branching
+from cocval.solvers.unfolding import Branching, Independent
 
 PATHS = 32
 """In each replication. Where there is only one state, it has the draws of them all."""
@@ -30,44 +30,6 @@ _WIDENING = 1.4
 """Of the scores that lead to the states of the fit, since the margin depends on runs of bad years."""
 _FIT, _REPLICATION = range(1000, 1002)
 """The purposes of random numbers, apart from those of the segments' own solvers."""
-
-
-@dataclass
-class Replication:
-    """Present values. Figures by review are expectations under the real-world law."""
-
-    shares: Array
-    own_margins: Array
-    """By segment, as its ladder has it."""
-    charges: Array
-    """Indexed [field of Charge, review]."""
-    sds: Array
-    variances: Array
-    covariances: Array
-    """Of each segment's revision with the portfolio's, indexed [segment, review]."""
-    risks: Array
-    """Of the revision, indexed [measure, review]."""
-    risk_shares: Array
-    """Indexed [segment, measure, review]."""
-    margin: float = 0.0
-    default_option: float = 0.0
-    inner_bias: float = 0.0
-    """How far the margin moves when the inner points are halved."""
-    regression_bias: float = 0.0
-    """An estimate of the second-order error that the fit leaves."""
-
-    @classmethod
-    def empty(cls, segments: int, measures: int, reviews: int) -> "Replication":
-        return cls(
-            shares=np.zeros(segments),
-            own_margins=np.zeros(segments),
-            charges=np.zeros((len(Charge._fields), reviews)),
-            sds=np.zeros(reviews),
-            variances=np.zeros(reviews),
-            covariances=np.zeros((segments, reviews)),
-            risks=np.zeros((measures, reviews)),
-            risk_shares=np.zeros((segments, measures, reviews)),
-        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +41,8 @@ class _Paths:
     """Weights under Q."""
     risk: Array
     """The sd of the loss that led here."""
+    fit: Later | None = None
+    """The margin from here on, as the review before took it."""
 
     @classmethod
     def single(cls, segments: int) -> "_Paths":
@@ -99,18 +63,36 @@ class Recursion:
         reviews = [Review(rule, own, scores(len(own))) for rule, own in zip(task.rules, members, strict=True)]
         return cls(alone, task, reviews)._with_fits()
 
-    @property
+    @cached_property
     def branchings(self) -> list[Branching]:
         return [own.unfolding for own in self.alone if isinstance(own.unfolding, Branching)]
 
-    @property
+    @cached_property
     def steps(self) -> int:
-        return sum(len(review.members) for review in self.reviews)
+        """The segments' reviews that have to be worked out."""
+        return sum(len(self.reviews[index].members) for index in {original for original, _ in self._originals})
 
     def work(self, draws: int) -> int:
         """Of one replication, in revisions drawn. An outcome of a ladder costs about four."""
         rungs = sum(branching.reviews for branching in self.branchings)
         return self.steps * PATHS * draws + 4 * rungs * NODES * self._ladder_draws
+
+    @cached_property
+    def _originals(self) -> list[tuple[int, float]]:
+        """For each review, the first of which it is a multiple, and the factor.
+
+        Every rule is homogeneous, so the equal steps of a fine partition share the work.
+        """
+        firsts: dict[object, tuple[int, float]] = {}
+        found = []
+        for index, review in enumerate(self.reviews):
+            laws = [own for member in review.members if isinstance(own := self.alone[member].unfolding, Independent)]
+            weights = np.array([own.weights[index] for own in laws])
+            size = float(np.abs(weights).sum()) or 1
+            kind = (review.rule, *(own.laws[index] for own in laws), *(f"{weight:.9g}" for weight in weights / size))
+            first, first_size = firsts.setdefault(kind if len(laws) == len(review.members) else index, (index, size))
+            found.append((first, size / first_size))
+        return found
 
     @property
     def _ladder_draws(self) -> int:
@@ -142,56 +124,53 @@ class Recursion:
 
     def replicate(self, draws: int, whole_paths: int, number: int) -> tuple[Replication, Array]:
         """With ladders of its own. Beside it, each segment's total payment less its best estimate on plain paths."""
-        settings, segments, count = self.task.simulation, len(self.alone), len(self.reviews)
-        random, plain = random_stream(settings.seed, _REPLICATION, draws, number).spawn(2)
-        result, paths, fit = Replication.empty(segments, len(self.task.measures), count), _Paths.single(segments), None
+        segments, (random, plain) = (
+            len(self.alone),
+            random_stream(self.task.simulation.seed, _REPLICATION, draws, number).spawn(2),
+        )
+        result, found = Replication.empty(segments, len(self.task.measures), len(self.reviews)), {}
         totals, nodes = np.zeros((segments, whole_paths)), np.zeros((segments, whole_paths), np.intp)
-        for index, (review, rungs) in enumerate(
-            zip(self.reviews, self._rungs(self._ladder_draws, random), strict=True)
-        ):
-            result.own_margins[review.members] += [rung.own_part for rung in rungs]
-            losses = review.losses(rungs, paths.nodes, draws * PATHS // len(paths.real), random)
-            fitted = np.zeros(1)
-            if fit:
-                shares = fit.shares(_own_margins(rungs, paths.nodes))
-                fitted = fit.constant + shares.sum(axis=0)
-                result.shares[review.members] -= shares @ paths.tilted
-            sensitivity = self._record(result, index, paths, losses, fitted)
-            if fit := review.later:
-                paths = _moved(review, paths, losses, sensitivity, random)
-            elif index + 1 < count:
-                paths = _Paths.single(len(self.reviews[index + 1].members))
+        paths = None
+        for index, rungs in enumerate(self._rungs(self._ladder_draws, random)):
+            review, (original, factor) = self.reviews[index], self._originals[index]
+            if original == index:
+                paths = paths or _Paths.single(len(rungs))
+                losses = review.losses(rungs, paths.nodes, draws * PATHS // len(paths.real), random)
+                found[index], sensitivity = self._figures(review, rungs, paths, losses)
+                paths = _moved(review, paths, losses, sensitivity, random) if review.later else None
+            result.add(found[original], factor, review.members, index)
             if whole_paths:
                 totals[review.members] += _walk(review, rungs, nodes, 1, plain)
         return result, totals
 
-    def _record(self, result: Replication, index: int, paths: _Paths, losses: Losses, fitted: Array) -> Array:
-        """Adds one review's figures, and gives the rule's sensitivity to its ordered losses."""
-        review, (loss, order), (revision, by_revision) = self.reviews[index], losses.loss, losses.revision
-        rule, members = review.rule, review.members
-        assets, charge = rule.assess(loss)
-        sensitivity, missed = rule.sensitivity(loss, assets), losses.values(charge.margin) - fitted
-        result.margin += float(paths.tilted @ missed)
-        shares, later_shares = losses.shares(sensitivity, order, paths.tilted)
-        result.shares[members] += shares
+    def _figures(
+        self, review: Review, rungs: Sequence[Rung], paths: _Paths, losses: Losses
+    ) -> tuple[Replication, Array]:
+        """Those of one review and its members, and the rule's sensitivity to its ordered losses."""
+        rule, (loss, order), (revision, by_revision) = review.rule, losses.loss, losses.revision
+        result, (assets, charge) = Replication.empty(len(rungs), len(self.task.measures), 1), rule.assess(loss)
+        sensitivity, missed = rule.sensitivity(loss, assets), losses.values(charge.margin)
+        result.shares, later_shares = losses.shares(sensitivity, order, paths.tilted)
         if review.later:
-            result.shares[members[review.lasting]] += later_shares
-        if len(missed) > 1:
+            result.shares[review.lasting] += later_shares
+        if paths.fit:
+            fitted = paths.fit.shares(_own_margins(rungs, paths.nodes))
+            missed -= paths.fit.constant + fitted.sum(axis=0)
+            result.shares -= fitted @ paths.tilted
             # What the fit misses is risk that the review before did not see; it adds to that review's sd in quadrature.
             unseen = np.nan_to_num(np.hypot(paths.risk, missed - paths.tilted @ missed) - paths.risk)
-            result.regression_bias -= float(normal_charge(rule).margin * (paths.tilted @ unseen))
+            result.regression_bias = -float(normal_charge(rule).margin * (paths.tilted @ unseen))
+        result.margin, result.own_margins = float(paths.tilted @ missed), np.array([rung.own_part for rung in rungs])
         halved = rule.assess(losses.halves())[1].margin.reshape(2, -1).mean(axis=0)
-        result.inner_bias += float(paths.tilted @ (halved - charge.margin))
+        result.inner_bias = float(paths.tilted @ (halved - charge.margin))
         if unlimited := rule.unlimited():
-            result.default_option += float(paths.tilted @ (charge.capital - unlimited.charge(loss, assets).capital))
-        result.charges[:, index] = np.array(charge) @ paths.real
-        result.sds[index], result.variances[index] = paths.real @ revision.sd, paths.real @ revision.sd**2
-        result.covariances[members, index] = losses.covariances @ paths.real
+            result.default_option = float(paths.tilted @ (charge.capital - unlimited.charge(loss, assets).capital))
+        result.charges[:, 0], result.covariances[:, 0] = np.array(charge) @ paths.real, losses.covariances @ paths.real
+        result.sds[0], result.variances[0] = paths.real @ revision.sd, paths.real @ revision.sd**2
         for place, measure in enumerate(self.task.measures):
-            result.risks[place, index] = paths.real @ (measure.required_assets(revision) - revision.mean)
-            shares, _ = losses.shares(measure.sensitivity(revision), by_revision, paths.real)
-            result.risk_shares[members, place, index] = shares
-        return sensitivity
+            result.risks[place] = paths.real @ (measure.required_assets(revision) - revision.mean)
+            result.risk_shares[:, place, 0], _ = losses.shares(measure.sensitivity(revision), by_revision, paths.real)
+        return result, sensitivity
 
 
 def _own_margins(rungs: Sequence[Rung], nodes: Indices) -> Array:
@@ -219,4 +198,4 @@ def _moved(review: Review, paths: _Paths, losses: Losses, sensitivity: Array, ra
     parents, draws = np.divmod(order.take(drawn), order.shape[1])
     real, tilted = real[drawn] / odds[drawn], tilted[drawn] / odds[drawn]
     nodes = np.array([losses.nodes[member][parents, draws] for member in review.lasting])
-    return _Paths(nodes, real / real.sum(), tilted / tilted.sum(), loss.sd[parents])
+    return _Paths(nodes, real / real.sum(), tilted / tilted.sum(), loss.sd[parents], review.later)

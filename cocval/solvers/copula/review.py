@@ -17,6 +17,8 @@ _MOST_SLOPE = 20
 """Of the sum on one segment. A steeper one is the noise of a segment that the points have hardly seen."""
 _NEIGHBOURS = 20
 """A quantile's shares are averaged over one in this many of the points on either side."""
+_TIED = 0.02
+"""Of the quantile less the mean. A count's ties differ by a trace of later margin, which must not decide shares."""
 
 
 class Sum(SteppedSample):
@@ -35,15 +37,16 @@ class Sum(SteppedSample):
         quantile, reach = self.quantile(level)[..., None], max(count // _NEIGHBOURS, 2)
         ends = (self._pick(self.values, np.clip(index + side * reach, 0, count - 1)) for side in (1, -1))
         distances = np.abs(self.values - quantile)
-        width = np.maximum(
-            np.minimum(*(np.abs(end[..., None] - quantile) for end in ends)), distances.min(-1)[..., None]
-        )
+        width = np.minimum(*(np.abs(end[..., None] - quantile) for end in ends))
+        width = np.max([width, distances.min(axis=-1)[..., None], _TIED * np.abs(quantile - self.mean[..., None])], 0)
         marks = self.weights * (distances <= width) * (1.001 - distances / np.maximum(width, 1e-300))
         marks /= marks.sum(axis=-1, keepdims=True)
         # More of the weight lies below the quantile. A straight line through the points takes that bias out.
         centre = np.sum(marks * self.values, axis=-1, keepdims=True)
         offsets = (self.values - centre) / np.maximum(width, 1e-300) * (marks > 0)
-        slope = (quantile - centre) / np.maximum(width, 1e-300) / (np.sum(marks * offsets**2, -1, keepdims=True) + 1e-3)
+        slope = (
+            (quantile - centre) / np.maximum(width, 1e-300) / np.sum(marks * offsets**2, -1, keepdims=True).clip(0.1)
+        )
         return np.asarray(marks * (1 + slope * offsets))
 
 

@@ -33,6 +33,7 @@ class Part:
 
 
 def parts_of(view: JointView, task: Task) -> list[Part]:
+    task.require_fixed_rate()
     return [_part(index, *pair, task, len(view.segments) == 1) for index, pair in enumerate(view.segments)]
 
 

@@ -28,7 +28,6 @@ _LADDER_SLACK = 10
 
 
 def check(view: JointView, task: Task) -> None:
-    task.require_fixed_rate()
     if task.timeline.ahead:
         raise Unavailable("it learns each revision in its own year", "filtration", "ahead")
     if len(view.segments) * (task.simulation.inner or 0) > _MOST_INNER_CELLS:
@@ -57,6 +56,7 @@ def solve(view: JointView, task: Task) -> Solution:
     charges = Charge(*mean.charges)
     # The run-off is noisier than the margin, whose errors cancel; it is moved to add up to the margin.
     terms = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
+    terms[np.abs(terms) < 1e-12 * np.abs(terms).max()] = 0
     cost, relief, aversion = adding_up(terms.ravel(), margin).reshape(terms.shape)
     capital = charges.capital * np.divide(cost, terms[0], out=np.ones(len(cost)), where=terms[0] != 0)
     own_sds = _own_sds(alone, task)
