@@ -133,6 +133,12 @@ def test_a_closed_form_imports_nothing_heavy():
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_help_imports_no_numpy():
+    script = "import sys; from cocval.cli.main import cli; cli(['--help'], standalone_mode=False);"
+    done = subprocess.run([sys.executable, "-c", script + "sys.exit('numpy' in sys.modules)"], capture_output=True)
+    assert done.returncode == 0
+
+
 def test_shell_completion_offers_the_examples():
     words = {"_COCVAL_COMPLETE": "bash_complete", "COMP_WORDS": "cocval init tri", "COMP_CWORD": "2"}
     done = subprocess.run([sys.executable, "-m", "cocval"], env=os.environ | words, capture_output=True, text=True)

@@ -4,11 +4,14 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from cocval.problems import Notice
-from cocval.result import Result
 from cocval.version import __version__
+
+if TYPE_CHECKING:
+    # It brings NumPy, which `--help` has no use for.
+    from cocval.result import Result
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ class Report:
     """The JSON of each point of a sweep or item of a batch, where that was kept."""
     reperformed: Mapping[str, Any] | None = None
     """The JSON of the valuation whose margins a workbook works out again in formulas."""
-    valuation: Result | None = None
+    valuation: "Result | None" = None
     """The same valuation, where the workbook is also to work out its best estimate."""
 
 

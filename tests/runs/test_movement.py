@@ -173,6 +173,13 @@ def test_a_regimes_release_and_interest() -> None:
     assert margins(steps["release_of_margin"])[3] == pytest.approx(-1.1 * ndtri(0.75) * (math.hypot(*sds) - sds[1]))
 
 
+def test_a_run_off_that_ends_within_the_time_releases_all() -> None:
+    model = {"type": "gaussian", "mean": [5, 5], "sd": [1, 1], "periods_per_year": 4}
+    files = [model_file(f"{day}.yaml", model, valuation_date=day, regimes=REGIMES[:3]) for day in (OLD, "2025-09-30")]
+    found = answer("diff", *files)
+    assert margins(named(found["steps"])["release_of_margin"]) == same(-np.array(margins(found["old"])))
+
+
 def chain_ladder(rows: list[list[int]]) -> tuple[list[float], list[float]]:
     """Factors and ultimates."""
     pairs = [[row[lag : lag + 2] for row in rows if len(row) > lag + 1] for lag in range(len(rows[0]) - 1)]

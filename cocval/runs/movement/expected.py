@@ -94,14 +94,9 @@ class Expectation:
         """A taper counts its years from the valuation date, so each later year weighs more at the new one."""
         if own.weights is None:
             return 0.0
-        whole, part = divmod(self.years, 1)
-        years = np.arange(len(own.weights)) - int(whole)
-        earlier, later = (np.where(at < 0, 0, own.weights[np.maximum(at, 0)]) for at in (years - 1, years))
-        left = 1 - _passed(own.spec.timeline, self.years)
-        gain = part * earlier + (1 - part) * later - left * own.weights
-        return np.asarray(
-            own.amounts @ (gain / np.where(own.weights > 0, own.weights, np.inf)) / self._factor(own.spec.curve)
-        )
+        times = own.spec.timeline.review_times
+        rise = np.interp(times - self.years, times, own.weights) - own.weights
+        return self._left(own.spec, own.amounts * rise / np.where(own.weights > 0, own.weights, np.inf))
 
 
 def _ends(timeline: Timeline) -> Array:

@@ -67,7 +67,7 @@ def _covariances(solved: Solved) -> tuple[Sequence[Part], Array]:
         # With no finite variance, what is left to pay stands in for the sd.
         sizes = np.abs(held.net)[:, timeline.review_times.astype(np.intp)]
         return held.parts, sizes * sizes.sum(axis=0)
-    return held.parts, _in_proportion(by_review) * solution.revision_sds**2
+    return held.parts, by_review if view or solution.parts else _in_proportion(by_review) * solution.revision_sds**2
 
 
 def _in_proportion(amounts: Array) -> Array:

@@ -29,7 +29,7 @@ _FIELDS = {
     "risk_measure": ("risk_measure",),
     "method": ("filtration", "solver", "regimes", "scr_method", "segment_observes"),
 }
-"""The steps in their order, with the parts that each takes from the new file. `data` takes some of the model."""
+"""The steps in their order, with the sections that each takes from the new file. `data` takes some of the model."""
 ORDER = tuple(_FIELDS)
 
 
@@ -180,9 +180,8 @@ class _Walk:
             if self.after.model == sections.model or with_data == sections.model:
                 message = "The valuation date has moved but the model's data has not, so that step undoes what was"
                 self._warn("data_unchanged", f"{message} expected. Check that the new file names the new data.")
-            if isinstance(prices := sections.cost_of_capital.get("price_of_risk"), list) and isinstance(
-                prices[0], list
-            ):
+            prices = sections.cost_of_capital.get("price_of_risk")
+            if isinstance(prices, list) and isinstance(prices[0], list):
                 tied += ["data", "rate"]
                 reasons.append("the prices of risk are listed by period from the old valuation date")
         return with_data, tied, ", and ".join(reasons) or None
