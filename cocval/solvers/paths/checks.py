@@ -47,18 +47,22 @@ class Breaches:
     found: Array
     expected: Array
     capital: Array
+    capital_breached: Array
+    capital_expected: Array
+    """With the last: the two counts again, with each path weighed by its capital."""
 
     @classmethod
     def count(cls, recursion: Recursion) -> "Breaches":
         """Each half of the paths is tested against what the other half teaches."""
-        order, totals = np.random.default_rng(1).permutation(recursion.view.paths), np.zeros((4, len(_BANDS)))
+        order, totals = np.random.default_rng(1).permutation(recursion.view.paths), np.zeros((6, len(_BANDS)))
         half = len(order) // 2
         for paths, known in (order, half), (order[::-1], len(order) - half):
             for review in recursion.values(paths, known):
                 if not review.scale.any():
                     continue
                 charge, law = review.charge, review.law
-                rows = [np.ones(len(paths)), review.loss > review.assets, charge.default_probability, charge.capital]
+                counts, capital = [review.loss > review.assets, charge.default_probability], np.abs(charge.capital)
+                rows = [np.ones(len(paths)), *counts, capital, *(capital * own for own in counts)]
                 bands = [1 + _fifths(law.mean[known:]), 6 + _fifths(law.scale[known:])]
                 for band in bands if review.number else [np.zeros(len(paths) - known, dtype=np.intp)]:
                     totals += [np.bincount(band, row[known:], len(_BANDS)) for row in rows]
@@ -67,8 +71,7 @@ class Breaches:
     @property
     def shares(self) -> Array:
         """Each band's part of the capital."""
-        capital = np.abs(self.capital)
-        return np.asarray(capital / (capital[:6].sum() or 1))
+        return np.asarray(self.capital / (self.capital[:6].sum() or 1))
 
     def exhibit(self) -> Exhibit:
         held = self.reviews > 0
@@ -89,7 +92,10 @@ class Breaches:
     def notices(self) -> Iterator[Notice]:
         # A count's square root has a sd of 1/2, and the assets that it is tested against are as uncertain again.
         surprise = np.abs(np.sqrt(self.found) - np.sqrt(self.expected)) / math.sqrt(0.5)
-        is_far = (self.found > 2 * self.expected) | (self.found < self.expected / 2)
+        # Where next to nothing is at risk, the assets often miss by a hair, and that does not matter.
+        is_far = (self.capital_breached > 2 * self.capital_expected) | (
+            2 * self.capital_breached < self.capital_expected
+        )
         surprise *= is_far & (self.shares > 0.05)
         if surprise[worst := int(surprise.argmax())] > 3.5:
             message = (
