@@ -213,6 +213,13 @@ def test_wrappers_reach_the_reconciliation():
     assert result.details["yearly_flows"][1]["premiums"] == pytest.approx(premiums[12:24].sum())
 
 
+def test_the_reconciliation_under_a_stop_loss_says_that_it_is_gross():
+    spec = loaded([TERM], 1, reinsurance=[{"type": "stop_loss", "retention": 100}], by_model_point=True)
+    points = spec.model.valued_exhibits(spec.viewpoint)[-1]
+    assert points.title.endswith("before the stop loss")
+    assert points.facts["best_estimate"] == pytest.approx(Policy(TERM, 1).best_estimate())
+
+
 def test_a_portfolio_keeps_each_books_reconciliation_on_its_own_curve():
     model = {"type": "life", "mortality": basis(RATES), "periods_per_year": 12, "cohorts": [TERM]}
     segments = [{"name": "term", "model": model, "discount": {"rate": INTEREST}}]

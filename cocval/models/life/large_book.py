@@ -105,7 +105,10 @@ class LargeBook:
     @cached_property
     def is_close(self) -> bool:
         """Whether deaths and lapses are many enough to be added in, judged over the reviews by their risk."""
-        variances, third = (np.bincount(self.known_in, each) for each in (self.moments.variances, self.third_cumulants))
+        variances, third = (
+            np.asarray(np.bincount(self.known_in, each), dtype=float)
+            for each in (self.moments.variances, self.third_cumulants)
+        )
         return bool(ratio(np.abs(third), variances).sum() <= _CLOSE_SKEWNESS * np.sqrt(variances).sum())
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
@@ -171,7 +174,7 @@ class LargeBook:
 
     @cached_property
     def _starts_year(self) -> Mask:
-        return np.arange(self.book.periods) % self.book.periods_per_year == 0
+        return np.asarray(np.arange(self.book.periods) % self.book.periods_per_year == 0)
 
     @cached_property
     def _starts_step(self) -> Mask:

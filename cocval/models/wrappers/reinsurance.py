@@ -48,6 +48,10 @@ class StopLoss(Model):
     def exhibits(self) -> Sequence[Exhibit]:
         return self.inner.exhibits()
 
+    def valued_exhibits(self, viewpoint: Viewpoint) -> Sequence[Exhibit]:
+        inner = self.inner.valued_exhibits(viewpoint)
+        return [replace(exhibit, title=f"{exhibit.title}, before the stop loss") for exhibit in inner]
+
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         timeline, worth, layer = viewpoint.timeline, viewpoint.worth, self.layer
         covered, weights = self._when_paid(replace(viewpoint, worth=_COVERED)), worth.due(timeline)
