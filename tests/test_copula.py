@@ -122,6 +122,16 @@ def test_normal_segments_take_the_closed_form_which_the_simulation_agrees_with()
         )
 
 
+def test_re_reserved_triangles_that_move_as_one_keep_their_own_margins(tmp_path):
+    paid = ["1000,1800,2100,2200,2230", "1100,2100,2350,2500,", "900,1500,1850,,", "1200,2300,,,", "1050,,,,"]
+    rows = [f"{2020 + origin},{row}" for origin, row in enumerate(paid)]
+    (file := tmp_path / "paid.csv").write_text("\n".join(["origin,1,2,3,4,5", *rows]), "utf-8")
+    models = [{"type": "triangle", "file": str(file), "uncertainty": law} for law in ("gamma", "calibrated")]
+    result = valued(joined(*models, correlation=1), solver=SMALL | {"inner": 128})
+    assert shares(result) == pytest.approx([segment.standalone_margin for segment in result.segments], rel=0.02)
+    assert result.best_estimate == pytest.approx(2 * valued(models[0] | {"uncertainty": "mack"}).best_estimate)
+
+
 def test_a_single_simulated_segment_keeps_its_own_figures():
     alone, result = (
         valued(model, solver=SMALL, regimes=REGIMES) for model in (fund(1, 0.2, 2), joined(fund(1, 0.2, 2)))

@@ -37,16 +37,15 @@ class Sum(SteppedSample):
         quantile, reach = self.quantile(level)[..., None], max(count // _NEIGHBOURS, 2)
         ends = (self._pick(self.values, np.clip(index + side * reach, 0, count - 1)) for side in (1, -1))
         distances = np.abs(self.values - quantile)
+        tied = _TIED * np.abs(quantile - self.mean[..., None]) + 1e-300
         width = np.minimum(*(np.abs(end[..., None] - quantile) for end in ends))
-        width = np.max([width, distances.min(axis=-1)[..., None], _TIED * np.abs(quantile - self.mean[..., None])], 0)
-        marks = self.weights * (distances <= width) * (1.001 - distances / np.maximum(width, 1e-300))
+        width = np.max([width, distances.min(axis=-1)[..., None], tied], axis=0)
+        marks = self.weights * (distances <= width) * (1.001 - np.minimum(distances, width) / width)
         marks /= marks.sum(axis=-1, keepdims=True)
         # More of the weight lies below the quantile. A straight line through the points takes that bias out.
         centre = np.sum(marks * self.values, axis=-1, keepdims=True)
-        offsets = (self.values - centre) / np.maximum(width, 1e-300) * (marks > 0)
-        slope = (
-            (quantile - centre) / np.maximum(width, 1e-300) / np.sum(marks * offsets**2, -1, keepdims=True).clip(0.1)
-        )
+        offsets = (self.values - centre) * (marks > 0) / width
+        slope = (quantile - centre) / width / np.sum(marks * offsets**2, axis=-1, keepdims=True).clip(min=0.1)
         return np.asarray(marks * (1 + slope * offsets))
 
 
