@@ -133,11 +133,15 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
         yield Notice("unused_setting", "This is the value without replication; `cocval replicate` gives it with.")
     replaced = [name for name, own in spec.regime_curves.items() if own.curve]
     formulas = any(isinstance(regime, CostOfCapitalRegime) and regime.name not in replaced for regime in spec.regimes)
-    if spec.regimes and (spec.prices or spec.model.outline.holds_market_risk):
+    outline = spec.model.outline
+    if spec.regimes and (outline.holds_market_risk or (spec.prices and not outline.is_hedged)):
         message = (
             "The model holds market risk. Solvency II and IFRS 17 leave hedgeable market risk out of the margin, so "
-            "the regimes' margins here overstate what would be filed."
+            "the regimes' margins here overstate what would be filed. Where the model takes it, set `hedgeable`."
         )
+        yield Notice("market_risk", message)
+    elif outline.is_hedged and any(isinstance(regime, PercentileRegime) for regime in spec.regimes):
+        message = "A percentile is of the whole total payment, so unlike the other margins it holds the hedgeable risk."
         yield Notice("market_risk", message)
     if formulas and spec.discounts_apart:
         message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."

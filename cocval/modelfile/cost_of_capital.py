@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, field_validator, model_validator
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
@@ -21,13 +21,15 @@ from cocval.keys.section import (
     OneOrList,
     Positive,
     Section,
+    from_percentage,
     one_of,
     within,
 )
 from cocval.modelfile.risk_measure import require_years
 from cocval.problems import Problems, refusal
 from cocval.rules.measures import ByYear, RiskMeasure, ValueAtRisk, each_year, percent
-from cocval.rules.pricing import PricesOfRisk
+from cocval.rules.pricing import HIGHEST_PRICE, PricesOfRisk
+from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Rule
 from cocval.rules.utilities import Expectation, PowerUtility, SpectralUtility, Utility
 from cocval.timeline import SAME_TIME, Timeline
@@ -82,7 +84,11 @@ else:
         "type", {"expectation": ExpectationSection, "power": PowerSection, "spectral": SpectralSection}
     )
 
-_Price: TypeAlias = Annotated[Number, within(-2, 2)]
+_Price: TypeAlias = Annotated[Number, within(-HIGHEST_PRICE, HIGHEST_PRICE)]
+_PriceOrFormula: TypeAlias = Annotated[
+    Annotated[_Price, ONE] | Annotated[str, FORMULA],
+    Discriminator(lambda value: FORMULA.tag if isinstance(from_percentage(value), str) else ONE.tag),
+]
 
 
 class CostOfCapitalSection(Section):
@@ -99,11 +105,13 @@ class CostOfCapitalSection(Section):
     utility: UtilitySection = Field(default_factory=ExpectationSection)
     price_of_risk: (
         Annotated[
-            Annotated[OneOrList[_Price], ONE] | Annotated[Items[Items[_Price]], LIST],
+            Annotated[OneOrList[_PriceOrFormula], ONE] | Annotated[Items[Items[_Price]], LIST],
             BY_DEPTH,
         ]
         | None
-    ) = Field(default=None, description="in place of a rate: a number for each shock, or such a list for each period")
+    ) = Field(
+        default=None, description="in place of a rate: a number or formula for each shock, or a list for each period"
+    )
 
     @model_validator(mode="after")
     def _one_price_of_capital(self) -> "CostOfCapitalSection":
@@ -116,8 +124,16 @@ class CostOfCapitalSection(Section):
     def filled_in(self) -> dict[str, Any]:
         return {"rate": DEFAULT_RATE} if self.rate is None and self.price_of_risk is None else {}
 
-    def prices(self) -> PricesOfRisk | None:
-        return None if self.price_of_risk is None else PricesOfRisk(self.price_of_risk)
+    def prices(self, takes_formulas: bool) -> PricesOfRisk | None:
+        given: Any = self.price_of_risk
+        listed = given if isinstance(given, list) else [given]
+        if not any(isinstance(price, str) for price in listed):
+            return None if given is None else PricesOfRisk(given)
+        if not takes_formulas:
+            raise refusal("write numbers; only a markov model takes a formula here", *PRICE_KEY)
+        numbers = [(index + 1.0) * (price != 0) for index, price in enumerate(listed)]
+        formulas = [Formula.parse(str(price), PRICE_KEY) for price in listed]
+        return PricesOfRisk(numbers if isinstance(given, list) else 1.0, formulas)
 
     def rate_formula(self, takes_formulas: bool) -> Formula | None:
         if not isinstance(self.rate, str):

@@ -56,10 +56,12 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
     if "model" not in sections:
         return None
     with problems.gathering():
-        rate_formula = cost.rate_formula(given.model.takes_formulas)
+        rate_formula, prices = cost.rate_formula(given.model.takes_formulas), cost.prices(given.model.takes_formulas)
     with problems.gathering():
         discounted = curve is None or bool(curve.spot.any()) or any_discounts(given.regimes)
-        formulas = f"{cost.rate} {solver.basis} {given.replication and given.replication.instruments}"
+        formulas = (
+            f"{cost.rate} {cost.price_of_risk} {solver.basis} {given.replication and given.replication.instruments}"
+        )
         context = Context(files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas)
         model = given.model.wrapped(context)
     if model is None:
@@ -72,7 +74,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         observe = observed(given.filtration.observe, model.outline, ("filtration", "observe"))
         if given.replication and own:
             viewpoint = Viewpoint(own.timeline, observe, Worth(NO_INTEREST))
-            replication = given.replication.build(model, viewpoint, cost.prices() is not None)
+            replication = given.replication.build(model, viewpoint, cost.price_of_risk is not None)
     years = math.ceil(model.outline.periods / model.outline.periods_per_year)
     with problems.gathering():
         standard_formula = build_scr(given.scr, model.outline, years, files.notices)
@@ -87,7 +89,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         model=model,
         schedule=own,
         yearly_schedule=yearly,
-        prices=cost.prices(),
+        prices=prices,
         rate_formula=rate_formula,
         observe=observe,
         worth=Worth(model.outline.implied_curve or curve),

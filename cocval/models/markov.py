@@ -3,25 +3,29 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.economy.curve import NO_INTEREST, Curve
 from cocval.formulas.formula import Formula
 from cocval.formulas.shock import Shock
 from cocval.formulas.syntax import NAME
 from cocval.keys.distributions import DistributionSection
-from cocval.keys.roles import Data, Dated
+from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import Horizon, Number, OneOrList, Text, per_period
 from cocval.laws.normal import Normal
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline, require_full_observation
 from cocval.models.payments import PaymentModel
-from cocval.problems import Problems
+from cocval.problems import Problems, refusal, suggestion
 from cocval.timeline import Timeline
 from cocval.views import MAX_STATE_VARIABLES, MarkovView, State
+
+_CURVE_PATHS = 16_384
 
 
 @dataclass(frozen=True)
@@ -36,18 +40,32 @@ class FormulaModel(PaymentModel):
     steps: Sequence[tuple[str, Formula]]
     payment: Formula
     periods_per_year: int
+    deflator: str | None = None
+    """The state variable that discounts a period's payment to time 0."""
+    hedgeable: Sequence[str] = ()
 
-    @property
+    @cached_property
     def outline(self) -> Outline:
         state = f" of {', '.join(self.start)}" if 0 < len(self.start) <= 4 else ""
-        return Outline(f"formulas{state}", self.horizon, self.periods_per_year)
+        return Outline(
+            f"formulas{state}",
+            self.horizon,
+            self.periods_per_year,
+            basis={"hedgeable": ", ".join(self.hedgeable)} if self.hedgeable else {},
+            holds_market_risk=bool(self.deflator and not self.hedgeable),
+            is_hedged=bool(self.hedgeable),
+            implied_curve=self._implied_curve(self.deflator) if self.deflator else None,
+        )
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
+        # The viewpoint applies the implied curve, so its own error cancels.
+        factors = (self.outline.implied_curve or NO_INTEREST).factors(timeline.payment_times)
 
         def step(period: int, state: State, normals: Array) -> tuple[State, Array]:
             variables = self.run(period, state, normals)
-            return variables, self.payment.evaluate(variables, period + 1)
+            payment = self.payment.evaluate(variables, period + 1)
+            return variables, payment * (variables[self.deflator] / factors[period]) if self.deflator else payment
 
         return MarkovView(
             self.start,
@@ -57,6 +75,7 @@ class FormulaModel(PaymentModel):
             quoted=self.names,
             has_variance=self._has_variance(),
             is_normal=self.is_normal,
+            hedgeable=[index for index, name in enumerate(self.shocks) if name in self.hedgeable],
         )
 
     @property
@@ -76,6 +95,19 @@ class FormulaModel(PaymentModel):
         for name, formula in self.steps:
             variables[name] = formula.evaluate(variables, period + 1)
         return variables
+
+    def _implied_curve(self, deflator: str) -> Curve:
+        """Through the deflator's expectations. It only turns present values into money of their own time."""
+        random, means = np.random.default_rng(0), np.empty(self.horizon)
+        state = {name: np.full((_CURVE_PATHS, 1), value) for name, value in self.start.items()}
+        for period in range(self.horizon):
+            normals = random.standard_normal((len(self.shocks), _CURVE_PATHS // 2, 1))
+            variables = self.run(period, state, np.hstack([normals, -normals]))
+            state, means[period] = {name: variables[name] for name in state}, variables[deflator].mean()
+            if np.any(variables[deflator] <= 0):
+                message = f"{deflator} falls to 0 or below in period {period + 1}; write it as a discount factor"
+                raise refusal(f"{message}, such as {deflator} = {deflator} * exp(-rate)", "model", "deflator")
+        return Curve.through(np.arange(1, self.horizon + 1) / self.periods_per_year, means)
 
     def _opening(self, period: int, state: State) -> dict[str, Array]:
         known = {name: values[period] for name, values in self.parameters.items()}
@@ -107,6 +139,10 @@ class MarkovSection(PeriodicSection):
     shocks: Dated[Annotated[dict[str, DistributionSection], Field(description="a distribution for each name")]]
     step: Dated[Annotated[list[Text], Field(max_length=MAX_STEPS, description="name = formula, run in order")]] = []
     payment: Dated[Annotated[Text, Field(description="a formula for the period's payment")]]
+    deflator: Assumption[Annotated[Text | None, Field(description="the state variable that discounts to time 0")]] = (
+        None
+    )
+    hedgeable: Assumption[Annotated[list[Text], Field(description="shocks whose risk alone needs no capital")]] = []
 
     def build(self, context: Context) -> Model:
         problems = Problems()
@@ -126,12 +162,37 @@ class MarkovSection(PeriodicSection):
         with problems.gathering():
             payment = Formula.parse(self.payment, ("model", "payment"))
             payment.require_names(known)
+        self._check_market(steps, context, problems)
         problems.raise_any()
         used = _names_in([payment, *(formula for _, formula in steps)], shocks.values())
-        used |= set(re.findall(NAME, context.other_formulas))
+        used |= set(re.findall(NAME, f"{context.other_formulas} {self.deflator}"))
         if unused := [name for name in dict.fromkeys(known[1:]) if name not in used]:
             context.warn("unused_name", f"No formula uses {', '.join(unused)}.")
-        return FormulaModel(self.horizon, parameters, self.state, shocks, steps, payment, self.periods_per_year)
+        return FormulaModel(
+            self.horizon,
+            parameters,
+            self.state,
+            shocks,
+            steps,
+            payment,
+            self.periods_per_year,
+            self.deflator,
+            self.hedgeable,
+        )
+
+    def _check_market(self, steps: list[tuple[str, Formula]], context: Context, problems: Problems) -> None:
+        for index, name in enumerate(self.hedgeable):
+            if name not in self.shocks:
+                problems.add(f"there is no shock {name}; {suggestion(name, self.shocks)}", "model", "hedgeable", index)
+        if self.deflator is None:
+            return
+        name = self.deflator
+        if self.state.get(name) != 1 or name not in dict(steps):
+            problems.add(
+                f"{name} must be a state variable that starts at 1, and that a step moves", "model", "deflator"
+            )
+        if context.discounted or context.mid_period:
+            problems.add("the deflator discounts the payments, so a curve would do it twice; remove this", "discount")
 
     def _check_names(self, problems: Problems) -> None:
         owners = {"t": "the period"}

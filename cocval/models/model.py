@@ -95,6 +95,8 @@ class Outline:
     basis: Mapping[str, str] = field(default_factory=dict)
     """The judgements in it, in words, by a snake_case name. Every report lists them."""
     holds_market_risk: bool = False
+    is_hedged: bool = False
+    """Whether some of its risk needs no capital, though it stays in the law of the total payment."""
     is_wrapped: bool = False
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
     segments: Sequence["Segment"] = ()

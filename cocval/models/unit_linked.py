@@ -60,6 +60,7 @@ class UnitLinkedModel(PaymentModel):
     death_guarantee: float
     maturity_guarantee: float
     assets_per_policy: float
+    hedgeable: bool
 
     @property
     def periods(self) -> int:
@@ -68,7 +69,15 @@ class UnitLinkedModel(PaymentModel):
     @property
     def outline(self) -> Outline:
         words = f"unit-linked policies on {self.lives.sum():,.0f} lives"
-        return Outline(words, self.periods, holds_market_risk=True, business=Business("unit_linked"))
+        basis = {"hedgeable": "the returns of the fund and the assets"} if self.hedgeable else {}
+        return Outline(
+            words,
+            self.periods,
+            basis=basis,
+            holds_market_risk=not self.hedgeable,
+            is_hedged=self.hedgeable,
+            business=Business("unit_linked"),
+        )
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
@@ -97,7 +106,10 @@ class UnitLinkedModel(PaymentModel):
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
         normal = [True, True] + [False] * len(names)
-        return MarkovView(start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal)
+        hedgeable = (0, 1) if self.hedgeable else ()
+        return MarkovView(
+            start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal, hedgeable=hedgeable
+        )
 
     @cached_property
     def _names(self) -> list[str]:
@@ -153,6 +165,7 @@ class UnitLinkedSection(ModelSection):
         Annotated[NotNegative, Field(description="the least that a survivor gets; 0 for none")]
     ]
     assets_per_policy: Data[Annotated[NotNegative, Field(description="units of the assets held for each policy")]]
+    hedgeable: Assumption[Annotated[bool, Field(description="whether market risk alone needs no capital")]] = False
 
     def build(self, context: Context) -> Model:
         bases = Bases(context.files, context.valuation_date)
@@ -168,4 +181,5 @@ class UnitLinkedSection(ModelSection):
             death_guarantee=self.death_guarantee,
             maturity_guarantee=self.maturity_guarantee,
             assets_per_policy=self.assets_per_policy,
+            hedgeable=self.hedgeable,
         )

@@ -1,11 +1,12 @@
 """The report of `diagnose`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, percentage, years
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, percentage, years
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 
@@ -33,9 +34,24 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
         data,
         list(map(_flat, data["periods"])),
         diagnosis.warnings,
+        charts=list(_histograms(diagnosis)),
         headline=replace(headline, verdict=diagnosis.verdict),
         inputs=[Inputs(diagnosis.inputs, diagnosis.seed)],
     )
+
+
+def _histograms(diagnosis: Diagnosis) -> Iterator[Chart]:
+    """At the first, the middle and the last review that has a fit."""
+    periods = diagnosis.periods
+    for period in (periods[index] for index in sorted({0, len(periods) // 2, len(periods) - 1}) if periods):
+        shown = {
+            "Default chance": period.default_probability_histogram,
+            "Return on capital": period.return_on_capital_histogram,
+        }
+        for name, histogram in shown.items():
+            if histogram:
+                title, edges = f"{name} with the fit, at time {period.time:g}", [100 * e for e in histogram.edges]
+                yield Chart(title, "histogram", edges, {"States": histogram.counts}, "Per cent")
 
 
 def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
@@ -75,7 +91,7 @@ def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
 
 
 def _flat(period: dict[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in period.items() if not key.endswith("_range")}
+    flat = {key: value for key, value in period.items() if not key.endswith(("_range", "_histogram"))}
     for name in ("default_probability", "return_on_capital"):
         flat[f"{name}_low"], flat[f"{name}_high"] = period[f"{name}_range"] or (None, None)
     return flat

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.formulas.formula import Formula
 from cocval.problems import refusal
 
 KEY = ("cost_of_capital", "price_of_risk")
+HIGHEST_PRICE = 2
 
 
 @dataclass(frozen=True)
@@ -16,9 +18,17 @@ class PricesOfRisk:
     """Under the pricing measure, each standard normal shock has its price of risk as its mean."""
 
     given: float | Sequence[float] | Sequence[Sequence[float]]
+    formulas: Sequence[Formula] = ()
+    """Of the opening state. If there are any, `given` counts them from 1, with 0 for no price."""
+
+    def by_shock(self, is_normal: Sequence[bool]) -> list[Formula]:
+        choices = [Formula.parse("0", KEY), *self.formulas]
+        return [choices[int(number)] for number in PricesOfRisk(self.given).by_period(1, is_normal)[0]]
 
     def by_period(self, periods: int, is_normal: Sequence[bool]) -> Array:
         """Indexed [period, shock]. Shocks that are not normal have no price, and may be left out or given 0."""
+        if self.formulas:
+            raise refusal("this needs prices that do not follow the state; give numbers", *KEY)
         normal = np.array(is_normal, dtype=bool)
         if not normal.any():
             raise refusal("only normal shocks can have a price of risk, and this model has none; give a rate", *KEY)

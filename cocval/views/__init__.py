@@ -172,6 +172,8 @@ class MarkovView:
     has_variance: bool = True
     is_normal: Sequence[bool] | None = None
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
+    hedgeable: Sequence[int] = ()
+    """The shocks whose risk alone needs no capital."""
     approximation: str | None = None
     parts: Parts | None = None
     """Those of a normal model that is like it."""

@@ -28,6 +28,8 @@ _MATCHING, _PRICING, _CAPITAL = range(3)
 def simulated_hedge(spec: Specification, replication: Replication, task: Task) -> Hedge:
     market = Market.of(spec.model, replication.formulas, spec.viewpoint)
     shape = (len(market.factors), market.view.shocks)
+    if market.view.hedgeable:
+        raise refusal("hedgeable shocks are taken as hedged already; keep them or replication", "model", "hedgeable")
     if shape[0] * shape[1] > _MOST_DIMENSIONS:
         raise refusal(f"periods times shocks is over the limit of {_MOST_DIMENSIONS:,} for replication", "replication")
     prices = spec.prices.by_period(shape[0], market.view.is_normal or ()) if spec.prices else np.zeros(shape)

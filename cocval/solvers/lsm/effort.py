@@ -36,6 +36,8 @@ _WORTH_A_REFIT = 3
 """A better fit leaves less noise. It is tried where the replications wanted would cost this many times as much."""
 _WORK_LIMIT = 6e9
 """Numbers simulated, about a minute's worth, beyond which only `outer` asks for more."""
+_HEDGING_WORK = 4
+"""The hedge needs more steps at each point, but no more sorting."""
 _QUEUE = 256
 _STORED_NUMBERS = 20_000_000
 
@@ -165,6 +167,7 @@ def _pilot(
     if task.simulation.outer is not None:
         paths = max(min(paths, task.simulation.outer // MIN_REPLICATIONS), 2)
     view = process.view
+    paths -= paths % 2 if view.hedgeable else 0  # they go in pairs
     # Without a variance the simulated mean is too rough to subtract.
     known = float(view.payments.sum()) if view.payments is not None and not view.has_variance else None
     pilot = Run(fitted, draws, paths, Tally(process.timeline.known_in, known), plain)
@@ -227,4 +230,5 @@ def _fit_work(process: Process, size: FitSize) -> float:
 
 
 def _work(process: Process, points: int, terms: int) -> float:
+    points *= _HEDGING_WORK if process.view.hedgeable else 1
     return points * process.reviews * (process.width + terms / 4 + 10)

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from cocval.arrays import Array, Indices
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule, Terms
+from cocval.solvers.lsm.hedging import balanced, hedge_payoffs
 from cocval.solvers.lsm.perils import Perils
 from cocval.solvers.lsm.points import Design, SteppedSample, Tails
 from cocval.solvers.lsm.process import Process
@@ -45,7 +46,11 @@ class Outcomes:
     flat_order: Indices
     """Each path's draws in order of loss, as places in a flattened array."""
     loss: Sample
+    """Net of any hedge."""
     terms: Terms
+    shocks: Array
+    hedge: Array
+    """What the hedge takes off the value, and off the best estimate."""
 
     def expect(self, amounts: Array) -> Array:
         return np.asarray(np.einsum("...pn,pn->...p", amounts, self.weights))
@@ -87,14 +92,21 @@ class Review:
     def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
         shocks, weights = self._points(states, draws, random)
         closing, payments, estimates = self._simulate(states, shocks)
-        losses = closing[-1] + estimates[VALUE]
+        losses, hedge = closing[-1] + estimates[VALUE], np.zeros((2, 1, 1))
+        if self.process.view.hedgeable:
+            hedgeable = self.process.hedgeable(self.number)
+            weights = balanced(weights, shocks[hedgeable])
+            hedge = hedge_payoffs(partial(self._totals, states), shocks, weights, hedgeable, random)
+            losses -= hedge[VALUE]
         flat = np.argsort(losses, axis=1)
         flat += draws * np.arange(len(flat))[:, None]
         loss, pricing = SteppedSample(losses.take(flat), weights.take(flat)), None
-        if (prices := self.process.review_prices(self.number)) is not None:
-            pricing = Sample(loss.values, _normalised(weights * np.exp(np.tensordot(prices, shocks, 1))).take(flat))
+        if (prices := self.process.review_prices(self.number, states)) is not None:
+            pricing = Sample(
+                loss.values, _normalised(weights * np.exp(np.einsum("kp,kpn->pn", prices, shocks))).take(flat)
+            )
         terms = Terms(self.process.rates(self.number, states), pricing)
-        return Outcomes(closing, payments, estimates, weights, flat, loss, terms)
+        return Outcomes(closing, payments, estimates, weights, flat, loss, terms, shocks, hedge)
 
     def assess(self, outcomes: Outcomes) -> tuple[Array, Charge]:
         return self.rule.assess(outcomes.loss, outcomes.terms)
@@ -102,7 +114,8 @@ class Review:
     @cached_property
     def unit_margin(self) -> float:
         """About what the rule charges for a loss with a sd of 1."""
-        prices, rates = self.process.review_prices(self.number), self.process.rates(self.number, self.process.start)
+        process = self.process
+        prices, rates = process.review_prices(self.number, process.start), process.rates(self.number, process.start)
         terms = Terms(rates, None if prices is None else shifted_normal(float(np.linalg.norm(prices))))
         return float(np.sum(self.rule.assess(STANDARD_NORMAL, terms)[1].margin))
 
@@ -133,6 +146,11 @@ class Review:
     def _simulate(self, states: Array, shocks: Array) -> tuple[Array, Array, Array]:
         closing, payments = self.process.advance(self.number, states, shocks)
         return closing, payments, self.later(closing.reshape(len(closing), -1)).reshape(-1, *shocks.shape[1:])
+
+    def _totals(self, states: Array, shocks: Array) -> Array:
+        """The payment plus the value after it, and plus the best estimate."""
+        closing, _, estimates = self._simulate(states, shocks)
+        return np.asarray(closing[-1] + estimates[:CAPITAL])
 
     def probed(self, states: Array) -> "Review":
         """The review, told what the loss does at these states.
@@ -188,6 +206,8 @@ class Review:
             closing, _, estimates = self._simulate(states[:, paths], shocks)
             losses.append(closing[-1] + estimates[VALUE])
         by_probe = np.concatenate(losses).T
+        if self.process.view.hedgeable:
+            by_probe[:-1][np.tile(self.process.hedgeable(self.number)[self._axes], 2)] = by_probe[-1]
         return by_probe[:count], by_probe[count:-1], by_probe[-1]
 
 

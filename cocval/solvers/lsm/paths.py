@@ -36,7 +36,7 @@ class Replication:
     charges: Array
     """Indexed [field of Charge, review]."""
     revisions: Array
-    """The sd and the variance of the best estimate's revision and then its risk by each measure, by review."""
+    """By review: the sd of the best estimate's revision, its variance unhedged, and its risk by each measure."""
     first_defaults: Array
     """The chance that each review is the first to end in default."""
     weights: Array
@@ -51,7 +51,7 @@ class Replication:
     regression_bias: float = 0.0
     """An estimate of the second-order error that the correction leaves."""
     inner_bias: float = 0.0
-    """How far the margin moves when the inner points are halved."""
+    """Judged by how far the margin moves when the inner points are halved."""
     unsteadiness: float = 0.0
     """How far the two halves' margins are apart, state by state."""
     visited: list[Array] = field(default_factory=list)
@@ -96,9 +96,7 @@ def replicate(
         _record_value(result, review, paths, outcomes, assets, charge)
         _record_run_off(result, review, paths, outcomes, charge, measures)
         if review is not fit.reviews[-1]:
-            paths = _move(
-                paths, outcomes, assets, review.rule.sensitivity(outcomes.loss, assets, outcomes.terms), count, random
-            )
+            paths = _move(review, paths, outcomes, assets, count, random)
     return result
 
 
@@ -113,10 +111,16 @@ def _record_value(
     if review.number:
         result.correction += float(paths.tilted @ missed)
         # What the fit misses is risk that the review before did not see; it adds to that review's sd in quadrature.
-        unseen = np.hypot(paths.risk, missed - np.average(missed, weights=np.abs(paths.tilted))) - paths.risk
+        overlooked = missed - np.average(missed, weights=np.abs(paths.tilted))
+        if review.process.view.hedgeable:
+            # What a path shares with its twin was hedged.
+            overlooked = (missed - np.roll(missed, len(missed) // 2)) / np.sqrt(2)
+        unseen = np.hypot(paths.risk, overlooked) - paths.risk
         result.regression_bias -= review.unit_margin * float(paths.tilted @ unseen)
     even, odd = np.split(review.rule.assess(*outcomes.halves())[1].margin, 2)
-    result.inner_bias += float(paths.tilted @ ((even + odd) / 2 - charge.margin))
+    halving = float(paths.tilted @ ((even + odd) / 2 - charge.margin))
+    # Among a peril's few points the bias falls only with the root of their number, so halving shows less of it.
+    result.inner_bias += halving / (2**0.5 - 1) if review.perils else halving
     result.unsteadiness += float(paths.real @ np.abs(even - odd))
     if review.rule.limited_liability and (unlimited := review.rule.unlimited()):
         result.default_option += float(
@@ -137,21 +141,30 @@ def _record_run_off(
     result.best_estimate += float(paths.real @ (best_estimate - paths.estimates[BEST_ESTIMATE]))
     weights = paths.real
     result.weights[review.number] = weights.sum()
-    variance = outcomes.expect((totals - best_estimate[:, None]) ** 2)
+    revised = totals - best_estimate[:, None]
+    variance = at_risk = outcomes.expect(revised**2)
+    if review.process.view.hedgeable:
+        revised = revised - outcomes.hedge[BEST_ESTIMATE]
+        at_risk = outcomes.expect(revised**2)
     result.first_defaults[review.number] = paths.solvent * charge.default_probability @ weights
     result.charges[:, review.number] = np.array(charge) @ weights
-    revision = SteppedSample.sorting(totals - best_estimate[:, None], outcomes.weights) if measures else outcomes.loss
+    revision = SteppedSample.sorting(revised, outcomes.weights) if measures else outcomes.loss
     risks = [measure.required_assets(revision) for measure in measures]
-    result.revisions[:, review.number] = np.array([np.sqrt(variance), variance, *risks]) @ weights
+    result.revisions[:, review.number] = np.array([np.sqrt(at_risk), variance, *risks]) @ weights
     result.payments[review.process.timeline.periods_known_in(review.number)] = (
         outcomes.expect(outcomes.payments) @ weights
     )
 
 
 def _move(
-    paths: _Paths, outcomes: Outcomes, assets: Array, sensitivity: Array, count: int, random: np.random.Generator
+    review: Review, paths: _Paths, outcomes: Outcomes, assets: Array, count: int, random: np.random.Generator
 ) -> _Paths:
     """Draws `count` of all the paths' inner points, favouring those with much of the margin still to come."""
+    sensitivity, is_hedged = (
+        review.rule.sensitivity(outcomes.loss, assets, outcomes.terms),
+        review.process.view.hedgeable,
+    )
+    count //= 2 if is_hedged else 1
     real, tilted = paths.real[:, None] * outcomes.loss.weights, paths.tilted[:, None] * sensitivity
     odds = real + np.abs(tilted)
     value, best_estimate, capital = outcomes.estimates
@@ -172,7 +185,7 @@ def _move(
         ranks = np.count_nonzero(cumulative[parents] < (levels * totals[parents])[:, None], axis=1)
     scale = totals.sum() / count / odds[parents, ranks]
     draws = outcomes.flat_order[parents, ranks] % odds.shape[1]
-    return _Paths(
+    moved = _Paths(
         outcomes.states[:, parents, draws],
         outcomes.estimates[:, parents, draws],
         scale * real[parents, ranks],
@@ -180,4 +193,16 @@ def _move(
         paths.solvent[parents]
         * (outcomes.loss.values[parents, ranks] <= outcomes.loss.beyond_rounding(assets)[parents]),
         outcomes.loss.sd[parents],
+    )
+    if not is_hedged:
+        return moved
+    # The hedge takes back the extra weight of an outcome, from the average of all with the same hedgeable shocks.
+    # A twin with fresh draws of the other shocks stands for that average.
+    shocks, others = outcomes.shocks[:, parents, draws], ~review.process.hedgeable(review.number)
+    shocks[others] = random.standard_normal((others.sum(), count))
+    states = review.process.moved(review.number, paths.states[:, parents], shocks)
+    taken_back = scale * paths.tilted[parents] * outcomes.loss.weights[parents, ranks] - moved.tilted
+    twins = _Paths(states, review.later(states), np.zeros(count), taken_back, moved.solvent, moved.risk)
+    return _Paths(
+        *(np.concatenate(pair, axis=-1) for pair in zip(vars(moved).values(), vars(twins).values(), strict=True))
     )

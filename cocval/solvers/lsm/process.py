@@ -1,13 +1,15 @@
 """A Markov view, stepped from review to review."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, Mask
 from cocval.formulas.formula import Formula
 from cocval.problems import refusal
+from cocval.rules.pricing import HIGHEST_PRICE
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
 
@@ -30,6 +32,8 @@ class Process:
     prices: Array | None = None
     """Of risk, indexed [period, shock]."""
     rate_formula: Formula | None = None
+    price_formulas: Sequence[Formula] = ()
+    """In place of `prices`: one for each shock, of the opening state."""
 
     @cached_property
     def reviews(self) -> int:
@@ -90,9 +94,22 @@ class Process:
             )
         return np.asarray((1 + yearly) ** self.timeline.review_lengths[review] - 1)
 
-    def review_prices(self, review: int) -> Array | None:
-        """The price of each of the review's shocks."""
-        return None if self.prices is None else self.prices[self.moving(review)].ravel()
+    def review_prices(self, review: int, states: Array) -> Array | None:
+        """The price of each of the review's shocks, indexed [shock, state]."""
+        periods = self.timeline.periods_known_in(review)
+        if not self.price_formulas:
+            return None if self.prices is None else self.prices[self.moving(review)].reshape(-1, 1)
+        variables, prices = self.variables(periods.start, states), np.empty((self.view.shocks, states.shape[1]))
+        for row, formula in zip(prices, self.price_formulas, strict=True):
+            row[:] = formula.evaluate(variables, periods.stop)
+            if (beyond := np.abs(row) > HIGHEST_PRICE).any():
+                fault = f"is beyond {HIGHEST_PRICE} in size"
+                raise formula.failure(fault, "bound it with min() and max()", beyond, variables, periods.stop)
+        return prices
+
+    def hedgeable(self, review: int) -> Mask:
+        """Which of the review's shocks are."""
+        return np.isin(np.arange(self.shocks(review)) % max(self.view.shocks, 1), self.view.hedgeable)
 
     def advance(self, review: int, states: Array, shocks: Array) -> tuple[Array, Array]:
         """From states [variable, path] and shocks [shock, path, draw], the closing states and each period's payment."""

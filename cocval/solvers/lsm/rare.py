@@ -48,7 +48,12 @@ def unseen_loss(fit: Fit, seen: Array, opening_value: float, seed: int, pool: Ex
         for review in fit.reviews:
             shocks = wide.draw(process.shocks(review.number), paths, random)
             weights = weights / wide.density_ratio(shocks)
-            states = process.moved(review.number, states, shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
+            shocks = shocks.clip(-LARGEST_SHOCK, LARGEST_SHOCK)
+            if process.view.hedgeable:
+                # What the hedgeable shocks do on their own is no surprise.
+                hedged = process.moved(review.number, states, shocks * process.hedgeable(review.number)[:, None])
+                values = hedged[-1] + review.later(hedged)[VALUE]
+            states = process.moved(review.number, states, shocks)
             later = review.later(states)[VALUE]
             total += float(weights @ np.maximum(np.abs(states[-1] + later - values) - seen[review.number], 0)) / paths
             values = later

@@ -15,7 +15,7 @@ from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
 from cocval.solvers.lsm.fitting import Fit
-from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE
+from cocval.solvers.lsm.inner import CAPITAL
 from cocval.solvers.lsm.process import Process
 from cocval.solvers.solution import Simulated, Solution, Task
 from cocval.solvers.threads import thread_pool
@@ -43,7 +43,9 @@ def check(view: MarkovView, task: Task) -> None:
         )
     with problems.gathering():
         _process(view, task)
-    for formula in filter(None, [*(task.simulation.basis or ()), task.rate_formula]):
+    for formula in filter(
+        None, [*(task.simulation.basis or ()), task.rate_formula, *(task.prices.formulas if task.prices else ())]
+    ):
         with problems.gathering():
             formula.require_names([*view.start, *view.parameters, "t"])
     problems.raise_any()
@@ -60,6 +62,13 @@ def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
 
 
 def _process(view: MarkovView, task: Task) -> Process:
+    if task.prices and task.prices.formulas:
+        if task.timeline.ahead or task.timeline.reviews < len(task.timeline.period_ends):
+            message = (
+                "a price in a formula needs a review after each period, with nothing known ahead; change filtration"
+            )
+            raise refusal(message, *PRICE_KEY)
+        return Process(view, task.timeline, price_formulas=task.prices.by_shock(view.is_normal or ()))
     prices = task.prices.by_period(len(task.timeline.period_ends), view.is_normal or ()) if task.prices else None
     return Process(view, task.timeline, prices, task.rate_formula)
 
@@ -101,8 +110,8 @@ def solve(view: MarkovView, task: Task) -> Solution:
 
 def _branch(fit: Fit, review: int, states: Array, draws: int, random: np.random.Generator) -> Branches:
     outcomes = fit.reviews[review].outcomes(states, draws, random)
-    margins = outcomes.estimates[VALUE] - outcomes.estimates[BEST_ESTIMATE]
-    return Branches(outcomes.states, outcomes.total_estimates(), margins, outcomes.weights, type(outcomes.loss))
+    value, best_estimate = outcomes.states[-1] + outcomes.estimates[:CAPITAL] - outcomes.hedge
+    return Branches(outcomes.states, best_estimate, value - best_estimate, outcomes.weights, type(outcomes.loss))
 
 
 def summary(result: Run, view: MarkovView) -> Simulated:

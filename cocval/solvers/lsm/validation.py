@@ -14,11 +14,26 @@ from cocval.solvers.lsm.process import VALIDATION, random_stream
 from cocval.solvers.solution import Task
 
 STATES = 512
+_BINS = 25
 QUIET = 0.25
 """Noise under this share of the measured error adds only 3% to it."""
 _DRAWS = (1024, 4096, 16_384)
 _NEGLIGIBLE = 1e-4
 """Of the loss's sd: an error this small needs no sharper measurement."""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: list[float]
+    counts: list[int]
+
+    @classmethod
+    def of(cls, values: Array) -> "Histogram":
+        """The half per cent of values furthest out at either end counts in the outer bins."""
+        low, high = np.quantile(values, [0.005, 0.995])
+        room = max(1e-5 - (high - low), 0) / 2
+        counts, edges = np.histogram(values.clip(low, high), _BINS, (low - room, high + room))
+        return cls(edges.tolist(), counts.tolist())
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,9 @@ class Validation:
     loss_sd: float
     """The root mean square of the coming loss's sd: what the errors are small or large against."""
     inner: int
+    default_probability_histogram: Histogram
+    """Over the states, as in the paper's figures."""
+    return_on_capital_histogram: Histogram | None
 
 
 def validate(fit: Fit, task: Task, pool: Executor) -> list[Validation]:
@@ -112,4 +130,6 @@ def _summarise(time: float, rows: Array, draws: int) -> Validation:
         validation_noise=size(noise),
         loss_sd=size(sds),
         inner=draws,
+        default_probability_histogram=Histogram.of(defaults),
+        return_on_capital_histogram=Histogram.of(returns) if len(returns) else None,
     )
