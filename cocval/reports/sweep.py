@@ -7,6 +7,7 @@ from typing import Any
 from cocval.reports import many
 from cocval.reports.headline import margin_headline
 from cocval.reports.report import Cell, Chart, Headline, Inputs, Report, Table, percentage
+from cocval.reports.valuation import heading
 from cocval.result import document
 from cocval.runs.figures import Summary
 from cocval.runs.sweep import Point, Sweep
@@ -35,7 +36,7 @@ def sweep_report(sweep: Sweep) -> Report:
     )
     inputs = [Inputs.of(sweep.base_result, "Base")] if base and sweep.base_result else []
     return Report(
-        f"Sweep of {summaries[0].name}",
+        f"Sweep of {heading(base) if base else summaries[0].name}",
         tables,
         data,
         records,
