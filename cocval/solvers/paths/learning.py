@@ -75,7 +75,7 @@ def _bands(index: Array, count: int) -> list[Indices]:
 
 def _without_chance_mean(residuals: Array, weights: Array) -> Sample:
     """A band's mean mends the regression where it is clear, and would otherwise only add noise to the value."""
-    mean, noise = weights @ residuals, _CLEAR**2 * (weights * residuals) @ (weights * residuals)
+    mean, noise = float(weights @ residuals), _CLEAR**2 * float(((weights * residuals) ** 2).sum())
     return Sample.sorting(residuals - mean * min(noise / mean**2, 1) if mean else residuals, weights)
 
 
