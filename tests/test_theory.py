@@ -186,3 +186,11 @@ def test_the_gaussian_solver_knows_its_own_error(lives, benefit):
     (told,) = re.findall(r"by about (\d+)%", " ".join(warning.message for warning in normal.warnings))
     error, rounding = 100 * abs(normal.margin / exact.margin - 1), 0.5
     assert abs(int(told) - error) <= 0.1 * error + rounding
+
+
+@pytest.mark.parametrize(("age", "term", "benefit"), [(50, 12, "death_benefit"), (60, 10, "annuity")])
+def test_the_gaussian_solver_knows_what_a_mortality_factor_adds(age, term, benefit):
+    model = life(1e6, term, age, **{benefit: 1}) | {"mortality_volatility": 0.05, "simulate": "factors"}
+    normal, simulated = valued(model), valued(model, solver={"type": "lsm", "outer": 256, "inner": 128})
+    (told,) = re.findall(r"by about (\d+)%", " ".join(warning.message for warning in normal.warnings))
+    assert int(told) == pytest.approx(100 * abs(normal.margin / simulated.margin - 1), abs=1)

@@ -27,7 +27,10 @@ def shape_notices(view: GaussianView, task: Task, sds: Array, normal_margins: Ar
     else:
         reviews = zip(task.rules, losses, normal_margins, strict=True)
         margins = np.array([rule.assess(loss)[1].margin / loss.sd if loss else w for rule, loss, w in reviews])
-        normal, shaped = float(sds @ normal_margins), float(sds @ margins)
+        # The margin that is left moves with the revision, and so is part of the loss.
+        carried, spread = np.zeros((2, 1)) if view.missed is None else map(task.timeline.sum_known, view.missed)
+        true_sds = sds + (margins * carried + spread / 2) / scale
+        normal, shaped = float(sds @ normal_margins), float(true_sds @ margins)
         if abs(shaped - normal) <= _TOLERATED_ERROR * abs(shaped) + 1e-6 * sds.sum():
             return []
         direction = "understates" if shaped > normal else "overstates"

@@ -80,6 +80,10 @@ class Series:
 class GaussianView(Revisions):
     payments: Array
     """The expected payment of each period."""
+    missed: Array | None = None
+    """Where the true sds move with the news, two rows: each revision's covariance with the sum of the later sds, and
+    how far its own variance, as the square of its expected sd, is above the one given.
+    """
     series: Series | None = None
     """Where the model has other cash flows, which may serve as instruments."""
     segments: SegmentsView | None = None

@@ -16,7 +16,7 @@ from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.flows import Flows, expected_flows
-from cocval.models.life.moments import Moments, higher_cumulants, moments, payment_covariance, totals
+from cocval.models.life.moments import Moments, factor_curvature, higher_cumulants, moments, payment_covariance, totals
 from cocval.models.life.mortality import Mortality, RateTable
 from cocval.models.life.projection import Projection
 from cocval.models.life.reconciliation import Listing, by_kind, flow_exhibits, point_exhibit
@@ -126,7 +126,11 @@ class LifeModel(Model):
         elif any(volatilities):
             approximation += ", and payments as linear in the mortality factor, so the best estimate leaves it out"
         payments = np.sum(found.flows.present_values(discounts), axis=0)
-        return GaussianView(variances, approximation, cumulants, payments=payments)
+        missed = None
+        if volatilities.moving[0]:
+            missed = factor_curvature(book.sample, discounts, volatilities, found.variances)
+            missed = np.pad(missed, [(0, 0), (0, book.periods - missed.shape[1])])
+        return GaussianView(variances, approximation, cumulants, payments=payments, missed=missed)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         from cocval.models.life.large_book import LargeBook

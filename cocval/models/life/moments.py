@@ -10,7 +10,7 @@ from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.flows import Flows, expected_flows
-from cocval.models.life.projection import Projection, Strains, forces_of, projections
+from cocval.models.life.projection import Projection, Strains, forces_of, onwards, projections
 
 
 class Moments(NamedTuple):
@@ -102,6 +102,32 @@ def higher_cumulants(book: Book, discounts: Discounts, volatilities: Volatilitie
     b = np.array([volatilities.mortality**2 * later, volatilities.trend**2 * by_trend, 0 * later, a[3]])
     b[3] *= volatilities.expense
     return np.array([found[:2], _in_first_periods(np.array([3 * a**2 * b, 12 * (a * b) ** 2]).sum(axis=1), book)])
+
+
+def factor_curvature(book: Book, discounts: Discounts, volatilities: Volatilities, variances: Array) -> Array:
+    """About what a view that is linear in the mortality factor misses of the later risk: see `GaussianView.missed`."""
+
+    def of_block(block: Projection) -> list[Array]:
+        weights = onwards(np.abs(block.mortality_slopes))
+        return list(map(block.total, (block.mortality_slopes, block.curvatures, weights * block.forces, weights)))
+
+    found, a_year = totals(book, discounts, of_block), book.periods_per_year
+    slope, curvature = remaining(found[:2])[:, ::a_year]
+    force = (np.cumsum(mean := found[2] / np.where(found[3], found[3], 1)) - mean)[::a_year]
+    sds = np.sqrt(np.add.reduceat(variances, np.arange(0, len(variances), a_year)))[: len(slope)]
+    loadings = np.array([volatilities.mortality * slope, volatilities.trend * remaining(slope)])
+    # Indexed [year of the step, later year]. A higher force steepens the later slope, and leaves fewer lives.
+    ahead, lost = np.arange(len(slope)) - np.arange(len(slope))[:, None], force - force[:, None]
+    by_level = curvature - lost * slope
+    by_trend = ahead * curvature + remaining(curvature) - (ahead + 1) / 2 * lost * slope
+    moves = np.array([volatilities.mortality * by_level, volatilities.trend * by_trend]) * (ahead > 0)
+    moved = np.array([volatilities.mortality * moves, volatilities.trend * remaining(moves)])
+    covariances = np.einsum("kt,jktu,ju->t", loadings, moved, loadings / np.where(sds > 0, sds, np.inf))
+    # A slope that goes as F exp(-m F) with the multiple F has its mean moved by (m^2 - 2 m) Var(log F) / 2.
+    m = np.clip(1 - by_level[0] / np.where(slope, slope, np.inf), 0, 2)
+    years = ahead[0]
+    spread = volatilities.mortality**2 * years + volatilities.trend**2 * years**3 / 3
+    return _in_first_periods(np.array([covariances, (loadings**2).sum(axis=0) * (m * m - 2 * m) * spread]), book)
 
 
 def _chance_cumulants(block: Projection) -> tuple[Array, Array]:
