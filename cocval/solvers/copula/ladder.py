@@ -13,14 +13,15 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, remaining
 from cocval.laws import special
+from cocval.laws.copula import LARGEST_SCORE
 from cocval.laws.distribution import Distribution
 from cocval.rules.rule import Rule
 from cocval.solvers.solution import Solution
 from cocval.solvers.unfolding import Branches, Branching, Independent
 
 NODES = 32
-_REACH = 6.0
-"""Of a table, in standard deviations: a chance of one in a billion."""
+_APART = 4 * LARGEST_SCORE
+"""Added to the scores from one node to the next, so that one search serves them all."""
 
 
 class Outcomes(NamedTuple):
@@ -69,16 +70,17 @@ class _Exact:
 @dataclass(frozen=True)
 class _Tabled:
     table: Outcomes
-    """Indexed [node, cell], for cells of equal width in the score."""
+    """Each node's outcomes in order of revision, one node after another."""
+    lowest_scores: Array
+    """Where each outcome's ranks begin."""
     margins: Array
     variances: Array
     own_part: float
 
     def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
         revisions, margins, following = self.table
-        cells = revisions.shape[1]
-        index = ((scores + _REACH) * (cells / 2 / _REACH)).clip(0, cells - 1).astype(np.intp)
-        index += cells * nodes[:, None]
+        shifted = scores.clip(-LARGEST_SCORE, LARGEST_SCORE) + _APART * nodes[:, None]
+        index = np.searchsorted(self.lowest_scores, shifted) - 1
         return Outcomes(revisions.take(index), margins.take(index), following.take(index))
 
 
@@ -111,9 +113,9 @@ def _tabled_rungs(
         own_part = float(tilted @ (values - margins))
         chances, stresses = (real[:, None] * weights).ravel(), (tilted[:, None] * sensitivity).ravel()
         slices, drawn = _slices(branches.margins.ravel(), chances, stresses, random)
-        picks = _by_score(revisions, weights, 2 * size, random)
+        picks = flat_order(revisions)
         table = Outcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
-        yield _Tabled(table, margins, _expect(revisions**2, weights), own_part)
+        yield _Tabled(table, _lowest_scores(weights.take(picks)), margins, _expect(revisions**2, weights), own_part)
         parents, draw = np.divmod(drawn, weights.shape[1])
         states, margins = branches.states[:, parents, draw], branches.margins[parents, draw]
         real, tilted = (np.asarray(np.bincount(slices, own), dtype=float) for own in (chances, stresses))
@@ -157,9 +159,8 @@ def _slices(margins: Array, chances: Array, stresses: Array, random: np.random.G
     return slices, order[np.clip(np.searchsorted(summed, levels) - 1, starts, ends - 1)]
 
 
-def _by_score(revisions: Array, weights: Array, cells: int, random: np.random.Generator) -> Indices:
-    """The outcome [node, cell] whose rank has a score in each cell, as a place in the flattened arrays."""
-    order = flat_order(revisions)
-    levels = special.ndtr((np.arange(cells) + random.random()) * (2 * _REACH / cells) - _REACH)
-    summed = np.cumsum(weights.take(order[:, :-1]), axis=1)
-    return np.array([row[np.searchsorted(own, levels)] for row, own in zip(order, summed, strict=True)])
+def _lowest_scores(weights: Array) -> Array:
+    """From the weights [node, outcome] in order. Summing from the top keeps the upper tail accurate."""
+    scores = -special.ndtri(remaining(weights).clip(0, 1))
+    scores[:, 0] = -np.inf
+    return np.ravel(scores.clip(-_APART / 3, _APART / 3) + _APART * np.arange(len(weights))[:, None])
