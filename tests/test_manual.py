@@ -17,6 +17,9 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.stem)
 def test_commands_give_the_output_shown(page, run):
+    for block in blocks(page, "yaml"):
+        if named := re.match(r"# ([\w-]+\.yaml)\n", block):
+            Path(named[1]).write_text(block, "utf-8")
     for entry in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, *shown = entry.splitlines()
         program, *arguments = shlex.split(command)
@@ -32,6 +35,14 @@ def test_python_examples(capsys, run):
     for block in blocks(ROOT / "docs" / "python.md", "python"):
         exec(block, names)
     assert names["result"].standard_error < 0.001 * names["result"].margin and not names["result"].warnings
+
+
+def test_the_notebook_tutorial(run):
+    names = {}
+    for block in blocks(ROOT / "docs" / "tutorial-notebook.md", "python"):
+        exec(block, names)
+    assert names["by_origin"]["margin"].sum() == pytest.approx(names["result"].margin) and Path("motor.xlsx").exists()
+    assert list(names["steps"]["name"]) == ["assumptions", "curve"]
 
 
 @every_page
