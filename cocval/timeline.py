@@ -29,9 +29,9 @@ class Timeline:
     continuous: bool = False
     """Whether capital is reviewed at every instant. The reviews are then only the years by which results are shown."""
 
-    @property
+    @cached_property
     def is_yearly(self) -> bool:
-        return not self.continuous and bool(np.all(self.review_lengths == 1))
+        return not self.continuous and bool((self.review_lengths == 1).all())
 
     @property
     def reviews(self) -> int:

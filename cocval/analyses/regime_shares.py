@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cocval.analyses.cash_flows import best_estimates
-from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.regimes import standard_weights
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
@@ -53,6 +52,8 @@ def completed_origins(
         estimates = stated.once(best_estimates)
         margins = [origin.regimes[index].margin for origin in origins]
         if solved.spec.charges_standard_formula(regime):
+            from cocval.analyses.filing.capital import standard_capital
+
             yearly = solved.for_regime(regime)
             weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
             margins = [float(scrs[segment, origin.origin] @ weights) for origin in origins]
@@ -117,6 +118,8 @@ def _of_regime(
 ) -> list[SegmentShare]:
     yearly, moments = solved.for_regime(regime), _moments(solved.on_curve_of(regime))
     if solved.spec.charges_standard_formula(regime):
+        from cocval.analyses.filing.capital import standard_capital
+
         weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).by_segment.values()
         shares = [SegmentShare(regime.name, float(alone @ weights), float(share @ weights)) for alone, share in scrs]
     elif isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.law import Law
@@ -55,6 +54,8 @@ def own_capital(yearly: Solved, measure: RiskMeasure | ByYear) -> Array:
 def solvency_capital(yearly: Solved, regime: CostOfCapitalRegime) -> Array:
     """Present values of the SCR that the regime charges for."""
     if yearly.spec.charges_standard_formula(regime):
+        from cocval.analyses.filing.capital import standard_capital
+
         return np.asarray(standard_capital(yearly).shares.sum(axis=0) * opening_factors(yearly.spec))
     return own_capital(yearly, regime.measure)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from cocval.analyses.allocation import allocate, allocate_to_origins
 from cocval.analyses.cash_flows import ceded_and_uplifts, expected_flows
-from cocval.analyses.filing.workings import scr_workings
 from cocval.analyses.notices import valuation_notices
 from cocval.analyses.regime_shares import completed_origins, completed_segments
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
@@ -16,7 +15,7 @@ from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import details
-from cocval.result import Period, Result, finite
+from cocval.result import Period, Result, Scr, finite
 from cocval.rules.regimes import Regime
 from cocval.solvers.choice import SOLVERS
 from cocval.solvers.solution import Progress, Solution, no_progress
@@ -26,9 +25,9 @@ _SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_
 
 
 def value(
-    spec: Specification, threads: int | None = None, progress: Progress = no_progress, *, with_flows: bool = False
+    spec: Specification, threads: int | None = None, progress: Progress = no_progress, *, with_flows: bool = True
 ) -> Result:
-    """A workbook needs the flows. The many results of a batch or a sweep are spared them."""
+    """Only a workbook needs the flows, so the many results of a batch or a sweep are spared them."""
     with spec.calculating():
         solved = solve(spec, threads, progress)
         flows = solved.once(expected_flows) if with_flows else ()
@@ -36,32 +35,56 @@ def value(
         return result_of(solved, spec.regimes, flows=on_curves)
 
 
+def headline(spec: Specification, threads: int | None, progress: Progress) -> dict[str, Any]:
+    """The fields of the result that a row of a batch or a sweep shows, without its tables."""
+    with spec.calculating():
+        return _headline(solve(spec, threads, progress), spec.regimes, 0.0)
+
+
+def _headline(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | float) -> dict[str, Any]:
+    """All that can refuse a model or warn of it belongs here, so that a row says what the whole result would."""
+    spec, solution, simulated = solved.spec, solved.solution, solved.solution.simulated
+    best_estimate = float(remaining(spec.timeline.sum_paid(solution.payments))[0])
+    margin = float(remaining(solution.charges.margin + hedge_costs)[0])
+    segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
+    return {
+        "name": spec.name,
+        "valuation_date": spec.valuation_date.isoformat() if spec.valuation_date else None,
+        "currency": spec.currency,
+        "solver": solved.choice.name,
+        "best_estimate": best_estimate,
+        "margin": margin,
+        "value": best_estimate + margin,
+        "standard_error": simulated.standard_error if simulated else None,
+        "estimated_bias": simulated.estimated_bias if simulated else None,
+        "regimes": margins,
+        "segments": completed_segments(segments, solved, regimes, margins),
+        "basis": spec.basis | {"solver": SOLVERS[solved.choice.name].title},
+        "simulation": _simulation(spec, solution),
+        "warnings": valuation_notices(solved, regimes),
+        "inputs": spec.inputs,
+        "scr": _scr(solved),
+    }
+
+
 def result_of(
     solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | None = None, flows: Sequence[CashFlow] = ()
 ) -> Result:
     """`hedge_costs` are by review, for a liability that is held with a replicating portfolio."""
-    spec, solution, simulated = solved.spec, solved.solution, solved.solution.simulated
-    periods = _periods(spec, solution, np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs)
+    spec, solution = solved.spec, solved.solution
+    hedge_costs = np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs
+    head, periods = _headline(solved, regimes, hedge_costs), _periods(spec, solution, hedge_costs)
     opening, total = periods[0], total_law(solution)
     totals = {key: sum(getattr(period, key) for period in periods) for key in _SUMMED}
-    segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
-    if segments:
+    if segments := head["segments"]:
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     exhibits = (*spec.model.exhibits(), *spec.model.valued_exhibits(spec.viewpoint), *solution.exhibits)
     ceded, uplifts = ceded_and_uplifts(solved)
     return Result(
-        name=spec.name,
-        valuation_date=spec.valuation_date.isoformat() if spec.valuation_date else None,
-        currency=spec.currency,
-        solver=solved.choice.name,
+        **head,
         exact=solution.approximation is None,
         approximation=solution.approximation,
-        best_estimate=opening.best_estimate,
-        margin=opening.margin,
-        value=opening.value,
         margin_ratio=opening.margin / opening.best_estimate if opening.best_estimate > 0 else None,
-        standard_error=simulated.standard_error if simulated else None,
-        estimated_bias=simulated.estimated_bias if simulated else None,
         total_sd=finite(solution.total_sd),
         confidence_level=confidence_level(solution, solution.charges.margin.sum()),
         confidence_method=total[1] if total else None,
@@ -69,23 +92,24 @@ def result_of(
         default_option=solution.default_option,
         discretisation_error=solution.discretisation_error,
         periods=periods,
-        regimes=margins,
-        segments=completed_segments(segments, solved, regimes, margins),
         diversification=totals["standalone_margin"] - opening.margin if segments else None,
         totals=totals,
-        basis=spec.basis | {"solver": SOLVERS[solved.choice.name].title},
-        simulation=_simulation(spec, solution),
         details=details(exhibits),
-        warnings=valuation_notices(solved, regimes),
-        inputs=spec.inputs,
         gross_best_estimate=opening.best_estimate + ceded,
         ceded_best_estimate=ceded,
         uplifts=uplifts,
-        origins=completed_origins(allocate_to_origins(solved, regimes, margins), solved, regimes),
-        scr=scr_workings(solved),
+        origins=completed_origins(allocate_to_origins(solved, regimes, head["regimes"]), solved, regimes),
         exhibits=exhibits,
         flows=flows,
     )
+
+
+def _scr(solved: Solved) -> Scr | None:
+    if solved.spec.standard_formula is None:
+        return None
+    from cocval.analyses.filing.workings import scr_workings
+
+    return scr_workings(solved)
 
 
 def _simulation(spec: Specification, solution: Solution) -> dict[str, Any] | None:

@@ -37,7 +37,7 @@ def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
     `jobs` is the number of threads, by default one for each core. It never changes the digits.
     """
     spec = _loaded(spec)
-    return Result.of(valuation.value(spec, jobs, with_flows=True), spec.paths)
+    return Result.of(valuation.value(spec, jobs), spec.paths)
 
 
 def check(*specs: AnyModel) -> Findings:

@@ -19,7 +19,7 @@ def value(file: Path, common: Common) -> None:
 
     spec = common.load(file)
     with progress_bar() as progress:
-        result = valuation.value(spec, common.jobs, progress, with_flows=True)
+        result = valuation.value(spec, common.jobs, progress)
     common.output.deliver(valuation_report(result))
 
 

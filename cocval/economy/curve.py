@@ -1,6 +1,7 @@
 """A yield curve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,10 +27,14 @@ class Curve:
 
     def factors(self, times: Array) -> Array:
         """Discount factors to time 0, log-linear between maturities. Times are in years."""
+        maturities, logs, last = self._growth
+        return np.asarray(np.exp(-np.interp(times, maturities, logs) - np.maximum(times - maturities[-1], 0) * last))
+
+    @cached_property
+    def _growth(self) -> tuple[Array, Array, float]:
+        """The maturities from 0, the logarithm of a unit's growth until each, and its yearly rise beyond the last."""
         maturities = np.arange(len(self.spot) + 1.0)
-        logs = maturities * np.log1p(np.append(0, self.spot))
-        beyond = np.maximum(times - maturities[-1], 0) * np.log1p(self.spot[-1])
-        return np.asarray(np.exp(-np.interp(times, maturities, logs) - beyond))
+        return maturities, maturities * np.log1p(np.append(0, self.spot)), np.log1p(self.spot[-1])
 
     def durations(self, times: Array) -> Array:
         """The modified duration of a payment at each time, for a parallel shift of the spot rates."""

@@ -1,6 +1,7 @@
 """The section `cost_of_capital`."""
 
 import math
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -167,9 +168,14 @@ class CostOfCapitalSection(Section):
             problems.add(message, "filtration", "reviews_per_year")
         problems.raise_any()
         own_years = (timeline.review_times + SAME_TIME).astype(int).tolist()
-        steps = zip(own_years, timeline.review_lengths.tolist(), rates.tolist(), strict=True)
-        limited = self.liability == "limited"
-        return [Rule(measures[year].over(length), utility, rate, limited) for year, length, rate in steps]
+        steps = zip(
+            [measures[year] for year in own_years], timeline.review_lengths.tolist(), rates.tolist(), strict=True
+        )
+        limited, rules = self.liability == "limited", []
+        # Like steps share one rule, so that a solver sees at a glance that it has assessed it.
+        for (own, length, rate), alike in groupby(steps):
+            rules += [Rule(own.over(length), utility, rate, limited)] * len(list(alike))
+        return rules
 
     def _step_rates(self, timeline: Timeline, years: int) -> Array:
         starts, lengths = timeline.review_times, timeline.review_lengths

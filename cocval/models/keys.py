@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial, reduce
 from importlib import import_module
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -25,14 +25,15 @@ from cocval.keys.section import (
     Section,
     Text,
 )
-from cocval.laws.layer import Layer
 from cocval.models.business_keys import BusinessKeys
 from cocval.models.model import Model, Outline, Segment
 from cocval.models.registry import MODELS
 from cocval.models.wrappers.linear import Classified, Inflated, Retained, Uplifted, whole_index
-from cocval.models.wrappers.reinsurance import StopLoss
 from cocval.problems import Key, Notice, refusal
 from cocval.tables.files import DataFiles
+
+if TYPE_CHECKING:
+    from cocval.laws.layer import Layer
 
 Observed = Annotated[
     Annotated[Literal["all", "payments"], ONE] | Annotated[list[Text], LIST],
@@ -67,7 +68,9 @@ class TreatySection(Section):
     limit: Annotated[NotNegative | None, Field(description="the most that it pays; none by default")] = None
 
     @property
-    def layer(self) -> Layer:
+    def layer(self) -> "Layer":
+        from cocval.laws.layer import Layer
+
         return Layer(self.retention, math.inf if self.limit is None else self.limit)
 
 
@@ -108,7 +111,10 @@ class ModelSection(BusinessKeys):
             model = self.net_of_each_claim(model, on_each_claim, partial(whole_index, Inflated(model, rates or [0.0])))
         if rates:
             model = Inflated(model, rates)
-        model = reduce(StopLoss, on_the_sum, model)
+        if on_the_sum:
+            from cocval.models.wrappers.reinsurance import StopLoss
+
+            model = reduce(StopLoss, on_the_sum, model)
         own = model.outline
         if (business := self.business(own.business, bool(own.segments))) is not own.business:
             model = Classified(model, business)
@@ -116,12 +122,14 @@ class ModelSection(BusinessKeys):
             model = Uplifted(model, self.uplifts)
         return model if self.share == 1 else Retained(model, self.share)
 
-    def net_of_each_claim(self, model: Model, layers: Sequence[Layer], price_index: Callable[[Array], Array]) -> Model:
+    def net_of_each_claim(
+        self, model: Model, layers: Sequence["Layer"], price_index: Callable[[Array], Array]
+    ) -> Model:
         """What `build` gave, net of layers on claims that will be multiplied by the index at their time."""
         message = "excess_of_loss needs the size of each claim, which only a compound model has; use a stop_loss"
         raise refusal(message, "model", "reinsurance", 0, "type")
 
-    def _layers(self, outline: Outline) -> tuple[list[Layer], list[Layer]]:
+    def _layers(self, outline: Outline) -> tuple[list["Layer"], list["Layer"]]:
         """Those on each claim, and those on the running sum."""
         each: list[Layer] = []
         running: list[Layer] = []

@@ -34,6 +34,7 @@ def _indented(item: Any, newline: str) -> Iterator[str]:
         yield _one_line(item)
 
 
+_LIKE_A_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
 _one_line = json.JSONEncoder(allow_nan=False, default=list).encode
 
 
@@ -51,7 +52,7 @@ def _csv_cell(value: Any) -> Any:
         value = json.dumps(value)
     # A spreadsheet would run text that starts like a formula, unless an apostrophe comes first. Where it splits on
     # semicolons, a cell starts after each.
-    return re.sub(r'(^|;)(?=[\s"]*[-=+@])', r"\1'", printable(value)) if isinstance(value, str) else value
+    return _LIKE_A_FORMULA.sub(r"\1'", printable(value)) if isinstance(value, str) else value
 
 
 def as_markdown(report: Report) -> str:

@@ -69,8 +69,11 @@ class Runner(Protocol):
 def evaluate(job: Job, store: FileStore, whole: bool, threads: int, progress: Progress = no_progress) -> Outcome:
     try:
         source = job.source(store)
-        result = valuation.value(specify(source), threads, progress)
-        return Outcome(Summary.of(vars(result)), (), result.to_dict() if whole else None, source.sha256)
+        spec = specify(source)
+        if not whole:
+            return Outcome(Summary.of(valuation.headline(spec, threads, progress)), model_sha256=source.sha256)
+        result = valuation.value(spec, threads, progress, with_flows=False)
+        return Outcome(Summary.of(vars(result)), (), result.to_dict(), source.sha256)
     except InputError as error:
         return Outcome(problems=error.problems)
     except MemoryError:

@@ -5,6 +5,7 @@ s_t is the sd of the revision during review t, and w_t is the rule's value of a 
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -24,6 +25,11 @@ def normal_charge(rule: Rule) -> Charge:
     return rule.assess(STANDARD_NORMAL)[1]
 
 
+def _normal_charges(rules: Sequence[Rule]) -> Charge:
+    """Most reviews have the rule of the one before."""
+    return by_review([charge for rule, alike in groupby(rules) for charge in [normal_charge(rule)] for _ in alike])
+
+
 def check(view: GaussianView, task: Task) -> None:
     task.require_no_rate_formula()
     if task.prices and view.exposures is None:
@@ -35,11 +41,11 @@ def solve(view: GaussianView, task: Task) -> Solution:
     sds = np.sqrt(task.timeline.sum_known(view.variances))
     # Where all is known already, rounding can leave a trace of variance, which must not count as a chance of default.
     sds[sds < 1e-13 * sds.max()] = 0
-    shifts = _pricing_shifts(view, task)
+    shifts, normal = _pricing_shifts(view, task), _normal_charges(task.rules)
 
     def charged(rules: Sequence[Rule]) -> Charge:
         if shifts is None:
-            charges = by_review([normal_charge(rule) for rule in rules]).scaled(sds)
+            charges = (normal if rules is task.rules else _normal_charges(rules)).scaled(sds)
             # In the limit a diffusion needs no capital, while each year keeps its chance of a default.
             return (
                 charges.scaled(0)._replace(default_probability=charges.default_probability)
@@ -52,7 +58,6 @@ def solve(view: GaussianView, task: Task) -> Solution:
         return by_review([rule.assess(STANDARD_NORMAL, Terms(pricing=law))[1] for rule, law in pairs]).scaled(sds)
 
     charges, total_sd = charged(task.rules), float(np.linalg.norm(sds))
-    normal_margins = np.array([normal_charge(rule).margin for rule in task.rules])
     return Solution(
         payments=view.payments,
         charges=charges,
@@ -67,7 +72,7 @@ def solve(view: GaussianView, task: Task) -> Solution:
         parts=view.parts,
         unfolding=Independent([STANDARD] * len(sds), sds),
         given_capital=view.given_capital,
-        notices=shape_notices(view, task, sds, normal_margins),
+        notices=shape_notices(view, task, sds, normal.margin),
     )
 
 

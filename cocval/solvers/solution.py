@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -153,5 +154,5 @@ def default_option(rules: Sequence[Rule], charges: Charge, charged: Callable[[Se
     """The value of limited liability, where `charged` gives independent reviews' charges under any rules."""
     if not rules[0].limited_liability:
         return 0.0
-    unlimited = [other for rule in rules if (other := rule.unlimited())]
+    unlimited = [other for rule, alike in groupby(rules) if (other := rule.unlimited()) for _ in alike]
     return float(charged(unlimited).margin.sum() - charges.margin.sum()) if unlimited else None

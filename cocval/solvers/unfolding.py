@@ -41,7 +41,7 @@ class Branching:
     start: Array
     """Indexed [variable, 1]."""
     reviews: int
-    branch: Callable[[int, Array, int, np.random.Generator], Branches]
+    branch: Callable[[int, Array, int, "np.random.Generator"], Branches]
     """(review, states [variable, state], about how many draws, as a power of two, random numbers)."""
     draws: int = 0
     """How many the model's own solution needed at each state."""

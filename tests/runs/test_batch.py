@@ -11,10 +11,13 @@ from xml.etree import ElementTree
 
 import pytest
 from runs_support import GAUSSIAN, PAID, answer, figures, grown, long_file, model_file, refused, run, triangle, write
+from support import EXAMPLES
 
 from cocval.cli.output import Output
 from cocval.reports.report import Report
 from cocval.runs import batch_folder
+from cocval.runs.figures import Summary
+from cocval.runs.jobs import Job, evaluate
 from cocval.tables.files import FileStore
 
 NOTHING = [[0] * len(row) for row in PAID]
@@ -214,3 +217,11 @@ def test_only_an_abandoned_temporary_file_is_deleted() -> None:
     os.utime(abandoned, (0, 0))
     run("batch", model_file("m.yaml", GAUSSIAN), "--output-dir", "out")
     assert (live.exists(), abandoned.exists()) == (True, False)
+
+
+@pytest.mark.parametrize("example", ["triangle", "portfolio"])
+def test_a_row_alone_has_the_summary_of_the_whole_result(example: str) -> None:
+    job = Job((EXAMPLES / f"{example}.yaml").as_posix(), (("regimes", ["solvency2"]),))
+    row, whole = (evaluate(job, FileStore(), whole, 1) for whole in (False, True))
+    assert (row.result, row.problems) == (None, ())
+    assert row.summary == Summary.of(whole.to_dict())

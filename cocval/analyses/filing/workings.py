@@ -14,11 +14,10 @@ from cocval.standard_formula import parameters as law
 from cocval.standard_formula.parameters import LIFE_RISKS, LINES, MODULES, NON_LIFE
 
 
-def scr_workings(solved: Solved) -> Scr | None:
+def scr_workings(solved: Solved) -> Scr:
     """On the curve of the first regime that charges for it."""
     spec = solved.spec
-    if spec.standard_formula is None:
-        return None
+    assert spec.standard_formula is not None
     yearly = solved.for_regime(next(filter(spec.charges_standard_formula, spec.regimes), SOLVENCY_2))
     capital, times = standard_capital(yearly), yearly.spec.timeline.review_times
     factors = yearly.spec.curve.factors(times)

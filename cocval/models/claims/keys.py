@@ -10,12 +10,11 @@ from cocval.keys.roles import Assumption, Data, File
 from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
 from cocval.models.claims.history import TriangleHistory
-from cocval.models.claims.model import MackModel
+from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.claims.notices import lumped_tail
 from cocval.models.claims.pattern import Judgement, estimate
 from cocval.models.claims.pattern_keys import PatternKeys
 from cocval.models.claims.selection import Selection, Unearned
-from cocval.models.claims.skewed import CalibratedModel, GammaModel
 from cocval.models.claims.triangle import Triangle
 from cocval.models.claims.ultimate_keys import ColumnsSection, Evidence, LossRatio, Method, Premium, select
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
     from cocval.models.claims.reading import Layout
 
 MAX_METHODS = 600
-_UNCERTAINTIES = {"mack": MackModel, "gamma": GammaModel, "calibrated": CalibratedModel}
 _TESTED_BASIS = ("averaged", "excluded", "chosen_factors", "open_sigmas")
 _UNTESTED_KEYS = ("tail", "ultimates", "earned", "unearned", "scale_to", *ModelSection.model_fields)
 
@@ -85,7 +83,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
             )
             basis = self._basis(selection, ultimates)
             history = self._history(triangle, judgement, basis)
-            model = _UNCERTAINTIES[self.uncertainty](self._scaled(selection), basis, self.amounts == "paid", history)
+            model = self._model_class()(self._scaled(selection), basis, self.amounts == "paid", history)
         problems.raise_any()
         settled = triangle if self.earned is None else replace(triangle, elapsed=1)
         files.notices += check_sense(settled, judgement, cumulative=layout.cumulative)
@@ -105,8 +103,15 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         cumulative = self.cumulative and not self.sum_by
         return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
 
+    def _model_class(self) -> type[ClaimsModel]:
+        if self.uncertainty == "mack":
+            return MackModel
+        from cocval.models.claims.skewed import CalibratedModel, GammaModel
+
+        return {"gamma": GammaModel, "calibrated": CalibratedModel}[self.uncertainty]
+
     def _history(self, triangle: Triangle, judgement: Judgement, basis: dict[str, str]) -> TriangleHistory:
-        model = _UNCERTAINTIES[self.uncertainty]
+        model = self._model_class()
         tested = {name: words for name, words in basis.items() if name in _TESTED_BASIS}
         untested = [key for key in _UNTESTED_KEYS if key in self.model_fields_set and getattr(self, key, None)]
         return TriangleHistory(triangle, judgement, model, {"uncertainty": model.uncertainty} | tested, untested)

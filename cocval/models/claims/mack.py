@@ -47,7 +47,7 @@ class Linearised:
     def origin_variances(self) -> tuple[Array, Array]:
         """Of each origin's undiscounted reserve: over the first year, and to ultimate."""
         selection, factor_variances = self.selection, self._learning[2]
-        worth, columns = self._worth(np.ones(selection.periods)), np.arange(selection.period_of.shape[1])
+        worth, columns = self._nominal_worth, np.arange(selection.period_of.shape[1])
         prior = np.tile(factor_variances[0], (len(worth), 1))
         if selection.unearned:
             prior[-1] = factor_variances[(selection.period_of <= 0).sum(axis=0), columns]
@@ -64,7 +64,7 @@ class Linearised:
         """Of the undiscounted yearly revisions under the gamma model, to leading order, averaged by their sds."""
         selection, (news, gains, factor_variances) = self.selection, self._learning
         amounts, factors = selection.projected, selection.development.factors
-        revised = self._revised(self._worth(np.ones(selection.periods)))
+        revised = self._revised(self._nominal_worth)
         # A link ratio over its factor is a gamma of variance p, times an inverse gamma of variance v.
         p, v = self._noise / np.where(amounts != 0, amounts * factors, np.inf) ** 2, factor_variances[:-1] / factors**2
         exposures, variances = revised * amounts * factors, selection.by_period(news * revised**2)
@@ -72,7 +72,7 @@ class Linearised:
         # A bad cell also raises what is exposed beside it: younger origins, and its own origin later in the year.
         years = np.arange(selection.periods) // selection.triangle.periods_per_year
         younger = np.cumsum(variances[::-1], axis=0)[::-1] - variances
-        later = variances @ np.tril(years[:, None] == years, -1)
+        later = variances @ ((years[:, None] == years) & np.tri(len(years), k=-1, dtype=bool))
         moved = exposures * (p + v)
         thirds += 6 * selection.by_period(moved * gains * amounts) * younger + 3 * selection.by_period(moved) * later
         if (cover := selection.unearned) and cover.ultimate:
@@ -120,11 +120,15 @@ class Linearised:
         """The worth of a unit surprise in each cell: paid at once, and then developed like the rest."""
         selection = self.selection
         paid = weights[np.maximum(selection.period_of, 0)]
-        worth, developed = np.empty(paid.shape), np.zeros(len(paid))
-        for column, factor in reversed(list(enumerate(selection.development.factors))):
-            worth[:, column] = paid[:, column] + developed
-            developed = (factor - 1) * paid[:, column] + factor * developed
-        return selection.scales[:, None] * worth
+        factors = selection.development.factors
+        steps, developed = ((factors - 1) * paid).T, [np.zeros(len(paid))]
+        for step, factor in zip(steps[:0:-1], factors[:0:-1].tolist(), strict=True):
+            developed.append(step + factor * developed[-1])
+        return np.asarray(selection.scales[:, None] * (paid + np.array(developed[::-1]).T))
+
+    @cached_property
+    def _nominal_worth(self) -> Array:
+        return self._worth(np.ones(self.selection.periods))
 
     @cached_property
     def _learning(self) -> tuple[Array, Array, Array]:

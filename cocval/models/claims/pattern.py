@@ -102,13 +102,12 @@ def _fill_sigmas(sigmas: Array, log_linear: bool, labels: Sequence[str]) -> tupl
     notices = []
     sigmas, missing = sigmas.copy(), np.flatnonzero(~known)
     # A sigma that is zero but for rounding has no logarithm either.
-    fitted = np.flatnonzero(known & (np.nan_to_num(sigmas) > 1e-12 * np.nanmax(sigmas)))
-    if log_linear and len(fitted) > 1:
+    if log_linear and len(fitted := np.flatnonzero(sigmas > 1e-12 * sigmas[known].max())) > 1:
         sigmas[missing] = np.exp(np.polyval(np.polyfit(fitted, np.log(sigmas[fitted]), 1), missing))
     else:
         if log_linear and len(missing):
             notices.append(Notice("sigma_method", "Fewer than two sigmas are above zero, so Mack's rule was used."))
-        for column in missing:
+        for column in missing.tolist():
             if column < 2:
                 sigmas[column] = sigmas[0] if column else sigmas[known][0]
             else:
