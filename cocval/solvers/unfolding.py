@@ -32,6 +32,8 @@ class Branches(NamedTuple):
     """They sum to 1 for each state."""
     law: type[Points] = Sample
     """`Points` where the draws are all the outcomes that there are."""
+    hedged_margins: Array | float = 0.0
+    """What a hedge has taken off the margins, which the closing states themselves still have."""
 
 
 @dataclass(frozen=True)

@@ -112,12 +112,13 @@ def _tabled_rungs(
         values, sensitivity = _assessed(rule, revisions + branches.margins, branches)
         own_part = float(tilted @ (values - margins))
         chances, stresses = (real[:, None] * weights).ravel(), (tilted[:, None] * sensitivity).ravel()
-        slices, drawn = _slices(branches.margins.ravel(), chances, stresses, random)
+        left = branches.margins + branches.hedged_margins
+        slices, drawn = _slices(left.ravel(), chances, stresses, random)
         picks = flat_order(revisions)
         table = Outcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
         yield _Tabled(table, _lowest_scores(weights.take(picks)), margins, _expect(revisions**2, weights), own_part)
         parents, draw = np.divmod(drawn, weights.shape[1])
-        states, margins = branches.states[:, parents, draw], branches.margins[parents, draw]
+        states, margins = branches.states[:, parents, draw], left[parents, draw]
         real, tilted = (np.asarray(np.bincount(slices, own), dtype=float) for own in (chances, stresses))
 
 

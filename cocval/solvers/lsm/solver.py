@@ -111,7 +111,10 @@ def solve(view: MarkovView, task: Task) -> Solution:
 def _branch(fit: Fit, review: int, states: Array, draws: int, random: np.random.Generator) -> Branches:
     outcomes = fit.reviews[review].outcomes(states, draws, random)
     value, best_estimate = outcomes.states[-1] + outcomes.estimates[:CAPITAL] - outcomes.hedge
-    return Branches(outcomes.states, best_estimate, value - best_estimate, outcomes.weights, type(outcomes.loss))
+    hedged = np.subtract(*outcomes.hedge)
+    return Branches(
+        outcomes.states, best_estimate, value - best_estimate, outcomes.weights, type(outcomes.loss), hedged
+    )
 
 
 def summary(result: Run, view: MarkovView) -> Simulated:
