@@ -40,7 +40,6 @@ class PortfolioModel(Model):
         return Outline(
             f"portfolio of {len(self.segments)} segment{'s' * (len(self.segments) > 1)}",
             max(segment.timeline.reviews for segment in self.segments),
-            is_hedged=any(segment.model.outline.is_hedged for segment in self.segments),
             holds_market_risk=any(segment.model.outline.holds_market_risk for segment in self.segments),
             is_wrapped=any(segment.model.outline.is_wrapped for segment in self.segments),
             segments=self.segments,
