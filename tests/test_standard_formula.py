@@ -331,3 +331,18 @@ def test_a_regimes_curve_file_is_an_input_to_diff_and_to_workers(run):
     old, new = json.loads(run("batch", "old", "new", "--jobs", 2, "--format", "json").stdout)["results"]
     assert [file["path"] for file in old["inputs"]["files"]] == ["curve.csv"]
     assert old["regimes"][0]["margin"] > new["regimes"][0]["margin"]
+
+
+def test_the_expense_stress_takes_in_uplifts():
+    cohort = {"age": 60, "term": 2, "annuity": 50, "expense": 3, "premium": 20, "commission": 0.1}
+    certain = book(cohort, uplifts={"handling": 0.1}) | {"mortality": {"qx": [0, 0], "from_age": 60}}
+    result = valued(portfolio(certain, uplifts={"enid": 0.2}), **FILED)
+    opening, closing = 3 + 0.32 * (3 + 2), 0.32 * 50
+
+    def worth(expenses):
+        return sum(amount * (1.1 * 1.01**time - 1) / 1.02**time for time, amount in enumerate(expenses))
+
+    expected = [worth([opening, opening + closing, closing]), worth([opening, closing])]
+    assert [year.life_risks["expense"] for year in result.scr.years] == pytest.approx(expected)
+    sums = {row["kind"]: row["undiscounted"] for row in result.details["segments"]["s0"]["present_values"]}
+    assert [sums["annuities"], sums["expenses"]] == pytest.approx([100, 2 * (opening + closing)])

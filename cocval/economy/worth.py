@@ -65,6 +65,8 @@ class Worth:
     indices: tuple[Index, ...] = ()
     rebase: Callable[[Curve], Curve] = _as_stated
     """Turns the file's curve, and any segment's own, into the one to use, as a regime with another basis does."""
+    uplifts: float = 0.0
+    """The part of each indexed payment, other than a premium, that is uplifts and so counts as expenses."""
 
     @property
     def curve(self) -> Curve:

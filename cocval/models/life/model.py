@@ -87,7 +87,7 @@ class LifeModel(Model):
         if stress in stresses.ON_FORCE:
             return np.array([stresses.force_cost(book, discounts, stresses.ON_FORCE[stress])])
         if stress == "expense":
-            return stresses.expense_cost(book, self._flows.present_values(discounts).expenses)
+            return stresses.expense_cost(book, self._flows.present_values(discounts), viewpoint.worth.uplifts)
         if stress in stresses.BY_MODEL_POINT:
             return self._once("stresses", discounts, lambda: stresses.standard_costs(book, discounts))[stress].copy()
         return None

@@ -45,11 +45,12 @@ def flow_exhibits(flows: Sequence[CashFlow], worth: Worth, years: int) -> list[E
     """With the wrappers' indices, so that the present values add up to the best estimate."""
     yearly, values = np.zeros((len(KINDS), years)), np.zeros(len(KINDS))
     for flow in flows:
-        yearly[KINDS.index(flow.kind)] += np.bincount(
-            flow.years, worth.indexed_up(flow.amounts, flow.times, flow.kind), years
-        )
-        values[KINDS.index(flow.kind)] += worth.of(flow) @ flow.amounts
-    note = "Positive where the insurer pays. Each kind holds its inflation and uplifts, and is net of any quota share."
+        amounts = np.bincount(flow.years, worth.indexed_up(flow.amounts, flow.times, flow.kind), years)
+        uplifts = worth.uplifts * (flow.kind != PREMIUMS)
+        for kind, part in ((flow.kind, 1 - uplifts), (EXPENSES, uplifts)):
+            yearly[KINDS.index(kind)] += part * amounts
+            values[KINDS.index(kind)] += part * worth.of(flow) @ flow.amounts
+    note = "Positive where the insurer pays. Each kind is inflated and net of any quota share. Uplifts are expenses."
     if any(flow.is_shape for flow in flows):
         note += " The factors are taken at 1, so a simulated best estimate differs a little."
     present_values = [

@@ -12,6 +12,7 @@ import numpy as np
 from cocval.arrays import Array, remaining
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
+from cocval.models.life.flows import Flows
 from cocval.models.life.mortality import scaled_force
 from cocval.models.life.projection import Projection, Stress
 
@@ -104,7 +105,10 @@ def standard_costs(book: Book, discounts: Discounts) -> dict[str, Array]:
     return dict(zip(BY_MODEL_POINT, costs, strict=True))
 
 
-def expense_cost(book: Book, expenses: Array) -> Array:
-    """By year, from the present values of each period's expenses. The stress makes every cohort dearer."""
-    index = (1 + _INFLATION_RISE / (1 + book.expense_inflation)) ** book.times[: book.periods]
-    return _year_starts(_EXPENSE_RISE * remaining(expenses * index) / index - remaining(expenses), book)
+def expense_cost(book: Book, values: Flows, uplifts: float) -> Array:
+    """By year, from present values of which this part is uplifts. The stress makes every cohort dearer."""
+    index = (1 + _INFLATION_RISE / (1 + book.expense_inflation)) ** book.times[: book.periods + 1]
+    opening = values.expenses + uplifts * (values.commission + values.annuities_in_advance)
+    closing = uplifts * (values.annuities_in_arrears + values.claims + values.surrenders)
+    stressed = _EXPENSE_RISE * remaining(opening * index[:-1] + closing * index[1:]) / index[:-1]
+    return _year_starts(stressed - remaining(opening + closing), book)

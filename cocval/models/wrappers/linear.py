@@ -123,6 +123,11 @@ class Uplifted(Linear):
     def index(self, kind: str, times: Array) -> float:
         return 1.0 if kind == PREMIUMS else 1 + sum(self.uplifts.values())
 
+    def within(self, viewpoint: Viewpoint) -> Viewpoint:
+        worth = viewpoint.worth.indexed(self.index)
+        plain = (1 - worth.uplifts) / (1 + sum(self.uplifts.values()))
+        return replace(viewpoint, worth=replace(worth, uplifts=1 - plain))
+
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
         flows = self.inner.cash_flows(timeline)
         added = (
