@@ -162,3 +162,10 @@ def test_a_stop_loss_on_given_paths_is_the_same_cover_written_into_them(tmp_path
     written = valued(model | {"columns": {"payment": "net"}, "state": ["sum"]})
     assert (covered.best_estimate, covered.margin) == pytest.approx((written.best_estimate, written.margin))
     assert covered.gross_best_estimate == pytest.approx((gross * deflators).sum(axis=1).mean())
+
+
+def test_a_stop_loss_recovers_nothing_from_origins_that_have_run_off():
+    def cells(model):
+        return [(row["origin"], row["time"]) for row in cocval.cashflows({"model": model}).to_dict()["cash_flows"]]
+
+    assert cells(TRIANGLE | {"reinsurance": [treaty(1e6, 1e6)]}) == cells(TRIANGLE)

@@ -148,7 +148,11 @@ def _sized(flows: Sequence[CashFlow], totals: Array) -> list[CashFlow]:
 
 def _net_of(flows: Sequence[CashFlow], recovered: Array) -> list[CashFlow]:
     """Each period's recovery is shared by the size of its expected claims, or equally if none are expected."""
-    sizes = np.array([_padded(_recovers(flow) * (np.abs(flow.amounts) + 1e-200), len(recovered)) for flow in flows])
+    sizes, equal = (
+        np.array([_padded(_recovers(flow) * size(flow.amounts), len(recovered)) for flow in flows])
+        for size in (np.abs, np.ones_like)
+    )
+    sizes = np.where(sizes.any(axis=0), sizes, equal)
     parts = (own[: len(flow.times)] for flow, own in zip(flows, sizes / sizes.sum(axis=0) * recovered, strict=True))
     return [
         replace(flow, amounts=flow.amounts - part, ceded=flow.ceded + part)
