@@ -116,10 +116,11 @@ def test_the_claims_template_holds_the_paid_triangle_and_old_origins_as_prior(tm
     assert sum(year["C0010"] for year in rows["S.18.01"].values()) == pytest.approx(400)
 
 
-def test_quarters_are_added_up_by_calendar_year(tmp_path):
+@pytest.mark.parametrize("day", ["2026-06-30", "2026-07-01"])
+def test_quarters_are_added_up_by_calendar_year(tmp_path, day):
     quarters = ["2025Q3", "2025Q4", "2026Q1", "2026Q2"]
     model = triangle(tmp_path / "q.csv", quarters, [[100, 50, 20, 5], [110, 61, 25], [120, 62], [130]])
-    claims = filed(model, valuation_date="2026-06-30")[0]["S.19.01"]
+    claims = filed(model, valuation_date=day)[0]["S.19.01"]
     assert (claims["R0240"]["C0010"], claims["R0240"]["C0020"], claims["R0250"]["C0010"]) == (260, 111, 312)
 
 

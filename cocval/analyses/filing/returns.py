@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from itertools import groupby
 from typing import TypeAlias
 
@@ -170,7 +171,9 @@ def _by_year(
 
 def _claims(spec: Specification, lines: _Flows) -> Iterator[Template]:
     """For each line that has a triangle of payments. Everything is gross."""
-    month, businesses = spec.valuation_date.month if spec.valuation_date else 12, spec.model.outline.businesses
+    # The first of a month closes the month before.
+    month = (spec.valuation_date - timedelta(days=1)).month if spec.valuation_date else 12
+    businesses = spec.model.outline.businesses
     for line in (line for line in (*layout.LINE_COLUMNS, None) if line in lines):
         template = Template("S.19.01", line)
         for segment, flows in groupby(lines[line], lambda flow: flow.segment):
