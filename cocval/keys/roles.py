@@ -1,6 +1,7 @@
 """The role that each key of a model declares, and what `diff`, `batch` and a cluster find from the roles.
 
 The outermost role on the way to a key decides whether it is data: a mortality table's `sheet` is an assumption.
+Only the entries of a list with `matched_by` go by their own roles.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,6 +25,8 @@ class Role:
     """Whether this value is counted in periods from the valuation date, and so means nothing at another."""
     matrix_of: str | None = None
     """The key beside it whose entries it relates in their order, if it holds a matrix."""
+    matched_by: str | None = None
+    """For a list of judgements that draw on data of their own: the key that tells their kinds apart."""
 
 
 def holds_list(value: Any) -> bool:
@@ -135,3 +138,6 @@ def data_tables(section: Section, key: Key) -> Iterator[tuple[Key, Any]]:
             yield key, section
         elif role and role.name == "by key" and isinstance(value, Section):
             yield from data_tables(value, (*key, name))
+        elif role and role.matched_by:
+            for index, entry in enumerate(value):
+                yield from data_tables(entry, (*key, name, index))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 from pydantic import Field
 
 from cocval.arrays import Array
-from cocval.keys.roles import Assumption, DatedIfListed, require_roles
+from cocval.keys.roles import Assumption, DatedIfListed, Role, require_roles
 from cocval.keys.section import (
     BY_SHAPE,
     LIST,
@@ -74,6 +74,11 @@ class TreatySection(Section):
         return Layer(self.retention, math.inf if self.limit is None else self.limit)
 
 
+def _has_stop_loss(treaties: Sequence[Mapping[str, Any]]) -> bool:
+    """Its retention is on the payments from the valuation date on."""
+    return any(treaty["type"] == "stop_loss" for treaty in treaties)
+
+
 class ModelSection(BusinessKeys):
     """Each key declares its role: see `cocval.keys.roles`."""
 
@@ -83,7 +88,7 @@ class ModelSection(BusinessKeys):
     inflation: DatedIfListed[OneOrList[Rate] | None] = Field(
         default=None, description="beyond what the data hold: a yearly rate, or a list by year"
     )
-    reinsurance: Assumption[list[TreatySection] | None] = Field(
+    reinsurance: Annotated[list[TreatySection] | None, Role("assumption", _has_stop_loss)] = Field(
         default=None, max_length=10, description="a list such as [{type: stop_loss, retention: 350, limit: 80}]"
     )
     uplifts: Assumption[dict[str, NotNegativeRate] | None] = Field(

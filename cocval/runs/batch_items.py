@@ -10,8 +10,8 @@ from cocval.keys.roles import data_tables
 from cocval.modelfile.checking import check_sections
 from cocval.problems import InputError, Key, Problem, Problems
 from cocval.runs.jobs import Job
-from cocval.tables import read_table
-from cocval.tables.files import FileStore
+from cocval.tables import Table, read_table
+from cocval.tables.files import DataFiles, FileStore
 
 MAX_ITEMS = 1_000_000
 EACH = "--each"
@@ -91,9 +91,7 @@ def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
     try:
         sections = check_sections(source.content, problems)
         problems.raise_any()
-        tables = _long_file(sections["model"], job)
-        key, section = tables[0]
-        table = read_table(source.data_files(), section.table_source(key))
+        table, tables = _long_files(sections["model"], each, source.data_files(), job)
     except InputError as error:
         raise InputError(*map(source.locate, error.problems)) from None
     columns = []
@@ -108,12 +106,17 @@ def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
         yield Item(job.setting(*wheres), group)
 
 
-def _long_file(model: Any, job: Job) -> list[tuple[Key, Any]]:
-    """The sections that name the model's first file of data, with their keys."""
+def _long_files(model: Any, each: Sequence[str], files: DataFiles, job: Job) -> tuple[Table, list[tuple[Key, Any]]]:
+    """The model's first table of data; and the sections that name its file or another with these columns."""
     if not (tables := list(data_tables(model, ("model",)))):
         message = "this model has no long data file to split; use one that names a file, such as a triangle"
         raise InputError(Problem(message, (EACH,), job.file))
-    return [(key, section) for key, section in tables if section.file == tables[0][1].file]
+    read = [read_table(files, section.table_source(key)) for key, section in tables]
+    return read[0], [
+        (key, section)
+        for (key, section), table in zip(tables, read, strict=True)
+        if section.file == tables[0][1].file or all(table.find(name) is not None for name in each)
+    ]
 
 
 def _check_count(items: int) -> None:

@@ -64,6 +64,21 @@ def test_a_group_whose_data_ends_earlier_is_named() -> None:
     assert "runs to 2024-12" in message and "b (2023-12)" in message
 
 
+def test_each_group_takes_its_own_incurred_amounts_and_ultimates() -> None:
+    model = long_file("paid.csv", {("a", "x"): PAID, ("b", "x"): grown(3)})
+    long_file("incurred.csv", {("a", "x"): grown(9), ("b", "x"): grown(20)})
+    write("booked.csv", "company,origin,ultimate\na,2024,300\nb,2024,400\n")
+    model["ultimates"] = [
+        {"method": "incurred", "file": "incurred.csv", "column": "paid"},
+        {"method": "given", "file": "booked.csv"},
+    ]
+    results = answer("batch", model_file("m.yaml", model), "--each", "company")["results"]
+    assert [[origin["ultimate"] for origin in result["origins"][::3]] for result in results] == [
+        pytest.approx([175 + 3 * 9, 300]),
+        pytest.approx([175 + 3 * 20, 400]),
+    ]
+
+
 def test_each_group_of_model_points() -> None:
     write("points.csv", "product,lives,age,term,death_benefit\nA,100,50,1,10\nB,200,50,1,1\nA,50,51,1,10\n")
     model = {"type": "life", "mortality": {"qx": [0.1, 0.2], "from_age": 50}, "cohorts": {"file": "points.csv"}}

@@ -10,6 +10,8 @@ import pytest
 from runs_support import PAID, answer, model_file, run, triangle
 from scipy.special import ndtri
 
+from cocval.runs.movement.data import Inseparable, with_new_data
+
 OLD, NEW = "2024-12-31", "2025-12-31"
 LATER = [[100, 150, 170, 175, 177], [110, 170, 190, 199], [120, 175, 205], [130, 190], [150]]
 REGIMES = [
@@ -264,3 +266,36 @@ def test_the_tables_fit_and_are_titled_by_name_and_date() -> None:
     assert text.startswith(f"Made-up Mutual: the movement from {OLD} to {NEW}\n")
     assert all(words in text for words in ("Solvency II", "motor: Actual against expected", "Changes for past service"))
     assert max(map(len, text.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("date", [OLD, NEW])
+def test_incurred_and_given_figures_are_data_and_the_methods_are_assumptions(date: str) -> None:
+    def side(name: str, rows: list[list[int]], size: int, ratio: float, day: str) -> str:
+        incurred = triangle(f"{size}.csv", [[amount + size for amount in row] for row in rows])["file"]
+        methods = [
+            {"method": "incurred", "file": incurred},
+            {"method": "given", "values": {"2022": 200 + size}},
+            {"method": "bornhuetter_ferguson", "loss_ratio": ratio, "origins": [2024]},
+        ]
+        model = triangle(f"{name}.csv", rows) | {"premium": {"2024": 300}, "ultimates": methods}
+        return model_file(f"{name}.yaml", model, valuation_date=day)
+
+    rows = PAID if date == OLD else LATER
+    between, new = side("b", rows, 30, 0.7, date), side("c", rows, 30, 0.8, date)
+    found = answer("diff", side("a", PAID, 10, 0.7, OLD), new)
+    steps, estimate = named(found["steps"]), answer("value", between)["best_estimate"]
+    assert "data" in steps
+    assert steps["assumptions"]["best_estimate"] == pytest.approx(found["new"]["best_estimate"] - estimate)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"ultimates": [{"method": "given", "values": {"2024": 300}}]}, "given has no data"),
+        ({"reinsurance": [{"type": "stop_loss", "retention": 90}]}, "reinsurance runs from"),
+    ],
+)
+def test_old_figures_are_not_carried_to_a_new_date(keys: dict[str, Any], reason: str) -> None:
+    plain = {"type": "triangle", "file": "paid.csv", "ultimates": []}
+    with pytest.raises(Inseparable, match=reason):
+        with_new_data(plain | keys, plain, time_passed=True)

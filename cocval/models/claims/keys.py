@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from cocval.keys.roles import Assumption, Data, File
+from cocval.keys.roles import Assumption, Data, File, Role
 from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
 from cocval.models.claims.history import TriangleHistory
@@ -57,7 +57,11 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         Annotated[Annotated[int, Field(ge=2), WHOLE] | None, Field(description="the latest diagonals to average")]
     ] = None
     premium: Data[Annotated[Premium | None, Field(description="{column} of the same file, or one by origin")]] = None
-    ultimates: Assumption[Annotated[list[Method], Field(max_length=MAX_METHODS, description="later ones win")]] = []
+    ultimates: Annotated[
+        list[Method],
+        Role("assumption", matched_by="method"),
+        Field(max_length=MAX_METHODS, description="later ones win"),
+    ] = []
     earned: Data[
         Annotated[Annotated[Positive, within(0, 1)] | None, Field(description="of the youngest origin's ultimate")]
     ] = None

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, model_validator
 
 from cocval.arrays import Array, Mask
-from cocval.keys.roles import File
+from cocval.keys.roles import Assumption, File, Role
 from cocval.keys.section import MAPPING, ONE, NotNegative, Number, OneOrList, Section, Text, one_of
 from cocval.keys.table import TableKeys
 from cocval.models.claims.labels import by_origin, folded, position
@@ -123,7 +123,9 @@ class MethodSection(Section):
     needs: ClassVar[str] = "ultimate"
     """What an origin lacks if the method gives it no figure."""
     method: str
-    origins: Annotated[OneOrList[Text] | None, Field(description="those that take this method; all by default")] = None
+    origins: Assumption[OneOrList[Text] | None] = Field(
+        default=None, description="those that take this method; all by default"
+    )
 
     def ultimates(self, evidence: Evidence, origins: Mask, key: Key) -> Array:
         """Of every origin, or NaN. `origins` are those that it is chosen for, and `key` is this section's."""
@@ -164,6 +166,7 @@ class BornhuetterFergusonSection(MethodSection):
         Annotated[LossRatio, ONE] | Annotated[dict[Text, LossRatio], MAPPING, Field(min_length=1)],
         Discriminator(lambda value: MAPPING.tag if isinstance(value, dict) else ONE.tag),
         Field(description="such as 75%, or one for each origin"),
+        Role("assumption"),
     ]
 
     def ultimates(self, evidence: Evidence, origins: Mask, key: Key) -> Array:
@@ -260,7 +263,9 @@ class IncurredSection(PatternKeys, _TabledSection):
 class GivenSection(_TabledSection):
     method: Literal["given"]
     values: Annotated[
-        Annotated[dict[Text, Number], Field(min_length=1)] | None, Field(description="ultimates by origin")
+        Annotated[dict[Text, Number], Field(min_length=1)] | None,
+        Field(description="ultimates by origin"),
+        Role("data"),
     ] = None
 
     @model_validator(mode="after")

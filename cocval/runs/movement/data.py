@@ -25,10 +25,12 @@ class _Mixer:
     def section(self, old: Content, new: Content, place: Place) -> Content:
         if old.get("type") != new.get("type"):
             raise Inseparable(f"the model changes from {old['type']} to {new['type']}")
-        mixed = {}
+        mixed: Content = {}
         for key in old | new:
             inner = place.within(new, key)
-            if inner.role and inner.role.name == "assumption":
+            if inner.role and inner.role.matched_by:
+                mixed[key] = self._matched(inner.role.matched_by, old[key], new[key], inner.within([], 0))
+            elif inner.role and inner.role.name == "assumption":
                 mixed[key] = self._kept(key, inner.role, old, new)
             elif inner.kinds and (inner.role is None or inner.role.name == "by key"):
                 mixed[key] = self._part(key, old.get(key), new.get(key), inner)
@@ -43,6 +45,18 @@ class _Mixer:
         if role.matrix_of and holds_list(kept) and _names(old[role.matrix_of]) != _names(new[role.matrix_of]):
             raise Inseparable(f"the old correlation matrix is of other {role.matrix_of}")
         return kept
+
+    def _matched(self, by: str, old: list[Content], new: list[Content], item: Place) -> list[Content]:
+        """The old entries, each with the data of the new one of its kind, in their order."""
+        kinds = {entry[by]: iter([own for own in new if own[by] == entry[by]]) for entry in old}
+        mixed = []
+        for entry in old:
+            match = next(kinds[entry[by]], None)
+            roles = (item.within(entry, key).role for key in entry)
+            if match is None and self.time_passed and any(role and role.name != "assumption" for role in roles):
+                raise Inseparable(f"the {by} {entry[by]} has no data at the new date")
+            mixed.append(self.section(entry, match or entry, item))
+        return mixed
 
     def _part(self, key: str, old: Any, new: Any, place: Place) -> Any:
         if isinstance(old, dict) and isinstance(new, dict):
