@@ -1,10 +1,17 @@
-"""How far work has got that is done before a solver has its task, such as reading and projecting a large book."""
+"""How far work has got. A solver is handed its `Progress`; earlier work, such as reading a large book, calls `report`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeAlias
 
-_LISTENER: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Hears (stage, steps done, steps in all)."""
+_LISTENER: ContextVar[Progress | None] = ContextVar("listener", default=None)
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    pass
 
 
 def report(stage: str, done: int, total: int) -> None:
@@ -13,7 +20,7 @@ def report(stage: str, done: int, total: int) -> None:
 
 
 @contextmanager
-def listening(listener: Callable[[str, int, int], None]) -> Iterator[None]:
+def listening(listener: Progress) -> Iterator[None]:
     token = _LISTENER.set(listener)
     try:
         yield

@@ -14,11 +14,12 @@ from cocval.economy.worth import Worth
 from cocval.formulas.formula import Formula
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Notice, Reading, placing
+from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ByYear, each_year
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.rules.rule import Rule
-from cocval.solvers.solution import Progress, SimulationSettings, Task, available_cores, no_progress
+from cocval.solvers.solution import SimulationSettings, Task, available_cores
 from cocval.timeline import Timeline
 
 Criterion: TypeAlias = Literal["cash_flow", "squared_cash_flow", "terminal_value", "total_capital", "peak_capital"]

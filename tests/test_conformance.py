@@ -19,10 +19,10 @@ from cocval.keys.roles import data_tables
 from cocval.modelfile.risk_measure import MEASURES
 from cocval.models.keys import ModelSection, model_section
 from cocval.models.registry import MODELS
+from cocval.progress import no_progress
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.valuation import valuation_report
 from cocval.solvers.names import SIMULATIONS
-from cocval.solvers.solution import no_progress
 
 ROUGH = {"solver.outer": 256, "solver.inner": 64, "solver.tolerance": 0.5}
 ROUGH_FLAGS = [word for key, setting in ROUGH.items() for word in ("--set", f"{key}={setting}")]

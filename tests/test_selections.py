@@ -7,7 +7,7 @@ from support import EXAMPLES, codes, column, plain_revision_variances, refused, 
 import cocval
 from cocval.analyses.cash_flows import expected_flows
 from cocval.analyses.solving import solve
-from cocval.solvers.solution import no_progress
+from cocval.progress import no_progress
 
 PAID = np.genfromtxt(EXAMPLES / "triangle_paid.csv", delimiter=",", skip_header=1)[:6, 1:7] / 1000
 PAID[np.add.outer(range(6), range(6)) > 5] = np.nan

@@ -10,7 +10,7 @@ from cocval.analyses.cash_flows import expected_flows
 from cocval.analyses.solving import solve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.problems import Notice
-from cocval.solvers.solution import Progress, no_progress
+from cocval.progress import Progress, no_progress
 from cocval.specification import Specification
 
 

@@ -10,9 +10,9 @@ from cocval.analyses.simplifications import simplifications
 from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
 from cocval.problems import InputError, Notice
+from cocval.progress import Progress, no_progress
 from cocval.result import Result
 from cocval.rules.regimes import ALWAYS_COMPARED, SOLVENCY_2, CostOfCapitalRegime
-from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 
 _BRIDGE = "the rule's own measure"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from cocval.problems import Notice, refusal
+from cocval.progress import Progress, no_progress
 from cocval.solvers.choice import choose
 from cocval.solvers.lsm.solver import accuracy_notices, simulating, summary
 from cocval.solvers.lsm.validation import QUIET, Validation, validate
-from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 
 _LOOSE_FIT = 0.1

@@ -9,9 +9,10 @@ import numpy as np
 
 from cocval.economy.curve import Curve
 from cocval.problems import refusal
+from cocval.progress import Progress
 from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.solvers.choice import Choice, applicable, choose
-from cocval.solvers.solution import Progress, Solution
+from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 
 T = TypeVar("T")

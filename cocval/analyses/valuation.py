@@ -15,10 +15,11 @@ from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import details
+from cocval.progress import Progress, no_progress
 from cocval.result import Period, Result, Scr, finite
 from cocval.rules.regimes import Regime
 from cocval.solvers.choice import SOLVERS
-from cocval.solvers.solution import Progress, Solution, no_progress
+from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 
 _SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_cost", "margin_release")

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from cocval import one_model
 from cocval.analyses import valuation
 from cocval.api.results import Findings, Result
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.models.python import as_section, is_python_model
+from cocval.progress import no_progress
 from cocval.solvers.solution import available_cores
 from cocval.specification import Specification
 from cocval.tables.files import FileStore
@@ -52,47 +54,27 @@ def check(*specs: AnyModel) -> Findings:
 
 def compare(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """The solvers, the bounds and the regulators' formulas side by side."""
-    from cocval.analyses import comparison
-    from cocval.reports.comparison import comparison_report
-
-    spec = _loaded(spec)
-    return Findings(comparison_report(comparison.compare(spec, jobs)), spec.paths)
+    return _findings(one_model.compare, spec, jobs)
 
 
 def cashflows(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """The expected cash flows by segment, origin, kind and time, undiscounted and at present value."""
-    from cocval.analyses.cash_flow_table import cash_flow_table
-    from cocval.reports.cash_flows import cash_flows_report
-
-    spec = _loaded(spec)
-    return Findings(cash_flows_report(cash_flow_table(spec, jobs)), spec.paths)
+    return _findings(one_model.cashflows, spec, jobs)
 
 
 def returns(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """The figures of the Solvency II templates for technical provisions, under their codes."""
-    from cocval.analyses.filing import returns as filing
-    from cocval.reports.returns import returns_report
-
-    spec = _loaded(spec)
-    return Findings(returns_report(filing.returns(spec, jobs)), spec.paths)
+    return _findings(one_model.returns, spec, jobs)
 
 
 def diagnose(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """Validates a simulated valuation out of sample."""
-    from cocval.analyses import diagnosis
-    from cocval.reports.diagnosis import diagnosis_report
-
-    spec = _loaded(spec)
-    return Findings(diagnosis_report(diagnosis.diagnose(spec, jobs)), spec.paths)
+    return _findings(one_model.diagnose, spec, jobs)
 
 
 def replicate(spec: AnyModel, *, jobs: int | None = None) -> Findings:
     """The replicating portfolio, and the value with it."""
-    from cocval.analyses.replication import replicate as replication
-    from cocval.reports.replication import replication_report
-
-    spec = _loaded(spec)
-    return Findings(replication_report(replication.replicate(spec, jobs)), spec.paths)
+    return _findings(one_model.replicate, spec, jobs)
 
 
 def sweep(source: AnyModel, vary: Mapping[str, Iterable[Any]], *, jobs: int | None = None) -> Findings:
@@ -208,6 +190,11 @@ def _source(given: AnyModel) -> Source:
 
 def _loaded(given: AnyModel) -> Specification:
     return given if isinstance(given, Specification) else load(given)
+
+
+def _findings(report_on: one_model.Command, given: AnyModel, threads: int | None) -> Findings:
+    spec = _loaded(given)
+    return Findings(report_on(spec, threads, no_progress), spec.paths)
 
 
 def _job(given: AnyModel) -> "Job":

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from cocval import one_model
 from cocval.cli import many, setting_up, valuing
 from cocval.cli.terminal import prepare_streams, say
 from cocval.problems import InputError
@@ -48,6 +49,8 @@ for module in (valuing, many, setting_up):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             cli.add_command(command)
+for report_on in one_model.COMMANDS:
+    cli.add_command(valuing.for_terminal(report_on))
 
 
 def main() -> None:

@@ -4,14 +4,14 @@ import io
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
 
 from cocval.problems import InputError, Problem
-from cocval.progress import listening
+from cocval.progress import Progress, listening
 from cocval.reports.report import printable
 
 _BAR_DELAY = 0.3
@@ -55,7 +55,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar() -> Iterator[Progress]:
     """Shows progress on a terminal, and nothing in a pipe or a log."""
     started = time.monotonic()
     bar: Any = None

@@ -9,10 +9,11 @@ from cocval.analyses.backtest import DRAWS, Placing, Summary, place, verdict
 from cocval.modelfile.loading import specify
 from cocval.models.model import Hindsight, History
 from cocval.problems import InputError, Notice, Problem, capped, first_few
+from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ExpectedShortfall, ValueAtRisk, percent
 from cocval.runs.batch_items import Item, plan
 from cocval.runs.jobs import Job
-from cocval.solvers.solution import Progress, available_cores, no_progress
+from cocval.solvers.solution import available_cores
 from cocval.solvers.threads import thread_pool
 from cocval.specification import Specification
 from cocval.tables.files import FileStore

@@ -6,12 +6,12 @@ from typing import Any
 
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError
+from cocval.progress import Progress, no_progress
 from cocval.runs.batch_folder import ResultFolder
 from cocval.runs.batch_items import Item
 from cocval.runs.gate import Baseline, Verdict
 from cocval.runs.jobs import Outcome, Runner
 from cocval.runs.spool import Spool
-from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
 
 

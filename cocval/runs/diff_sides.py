@@ -9,11 +9,11 @@ from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
+from cocval.progress import Progress, no_progress
 from cocval.result import Result
 from cocval.runs.figures import Summary
 from cocval.runs.jobs import Job
 from cocval.runs.saved import read_saved, saved_summary
-from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 from cocval.tables.files import FileStore
 

@@ -9,8 +9,8 @@ from cocval.analyses import valuation
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
+from cocval.progress import Progress, no_progress
 from cocval.runs.figures import Summary
-from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
 
 

@@ -9,12 +9,12 @@ from typing import Any
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
+from cocval.progress import Progress, no_progress
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner
 from cocval.runs.named_files import files_of
 from cocval.runs.spool import Spool
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
-from cocval.solvers.solution import Progress, no_progress
 from cocval.tables.files import FileStore
 
 

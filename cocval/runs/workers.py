@@ -18,9 +18,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cocval.problems import InputError, Problem
+from cocval.progress import Progress
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.runs.scheduling import schedule
-from cocval.solvers.solution import Progress, available_cores
+from cocval.solvers.solution import available_cores
 from cocval.tables.files import FileStore
 
 _WORTH_A_POOL = {"fork": 0.3, "spawn": 2.5}

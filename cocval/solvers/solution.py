@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cocval.exhibits import Exhibit
 from cocval.formulas.formula import Formula
 from cocval.laws.law import Law
 from cocval.problems import Notice
+from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ByYear, RiskMeasure, each_year
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.pricing import PricesOfRisk
@@ -20,13 +21,6 @@ from cocval.rules.rule import Charge, Rule
 from cocval.solvers.unfolding import Unfolding
 from cocval.timeline import Timeline
 from cocval.views import Parts, SegmentsView, Unavailable
-
-Progress: TypeAlias = Callable[[str, int, int], None]
-"""Hears (stage, steps done, steps in all)."""
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    pass
 
 
 def available_cores() -> int:

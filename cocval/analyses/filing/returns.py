@@ -19,9 +19,9 @@ from cocval.analyses.valuation import result_of
 from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlow
 from cocval.models.business import Business, ClaimsRecord
 from cocval.problems import Notice, first_few, refusal
+from cocval.progress import Progress, no_progress
 from cocval.result import Result
 from cocval.rules.regimes import SOLVENCY_2, needs_basic_curve
-from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import Specification
 from cocval.standard_formula.parameters import LIFE
 

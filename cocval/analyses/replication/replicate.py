@@ -9,8 +9,8 @@ from cocval.analyses.replication.simulated import simulated_hedge
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.problems import Notice, refusal
+from cocval.progress import Progress, no_progress
 from cocval.result import Result
-from cocval.solvers.solution import Progress, no_progress
 from cocval.specification import CAPITAL_CRITERIA, Specification
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.keys.section import MAX_PERIODS
 from cocval.models.paths.model import Paths
 from cocval.problems import Problems, Reading, capped
 from cocval.tables import Table, TableSource, plain_name, read_table, shown
@@ -16,7 +17,6 @@ from cocval.tables.labels import Dated
 from cocval.tables.time_units import YEAR
 from cocval.tables.timing import place_in_time
 
-MAX_PERIODS = 1200
 LEAST_PATHS = 100
 
 _REQUIRED = ("path", "period", "payment")

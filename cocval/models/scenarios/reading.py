@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.keys.section import MAX_PERIODS
 from cocval.problems import InputError, Reading
 from cocval.tables import Table, TableSource, is_missing, plain_name, read_table, table_at, text_of
 from cocval.tables.cells import listed
@@ -13,8 +14,6 @@ from cocval.tables.header_rows import counts_periods
 from cocval.tables.summaries import odd_labels, without_summaries
 from cocval.tables.time_units import YEAR
 from cocval.tables.timing import place_in_time
-
-MAX_PERIODS = 1200
 
 _SHAPE = "write a row for each run-off and a column for each period"
 _LABEL = re.compile(
