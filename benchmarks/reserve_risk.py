@@ -15,7 +15,7 @@ import numpy as np
 from harness import baseline, chainladder_data, cocval, in_turn, model_file, row
 
 import cocval as library
-from cocval.analyses.backtest import Summary
+from cocval.analyses.backtest import Coverage
 
 LAWS = ("mack", "gamma", "calibrated")
 TAYLOR_ASHE_MARGIN = 829_400
@@ -69,7 +69,7 @@ def calibration(folder: Path) -> None:
         for outcome in sorted(outcomes, key=name):
             parts.setdefault(name(outcome), []).append(outcome)
     for name, outcomes in parts.items():
-        found = Summary.of([outcome["percentile"] for outcome in outcomes], 0.995)
+        found = Coverage.of([outcome["percentile"] for outcome in outcomes], 0.995)
         shares = f"{found.above_level:.1%} | {found.below_level:.1%} | {found.central_half:.0%}"
         print(f"| {name} | {found.count:,} | {shares} | {found.ks_distance:.3f} |", flush=True)
 

@@ -17,7 +17,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Projection:
+class TriangleProjection:
     """How a triangle's payments follow from its cells, so that a workbook can work them out again.
 
     Origins are oldest first. A last one may be cover still to be given, which has no cells and the age -1.
@@ -60,7 +60,7 @@ class Exhibit:
     segment: str | None = None
     is_basis: bool = False
     """Whether it states judgements, which a report shows beside the basis, and not workings."""
-    projection: Projection | None = field(default=None, compare=False)
+    projection: TriangleProjection | None = field(default=None, compare=False)
     """The workings behind the table. They are in no JSON."""
 
     def rows(self) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""How far work has got. A solver is handed its `Progress`; earlier work, such as reading a large book, calls `report`."""
+"""How far work has got. A solver is handed a `Progress`; earlier work, such as reading a book, calls `report`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -12,7 +12,7 @@ from scipy import stats
 from support import GAUSSIAN, valued
 
 import cocval
-from cocval.analyses.backtest import Summary, verdict
+from cocval.analyses.backtest import Coverage, verdict
 
 SIZE = 7
 DATES = np.add.outer(np.arange(SIZE), np.arange(SIZE))
@@ -78,7 +78,7 @@ def test_the_law_tested_is_the_one_that_value_uses(law):
 def test_the_summary():
     found = [0.001, 0.3, 0.5, 0.6, 0.8, 0.97, 0.996, 0.999]
     distance = pytest.approx(stats.kstest(found, "uniform").statistic)
-    assert vars(Summary.of(found, 0.995)) == {
+    assert vars(Coverage.of(found, 0.995)) == {
         "count": 8,
         "above_level": 2 / 8,
         "below_level": 1 / 8,
@@ -98,7 +98,7 @@ def test_the_summary():
     ],
 )
 def test_the_verdict_allows_for_the_count(found, said, unsaid):
-    words = verdict(Summary.of(found, 0.995), 0.995)
+    words = verdict(Coverage.of(found, 0.995), 0.995)
     assert all(part in words for part in said) and unsaid not in words
 
 

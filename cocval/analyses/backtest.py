@@ -58,7 +58,7 @@ def _simulated(view: GuidedView, revision: float, random: np.random.Generator) -
 
 
 @dataclass(frozen=True)
-class Summary:
+class Coverage:
     """A sound model has 1 - level of its outcomes in each tail, and half of them in the centre."""
 
     count: int
@@ -69,14 +69,14 @@ class Summary:
     """Kolmogorov and Smirnov's, from the uniform law."""
 
     @classmethod
-    def of(cls, percentiles: Sequence[float], level: float) -> "Summary":
+    def of(cls, percentiles: Sequence[float], level: float) -> "Coverage":
         found, count = np.sort(percentiles), len(percentiles)
         gaps = found - np.arange(count) / count
         shares = np.mean([found > level, found < 1 - level, np.abs(found - 0.5) <= 0.25], axis=1).tolist()
         return cls(count, shares[0], shares[1], shares[2], float(max(gaps.max(), 1 / count - gaps.min())))
 
 
-def verdict(summary: Summary, level: float) -> str:
+def verdict(summary: Coverage, level: float) -> str:
     """In words. The chances take the outcomes as independent, which those of one calendar year are not quite."""
     count, breaches, point = summary.count, round(summary.count * summary.above_level), f"{percent(level)} point"
     findings = sorted(finding for finding in _findings(summary, level) if finding[0] < _DOUBTS)
@@ -102,7 +102,7 @@ def verdict(summary: Summary, level: float) -> str:
     return " ".join(sentences)
 
 
-def _findings(summary: Summary, level: float) -> Iterator[tuple[float, str]]:
+def _findings(summary: Coverage, level: float) -> Iterator[tuple[float, str]]:
     """Each way to fail, with the chance that a sound model does at least as badly in it."""
     count = summary.count
 

@@ -86,7 +86,7 @@ def sweep(source: AnyModel, vary: Mapping[str, Iterable[Any]], *, jobs: int | No
     from cocval.runs import sweep as sweeping
     from cocval.runs.sweep_axes import given_axes
 
-    grid = sweeping.Grid(_job(source), given_axes(vary), FileStore())
+    grid = sweeping.SweepGrid(_job(source), given_axes(vary), FileStore())
     return Findings(sweep_report(sweeping.sweep(grid, _runner(jobs), whole=True)), list(grid.paths()))
 
 

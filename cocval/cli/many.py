@@ -52,7 +52,7 @@ def sweep(file: Path, vary: tuple[str, ...], scheduler: str | None, common: Comm
         base = job_for(file, common)
         base.source(store)
     problems.raise_any()
-    grid = sweeping.Grid(base, axes, store)
+    grid = sweeping.SweepGrid(base, axes, store)
     common.output.protect(grid.paths())
     with progress_bar() as progress:
         done = sweeping.sweep(grid, runner, common.output.needs_data, progress)

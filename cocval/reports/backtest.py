@@ -6,7 +6,7 @@ from cocval.reports.report import Amounts, Cell, Chart, Figure, Headline, Inputs
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 from cocval.rules.measures import percent
-from cocval.runs.backtest import Backtest, LeftOut, Outcome
+from cocval.runs.backtest import Backtest, LeftOut, Trial
 
 
 def backtest_report(found: Backtest) -> Report:
@@ -73,16 +73,16 @@ def _outcomes_table(found: Backtest, columns: list[str]) -> Table:
     return Table(amount.titled("Outcomes"), [*columns, "Diagonals cut", "Revision", "Its sd", "Percentile"], rows, note)
 
 
-def _heading(row: Outcome | LeftOut) -> dict[str, Any]:
+def _heading(row: Trial | LeftOut) -> dict[str, Any]:
     return {"group": row.item.heading["group"], "diagonals_cut": row.diagonals_cut}
 
 
-def _figures(outcome: Outcome) -> dict[str, float | None]:
+def _figures(outcome: Trial) -> dict[str, float | None]:
     placing = outcome.placing
     return {"revision": placing.revision, "revision_sd": placing.revision_sd, "percentile": placing.percentile}
 
 
-def _cells(row: Outcome | LeftOut) -> list[Cell]:
+def _cells(row: Trial | LeftOut) -> list[Cell]:
     return [*(label for _, label in row.item.group), "all" if row.diagonals_cut is None else Figure(row.diagonals_cut)]
 
 

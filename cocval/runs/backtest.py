@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from cocval.analyses.backtest import DRAWS, Placing, Summary, place, verdict
+from cocval.analyses.backtest import DRAWS, Coverage, Placing, place, verdict
 from cocval.modelfile.loading import specify
 from cocval.models.model import Hindsight, History
 from cocval.problems import InputError, Notice, Problem, capped, first_few
@@ -26,7 +26,7 @@ _NO_SPREAD = "the model gives the revision no spread"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Trial:
     item: Item
     diagonals_cut: int
     placing: Placing
@@ -44,9 +44,9 @@ class LeftOut:
 class Backtest:
     name: str
     level: float
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[Trial]
     left_out: Sequence[LeftOut]
-    summary: Summary
+    summary: Coverage
     verdict: str
     seed: int | None
     """None if no law was simulated."""
@@ -72,7 +72,7 @@ def backtest(
             cuts = dict(cutter.cuts(item))
             if cuts and cutter.first:
                 placings = pool.map(partial(place, seed=cutter.first[0].simulation.seed), cuts.values())
-                outcomes += [Outcome(item, cut, placing) for cut, placing in zip(cuts, placings, strict=True)]
+                outcomes += [Trial(item, cut, placing) for cut, placing in zip(cuts, placings, strict=True)]
             progress("Backtesting", done, len(items))
     if cutter.first is None:
         raise capped(cutter.problems)
@@ -82,7 +82,7 @@ def backtest(
     spec, history = cutter.first
     measure = spec.yearly_schedule.rules[0].measure
     level = measure.level if isinstance(measure, ValueAtRisk | ExpectedShortfall) else _USUAL_LEVEL
-    summary = Summary.of([outcome.placing.percentile for outcome in outcomes], level)
+    summary = Coverage.of([outcome.placing.percentile for outcome in outcomes], level)
     seed = spec.simulation.seed if outcomes[0].placing.is_simulated else None
     basis = {
         **history.basis,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.diff_sides import Side, Valuer
-from cocval.runs.gate import Check, checks, other_currency, regime_warnings
+from cocval.runs.gate import FigureCheck, checks, other_currency, regime_warnings
 from cocval.runs.movement.steps import Movement, analyse, unattributed
 
 
@@ -23,7 +23,7 @@ class Diff:
     movement: Movement
     inputs_changed: Sequence[InputChange]
     tolerance: float | None
-    checks: Sequence[Check]
+    checks: Sequence[FigureCheck]
     """Empty without a tolerance."""
     warnings: Sequence[Notice]
 

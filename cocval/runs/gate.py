@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
-class Check:
+class FigureCheck:
     figure: str
     old: float
     change: float | None
@@ -62,7 +62,7 @@ def _refusal(message: str) -> InputError:
     return InputError(Problem(message, file="--tolerance"))
 
 
-def checks(old: Summary, new: Summary, tolerance: float, gate_regimes: bool = False) -> list[Check]:
+def checks(old: Summary, new: Summary, tolerance: float, gate_regimes: bool = False) -> list[FigureCheck]:
     """One for each of best estimate, margin and value, and if asked for each regime that had a margin."""
     bias = abs((new.estimated_bias or 0) - (old.estimated_bias or 0))
     noise = Figures.of(
@@ -72,10 +72,10 @@ def checks(old: Summary, new: Summary, tolerance: float, gate_regimes: bool = Fa
     # Another machine may round differently, which even a tolerance of zero must let through.
     rounding = _ROUNDING * max(map(abs, old.figures))
 
-    def check(figure: str, was: float, change: float | None, extra: float, regime: str | None = None) -> Check:
+    def check(figure: str, was: float, change: float | None, extra: float, regime: str | None = None) -> FigureCheck:
         allowed = tolerance * abs(was) + extra
         passed = change is not None and abs(change) <= allowed + rounding
-        return Check(figure, was, change, allowed, extra, passed, regime)
+        return FigureCheck(figure, was, change, allowed, extra, passed, regime)
 
     found = list(map(check, Figures._fields, old.figures, new.figures.less(old.figures), noise))
     changes = new.regime_changes(old)

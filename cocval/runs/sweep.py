@@ -41,7 +41,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     """A sweep before it is run. The last axis changes fastest."""
 
     base: Job
@@ -86,7 +86,7 @@ class Grid:
         return replace(problem, file=VARY) if problem.file == SETTING and is_varied else problem
 
 
-def sweep(grid: Grid, runner: Runner, whole: bool, progress: Progress = no_progress) -> Sweep:
+def sweep(grid: SweepGrid, runner: Runner, whole: bool, progress: Progress = no_progress) -> Sweep:
     """With `whole`, each point's whole result is kept."""
     grid.check()
     jobs = [grid.base, *grid.jobs()]

@@ -13,14 +13,14 @@ from cocval.arrays import Array
 from cocval.tables.cells import Cell, Row, as_cell
 
 
-class Column(NamedTuple):
+class HeldColumn(NamedTuple):
     """Numbers, with NaN for a blank; or, with `labels`, each cell's place among those."""
 
     values: Array
     labels: list[Cell] | None = None
 
     @classmethod
-    def of(cls, values: Any) -> "Column":
+    def of(cls, values: Any) -> "HeldColumn":
         values = np.asarray(values)
         # Whole numbers too long for a float are identifiers, and stay text.
         if values.dtype.kind == "f" or (values.dtype.kind in "iu" and abs(values).max(initial=0) < 10**15):
@@ -36,7 +36,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ColumnRows(Sequence[Row]):
-    columns: list[Column]
+    columns: list[HeldColumn]
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
@@ -44,7 +44,7 @@ class ColumnRows(Sequence[Row]):
     def __getitem__(self, rows: Any) -> Any:
         if isinstance(rows, int | np.integer):
             return [column.cell(column.values.item(rows)) for column in self.columns]
-        return ColumnRows([Column(column.values[rows], column.labels) for column in self.columns])
+        return ColumnRows([HeldColumn(column.values[rows], column.labels) for column in self.columns])
 
 
 def cells_of(rows: Sequence[Row], column: int) -> list[Cell]:

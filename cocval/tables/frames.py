@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cocval.tables.cells import as_cell
-from cocval.tables.columns import Column, ColumnRows
+from cocval.tables.columns import ColumnRows, HeldColumn
 from cocval.tables.grid import Grid
 from cocval.tables.source import MAX_CELLS, TableSource
 
@@ -19,7 +19,7 @@ PACKED = b"\0cocval frame\n"
 
 class _Frame(NamedTuple):
     header: list[list[Any]]
-    columns: list[Column]
+    columns: list[HeldColumn]
 
 
 def packed(given: Any) -> bytes:
@@ -33,7 +33,7 @@ def packed(given: Any) -> bytes:
     else:
         table = given.collect() if hasattr(given, "collect") else given
         series = table.get_columns() if hasattr(table, "get_columns") else [table]
-        frame = _Frame([[column.name for column in series]], [Column.of(column.to_numpy()) for column in series])
+        frame = _Frame([[column.name for column in series]], [HeldColumn.of(column.to_numpy()) for column in series])
     if not (frame.columns and len(frame.columns[0].values)):
         raise ValueError("this table is empty; give one with rows of numbers")
     header = [list(map(as_cell, row)) for row in frame.header]
@@ -47,7 +47,7 @@ def packed_grid(content: bytes, source: TableSource) -> Grid:
     header, labels = json.loads(content[len(PACKED) : end])
     values = np.frombuffer(content, "<f8", offset=end + 1).reshape(len(labels), -1)
     source.check_size(values.shape[1], len(labels), MAX_CELLS)
-    return _grid(_Frame(header, list(map(Column, values, labels))), source, "frame")
+    return _grid(_Frame(header, list(map(HeldColumn, values, labels))), source, "frame")
 
 
 def parquet_grid(content: bytes, source: TableSource) -> Grid:
@@ -63,7 +63,7 @@ def parquet_grid(content: bytes, source: TableSource) -> Grid:
     index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
     ranges = [part for part in index if isinstance(part, dict) and (part["name"] or part["start"])]
     names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
-    columns = [Column.of(np.arange(part["start"], part["stop"], part["step"])) for part in ranges]
+    columns = [HeldColumn.of(np.arange(part["start"], part["stop"], part["step"])) for part in ranges]
     columns += [_from_arrow(file.read([name])[name].combine_chunks()) for name in names]
     header = [*(part["name"] for part in ranges), *("" if n.startswith("__index_level_") else n for n in names)]
     return _grid(_Frame([list(map(as_cell, header))], columns), source, "parquet")
@@ -75,7 +75,7 @@ def _grid(frame: _Frame, source: TableSource, kind: str) -> Grid:
     return Grid(source, rows, range(first, first + len(rows)), kind, header=frame.header)
 
 
-def _from_arrow(array: Any) -> Column:
+def _from_arrow(array: Any) -> HeldColumn:
     """Arrow's own way to NumPy would import pandas."""
     kind = str(array.type)
     if kind.startswith(("int", "uint", "float", "double")):
@@ -83,19 +83,19 @@ def _from_arrow(array: Any) -> Column:
         if array.null_count:
             numbers = np.where(np.from_dlpack(array.is_null().cast("uint8")), np.nan, numbers)
         if "int" not in kind or not (abs(numbers) >= 10**15).any():
-            return Column(numbers)
+            return HeldColumn(numbers)
     items = (array.cast("date32", safe=False) if kind.startswith("timestamp") else array).to_pylist()
-    return Column.of(np.fromiter(items, object, len(items)))
+    return HeldColumn.of(np.fromiter(items, object, len(items)))
 
 
 def _from_array(array: Any) -> _Frame:
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
     if array.dtype.names and array.ndim == 1:
-        return _Frame([list(array.dtype.names)], [Column.of(array[name]) for name in array.dtype.names])
+        return _Frame([list(array.dtype.names)], [HeldColumn.of(array[name]) for name in array.dtype.names])
     if array.ndim not in (1, 2):
         raise ValueError(f"this array has {array.ndim} dimensions; give one of rows and columns")
-    return _Frame([], list(map(Column.of, np.atleast_2d(np.asarray(array).T))))
+    return _Frame([], list(map(HeldColumn.of, np.atleast_2d(np.asarray(array).T))))
 
 
 def _from_pandas(frame: Any) -> _Frame:
@@ -103,7 +103,7 @@ def _from_pandas(frame: Any) -> _Frame:
         return axis.names == [None] and axis.dtype.kind == "i" and np.array_equal(axis, np.arange(len(axis)))
 
     index = [] if is_default(frame.index) else list(map(frame.index.get_level_values, range(frame.index.nlevels)))
-    columns = [Column.of(part.to_numpy()) for part in (*index, *(series for _, series in frame.items()))]
+    columns = [HeldColumn.of(part.to_numpy()) for part in (*index, *(series for _, series in frame.items()))]
     header = [[""] * len(index) + list(frame.columns.get_level_values(n)) for n in range(frame.columns.nlevels)]
     header[-1][: len(index)] = [level.name for level in index]
     if len(header) == 1 and frame.columns.name:  # as a pivot table says what runs across, such as months
@@ -134,4 +134,4 @@ def _from_triangle(triangle: Any) -> _Frame:
     columns = [triangle.index[name].to_numpy()[index] for name in labels]
     columns += [origins[origin], triangle.ddims[age], *np.where(is_zero, 0, values)[index, :, origin, age].T]
     header = [*labels, "origin", "development months", *triangle.columns]
-    return _Frame([header], list(map(Column.of, columns)))
+    return _Frame([header], list(map(HeldColumn.of, columns)))

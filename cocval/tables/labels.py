@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cocval.tables.cells import plain_name
 
 
-class Dated(NamedTuple):
+class DateLabel(NamedTuple):
     """`month` counts from January of year 0. `length` is in months, where the label itself tells it."""
 
     month: int
@@ -66,17 +66,17 @@ _MONTH_WORD = re.compile(
 _PART_OF_YEAR = re.compile(rf"{_YEAR}[-/. ]?0?(?P<index>[1-4])")
 
 
-def read_dates(labels: Sequence[str]) -> list[Dated | None]:
+def read_dates(labels: Sequence[str]) -> list[DateLabel | None]:
     """Distinct labels as dates, all read in one way; None for a label that is no date or could be two."""
     return list(_read_dates(tuple(label[:60] for label in labels)))
 
 
 @lru_cache(maxsize=16)  # the triangles of one long file mostly have the same labels
-def _read_dates(labels: tuple[str, ...]) -> Sequence[Dated | None]:
+def _read_dates(labels: tuple[str, ...]) -> Sequence[DateLabel | None]:
     texts = [_bare(label) for label in labels]
     years = [_SPLIT_YEAR.fullmatch(text) for text in texts]
     if all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) % 100 for match in years):
-        return [Dated(12 * int(text[:4]), 12) for text in texts]
+        return [DateLabel(12 * int(text[:4]), 12) for text in texts]
     day_first, month_first = ([_date(text, order) for text in texts] for order in (True, False))
     # Periods fall in different months: 01/04/2020 and 01/07/2020 are not the 4th and 7th of January.
     months = [len({date.month for date in dates if date}) for dates in (day_first, month_first)]
@@ -95,11 +95,11 @@ def _bare(label: str) -> str:
     return _PREFIX.sub("", unmarked(label).casefold())
 
 
-def read_short_years(labels: Sequence[str]) -> list[Dated] | None:
+def read_short_years(labels: Sequence[str]) -> list[DateLabel] | None:
     """Labels such as 98, `AY 99`, '00 or 01/02 as years, if all can be."""
     matches = [match for label in labels if (match := _SHORT_YEAR.fullmatch(_bare(label)))]
     years = [_year(match[1]) for match in matches if not match[2] or (int(match[1]) + 1) % 100 == int(match[2])]
-    return [Dated(12 * year, 12) for year in years] if len(years) == len(labels) else None
+    return [DateLabel(12 * year, 12) for year in years] if len(years) == len(labels) else None
 
 
 def read_days(labels: Sequence[str]) -> list[dict[str, datetime.date]]:
@@ -117,7 +117,7 @@ def read_days(labels: Sequence[str]) -> list[dict[str, datetime.date]]:
     return readings[: 2 if len(readings[0]) == len(readings[1]) and readings[0] != readings[1] else 1]
 
 
-def _date(text: str, day_first: bool) -> Dated | None:
+def _date(text: str, day_first: bool) -> DateLabel | None:
     if match := _DAY_AND_MONTH.fullmatch(text):
         day, month = (match[1], match[2]) if day_first else (match[2], match[1])
         return _dated({"year": match["year"], "month": month, "day": day})
@@ -130,9 +130,9 @@ def _date(text: str, day_first: bool) -> Dated | None:
     return next((_dated(match.groupdict()) for form in _FORMS if (match := form.fullmatch(text))), None)
 
 
-def _excel_date(serial: int) -> Dated:
+def _excel_date(serial: int) -> DateLabel:
     date = datetime.date(1899, 12, 30) + datetime.timedelta(serial)
-    return Dated(12 * date.year + date.month - 1, None, date.day)
+    return DateLabel(12 * date.year + date.month - 1, None, date.day)
 
 
 def _year(digits: str) -> int:
@@ -140,17 +140,17 @@ def _year(digits: str) -> int:
     return year if year >= 100 else year + (2000 if year < 70 else 1900)
 
 
-def _dated(parts: dict[str, str]) -> Dated | None:
+def _dated(parts: dict[str, str]) -> DateLabel | None:
     year = _year(parts["year"])
     if "part" in parts:
         length = 3 if parts["part"][0] in "qt" else 6
         month = (int(parts["index"]) - 1) * length
-        return Dated(12 * year + month, length) if month < 12 else None
+        return DateLabel(12 * year + month, length) if month < 12 else None
     if "month" not in parts and "name" not in parts:
-        return Dated(12 * year, 12)
+        return DateLabel(12 * year, 12)
     month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"][:3], 0)
     day = int(parts["day"]) if parts.get("day") else None
-    return Dated(12 * year + month - 1, None, day) if 1 <= month <= 12 and (day or 1) <= 31 else None
+    return DateLabel(12 * year + month - 1, None, day) if 1 <= month <= 12 and (day or 1) <= 31 else None
 
 
 @lru_cache(maxsize=1024)
@@ -179,7 +179,7 @@ def months_of_names(labels: Sequence[str]) -> list[int | None]:
     return months
 
 
-def read_parts_of_years(labels: Sequence[str]) -> list[Dated] | None:
+def read_parts_of_years(labels: Sequence[str]) -> list[DateLabel] | None:
     """Distinct labels such as 202303, 202304, 202401 as quarters or half-years, if they then follow one another."""
     matches = [match for label in labels if (match := _PART_OF_YEAR.fullmatch(label))]
     parts = max((int(match["index"]) for match in matches), default=0)
@@ -188,7 +188,7 @@ def read_parts_of_years(labels: Sequence[str]) -> list[Dated] | None:
     length = 12 // parts
     months = [12 * int(match["year"]) + (int(match["index"]) - 1) * length for match in matches]
     follow = max(months) - min(months) == (len(months) - 1) * length
-    return [Dated(month, length) for month in months] if follow else None
+    return [DateLabel(month, length) for month in months] if follow else None
 
 
 def month_text(month: int) -> str:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cocval.tables.labels import Dated, months_of_names, read_count, read_dates, wording
+from cocval.tables.labels import DateLabel, months_of_names, read_count, read_dates, wording
 from cocval.tables.time_units import YEAR, short_unit_in, units_named_in
 
 _CALENDAR_YEAR = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
@@ -19,7 +19,7 @@ class Times(NamedTuple):
     """
 
     months: Sequence[float | None]
-    dates: Sequence[Dated | None] = ()
+    dates: Sequence[DateLabel | None] = ()
     tells_unit: bool = True
 
 
@@ -29,7 +29,7 @@ def place_in_time(labels: Sequence[str], header: str = "") -> Times | None:
     if not _mostly(dates):
         # Such as `YE 2027`, or 01/07/2027, whose month is in doubt but whose year is not.
         years = [_CALENDAR_YEAR.findall(label) if not _OPEN_ENDED.search(label) else [] for label in labels]
-        dates = [Dated(12 * int(found[0]), 12) if len(found) == 1 else None for found in years]
+        dates = [DateLabel(12 * int(found[0]), 12) if len(found) == 1 else None for found in years]
     if _mostly(dates):
         return Times([date and date.month for date in dates], dates)
     if _mostly(named := months_of_names(labels)):

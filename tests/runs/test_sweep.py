@@ -9,7 +9,7 @@ from runs_support import GAUSSIAN, SIMULATED, answer, figures, model_file, refus
 
 from cocval.reports.sweep import sweep_report
 from cocval.runs.jobs import Job
-from cocval.runs.sweep import Grid, sweep
+from cocval.runs.sweep import SweepGrid, sweep
 from cocval.runs.sweep_axes import read_axes
 from cocval.runs.workers import LocalRunner
 from cocval.tables import files, reading
@@ -131,7 +131,7 @@ def test_tables_fit_and_csv_has_the_regimes() -> None:
 
 def test_the_chart_runs_along_the_longest_axis() -> None:
     file = model_file("m.yaml", {"type": "gaussian", "mean": [0], "sd": [1]})
-    grid = Grid(Job(file), read_axes(["model.sd.0=1..3", "model.share=1,50%"]), FileStore())
+    grid = SweepGrid(Job(file), read_axes(["model.sd.0=1..3", "model.share=1,50%"]), FileStore())
     (chart,) = sweep_report(sweep(grid, LocalRunner(1), whole=False)).charts
     unit = answer("value", file)["margin"]
     assert (chart.kind, chart.axis, chart.labels) == ("lines", "model.sd.0", ["1", "2", "3"])

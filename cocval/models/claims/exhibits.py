@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.exhibits import Column, Exhibit, Projection
+from cocval.exhibits import Column, Exhibit, TriangleProjection
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.selection import Selection
 from cocval.rules.measures import percent
@@ -23,9 +23,9 @@ def development_exhibit(selection: Selection) -> Exhibit:
     return Exhibit("development", "Development", columns, by_column=True, projection=_projection(selection))
 
 
-def _projection(selection: Selection) -> Projection:
+def _projection(selection: Selection) -> TriangleProjection:
     triangle, development = selection.triangle, selection.development
-    return Projection(
+    return TriangleProjection(
         origins=selection.origins,
         developments=triangle.developments,
         cumulative=triangle.cumulative,

@@ -18,13 +18,13 @@ _MATERIAL_RESERVE, _MATERIAL_ERROR = 0.02, 0.2
 _FAR_SCALE = 2
 
 
-class Outcome(NamedTuple):
+class ReserveEstimate(NamedTuple):
     """The undiscounted chain-ladder reserve, and Mack's standard error of it."""
 
     reserve: float
     error: float
 
-    def moved_to(self, other: "Outcome") -> str:
+    def moved_to(self, other: "ReserveEstimate") -> str:
         reserve, error = map(_change, self, other)
         return f"the chain-ladder reserve would be {reserve}, and its standard error, which drives the margin, {error}"
 
@@ -39,7 +39,7 @@ def check_sense(triangle: Triangle, judgement: Judgement, *, cumulative: bool) -
     return notices
 
 
-def outcome_of(triangle: Triangle, judgement: Judgement) -> Outcome:
+def outcome_of(triangle: Triangle, judgement: Judgement) -> ReserveEstimate:
     """By the recursion of Mack (1999) on the sum of the origins, which is cheaper than a valuation."""
     pattern = estimate(triangle, judgement)
     amounts, variance = triangle.latest.copy(), 0.0
@@ -50,7 +50,7 @@ def outcome_of(triangle: Triangle, judgement: Judgement) -> Outcome:
         opening = amounts[developing]
         variance = factor**2 * variance + sigma**2 * np.abs(opening).sum() + (error * opening.sum()) ** 2
         amounts[developing] = factor * opening
-    return Outcome(float((amounts - triangle.latest).sum()), math.sqrt(variance))
+    return ReserveEstimate(float((amounts - triangle.latest).sum()), math.sqrt(variance))
 
 
 def odd_amounts(triangle: Triangle, judgement: Judgement, cumulative: bool) -> list[Notice]:
@@ -154,7 +154,7 @@ def _open_origin(triangle: Triangle, judgement: Judgement) -> Notice:
     amounts[-1] *= triangle.elapsed
     smaller = outcome_of(replace(triangle, cumulative=amounts), judgement)
     # All that is paid belongs to the part that has happened.
-    happened = Outcome(smaller.reserve - (1 - triangle.elapsed) * triangle.latest[-1], smaller.error)
+    happened = ReserveEstimate(smaller.reserve - (1 - triangle.elapsed) * triangle.latest[-1], smaller.error)
     return Notice(
         "open_origin",
         f"By its labels, only {triangle.elapsed:.0%} of origin {triangle.origins[-1]} has passed at the latest "

@@ -13,7 +13,7 @@ from cocval.problems import Problems, Reading, capped
 from cocval.tables import Table, TableSource, plain_name, read_table, shown
 from cocval.tables.cells import listed
 from cocval.tables.files import DataFiles
-from cocval.tables.labels import Dated
+from cocval.tables.labels import DateLabel
 from cocval.tables.time_units import YEAR
 from cocval.tables.timing import place_in_time
 
@@ -135,7 +135,7 @@ def _periods(table: Table, columns: Mapping[str, int], layout: Layout) -> Indice
     return np.asarray(periods.astype(np.intp)[places])
 
 
-def _is_opening(earliest: Table, columns: Mapping[str, int], dated: Dated, length: float, layout: Layout) -> bool:
+def _is_opening(earliest: Table, columns: Mapping[str, int], dated: DateLabel, length: float, layout: Layout) -> bool:
     """Whether the rows with the earliest date are at the valuation date, and not one period after it."""
     label, today = shown(earliest.texts(columns["period"])[0]), layout.valuation_date
     if today is None:

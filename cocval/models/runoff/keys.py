@@ -31,7 +31,7 @@ from cocval.problems import Key, Notice, Problems, refusal
 _PAYMENTS: Key = ("model", "payments")
 
 
-class ColumnSection(TableKeys):
+class FileColumnSection(TableKeys):
     file: File[
         Annotated[Text, Field(description="a table with a row for each period of payments, or each year of SCRs")]
     ]
@@ -39,7 +39,7 @@ class ColumnSection(TableKeys):
 
 
 def _amounts(given: Any, context: Context, key: Key, per_year: int = 1) -> Array:
-    if isinstance(given, ColumnSection):
+    if isinstance(given, FileColumnSection):
         from cocval.models.runoff.reading import read_projection
 
         source = given.table_source(key)
@@ -63,7 +63,7 @@ def _capital_kind(value: Any) -> str:
 
 
 _OneCapital: TypeAlias = (
-    Annotated[NotNegative, ONE] | Annotated[Items[NotNegative], LIST] | Annotated[ColumnSection, MAPPING]
+    Annotated[NotNegative, ONE] | Annotated[Items[NotNegative], LIST] | Annotated[FileColumnSection, MAPPING]
 )
 
 
@@ -85,7 +85,7 @@ class RunoffSection(PeriodicSection):
     type: Literal["runoff"]
     payments: ByKey[
         Annotated[
-            Annotated[Items[Number], LIST] | Annotated[ColumnSection, MAPPING],
+            Annotated[Items[Number], LIST] | Annotated[FileColumnSection, MAPPING],
             LIST_OR_MAPPING,
             Field(description="by period: a list, or {file, column}"),
         ]
@@ -123,7 +123,12 @@ class RunoffSection(PeriodicSection):
         years = -(-len(payments) // self.periods_per_year)
         opening_only = all(isinstance(capital, float) for capital in given.values())
         risks = np.array([_by_year(scr, 1 if opening_only else years, where) for where, scr in capitals.items()])
-        if isinstance(self.payments, ColumnSection) and payments[0] == 0 and payments[-1] and not risks[:, -1].any():
+        if (
+            isinstance(self.payments, FileColumnSection)
+            and payments[0] == 0
+            and payments[-1]
+            and not risks[:, -1].any()
+        ):
             message = (
                 f"{self.payments.file}: the first year pays nothing and the last has no SCR, as if the first row were "
                 "the valuation date; if it is, put each year's payment beside the SCR at its start, one row up"

@@ -8,7 +8,7 @@ import numpy as np
 
 from cocval.tables import Table, plain_name, shown
 from cocval.tables.cells import is_number, words_of
-from cocval.tables.labels import Dated
+from cocval.tables.labels import DateLabel
 from cocval.tables.time_units import UNIT_NAMES, YEAR, units_named_in
 from cocval.tables.timing import Times, place_in_time
 
@@ -114,6 +114,6 @@ def check_start(
         raise table.refusal(f"{message}; {remedy}, or mend the date", 0)
 
 
-def _months_ahead(date: Dated, on: datetime.date) -> int:
+def _months_ahead(date: DateLabel, on: datetime.date) -> int:
     """From the valuation date to the end of what the label names. The first of a month closes the month before."""
     return date.month + (date.length or 1) - 1 - (date.day == 1) - (12 * on.year + on.month - 1 - (on.day == 1))

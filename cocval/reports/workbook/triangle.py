@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.exhibits import Projection
+from cocval.exhibits import TriangleProjection
 from cocval.reports.report import label
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, Check
@@ -42,7 +42,7 @@ class _Pattern:
     """As a share of the ultimate."""
 
 
-def write_triangle(book: Book, segment: str | None, projection: Projection) -> Payments | None:
+def write_triangle(book: Book, segment: str | None, projection: TriangleProjection) -> Payments | None:
     """None where there is no pattern to pay by, since the amounts develop to nothing."""
     largest, reported = float(np.nanmax(np.abs(projection.cumulative))), projection.payments.sum(axis=0).tolist()
     name = book.free_name("Triangle" if segment is None else f"Triangle {segment}")
@@ -64,7 +64,7 @@ def write_triangle(book: Book, segment: str | None, projection: Projection) -> P
     return Payments([cell.on(name) for cell in by_period], reported, check)
 
 
-def _grid(sheet: Sheet, title: str, projection: Projection, figures: Array, shown: str) -> list[list[Term]]:
+def _grid(sheet: Sheet, title: str, projection: TriangleProjection, figures: Array, shown: str) -> list[list[Term]]:
     """Cells by origin and development. An empty one counts as 0."""
     sheet.section(title, ["Origin", *projection.developments[: figures.shape[1]]])
     rows = ([None if math.isnan(figure) else figure for figure in row] for row in figures.tolist())
@@ -72,7 +72,7 @@ def _grid(sheet: Sheet, title: str, projection: Projection, figures: Array, show
 
 
 def _pattern(
-    sheet: Sheet, projection: Projection, cells: Sequence[Sequence[Term]], marks: Sequence[Sequence[Term]]
+    sheet: Sheet, projection: TriangleProjection, cells: Sequence[Sequence[Term]], marks: Sequence[Sequence[Term]]
 ) -> _Pattern:
     amounts, factors = list(zip(*cells, strict=True)), list[Term | float](projection.factors.tolist())
     for step, used in enumerate(zip(*marks, strict=True)):
@@ -91,7 +91,7 @@ def _pattern(
 
 
 def _reserves(
-    sheet: Sheet, projection: Projection, cells: Sequence[Sequence[Term]], pattern: _Pattern, amount: str
+    sheet: Sheet, projection: TriangleProjection, cells: Sequence[Sequence[Term]], pattern: _Pattern, amount: str
 ) -> list[list[Term]]:
     """Returns each origin's payments by period, as far as it has any."""
     sheet.section("Reserves", ["Origin", "Method", "Latest", "Ultimate", "Scale", "Reserve", "Times the pattern"])
@@ -112,7 +112,9 @@ def _reserves(
     return payments
 
 
-def _payments(sheet: Sheet, projection: Projection, payments: Sequence[Sequence[Term]], amount: str) -> list[Term]:
+def _payments(
+    sheet: Sheet, projection: TriangleProjection, payments: Sequence[Sequence[Term]], amount: str
+) -> list[Term]:
     periods = projection.payments.shape[1]
     sheet.section("Payments by future period", ["Origin", *(str(period + 1) for period in range(periods))])
     rows = [

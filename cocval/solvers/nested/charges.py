@@ -24,7 +24,7 @@ _MOST_PROBED = 100
 
 
 @dataclass(frozen=True)
-class Review:
+class NestedReview:
     walk: Walk
     number: int
     later: Array

@@ -24,7 +24,7 @@ from cocval.solvers.nested.charges import (
     RISKS,
     SD,
     VARIANCE,
-    Review,
+    NestedReview,
 )
 from cocval.solvers.nested.paths import GUIDES, Chosen, Walk, choose_states
 from cocval.solvers.solution import Simulated, Solution, Task, any_of
@@ -131,7 +131,7 @@ class _Run:
         walk, draws = self.walk, self.draws if review else self.first_draws
         random = random_stream(walk.task.simulation.seed, _INNER, number, review)
         later = fits[review + 1, MARGIN_LEFT]
-        return Review(walk, review, later).figures(chosen.state, len(chosen.weights), draws, random)
+        return NestedReview(walk, review, later).figures(chosen.state, len(chosen.weights), draws, random)
 
 
 def _regress(guides: Array, figures: Array, weights: Array) -> Array:
@@ -209,7 +209,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
 
 
 def _branch(walk: Walk, fits: Array, review: int, states: Array, draws: int, random: np.random.Generator) -> Branches:
-    return Review(walk, review, fits[review + 1, MARGIN_LEFT]).branches(states, draws, random)
+    return NestedReview(walk, review, fits[review + 1, MARGIN_LEFT]).branches(states, draws, random)
 
 
 def _notices(simulated: Simulated, biases: Array, scale: float, view: GuidedView, task: Task) -> list[Notice]:

@@ -13,7 +13,7 @@ from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, not_zero
 from cocval.tables import capped, shown
 from cocval.tables.cells import listed
 from cocval.tables.labels import (
-    Dated,
+    DateLabel,
     months_of_names,
     period_text,
     read_count,
@@ -56,7 +56,7 @@ class Developments:
     step: float
     months: int | None = None
     first_age: int | None = None
-    dates: list[Dated] | None = None
+    dates: list[DateLabel] | None = None
 
     def label(self, index: int) -> str:
         return f"{round(self.first + index * self.step, 2):g}"
@@ -110,7 +110,7 @@ def _order_origins(entries: Entries, stated: int | None) -> Origins:
     return _placed(entries, {label: place for place, label in enumerate(labels)}, lambda n: f"no. {n + 1}", months)
 
 
-def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str, Dated | None]:
+def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str, DateLabel | None]:
     parts = read_parts_of_years(labels)
     if parts and parts[0].length:
         per_year, unit = 12 // parts[0].length, UNIT_NAMES[parts[0].length]
@@ -124,7 +124,7 @@ def _dates(entries: Entries, labels: list[str], stated: int | None) -> dict[str,
     return dict(zip(labels, _short_years(entries, labels) or read_dates(labels), strict=True))
 
 
-def _short_years(entries: Entries, labels: list[str]) -> list[Dated] | None:
+def _short_years(entries: Entries, labels: list[str]) -> list[DateLabel] | None:
     """Two digits are years where they can hardly count periods: 99 runs on to 00, or development is by year."""
     years = read_short_years(labels)
     if not years:
@@ -159,7 +159,7 @@ def _months_between(entries: Entries, labels: list[str]) -> int | None:
     return int(steps.pop())
 
 
-def _dated_origins(entries: Entries, dates: dict[str, Dated]) -> Origins:
+def _dated_origins(entries: Entries, dates: dict[str, DateLabel]) -> Origins:
     months = _period_length(entries, dates, "origins")
     first = min(dates.values(), key=lambda date: date.month)
     places = {label: (date.month - first.month) // months for label, date in dates.items()}
@@ -214,7 +214,7 @@ def _order_developments(entries: Entries, origins: Origins, stated: int | None) 
     return Developments(index, first, step, round(step * in_months), round(first * in_months) or None)
 
 
-def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated]) -> Developments:
+def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, DateLabel]) -> Developments:
     if origins.first_month is None or origins.months is None:
         raise entries.table.refusal("development is by date but the origins are not; write both as dates, or use lags")
     months = _period_length(entries, dates, "development dates")
@@ -234,7 +234,7 @@ def _calendar_periods(entries: Entries, origins: Origins, dates: dict[str, Dated
     return Developments(index - late, 1, 1, months, dates=by_entry)
 
 
-def _period_length(entries: Entries, dates: dict[str, Dated], what: str) -> int:
+def _period_length(entries: Entries, dates: dict[str, DateLabel], what: str) -> int:
     first = next(iter(dates.values()))
     months = first.length or math.gcd(*(date.month - first.month for date in dates.values()))
     if months not in PERIOD_MONTHS or len({date.length for date in dates.values()}) > 1:
