@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cocval.analyses.allocation import allocate, allocate_to_origins
+from cocval.analyses.allocation import origin_shares, segment_shares
 from cocval.analyses.cash_flows import ceded_and_uplifts, expected_flows
 from cocval.analyses.notices import valuation_notices
-from cocval.analyses.regime_shares import completed_origins, completed_segments
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
@@ -47,7 +46,7 @@ def _headline(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | fl
     spec, solution, simulated = solved.spec, solved.solution, solved.solution.simulated
     best_estimate = float(remaining(spec.timeline.sum_paid(solution.payments))[0])
     margin = float(remaining(solution.charges.margin + hedge_costs)[0])
-    segments, margins = allocate(solved, regimes), tuple(regime_margin(regime, solved) for regime in regimes)
+    margins = tuple(regime_margin(regime, solved) for regime in regimes)
     return {
         "name": spec.name,
         "valuation_date": spec.valuation_date.isoformat() if spec.valuation_date else None,
@@ -59,7 +58,7 @@ def _headline(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | fl
         "standard_error": simulated.standard_error if simulated else None,
         "estimated_bias": simulated.estimated_bias if simulated else None,
         "regimes": margins,
-        "segments": completed_segments(segments, solved, regimes, margins),
+        "segments": segment_shares(solved, regimes, margins),
         "basis": spec.basis | {"solver": SOLVERS[solved.choice.name].title},
         "simulation": _simulation(spec, solution),
         "warnings": valuation_notices(solved, regimes),
@@ -99,7 +98,7 @@ def result_of(
         gross_best_estimate=opening.best_estimate + ceded,
         ceded_best_estimate=ceded,
         uplifts=uplifts,
-        origins=completed_origins(allocate_to_origins(solved, regimes, head["regimes"]), solved, regimes),
+        origins=origin_shares(solved, regimes, head["regimes"]),
         exhibits=exhibits,
         flows=flows,
     )
