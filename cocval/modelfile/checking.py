@@ -72,6 +72,8 @@ def _model_type(key: str, content: Any) -> type[Section] | None:
 def _adapter(key: str, model_type: type[Section] | None) -> TypeAdapter[Any]:
     field = ModelFile.model_fields[key]
     parts: Any = (field.annotation, *field.metadata, None)
+    if isinstance(section := model_type or field.annotation, type) and issubclass(section, Section):
+        section.model_rebuild()  # or else the record of inputs would build its schema a second time
     return TypeAdapter(model_type or Annotated[parts])
 
 
