@@ -27,7 +27,7 @@ CAPITAL_CRITERIA = ("total_capital", "peak_capital")
 
 
 @dataclass(frozen=True)
-class Replication:
+class HedgePlan:
     instruments: Sequence[str]
     formulas: Sequence[Formula]
     """Each instrument's cash flow, for a simulated model."""
@@ -93,7 +93,7 @@ class Specification:
     regime_curves: Mapping[str, RegimeCurve]
     """By the name of each regime that has its own."""
     standard_formula: StandardFormula | None
-    replication: Replication | None
+    replication: HedgePlan | None
     valuation_date: date | None
     currency: str | None
     basis: dict[str, str]

@@ -213,9 +213,9 @@ def test_refusals(model, sections, words):
 
 
 def test_a_segments_failed_simulation_gives_no_figure(monkeypatch):
-    from cocval.solvers.lsm.plain import Check, PlainPaths
+    from cocval.solvers.lsm.plain import PlainCheck, PlainPaths
 
-    monkeypatch.setattr(PlainPaths, "check", lambda *_: Check(1, 2, 1, 1, failed=True, sd_agrees=True))
+    monkeypatch.setattr(PlainPaths, "check", lambda *_: PlainCheck(1, 2, 1, 1, failed=True, sd_agrees=True))
     assert "line 1: The simulation failed its check" in refused(joined(GAUSSIAN, fund(1, 0.2, 1)), solver=SMALL)
 
 

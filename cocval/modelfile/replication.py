@@ -11,7 +11,7 @@ from cocval.formulas.formula import Formula
 from cocval.keys.section import LIST, LIST_OR_MAPPING, MAPPING, Items, Number, Section, Text
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Problems, refusal, suggestion
-from cocval.specification import Criterion, Replication
+from cocval.specification import Criterion, HedgePlan
 from cocval.views import Unavailable
 
 MAX_INSTRUMENTS = 200
@@ -45,7 +45,7 @@ class ReplicationSection(Section):
             raise ValueError("weights take the place of criterion and measure; keep one or the other")
         return self
 
-    def build(self, model: Model, viewpoint: Viewpoint, priced: bool) -> Replication:
+    def build(self, model: Model, viewpoint: Viewpoint, priced: bool) -> HedgePlan:
         problems = Problems()
         if self.measure == "pricing" and not priced:
             message = "there is no pricing measure; give cost_of_capital.price_of_risk, or write real_world"
@@ -58,7 +58,7 @@ class ReplicationSection(Section):
             formulas = self._checked_instruments(model, viewpoint)
         problems.raise_any()
         under_pricing = priced and self.measure != "real_world"
-        return Replication(list(self.instruments), formulas, self.criterion, weights, under_pricing)
+        return HedgePlan(list(self.instruments), formulas, self.criterion, weights, under_pricing)
 
     def _weights(self) -> list[float]:
         given, names = self.weights, list(self.instruments)

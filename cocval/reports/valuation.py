@@ -102,7 +102,7 @@ def _charts(result: Result) -> list[Chart]:
     return [*charts, Chart("Margins compared", "bars", names, {"Margin": margins})]
 
 
-class Dated(Protocol):
+class HasDate(Protocol):
     @property
     def name(self) -> str: ...
     @property
@@ -111,7 +111,7 @@ class Dated(Protocol):
     def currency(self) -> str | None: ...
 
 
-def heading(result: Dated) -> str:
+def heading(result: HasDate) -> str:
     parts = (
         result.name,
         result.valuation_date and f"at {result.valuation_date}",

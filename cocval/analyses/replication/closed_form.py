@@ -10,10 +10,10 @@ from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.models.gaussian import GaussianModel
 from cocval.solvers.gaussian import normal_charge
-from cocval.specification import CAPITAL_CRITERIA, Replication, Specification
+from cocval.specification import CAPITAL_CRITERIA, HedgePlan, Specification
 
 
-def gaussian_hedge(spec: Specification, replication: Replication) -> Hedge:
+def gaussian_hedge(spec: Specification, replication: HedgePlan) -> Hedge:
     timeline, given = spec.timeline, spec.model.gaussian_view(spec.viewpoint).series
     assert given is not None
     factors, series = spec.worth.due(timeline), [0, *map(given.names.index, replication.instruments)]

@@ -15,7 +15,7 @@ from cocval.laws import special
 from cocval.problems import refusal
 from cocval.solvers.lsm.process import HEDGE, random_stream
 from cocval.solvers.solution import Task
-from cocval.specification import CAPITAL_CRITERIA, Replication, Specification
+from cocval.specification import CAPITAL_CRITERIA, HedgePlan, Specification
 
 _REPLICATIONS = 16
 _NUMBERS_AT_ONCE = 8_000_000
@@ -25,7 +25,7 @@ _MATCHING, _PRICING, _CAPITAL = range(3)
 """The purposes of the random numbers."""
 
 
-def simulated_hedge(spec: Specification, replication: Replication, task: Task) -> Hedge:
+def simulated_hedge(spec: Specification, replication: HedgePlan, task: Task) -> Hedge:
     market = Market.of(spec.model, replication.formulas, spec.viewpoint)
     shape = (len(market.factors), market.view.shocks)
     if market.view.hedgeable:
@@ -33,7 +33,7 @@ def simulated_hedge(spec: Specification, replication: Replication, task: Task) -
     if shape[0] * shape[1] > _MOST_DIMENSIONS:
         raise refusal(f"periods times shocks is over the limit of {_MOST_DIMENSIONS:,} for replication", "replication")
     prices = spec.prices.by_period(shape[0], market.view.is_normal or ()) if spec.prices else np.zeros(shape)
-    paths, means = _Paths(market, spec.simulation.seed), prices * replication.under_pricing
+    paths, means = _MarketPaths(market, spec.simulation.seed), prices * replication.under_pricing
 
     roots = []
     for normals in paths.normals(_MATCHING):
@@ -67,7 +67,7 @@ def simulated_hedge(spec: Specification, replication: Replication, task: Task) -
 
 
 @dataclass(frozen=True)
-class _Paths:
+class _MarketPaths:
     market: Market
     seed: int
 

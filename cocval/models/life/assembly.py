@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
-from cocval.models.life.book import Amounts, Book, Persons, Policies, Schedules
+from cocval.models.life.book import Book, Persons, Policies, PolicyAmounts, Schedules
 from cocval.models.life.cohorts import AMOUNTS, IN_PLACE_OF, OF_ANNUITIES, Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE
 from cocval.models.life.mortality_keys import Bases
@@ -16,7 +16,7 @@ from cocval.problems import Key, Notice, Problems, refusal
 _SCHEDULED = ("lapse", "commission", "surrender_value")
 
 
-class Schedule(NamedTuple):
+class YearlyFigures(NamedTuple):
     """Figures by year, and the cohorts that follow them."""
 
     figures: Sequence[float]
@@ -32,7 +32,7 @@ class Given:
     cohorts: Cohorts
     basis_of: Indices
     spouse_basis_of: Indices
-    schedules: Sequence[Schedule]
+    schedules: Sequence[YearlyFigures]
     labels: Callable[[], Mapping[str, Sequence[int | str]]]
     """Columns that tell the cohorts apart."""
     reading: tuple[str, Mapping[str, Any]] | None = None
@@ -105,7 +105,7 @@ def assemble(
     return book, rows, cohorts.control_totals() | left_out
 
 
-def _check(cohorts: Cohorts, schedules: Sequence[Schedule]) -> None:
+def _check(cohorts: Cohorts, schedules: Sequence[YearlyFigures]) -> None:
     problems, given = Problems(), cohorts.given
 
     def refuse(faulty: Mask, key: str, message: str) -> None:
@@ -195,7 +195,7 @@ def _phases(cohorts: Cohorts, months: Indices, periods_per_year: int, notices: l
     return phases
 
 
-def _scheduled(cohorts: Cohorts, given: Sequence[Schedule]) -> tuple[Cohorts, Schedules, Indices]:
+def _scheduled(cohorts: Cohorts, given: Sequence[YearlyFigures]) -> tuple[Cohorts, Schedules, Indices]:
     """The cohorts with 1 for each figure that follows a schedule, and the schedules of each of `_SCHEDULED`."""
     years = np.arange(max((len(schedule.figures) for schedule in given), default=1))
     figures = np.array([np.ones(len(years)), *(np.take(each.figures, years, mode="clip") for each in given)], float)
@@ -213,7 +213,7 @@ def _scheduled(cohorts: Cohorts, given: Sequence[Schedule]) -> tuple[Cohorts, Sc
     return cohorts.changed(**scales), Schedules(figures.T, by_duration), schedule_of
 
 
-def _check_length(schedule: Schedule, terms: Array) -> None:
+def _check_length(schedule: YearlyFigures, terms: Array) -> None:
     """A list has a rate for each year of the longest term. For whole life it may have any length beyond that."""
     longest, given = int(np.nan_to_num(terms).max()), len(schedule.figures)
     if given < longest or (given > longest > 0 and not np.isnan(terms).any()):
@@ -247,15 +247,15 @@ def _spouses(
 
 def _amounts(cohorts: Cohorts) -> Array:
     shares = {"spouse_annuity": ("spouse_share", "annuity"), "commission": ("commission", "premium")}
-    amounts = np.zeros((len(Amounts._fields), len(cohorts)))
-    for row, name in zip(amounts, Amounts._fields, strict=True):
+    amounts = np.zeros((len(PolicyAmounts._fields), len(cohorts)))
+    for row, name in zip(amounts, PolicyAmounts._fields, strict=True):
         first, *others = (cohorts[key] for key in shares.get(name, (name,)))
         if first.any():
             row[:] = np.nan_to_num(first) * others[0] if others else first
     return amounts
 
 
-def _notices(cohorts: Cohorts, book: Book, schedules: Sequence[Schedule]) -> list[Notice]:
+def _notices(cohorts: Cohorts, book: Book, schedules: Sequence[YearlyFigures]) -> list[Notice]:
     policies, a_year = book.policies, book.periods_per_year
     lengths = np.array(
         [LONGEST_PROJECTION, *(LONGEST_PROJECTION if s.by_duration else len(s.figures) for s in schedules)]

@@ -20,7 +20,7 @@ _POINTS_AT_ONCE = 2_000
 _SAMPLE = 10_000
 
 
-class Amounts(NamedTuple):
+class PolicyAmounts(NamedTuple):
     """Per life and without a sign. All that a policy pays is linear in these."""
 
     death_benefit: Array
@@ -88,7 +88,7 @@ class Book:
 
     lives: Array
     amounts: Array
-    """Indexed [field of `Amounts`, cohort]."""
+    """Indexed [field of `PolicyAmounts`, cohort]."""
     policies: Policies
     members: Persons
     spouses: Persons | None

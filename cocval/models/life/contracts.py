@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
-from cocval.models.life.book import Amounts, Book, Persons
+from cocval.models.life.book import Book, Persons, PolicyAmounts
 from cocval.models.life.mortality import ULTIMATE
 
 
@@ -40,8 +40,8 @@ class Contracts:
     discounts: Discounts
 
     @cached_property
-    def amounts(self) -> Amounts:
-        return Amounts(*self.book.amounts)
+    def amounts(self) -> PolicyAmounts:
+        return PolicyAmounts(*self.book.amounts)
 
     @cached_property
     def periods(self) -> Indices:

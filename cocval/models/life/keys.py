@@ -27,7 +27,7 @@ from cocval.keys.section import (
 )
 from cocval.keys.table import TableKeys
 from cocval.models.keys import Context, ModelSection
-from cocval.models.life.assembly import Given, Schedule, assemble
+from cocval.models.life.assembly import Given, YearlyFigures, assemble
 from cocval.models.life.cohorts import DEFAULTS, MAX_LIVES, as_number, listed_cohorts
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.model import LifeModel
@@ -106,11 +106,11 @@ class _CohortKeys(Section):
     commission: Assumption[_Commission | None] = Field(default=None, description="a share of the premium")
     surrender_value: Data[_SurrenderValue | None] = Field(default=None, description="paid on a lapse")
 
-    def schedules(self, rows: slice, key: Key) -> Iterator[Schedule]:
+    def schedules(self, rows: slice, key: Key) -> Iterator[YearlyFigures]:
         for name in ("lapse", "commission", "surrender_value"):
             if isinstance(given := getattr(self, name), list | Section):
                 figures = given if isinstance(given, list) else dict(given)["by_duration"]
-                yield Schedule(figures, isinstance(given, Section), rows, (*key, name))
+                yield YearlyFigures(figures, isinstance(given, Section), rows, (*key, name))
 
 
 class CohortSection(_CohortKeys):
@@ -222,7 +222,7 @@ class LifeSection(ModelSection):
         return Given(cohorts, basis_of, spouse_basis_of, schedules, lambda: {"cohort": list(range(len(sections)))})
 
     def _from_file(self, section: ModelPointsSection, bases: Bases) -> Given:
-        from cocval.models.life.model_points import Choice, read_model_points
+        from cocval.models.life.model_points import MortalityColumn, read_model_points
         from cocval.tables import read_table
 
         problems, places, choices = Problems(), {}, {}
@@ -235,7 +235,7 @@ class LifeSection(ModelSection):
             problems.add(_NO_MORTALITY, *_MORTALITY)
         for name, (mortality, key) in stated.items():
             if isinstance(mortality, ChosenSection):
-                choices[name] = Choice(mortality.by, list(mortality.tables), key)
+                choices[name] = MortalityColumn(mortality.by, list(mortality.tables), key)
             with problems.gathering():
                 places[name] = np.array(bases.add_each(mortality, key) if mortality else [], dtype=np.intp)
         with problems.gathering():

@@ -59,7 +59,7 @@ _TODAY = re.compile(r"remain|left|outstanding|unexpired|resid|rest|current|attai
 _IDENTIFIER = re.compile(r"(?:policy|pol|contract|modelpoint|point|mp|row)?(?:id|number|no|nr)?|index")
 
 
-class Choice(NamedTuple):
+class MortalityColumn(NamedTuple):
     """A column that chooses each row's mortality."""
 
     by: str
@@ -79,7 +79,10 @@ class ModelPoints:
 
 
 def read_model_points(
-    table: Table, names: Mapping[str, str | Sequence[str]], fixed: Mapping[str, float], choices: Mapping[str, Choice]
+    table: Table,
+    names: Mapping[str, str | Sequence[str]],
+    fixed: Mapping[str, float],
+    choices: Mapping[str, MortalityColumn],
 ) -> ModelPoints:
     """`names` gives the columns that are not found by their headers, and `fixed` the keys with one value for all."""
     columns = _find_columns(table, names, fixed)
@@ -230,7 +233,7 @@ def _headers_of_unit(table: Table, key: str, column: int) -> list[str]:
     return [*short, table.header(column)]
 
 
-def _choosing_column(table: Table, choice: Choice) -> int:
+def _choosing_column(table: Table, choice: MortalityColumn) -> int:
     try:
         return table.column(choice.by, "by")
     except InputError as error:

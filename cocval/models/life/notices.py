@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.models.life.book import Amounts, Book
+from cocval.models.life.book import Book, PolicyAmounts
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.moments import moments, totals
@@ -22,7 +22,7 @@ _TELLING_OFFSET = 0.9
 
 def book_notices(book: Book, volatilities: Volatilities, discounted: bool) -> Iterator[Notice]:
     factors = (1 + _TRIAL_RATE * discounted) ** -book.times
-    discounts, amounts = Discounts(factors, factors), Amounts(*book.amounts)
+    discounts, amounts = Discounts(factors, factors), PolicyAmounts(*book.amounts)
     if not volatilities.moving[0]:
         yield from _missing_factor(book, discounts, volatilities)
     elif (

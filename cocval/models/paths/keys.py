@@ -37,10 +37,10 @@ class PathsSection(TableKeys, ModelSection):
     periods_per_year: Data[PeriodsPerYear] = 1
 
     def build(self, context: Context) -> Model:
-        from cocval.models.paths.reading import Layout, read_paths
+        from cocval.models.paths.reading import PathsLayout, read_paths
 
         stated = self.periods_per_year if "periods_per_year" in self.model_fields_set else None
-        layout = Layout(self.columns.model_dump(exclude_none=True), self.state, stated, context.valuation_date)
+        layout = PathsLayout(self.columns.model_dump(exclude_none=True), self.state, stated, context.valuation_date)
         paths = read_paths(context.files, self.table_source(("model",)), layout)
         if paths.deflators is not None and context.discounted:
             message = "the paths have a deflator, which discounts them, so a curve would do it twice; remove `discount`"

@@ -26,7 +26,7 @@ _LARGEST = 1e30
 
 
 @dataclass(frozen=True)
-class Layout:
+class PathsLayout:
     columns: Mapping[str, str]
     """The headers that the user named."""
     state: Sequence[str]
@@ -35,11 +35,11 @@ class Layout:
     valuation_date: date | None
 
 
-def read_paths(files: DataFiles, source: TableSource, layout: Layout) -> Paths:
+def read_paths(files: DataFiles, source: TableSource, layout: PathsLayout) -> Paths:
     return files.parsed(source.file, source.key, ("paths", source, layout), lambda own: _paths(own, source, layout))
 
 
-def _paths(files: DataFiles, source: TableSource, layout: Layout) -> Paths:
+def _paths(files: DataFiles, source: TableSource, layout: PathsLayout) -> Paths:
     table = read_table(files, source)
     columns, state = _columns(table, layout)
     periods = _periods(table, columns, layout)
@@ -67,7 +67,7 @@ def _paths(files: DataFiles, source: TableSource, layout: Layout) -> Paths:
     return paths
 
 
-def _columns(table: Table, layout: Layout) -> tuple[dict[str, int], list[int]]:
+def _columns(table: Table, layout: PathsLayout) -> tuple[dict[str, int], list[int]]:
     problems, columns, state = Problems(), dict[str, int](), list[int]()
     for name in (*_REQUIRED, "deflator"):
         with problems.gathering():
@@ -100,7 +100,7 @@ def _labels(table: Table, column: int) -> tuple[list[str], Indices]:
     return labels, found
 
 
-def _periods(table: Table, columns: Mapping[str, int], layout: Layout) -> Indices:
+def _periods(table: Table, columns: Mapping[str, int], layout: PathsLayout) -> Indices:
     """Each row's period, from 1. An opening row has 0."""
     column = columns["period"]
     labels, places = _labels(table, column)
@@ -135,7 +135,9 @@ def _periods(table: Table, columns: Mapping[str, int], layout: Layout) -> Indice
     return np.asarray(periods.astype(np.intp)[places])
 
 
-def _is_opening(earliest: Table, columns: Mapping[str, int], dated: DateLabel, length: float, layout: Layout) -> bool:
+def _is_opening(
+    earliest: Table, columns: Mapping[str, int], dated: DateLabel, length: float, layout: PathsLayout
+) -> bool:
     """Whether the rows with the earliest date are at the valuation date, and not one period after it."""
     label, today = shown(earliest.texts(columns["period"])[0]), layout.valuation_date
     if today is None:

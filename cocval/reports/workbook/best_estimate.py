@@ -10,8 +10,8 @@ from cocval.economy.worth import CashFlow
 from cocval.reports.report import label
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, Check
-from cocval.reports.workbook.sheet import Book, Sheet
-from cocval.reports.workbook.terms import ONE, Term, total
+from cocval.reports.workbook.sheet import Sheet, Sheets
+from cocval.reports.workbook.terms import ONE, Expression, total
 from cocval.reports.workbook.triangle import Payments, write_triangle
 from cocval.result import Result
 
@@ -25,7 +25,7 @@ _METHOD = (
 )
 
 
-def write_best_estimate(book: Book, result: Result) -> list[Check]:
+def write_best_estimate(book: Sheets, result: Result) -> list[Check]:
     """With a sheet for each triangle before it. The last check is the best estimate's."""
     projections = {exhibit.segment: exhibit.projection for exhibit in result.exhibits if exhibit.projection}
     by_segment = defaultdict(list)
@@ -52,7 +52,7 @@ def write_best_estimate(book: Book, result: Result) -> list[Check]:
     return [*(triangle.check for triangle in triangles.values() if triangle), whole]
 
 
-def _segment(sheet: Sheet, flows: Sequence[CashFlow], triangle: Payments | None, amount: str) -> Term:
+def _segment(sheet: Sheet, flows: Sequence[CashFlow], triangle: Payments | None, amount: str) -> Expression:
     """A row for each time at which it pays. Returns the cell of its best estimate."""
     times, by_kind = _by_time(flows)
     assert flows[0].curve
@@ -66,7 +66,7 @@ def _segment(sheet: Sheet, flows: Sequence[CashFlow], triangle: Payments | None,
     values, column = [], len(parts) + 1
     for row, (time, spot_rate) in enumerate(zip(times.tolist(), spot_rates, strict=True)):
         when, amounts = sheet.cell(0, time, "0.0###"), [own[row] for own in by_kind.values()]
-        paid: Term | float = sum(amounts)
+        paid: Expression | float = sum(amounts)
         if triangle is None:
             paid = total([sheet.cell(1 + at, own, amount) for at, own in enumerate(amounts)])
         elif gross := triangle.reported[row]:

@@ -13,9 +13,9 @@ from cocval.reports.workbook import best_estimate, gaussian, live, standard_form
 from cocval.reports.workbook.inputs import write_inputs
 from cocval.reports.workbook.live import Check
 from cocval.reports.workbook.regimes import write_regimes
-from cocval.reports.workbook.sheet import Book
+from cocval.reports.workbook.sheet import Sheets
 from cocval.reports.workbook.tables import write_records, write_report
-from cocval.reports.workbook.terms import Term
+from cocval.reports.workbook.terms import Expression
 from cocval.result import Result
 from cocval.version import __version__
 
@@ -38,7 +38,7 @@ def as_workbook(report: Report) -> bytes:
     workbook = Workbook(output, {"in_memory": True})
     title = printable(report.title)[:255]
     workbook.set_properties({"title": title, "author": f"cocval {__version__}", "created": _CREATED})
-    book = Book(workbook, _OWN_SHEETS)
+    book = Sheets(workbook, _OWN_SHEETS)
     write_report(book, report)
     if report.reperformed:
         _live_sheets(book, report.reperformed, report.valuation)
@@ -48,12 +48,12 @@ def as_workbook(report: Report) -> bytes:
     return output.getvalue()
 
 
-def _live_sheets(book: Book, data: Mapping[str, Any], valuation: Result | None) -> None:
+def _live_sheets(book: Sheets, data: Mapping[str, Any], valuation: Result | None) -> None:
     """In the order of the calculation."""
     steps = best_estimate.write_best_estimate(book, valuation) if valuation and valuation.flows else []
     whole, margins = steps[-1:], []
-    sds: Sequence[Term] = ()
-    scrs: Sequence[Term] = ()
+    sds: Sequence[Expression] = ()
+    scrs: Sequence[Expression] = ()
     if data["solver"] == "gaussian":
         check, sds = gaussian.write_gaussian(book, data)
         margins.append(check)
@@ -76,7 +76,7 @@ def _live_sheets(book: Book, data: Mapping[str, Any], valuation: Result | None) 
         _write_checks(book, sections)
 
 
-def _write_checks(book: Book, sections: Mapping[str, Sequence[Check]]) -> None:
+def _write_checks(book: Sheets, sections: Mapping[str, Sequence[Check]]) -> None:
     widths = live.widths(5, [check.reported for checks in sections.values() for check in checks])
     sheet = book.sheet("Checks", [44, *widths[1:]])
     sheet.line("Figures re-performed", "title")

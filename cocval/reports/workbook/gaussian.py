@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cocval.reports.workbook import live
-from cocval.reports.workbook.live import FACTOR, RATE, Check, Part
-from cocval.reports.workbook.sheet import Book, Sheet
-from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_tail, total
+from cocval.reports.workbook.live import FACTOR, RATE, Check, MeasureCells
+from cocval.reports.workbook.sheet import Sheet, Sheets
+from cocval.reports.workbook.terms import ONE, ZERO, Expression, if_zero, normal_density, normal_tail, total
 from cocval.timeline import SAME_TIME
 
 NAME = "Gaussian"
@@ -22,17 +22,17 @@ _LIVE = (
 
 @dataclass(frozen=True)
 class _Rule:
-    parts: Sequence[Part]
-    rate: Term | None
+    parts: Sequence[MeasureCells]
+    rate: Expression | None
     """None where it goes by year."""
-    limited: Term
+    limited: Expression
 
     def headings(self) -> list[str]:
         parts = [f"r of part {number}" for number in range(1, len(self.parts) + 1)] * (len(self.parts) > 1)
         return ["Step, in years", "Yearly rate", "Step rate", *parts, "r", "L"]
 
 
-def write_gaussian(book: Book, data: Mapping[str, Any]) -> tuple[Check, list[Term]]:
+def write_gaussian(book: Sheets, data: Mapping[str, Any]) -> tuple[Check, list[Expression]]:
     """Returns the check, and the cells of the revisions' sds."""
     periods, inputs = data["periods"], data["inputs"]
     reported, sds = periods[0]["margin"], [period["revision_sd"] for period in periods]
@@ -85,7 +85,7 @@ def _rule_cells(sheet: Sheet, inputs: Mapping[str, Any]) -> _Rule:
     return _Rule(parts, rate, limited)
 
 
-def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any]) -> Term:
+def _w(sheet: Sheet, rule: _Rule, period: Mapping[str, Any]) -> Expression:
     """Writes the columns that lead up to w."""
     years = sheet.cell(1, period["length"], "General")
     yearly = sheet.cell(2, rule.rate or period["rate"], RATE)

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 from cocval.reports import provenance
 from cocval.reports.provenance import Basis, Setting
 from cocval.reports.report import Report
-from cocval.reports.workbook.sheet import LONGEST_TEXT, Book, Sheet
+from cocval.reports.workbook.sheet import LONGEST_TEXT, Sheet, Sheets
 from cocval.version import __version__
 
 _PIECE = LONGEST_TEXT // 8
 """Leaves room for characters that are spelt out."""
 
 
-def write_inputs(book: Book, report: Report) -> None:
+def write_inputs(book: Sheets, report: Report) -> None:
     sheet = book.sheet("Inputs", [44, 100])
     sheet.line("Inputs", "title")
     _pairs(sheet, [("cocval version", __version__)])
@@ -60,7 +60,7 @@ def _pairs(sheet: Sheet, pairs: Iterable[tuple[str, Setting]]) -> None:
             sheet.down()
 
 
-def _items(book: Book, first: Basis, items: Sequence[Basis], count: int) -> None:
+def _items(book: Sheets, first: Basis, items: Sequence[Basis], count: int) -> None:
     sheet = book.sheet("Item inputs", [44, 26, 70, 90])
     sheet.headings(["Item", "Seed", f"Specification, where it differs from: {first.title}", "Data files"], [False] * 4)
     sheet.keep_in_view()

@@ -9,7 +9,7 @@ from typing import Any
 
 from cocval.reports.report import Amounts
 from cocval.reports.workbook.sheet import Sheet, number_format
-from cocval.reports.workbook.terms import ONE, ZERO, Term, if_zero, normal_density, normal_quantile
+from cocval.reports.workbook.terms import ONE, ZERO, Expression, if_zero, normal_density, normal_quantile
 
 RATE, FACTOR, DIFFERENCE = "0.00##%", "0.000000", "0.00E+00"
 KEY = "Blue cells are constants, which you may change. Black cells are formulas."
@@ -20,7 +20,7 @@ class Check:
     """A figure as a sheet's formulas give it, beside cocval's."""
 
     name: str
-    live: Term
+    live: Expression
     reported: float
 
 
@@ -34,7 +34,7 @@ def widths(columns: int, amounts: Iterable[float]) -> list[int]:
     return [26, *[max(19, len(f"{max(map(abs, amounts)):,.2f}") + 3)] * (columns - 1)]
 
 
-def close(sheet: Sheet, name: str, figure: Term, reported: float, amount: str, noun: str = "Margin") -> Check:
+def close(sheet: Sheet, name: str, figure: Expression, reported: float, amount: str, noun: str = "Margin") -> Check:
     sheet.down()
     live = sheet.labelled(f"{noun} by these formulas", figure, amount)
     given = sheet.labelled(f"{noun} by cocval", reported, amount)
@@ -43,20 +43,20 @@ def close(sheet: Sheet, name: str, figure: Term, reported: float, amount: str, n
 
 
 @dataclass(frozen=True)
-class Part:
+class MeasureCells:
     """A risk measure, or one part of a mixture, with its parameters in cells."""
 
     kind: str
-    parameters: Sequence[Term]
+    parameters: Sequence[Expression]
     """One for all years or one for each; for a spectral measure, the level of each band."""
-    weight: Term | None
-    band_weights: Sequence[Term] = ()
+    weight: Expression | None
+    band_weights: Sequence[Expression] = ()
 
     @property
     def is_by_year(self) -> bool:
         return len(self.parameters) > 1 and not self.band_weights
 
-    def required_assets(self, year: int, years: Term | None = None) -> Term:
+    def required_assets(self, year: int, years: Expression | None = None) -> Expression:
         """For a standard normal loss in a year, from 0. Over a step of d years a level p becomes p^d."""
         own = [self.parameters[year]] if self.is_by_year else self.parameters
         if self.kind == "sd":
@@ -86,10 +86,10 @@ def has_formula(measure: Mapping[str, Any]) -> bool:
     return all(section["type"] in PART_NAMES and len(section.get("weights", ())) <= _MOST_BANDS for section in sections)
 
 
-def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[Part]:
+def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[MeasureCells]:
     """Writes the parameters of a `risk_measure` section."""
 
-    def cells(name: str, given: float | Sequence[float], shown: str, of_each: str) -> list[Term]:
+    def cells(name: str, given: float | Sequence[float], shown: str, of_each: str) -> list[Expression]:
         if not isinstance(given, Sequence):
             return [sheet.labelled(name, given, shown)]
         return [sheet.labelled(f"{name}, {of_each} {number}", own, shown) for number, own in enumerate(given, 1)]
@@ -103,21 +103,21 @@ def measure_cells(sheet: Sheet, measure: Mapping[str, Any]) -> list[Part]:
         parameters = cells(f"{prefix}{PART_NAMES[kind]} {key}", given, shown, "band" if bands else "year")
         band_weights = cells(f"{prefix}{PART_NAMES[kind]} weight", bands, "General", "band")
         weight = sheet.labelled(f"{prefix}weight", section["weight"], "General") if mixed else None
-        parts.append(Part(kind, parameters, weight, band_weights))
+        parts.append(MeasureCells(kind, parameters, weight, band_weights))
     return parts
 
 
-def mixture(parts: Sequence[Part], assets: Sequence[Term]) -> Term:
+def mixture(parts: Sequence[MeasureCells], assets: Sequence[Expression]) -> Expression:
     """The weighted average of the parts' required assets. Typed weights may miss 1 by rounding."""
     return _average([part.weight or ONE for part in parts], assets)
 
 
-def _average(weights: Sequence[Term], terms: Sequence[Term]) -> Term:
+def _average(weights: Sequence[Expression], terms: Sequence[Expression]) -> Expression:
     return reduce(add, (weight * each for weight, each in zip(weights, terms, strict=True))) / reduce(add, weights)
 
 
-def _density_at(level: Term) -> Term:
+def _density_at(level: Expression) -> Expression:
     if level.value:
         return normal_density(normal_quantile(level))
     # The level 0 has no quantile, but the user may type another.
-    return if_zero(level, ZERO, Term(normal_density(normal_quantile(replace(level, value=0.5))).text, 0.0))
+    return if_zero(level, ZERO, Expression(normal_density(normal_quantile(replace(level, value=0.5))).text, 0.0))

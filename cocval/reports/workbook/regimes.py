@@ -7,8 +7,8 @@ from typing import Any
 from cocval.reports.headline import regime_title
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, RATE, Check
-from cocval.reports.workbook.sheet import Book, Sheet
-from cocval.reports.workbook.terms import ONE, Term, if_zero, larger, normal_quantile, root_of_squares, total
+from cocval.reports.workbook.sheet import Sheet, Sheets
+from cocval.reports.workbook.terms import ONE, Expression, if_zero, larger, normal_quantile, root_of_squares, total
 from cocval.rules.measures import ExpectedShortfall, ValueAtRisk
 from cocval.rules.regimes import NAMED_REGIMES
 
@@ -19,7 +19,9 @@ _MODELLED = (
 )
 
 
-def write_regimes(book: Book, data: Mapping[str, Any], sds: Sequence[Term], scrs: Sequence[Term]) -> list[Check]:
+def write_regimes(
+    book: Sheets, data: Mapping[str, Any], sds: Sequence[Expression], scrs: Sequence[Expression]
+) -> list[Check]:
     """`sds` are the cells of the Gaussian revisions and `scrs` those of the standard formula, if there are any."""
     checks = []
     # The standard formula's sheet is on the curve of the first regime that charges for it.
@@ -47,7 +49,11 @@ def _normal_measure(regime: Mapping[str, Any], data: Mapping[str, Any]) -> Mappi
 
 
 def _cost_of_capital(
-    book: Book, regime: Mapping[str, Any], measure: Mapping[str, Any] | None, sds: Sequence[Term], scrs: Sequence[Term]
+    book: Sheets,
+    regime: Mapping[str, Any],
+    measure: Mapping[str, Any] | None,
+    sds: Sequence[Expression],
+    scrs: Sequence[Expression],
 ) -> Check:
     terms, reported = regime["terms"], regime["margin"]
     amounts = [reported, *(term["scr"] for term in terms)]
@@ -79,11 +85,11 @@ def _cost_of_capital(
     return live.close(sheet, regime["name"], total(costs), reported, amount)
 
 
-def _multiples(sheet: Sheet, measure: Mapping[str, Any], years: int) -> list[Term]:
+def _multiples(sheet: Sheet, measure: Mapping[str, Any], years: int) -> list[Expression]:
     """The cell with each year's r."""
     parts = live.measure_cells(sheet, measure)
 
-    def multiple(year: int, name: str) -> Term:
+    def multiple(year: int, name: str) -> Expression:
         each = [part.required_assets(year) for part in parts]
         if len(parts) == 1:
             return sheet.labelled(name, each[0], FACTOR)
@@ -95,7 +101,7 @@ def _multiples(sheet: Sheet, measure: Mapping[str, Any], years: int) -> list[Ter
     return [multiple(0, "r")] * years
 
 
-def _percentile(book: Book, regime: Mapping[str, Any], sds: Sequence[Term]) -> Check:
+def _percentile(book: Sheets, regime: Mapping[str, Any], sds: Sequence[Expression]) -> Check:
     reported, spread = regime["margin"], root_of_squares(sds)
     sheet = book.sheet(book.free_name(regime["name"]), live.widths(7, [reported, spread.value]))
     amount = live.amount_format(reported, [spread.value])

@@ -1,4 +1,4 @@
-"""Writes sheets from top to bottom. Nothing but a `Term` ever becomes a formula."""
+"""Writes sheets from top to bottom. Nothing but a `Expression` ever becomes a formula."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from cocval.problems import InputError, Problem
 from cocval.reports.report import printable
-from cocval.reports.workbook.terms import Term
+from cocval.reports.workbook.terms import Expression
 
 LONGEST_TEXT = 32_767
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_576, 16_384, 31
@@ -35,7 +35,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-class Book:
+class Sheets:
     """Hands out sheets with valid names, and shares their formats."""
 
     def __init__(self, workbook: Workbook, own_names: Sequence[str]) -> None:
@@ -71,7 +71,7 @@ class Book:
 class Sheet:
     """Writes in the current row. Its widths, in characters, also bound the running text."""
 
-    def __init__(self, book: Book, worksheet: Any, widths: Sequence[int]) -> None:
+    def __init__(self, book: Sheets, worksheet: Any, widths: Sequence[int]) -> None:
         self._book, self._sheet, self._widths = book, worksheet, widths
         self._row, self._lines = 0, 1
         self.name: str = worksheet.name
@@ -133,12 +133,12 @@ class Sheet:
             self.headings(headings, [False, *[True] * (len(headings) - 1)])
 
     def row(
-        self, name: str, contents: Sequence[Term | float | None], number_format: str, styles: str = ""
-    ) -> list[Term]:
+        self, name: str, contents: Sequence[Expression | float | None], number_format: str, styles: str = ""
+    ) -> list[Expression]:
         """Returns references to its cells. None leaves one empty, which counts as 0."""
         self.wrapped(0, name, styles)
         cells = [
-            Term(xl_rowcol_to_cell(self._row, column), 0.0)
+            Expression(xl_rowcol_to_cell(self._row, column), 0.0)
             if content is None
             else self.cell(column, content, number_format, styles)
             for column, content in enumerate(contents, 1)
@@ -153,23 +153,23 @@ class Sheet:
         else:
             self._sheet.write_number(self._row, column, number, self._book.format(styles, number_format))
 
-    def cell(self, column: int, content: Term | float, number_format: str, styles: str = "") -> Term:
+    def cell(self, column: int, content: Expression | float, number_format: str, styles: str = "") -> Expression:
         """Writes a formula, or else a constant that is marked as an input. Returns a reference to it."""
-        if isinstance(content, Term):
+        if isinstance(content, Expression):
             self._require_room(column)
             style = self._book.format(styles, number_format)
             self._sheet.write_formula(self._row, column, "=" + content.text, style, content.value)
-            return Term(xl_rowcol_to_cell(self._row, column), content.value)
+            return Expression(xl_rowcol_to_cell(self._row, column), content.value)
         self.number(column, content, number_format, styles + " input")
-        return Term(xl_rowcol_to_cell(self._row, column), content)
+        return Expression(xl_rowcol_to_cell(self._row, column), content)
 
-    def labelled(self, name: str, content: Term | float, number_format: str, remark: str = "") -> Term:
+    def labelled(self, name: str, content: Expression | float, number_format: str, remark: str = "") -> Expression:
         """A row for one number. Returns an absolute reference to it."""
         self.wrapped(0, name, "bold")
         value = self.cell(1, content, number_format).value
         self.wrapped(2, remark, "note indented", to_edge=True)
         self.down()
-        return Term(f"$B${self._row}", value)
+        return Expression(f"$B${self._row}", value)
 
     def keep_in_view(self) -> None:
         """Freezes the rows so far, and repeats them on each printed page."""

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 from cocval.reports.report import label
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import RATE, Check
-from cocval.reports.workbook.sheet import Book, Sheet
-from cocval.reports.workbook.terms import ZERO, Term, larger, root_of_form, smaller, total
+from cocval.reports.workbook.sheet import Sheet, Sheets
+from cocval.reports.workbook.terms import ZERO, Expression, larger, root_of_form, smaller, total
 
 NAME = "Standard formula"
 _METHOD = (
@@ -18,10 +18,10 @@ _METHOD = (
     "stress come from the model. Amounts are in money of their time."
 )
 _Json: TypeAlias = Mapping[str, Any]
-_Cells: TypeAlias = Sequence[Term]
+_Cells: TypeAlias = Sequence[Expression]
 
 
-def write_standard_formula(book: Book, scr: _Json) -> tuple[Check, list[Term]]:
+def write_standard_formula(book: Sheets, scr: _Json) -> tuple[Check, list[Expression]]:
     """Returns the check of today's SCR, and the cells of every year's."""
     totals = [year["total"] for year in scr["years"]]
     volumes = [
@@ -56,8 +56,8 @@ class _Writer:
     sheet: Sheet
     amount: str
     stated: _Json
-    constants: dict[str, Term]
-    matrices: dict[str, list[list[Term]]]
+    constants: dict[str, Expression]
+    matrices: dict[str, list[list[Expression]]]
 
     def parameters(self, scr: _Json) -> None:
         sheet, stated = self.sheet, self.stated
@@ -101,7 +101,7 @@ class _Writer:
 
     def life(self, years: Sequence[_Json]) -> _Cells:
         stresses = {name: [year["lapse_stresses"][name] for year in years] for name in years[0]["lapse_stresses"]}
-        risks: dict[str, Sequence[Term | float]] = {
+        risks: dict[str, Sequence[Expression | float]] = {
             risk: [year["life_risks"][risk] for year in years] for risk in self.stated["correlations"]["life"]["names"]
         }
         headings = [*map(_words, stresses), "Largest"]
@@ -112,11 +112,11 @@ class _Writer:
         given = {
             key: [year[key] for year in years] for key in ("counterparty", "gross_best_estimate", "earned_premium")
         }
-        held: dict[str, Sequence[Term | float]] = {**modules, "counterparty": given["counterparty"]}
+        held: dict[str, Sequence[Expression | float]] = {**modules, "counterparty": given["counterparty"]}
         columns = [held.get(key, [ZERO] * len(years)) for key in self.stated["correlations"]["basic"]["names"]]
         basic = self._combined("basic", columns, f"{_words(name)} undertaking: basic SCR")
 
-        def with_operational(row: _Cells) -> Term:
+        def with_operational(row: _Cells) -> Expression:
             basic, provisions, premiums = row
             on_provisions = self.constants[f"{name} provisions"] * larger(provisions, ZERO)
             uncapped = larger(on_provisions, self.constants[f"{name} premiums"] * premiums)
@@ -130,9 +130,9 @@ class _Writer:
         self,
         title: str,
         headings: Sequence[str],
-        columns: Sequence[Sequence[Term | float]],
-        last: Callable[[_Cells], Term],
-    ) -> list[Term]:
+        columns: Sequence[Sequence[Expression | float]],
+        last: Callable[[_Cells], Expression],
+    ) -> list[Expression]:
         """A row a year, whose last column follows from the given ones."""
         self.sheet.section(title, ["Time", *headings])
         results = []
@@ -143,7 +143,7 @@ class _Writer:
             self.sheet.down()
         return results
 
-    def _combined(self, key: str, columns: Sequence[Sequence[Term | float]], title: str = "") -> _Cells:
+    def _combined(self, key: str, columns: Sequence[Sequence[Expression | float]], title: str = "") -> _Cells:
         headings = [*map(_words, self.stated["correlations"][key]["names"]), "Combined"]
         title = title or f"{_words(key)} module"
         return self.table(title, headings, columns, lambda row: root_of_form(row, self.matrices[key]))

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from cocval.reports.provenance import setting
 from cocval.reports.report import Cell, Figure, Report, Table, right_aligned
-from cocval.reports.workbook.sheet import Book, Sheet, alignment, number_format
+from cocval.reports.workbook.sheet import Sheet, Sheets, alignment, number_format
 
 _FEWEST_COLUMNS = 7
 
 
-def write_report(book: Book, report: Report) -> None:
+def write_report(book: Sheets, report: Report) -> None:
     for name in dict.fromkeys(["", *(table.sheet for table in report.tables)]):
         tables = [table for table in report.tables if table.sheet == name]
         sheet = book.sheet(name or "Report", _widths(tables))
@@ -55,7 +55,7 @@ def _row(sheet: Sheet, cells: Sequence[Cell], right: Sequence[bool], styles: str
     sheet.down()
 
 
-def write_records(book: Book, report: Report) -> None:
+def write_records(book: Sheets, report: Report) -> None:
     """The CSV's table, to filter and to refer to."""
     records = list(report.records)
     if not (keys := list(dict.fromkeys(key for record in records for key in record))):

@@ -10,87 +10,87 @@ _NORMAL = NormalDist()
 
 
 @dataclass(frozen=True)
-class Term:
+class Expression:
     text: str
     value: float
     rank: int = _ATOM
     """How tightly the text binds, which decides on brackets."""
 
-    def __add__(self, other: "Term") -> "Term":
+    def __add__(self, other: "Expression") -> "Expression":
         return self._joined("+", other, self.value + other.value, _SUM)
 
-    def __sub__(self, other: "Term") -> "Term":
+    def __sub__(self, other: "Expression") -> "Expression":
         return self._joined("-", other, self.value - other.value, _SUM)
 
-    def __mul__(self, other: "Term") -> "Term":
+    def __mul__(self, other: "Expression") -> "Expression":
         return self._joined("*", other, self.value * other.value, _PRODUCT)
 
-    def __truediv__(self, other: "Term") -> "Term":
+    def __truediv__(self, other: "Expression") -> "Expression":
         return self._joined("/", other, self.value / other.value, _PRODUCT)
 
-    def __pow__(self, other: "Term") -> "Term":
+    def __pow__(self, other: "Expression") -> "Expression":
         return self._joined("^", other, self.value**other.value, _POWER)
 
-    def _joined(self, sign: str, other: "Term", value: float, rank: int) -> "Term":
+    def _joined(self, sign: str, other: "Expression", value: float, rank: int) -> "Expression":
         left = self.text if self.rank >= rank else f"({self.text})"
         right = other.text if other.rank > rank else f"({other.text})"
-        return Term(left + sign + right, value, rank)
+        return Expression(left + sign + right, value, rank)
 
-    def on(self, sheet: str) -> "Term":
+    def on(self, sheet: str) -> "Expression":
         """This cell, as another sheet refers to it."""
-        return Term(f"'{sheet}'!{self.text}", self.value)
+        return Expression(f"'{sheet}'!{self.text}", self.value)
 
 
-ZERO, ONE = Term("0", 0.0), Term("1", 1.0)
+ZERO, ONE = Expression("0", 0.0), Expression("1", 1.0)
 
 
-def larger(first: Term, second: Term) -> Term:
-    return Term(f"MAX({first.text},{second.text})", max(first.value, second.value))
+def larger(first: Expression, second: Expression) -> Expression:
+    return Expression(f"MAX({first.text},{second.text})", max(first.value, second.value))
 
 
-def smaller(first: Term, second: Term) -> Term:
-    return Term(f"MIN({first.text},{second.text})", min(first.value, second.value))
+def smaller(first: Expression, second: Expression) -> Expression:
+    return Expression(f"MIN({first.text},{second.text})", min(first.value, second.value))
 
 
-def if_zero(test: Term, then: Term, otherwise: Term) -> Term:
-    return Term(f"IF({test.text}=0,{then.text},{otherwise.text})", (otherwise if test.value else then).value)
+def if_zero(test: Expression, then: Expression, otherwise: Expression) -> Expression:
+    return Expression(f"IF({test.text}=0,{then.text},{otherwise.text})", (otherwise if test.value else then).value)
 
 
-def total(cells: Sequence[Term]) -> Term:
+def total(cells: Sequence[Expression]) -> Expression:
     """Of adjacent cells."""
-    return Term(f"SUM({_span(cells)})", math.fsum(cell.value for cell in cells))
+    return Expression(f"SUM({_span(cells)})", math.fsum(cell.value for cell in cells))
 
 
-def root_of_squares(cells: Sequence[Term]) -> Term:
+def root_of_squares(cells: Sequence[Expression]) -> Expression:
     """Of adjacent cells."""
-    return Term(f"SQRT(SUMSQ({_span(cells)}))", math.hypot(*(cell.value for cell in cells)))
+    return Expression(f"SQRT(SUMSQ({_span(cells)}))", math.hypot(*(cell.value for cell in cells)))
 
 
-def sum_of_products(first: Sequence[Term], second: Sequence[Term]) -> Term:
+def sum_of_products(first: Sequence[Expression], second: Sequence[Expression]) -> Expression:
     """Of two runs of adjacent cells."""
     value = math.fsum(one.value * other.value for one, other in zip(first, second, strict=True))
-    return Term(f"SUMPRODUCT({_span(first)},{_span(second)})", value)
+    return Expression(f"SUMPRODUCT({_span(first)},{_span(second)})", value)
 
 
-def root_of_form(row: Sequence[Term], matrix: Sequence[Sequence[Term]]) -> Term:
+def root_of_form(row: Sequence[Expression], matrix: Sequence[Sequence[Expression]]) -> Expression:
     """The root of x' M x, for a row of adjacent cells and a block of them."""
     value = math.fsum(x.value * sum_of_products(own, row).value for x, own in zip(row, matrix, strict=True))
     form = f"SUMPRODUCT(MMULT({_span(row)},{_span([matrix[0][0], matrix[-1][-1]])}),{_span(row)})"
-    return Term(f"SQRT(MAX({form},0))", math.sqrt(max(value, 0)))
+    return Expression(f"SQRT(MAX({form},0))", math.sqrt(max(value, 0)))
 
 
-def _span(cells: Sequence[Term]) -> str:
+def _span(cells: Sequence[Expression]) -> str:
     return f"{cells[0].text}:{cells[-1].text.rpartition('!')[2]}"
 
 
 # The file format wants the prefix on functions newer than Excel 2007. No spreadsheet shows it.
-def normal_quantile(level: Term) -> Term:
-    return Term(f"_xlfn.NORM.S.INV({level.text})", _NORMAL.inv_cdf(level.value))
+def normal_quantile(level: Expression) -> Expression:
+    return Expression(f"_xlfn.NORM.S.INV({level.text})", _NORMAL.inv_cdf(level.value))
 
 
-def normal_density(point: Term) -> Term:
-    return Term(f"_xlfn.NORM.S.DIST({point.text},FALSE)", _NORMAL.pdf(point.value))
+def normal_density(point: Expression) -> Expression:
+    return Expression(f"_xlfn.NORM.S.DIST({point.text},FALSE)", _NORMAL.pdf(point.value))
 
 
-def normal_tail(cell: Term) -> Term:
-    return Term(f"_xlfn.NORM.S.DIST(-{cell.text},TRUE)", math.erfc(cell.value / math.sqrt(2)) / 2)
+def normal_tail(cell: Expression) -> Expression:
+    return Expression(f"_xlfn.NORM.S.DIST(-{cell.text},TRUE)", math.erfc(cell.value / math.sqrt(2)) / 2)

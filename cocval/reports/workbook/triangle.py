@@ -12,8 +12,8 @@ from cocval.exhibits import TriangleProjection
 from cocval.reports.report import label
 from cocval.reports.workbook import live
 from cocval.reports.workbook.live import FACTOR, Check
-from cocval.reports.workbook.sheet import Book, Sheet
-from cocval.reports.workbook.terms import ONE, ZERO, Term, sum_of_products, total
+from cocval.reports.workbook.sheet import Sheet, Sheets
+from cocval.reports.workbook.terms import ONE, ZERO, Expression, sum_of_products, total
 
 _NOTHING_LEFT = 1e-12
 """With no more of the pattern to come, a selected reserve is paid at once."""
@@ -28,7 +28,7 @@ _METHOD = (
 class Payments:
     """By period."""
 
-    cells: Sequence[Term]
+    cells: Sequence[Expression]
     reported: Sequence[float]
     check: Check
 
@@ -37,12 +37,12 @@ class Payments:
 class _Pattern:
     """By development."""
 
-    to_ultimate: Sequence[Term]
-    paid: Sequence[Term]
+    to_ultimate: Sequence[Expression]
+    paid: Sequence[Expression]
     """As a share of the ultimate."""
 
 
-def write_triangle(book: Book, segment: str | None, projection: TriangleProjection) -> Payments | None:
+def write_triangle(book: Sheets, segment: str | None, projection: TriangleProjection) -> Payments | None:
     """None where there is no pattern to pay by, since the amounts develop to nothing."""
     largest, reported = float(np.nanmax(np.abs(projection.cumulative))), projection.payments.sum(axis=0).tolist()
     name = book.free_name("Triangle" if segment is None else f"Triangle {segment}")
@@ -64,7 +64,9 @@ def write_triangle(book: Book, segment: str | None, projection: TriangleProjecti
     return Payments([cell.on(name) for cell in by_period], reported, check)
 
 
-def _grid(sheet: Sheet, title: str, projection: TriangleProjection, figures: Array, shown: str) -> list[list[Term]]:
+def _grid(
+    sheet: Sheet, title: str, projection: TriangleProjection, figures: Array, shown: str
+) -> list[list[Expression]]:
     """Cells by origin and development. An empty one counts as 0."""
     sheet.section(title, ["Origin", *projection.developments[: figures.shape[1]]])
     rows = ([None if math.isnan(figure) else figure for figure in row] for row in figures.tolist())
@@ -72,9 +74,12 @@ def _grid(sheet: Sheet, title: str, projection: TriangleProjection, figures: Arr
 
 
 def _pattern(
-    sheet: Sheet, projection: TriangleProjection, cells: Sequence[Sequence[Term]], marks: Sequence[Sequence[Term]]
+    sheet: Sheet,
+    projection: TriangleProjection,
+    cells: Sequence[Sequence[Expression]],
+    marks: Sequence[Sequence[Expression]],
 ) -> _Pattern:
-    amounts, factors = list(zip(*cells, strict=True)), list[Term | float](projection.factors.tolist())
+    amounts, factors = list(zip(*cells, strict=True)), list[Expression | float](projection.factors.tolist())
     for step, used in enumerate(zip(*marks, strict=True)):
         if step not in projection.chosen_factors:
             opening, closing = (sum_of_products(used, amounts[at]) for at in (step, step + 1))
@@ -91,8 +96,8 @@ def _pattern(
 
 
 def _reserves(
-    sheet: Sheet, projection: TriangleProjection, cells: Sequence[Sequence[Term]], pattern: _Pattern, amount: str
-) -> list[list[Term]]:
+    sheet: Sheet, projection: TriangleProjection, cells: Sequence[Sequence[Expression]], pattern: _Pattern, amount: str
+) -> list[list[Expression]]:
     """Returns each origin's payments by period, as far as it has any."""
     sheet.section("Reserves", ["Origin", "Method", "Latest", "Ultimate", "Scale", "Reserve", "Times the pattern"])
     payments, shares = [], [ZERO, *pattern.paid]
@@ -113,8 +118,8 @@ def _reserves(
 
 
 def _payments(
-    sheet: Sheet, projection: TriangleProjection, payments: Sequence[Sequence[Term]], amount: str
-) -> list[Term]:
+    sheet: Sheet, projection: TriangleProjection, payments: Sequence[Sequence[Expression]], amount: str
+) -> list[Expression]:
     periods = projection.payments.shape[1]
     sheet.section("Payments by future period", ["Origin", *(str(period + 1) for period in range(periods))])
     rows = [

@@ -10,7 +10,7 @@ import numpy as np
 from cocval.analyses.cash_flows import Part
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, CashFlow
-from cocval.runs.movement.expected import PAYMENTS, RELEASE, UNWINDING, Expectation
+from cocval.runs.movement.expected import PAYMENTS, RELEASE, UNWINDING, ExpectedPosition
 from cocval.runs.movement.experience import Experience, experiences
 from cocval.runs.movement.holdings import Holdings
 from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 class Causes:
     """Amounts are in the ledger's rows and columns."""
 
-    expectation: Expectation
+    expectation: ExpectedPosition
     expected: Mapping[str, Array]
     stages: Sequence[Stage]
     """The first one brings the new data."""

@@ -30,7 +30,7 @@ def years_between(start: date, end: date) -> float:
 
 
 @dataclass(frozen=True)
-class Expectation:
+class ExpectedPosition:
     """Amounts are in the ledger's rows and columns."""
 
     old: Holdings

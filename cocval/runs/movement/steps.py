@@ -14,7 +14,7 @@ from cocval.runs.diff_sides import Side, Valued, Valuer
 from cocval.runs.figures import Summary
 from cocval.runs.movement.causes import Causes, Stage
 from cocval.runs.movement.data import Content, Inseparable, with_new_data
-from cocval.runs.movement.expected import Expectation, years_between
+from cocval.runs.movement.expected import ExpectedPosition, years_between
 from cocval.runs.movement.experience import Experience, experiences
 from cocval.runs.movement.holdings import Holdings
 from cocval.runs.movement.ledger import Balance, Ledger
@@ -107,7 +107,7 @@ class _Walk:
 
     def explained(self, whole: Movement) -> Movement:
         ledger, spec = self.old.ledger, self.old.valued.spec
-        expectation = None if self.years is None else Expectation(self.old, self.years)
+        expectation = None if self.years is None else ExpectedPosition(self.old, self.years)
         expected = self._expected(expectation) if expectation else {}
         steps, stages = [Step(name, ledger.balance(change)) for name, change in expected.items()], []
         reached = self.old.valued.summary
@@ -135,7 +135,7 @@ class _Walk:
             warnings=self.warnings,
         )
 
-    def _expected(self, expectation: Expectation) -> dict[str, Array]:
+    def _expected(self, expectation: ExpectedPosition) -> dict[str, Array]:
         spec = self.old.valued.spec
         if spec.discounts_apart:
             message = "Segments have curves of their own, but the margin unwinds at the portfolio's."

@@ -11,8 +11,8 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws.copula import Copula
 from cocval.solvers.copula.recursion import PATHS, Recursion
-from cocval.solvers.copula.replication import Replication
-from cocval.solvers.copula.segments import Part
+from cocval.solvers.copula.replication import JointReplication
+from cocval.solvers.copula.segments import JoinedSegment
 from cocval.solvers.solution import Solution, Task
 from cocval.solvers.threads import thread_pool
 
@@ -31,7 +31,7 @@ _SEGMENTS_ERROR = 0.4
 
 
 @dataclass(frozen=True)
-class Run:
+class JointRun:
     """Independent replications, set right by the segments' own margins.
 
     A ladder misses its segment's margin by a little, through chance and through what it loses. The portfolio's margin
@@ -40,7 +40,7 @@ class Run:
 
     alone: Sequence[Solution]
     draws: int
-    replications: Sequence[Replication]
+    replications: Sequence[JointReplication]
     totals: Array
     """Each segment's total payment less its best estimate, indexed [segment, path]."""
 
@@ -48,8 +48,8 @@ class Run:
         return np.array([getattr(replication, name) for replication in self.replications])
 
     @cached_property
-    def mean(self) -> Replication:
-        return Replication(*(self.each(field.name).mean(axis=0) for field in fields(Replication)))
+    def mean(self) -> JointReplication:
+        return JointReplication(*(self.each(field.name).mean(axis=0) for field in fields(JointReplication)))
 
     @cached_property
     def own_margins(self) -> Array:
@@ -106,7 +106,7 @@ def adding_up(parts: Array, total: Array | float) -> Array:
     return np.asarray(parts + portions * np.asarray(total - parts.sum(axis=-1))[..., None])
 
 
-def run(parts: Sequence[Part], copula: Copula, task: Task) -> Run:
+def run(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> JointRun:
     settings, simulated = task.simulation, max(sum(part.is_simulated for part in parts), 1)
     # The segments' errors partly cancel, so each may have more. One that turns out to need less is solved again.
     tolerance = min(settings.tolerance * max(simulated**0.5 / 1.5, 1), 0.5)
@@ -122,7 +122,7 @@ def run(parts: Sequence[Part], copula: Copula, task: Task) -> Run:
     return replace(found, alone=alone)
 
 
-def _replicated(recursion: Recursion, pool: Executor) -> Run:
+def _replicated(recursion: Recursion, pool: Executor) -> JointRun:
     task, settings, segments = recursion.task, recursion.task.simulation, len(recursion.alone)
     steps, limit = recursion.steps, _WORK_LIMIT * settings.effort
     most_draws = settings.inner or _power_of_two(_MOST_CELLS / segments / PATHS, _MOST_DRAWS)
@@ -130,7 +130,7 @@ def _replicated(recursion: Recursion, pool: Executor) -> Run:
     walked = sum(len(review.members) for review in recursion.reviews)
     whole = min(_WHOLE_WORK / walked, _WHOLE_PATHS) * (_FOR_PERCENTILE if task.wants_percentile else 1)
     whole = min(max(whole, _WHOLE_PATHS / 32), 4 * _MOST_CELLS / segments)
-    current = _more(recursion, Run(recursion.alone, draws, [], np.empty(0)), _LEAST_REPLICATIONS, pool, int(whole))
+    current = _more(recursion, JointRun(recursion.alone, draws, [], np.empty(0)), _LEAST_REPLICATIONS, pool, int(whole))
     while True:
         count, affordable = len(current.replications), int(limit / recursion.work(current.draws))
         wanted = _wanted(current, task, affordable)
@@ -146,7 +146,7 @@ def _replicated(recursion: Recursion, pool: Executor) -> Run:
             return current
 
 
-def _wanted(current: Run, task: Task, affordable: int) -> int:
+def _wanted(current: JointRun, task: Task, affordable: int) -> int:
     """The number of replications, in stages."""
     count, settings = len(current.replications), task.simulation
     if settings.outer:
@@ -163,7 +163,7 @@ def _wanted(current: Run, task: Task, affordable: int) -> int:
     return wanted
 
 
-def _more(recursion: Recursion, current: Run, wanted: int, pool: Executor, whole_paths: int = 0) -> Run:
+def _more(recursion: Recursion, current: JointRun, wanted: int, pool: Executor, whole_paths: int = 0) -> JointRun:
     """The run with further replications, in their order whichever thread finishes first."""
     replications, totals, each = list(current.replications), [], 2 * (whole_paths // wanted // 2)
     numbers = range(len(replications), wanted)

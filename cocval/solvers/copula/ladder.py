@@ -24,7 +24,7 @@ _APART = 4 * LARGEST_SCORE
 """Added to the scores from one node to the next, so that one search serves them all."""
 
 
-class Outcomes(NamedTuple):
+class LadderOutcomes(NamedTuple):
     """Each broadcasts to the shape of the scores. Amounts are present values."""
 
     revisions: Array
@@ -47,7 +47,7 @@ class Rung(Protocol):
     def own_part(self) -> float:
         """These add up over the rungs to the segment's own margin, as this ladder has it."""
 
-    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+    def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         """From a node for each path, and scores [path, draw]."""
 
 
@@ -61,15 +61,15 @@ class _Exact:
     variances: Array
     own_part: float
 
-    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+    def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         innovations = self.law.from_normal(scores if self.weight > 0 else -scores)
         revisions = self.weight * (innovations - self.law.expectation())
-        return Outcomes(revisions, self.margins - self.own_part, np.zeros(1, np.intp))
+        return LadderOutcomes(revisions, self.margins - self.own_part, np.zeros(1, np.intp))
 
 
 @dataclass(frozen=True)
 class _Tabled:
-    table: Outcomes
+    table: LadderOutcomes
     """Each node's outcomes in order of revision, one node after another."""
     lowest_scores: Array
     """Where each outcome's ranks begin."""
@@ -77,11 +77,11 @@ class _Tabled:
     variances: Array
     own_part: float
 
-    def outcomes(self, nodes: Indices, scores: Array) -> Outcomes:
+    def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         revisions, margins, following = self.table
         shifted = scores.clip(-LARGEST_SCORE, LARGEST_SCORE) + _APART * nodes[:, None]
         index = np.searchsorted(self.lowest_scores, shifted) - 1
-        return Outcomes(revisions.take(index), margins.take(index), following.take(index))
+        return LadderOutcomes(revisions.take(index), margins.take(index), following.take(index))
 
 
 def ladder(alone: Solution, rules: Sequence[Rule], draws: int, random: np.random.Generator) -> Iterator[Rung]:
@@ -115,7 +115,7 @@ def _tabled_rungs(
         left = branches.margins + branches.hedged_margins
         slices, drawn = _slices(left.ravel(), chances, stresses, random)
         picks = flat_order(revisions)
-        table = Outcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
+        table = LadderOutcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
         yield _Tabled(table, _lowest_scores(weights.take(picks)), margins, _expect(revisions**2, weights), own_part)
         parents, draw = np.divmod(drawn, weights.shape[1])
         states, margins = branches.states[:, parents, draw], left[parents, draw]

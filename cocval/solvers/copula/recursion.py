@@ -16,8 +16,8 @@ from cocval.arrays import Array, Indices
 from cocval.laws.copula import Copula
 from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
-from cocval.solvers.copula.replication import Replication
-from cocval.solvers.copula.review import Later, Losses, Review
+from cocval.solvers.copula.replication import JointReplication
+from cocval.solvers.copula.review import JointReview, Later, Losses
 from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.lsm.process import random_stream
 from cocval.solvers.solution import Solution, Task
@@ -33,7 +33,7 @@ _FIT, _REPLICATION = range(1000, 1002)
 
 
 @dataclass(frozen=True)
-class _Paths:
+class _JointPaths:
     nodes: Indices
     """Indexed [segment, path]."""
     real: Array
@@ -45,7 +45,7 @@ class _Paths:
     """The margin from here on, as the review before took it."""
 
     @classmethod
-    def single(cls, segments: int) -> "_Paths":
+    def single(cls, segments: int) -> "_JointPaths":
         return cls(np.zeros((segments, 1), np.intp), np.ones(1), np.ones(1), np.zeros(1))
 
 
@@ -53,14 +53,14 @@ class _Paths:
 class Recursion:
     alone: Sequence[Solution]
     task: Task
-    reviews: Sequence[Review]
+    reviews: Sequence[JointReview]
 
     @classmethod
     def fitted(cls, alone: Sequence[Solution], copula: Copula, task: Task) -> "Recursion":
         lengths = np.array([len(own.revision_sds) for own in alone])
         scores = cache(lambda count: Scores(copula.among(np.sort(np.argsort(-lengths, kind="stable")[:count]))))
         members = (np.flatnonzero(lengths > number) for number in range(len(task.rules)))
-        reviews = [Review(rule, own, scores(len(own))) for rule, own in zip(task.rules, members, strict=True)]
+        reviews = [JointReview(rule, own, scores(len(own))) for rule, own in zip(task.rules, members, strict=True)]
         return cls(alone, task, reviews)._with_fits()
 
     @cached_property
@@ -122,19 +122,19 @@ class Recursion:
             self.task.progress("Fitting the portfolio", last - number, last - 1)
         return replace(self, reviews=reviews)
 
-    def replicate(self, draws: int, whole_paths: int, number: int) -> tuple[Replication, Array]:
+    def replicate(self, draws: int, whole_paths: int, number: int) -> tuple[JointReplication, Array]:
         """With ladders of its own. Beside it, each segment's total payment less its best estimate on plain paths."""
         segments, (random, plain) = (
             len(self.alone),
             random_stream(self.task.simulation.seed, _REPLICATION, draws, number).spawn(2),
         )
-        result, found = Replication.empty(segments, len(self.task.measures), len(self.reviews)), {}
+        result, found = JointReplication.empty(segments, len(self.task.measures), len(self.reviews)), {}
         totals, nodes = np.zeros((segments, whole_paths)), np.zeros((segments, whole_paths), np.intp)
         paths = None
         for index, rungs in enumerate(self._rungs(self._ladder_draws, random)):
             review, (original, factor) = self.reviews[index], self._originals[index]
             if original == index:
-                paths = paths or _Paths.single(len(rungs))
+                paths = paths or _JointPaths.single(len(rungs))
                 losses = review.losses(rungs, paths.nodes, draws * PATHS // len(paths.real), random)
                 found[index], sensitivity = self._figures(review, rungs, paths, losses)
                 paths = _moved(review, paths, losses, sensitivity, random) if review.later else None
@@ -144,11 +144,11 @@ class Recursion:
         return result, totals
 
     def _figures(
-        self, review: Review, rungs: Sequence[Rung], paths: _Paths, losses: Losses
-    ) -> tuple[Replication, Array]:
+        self, review: JointReview, rungs: Sequence[Rung], paths: _JointPaths, losses: Losses
+    ) -> tuple[JointReplication, Array]:
         """Those of one review and its members, and the rule's sensitivity to its ordered losses."""
         rule, (loss, order), (revision, by_revision) = review.rule, losses.loss, losses.revision
-        result, (assets, charge) = Replication.empty(len(rungs), len(self.task.measures), 1), rule.assess(loss)
+        result, (assets, charge) = JointReplication.empty(len(rungs), len(self.task.measures), 1), rule.assess(loss)
         sensitivity, missed = rule.sensitivity(loss, assets), losses.values(charge.margin)
         result.shares, later_shares = losses.shares(sensitivity, order, paths.tilted)
         if review.later:
@@ -177,7 +177,9 @@ def _own_margins(rungs: Sequence[Rung], nodes: Indices) -> Array:
     return np.array([rung.margins[own] for rung, own in zip(rungs, nodes, strict=True)])
 
 
-def _walk(review: Review, rungs: Sequence[Rung], nodes: Indices, widening: float, random: np.random.Generator) -> Array:
+def _walk(
+    review: JointReview, rungs: Sequence[Rung], nodes: Indices, widening: float, random: np.random.Generator
+) -> Array:
     """Moves all the segments' nodes [segment, path] on in place, and gives the members' revisions."""
     scores = widening * review.scores.plain(nodes.shape[1], random)
     for row, member, rung in zip(scores, review.members, rungs, strict=True):
@@ -186,7 +188,9 @@ def _walk(review: Review, rungs: Sequence[Rung], nodes: Indices, widening: float
     return scores
 
 
-def _moved(review: Review, paths: _Paths, losses: Losses, sensitivity: Array, random: np.random.Generator) -> _Paths:
+def _moved(
+    review: JointReview, paths: _JointPaths, losses: Losses, sensitivity: Array, random: np.random.Generator
+) -> _JointPaths:
     """Draws new paths from all the points, evenly over the range of the margin still to come."""
     assert review.lasting is not None
     loss, order = losses.loss
@@ -198,4 +202,4 @@ def _moved(review: Review, paths: _Paths, losses: Losses, sensitivity: Array, ra
     parents, draws = np.divmod(order.take(drawn), order.shape[1])
     real, tilted = real[drawn] / odds[drawn], tilted[drawn] / odds[drawn]
     nodes = np.array([losses.nodes[member][parents, draws] for member in review.lasting])
-    return _Paths(nodes, real / real.sum(), tilted / tilted.sum(), loss.sd[parents], review.later)
+    return _JointPaths(nodes, real / real.sum(), tilted / tilted.sum(), loss.sd[parents], review.later)

@@ -9,7 +9,7 @@ from cocval.rules.rule import Charge
 
 
 @dataclass
-class Replication:
+class JointReplication:
     """Present values. Figures by review are expectations under the real-world law."""
 
     shares: Array
@@ -33,7 +33,7 @@ class Replication:
     """An estimate of the second-order error that the fit leaves."""
 
     @classmethod
-    def empty(cls, segments: int, measures: int, reviews: int) -> "Replication":
+    def empty(cls, segments: int, measures: int, reviews: int) -> "JointReplication":
         return cls(
             shares=np.zeros(segments),
             own_margins=np.zeros(segments),
@@ -45,7 +45,7 @@ class Replication:
             risk_shares=np.zeros((segments, measures, reviews)),
         )
 
-    def add(self, one: "Replication", factor: float, members: Indices, review: int) -> None:
+    def add(self, one: "JointReplication", factor: float, members: Indices, review: int) -> None:
         """Takes in the figures of one review and its members, for `factor` times their losses."""
         self.shares[members] += factor * one.shares
         self.own_margins[members] += factor * one.own_margins

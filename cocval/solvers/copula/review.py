@@ -147,7 +147,7 @@ class Losses:
 
 
 @dataclass(frozen=True)
-class Review:
+class JointReview:
     rule: Rule
     members: Indices
     """The segments that have not yet run off. Arrays by segment hold only these."""

@@ -16,7 +16,7 @@ _SEED_STEP = 1_000_003
 
 
 @dataclass(frozen=True)
-class Part:
+class JoinedSegment:
     segment: Segment
     viewpoint: Viewpoint
     solver: str
@@ -32,12 +32,12 @@ class Part:
         return self.solver in SIMULATIONS
 
 
-def parts_of(view: JointView, task: Task) -> list[Part]:
+def parts_of(view: JointView, task: Task) -> list[JoinedSegment]:
     task.require_fixed_rate()
     return [_part(index, *pair, task, len(view.segments) == 1) for index, pair in enumerate(view.segments)]
 
 
-def _part(index: int, segment: Segment, viewpoint: Viewpoint, whole: Task, is_only: bool) -> Part:
+def _part(index: int, segment: Segment, viewpoint: Viewpoint, whole: Task, is_only: bool) -> JoinedSegment:
     task = replace(
         whole,
         timeline=viewpoint.timeline,
@@ -51,7 +51,7 @@ def _part(index: int, segment: Segment, viewpoint: Viewpoint, whole: Task, is_on
         for name in _in_order(segment, viewpoint):
             try:
                 prepare(name, segment.model, viewpoint, task)
-                return Part(segment, viewpoint, name, task)
+                return JoinedSegment(segment, viewpoint, name, task)
             except Unavailable as reason:
                 reasons += [] if isinstance(reason, NotOffered) else [f"{name} cannot: {reason.reason}"]
     raise refusal(f"no solver can value {segment.name}; {'; '.join(reasons)}", "model", "segments", index)

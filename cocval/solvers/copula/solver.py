@@ -14,10 +14,10 @@ from cocval.laws.points import Points
 from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
-from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, Run, adding_up, error_of, run
+from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, adding_up, error_of, run
 from cocval.solvers.copula.recursion import PATHS
 from cocval.solvers.copula.review import Sum
-from cocval.solvers.copula.segments import Part, parts_of
+from cocval.solvers.copula.segments import JoinedSegment, parts_of
 from cocval.solvers.solution import Shares, Simulated, Solution, Task, any_of
 from cocval.solvers.unfolding import Independent
 from cocval.views import SegmentsView, Unavailable
@@ -88,7 +88,7 @@ def solve(view: JointView, task: Task) -> Solution:
     )
 
 
-def _added(parts: Sequence[Part], copula: Copula, task: Task) -> Solution:
+def _added(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> Solution:
     """Where the segments' own margins add up: for a single one, and for diffusions beside claims in continuous time.
 
     A diffusion's part of a step's loss vanishes with the step, so it adds only its expectation (Engsner's thesis).
@@ -124,7 +124,7 @@ def _added(parts: Sequence[Part], copula: Copula, task: Task) -> Solution:
     )
 
 
-def _moments(parts: Sequence[Part], alone: Sequence[Solution], covariances: Array, task: Task) -> SegmentsView:
+def _moments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], covariances: Array, task: Task) -> SegmentsView:
     variances = _own_sds(alone, task) ** 2
     for row, own in zip(variances, alone, strict=True):
         # An expected sd's square falls short of the expected variance.
@@ -134,7 +134,7 @@ def _moments(parts: Sequence[Part], alone: Sequence[Solution], covariances: Arra
     return SegmentsView(names, _payments(parts, alone, task), variances, covariances, own_parts)
 
 
-def _payments(parts: Sequence[Part], alone: Sequence[Solution], task: Task) -> Array:
+def _payments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], task: Task) -> Array:
     pairs = zip(parts, alone, strict=True)
     return np.array([_padded(part.task.timeline.sum_paid(own.payments), task) for part, own in pairs])
 
@@ -168,7 +168,7 @@ def _percentile_shares(alone: Sequence[Solution], totals: Array, level: float) -
     return np.array([law.quantile(level) for law in laws]), shares
 
 
-def _approximations(parts: Sequence[Part], alone: Sequence[Solution]) -> Iterator[str]:
+def _approximations(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for part, own in zip(parts, alone, strict=True):
         if assumed := (own.approximation or "").removeprefix("it is simulated").removeprefix("; "):
@@ -176,7 +176,7 @@ def _approximations(parts: Sequence[Part], alone: Sequence[Solution]) -> Iterato
     return (f"in {', '.join(own)}, {assumed}" for assumed, own in names.items())
 
 
-def _summary(parts: Sequence[Part], found: Run) -> Simulated:
+def _summary(parts: Sequence[JoinedSegment], found: JointRun) -> Simulated:
     own = [solution.simulated or Simulated(0, 0, 0, {}) for solution in found.alone]
     mean, share_errors = found.mean, np.hypot(error_of(found.shares), found.own_errors)
     return Simulated(
@@ -203,12 +203,12 @@ def _summary(parts: Sequence[Part], found: Run) -> Simulated:
     )
 
 
-def _own_exhibits(parts: Sequence[Part], alone: Sequence[Solution]) -> list[Exhibit]:
+def _own_exhibits(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> list[Exhibit]:
     pairs = zip(parts, alone, strict=True)
     return [replace(exhibit, segment=part.segment.name) for part, own in pairs for exhibit in own.exhibits]
 
 
-def _own_notices(parts: Sequence[Part], alone: Sequence[Solution]) -> list[Notice]:
+def _own_notices(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> list[Notice]:
     return [
         replace(notice, message=f"{part.segment.name}: {notice.message}")
         for part, own in zip(parts, alone, strict=True)
@@ -216,7 +216,7 @@ def _own_notices(parts: Sequence[Part], alone: Sequence[Solution]) -> list[Notic
     ]
 
 
-def _accuracy_notices(parts: Sequence[Part], found: Run, task: Task) -> Iterator[Notice]:
+def _accuracy_notices(parts: Sequence[JoinedSegment], found: JointRun, task: Task) -> Iterator[Notice]:
     """What keeps the margin from its tolerance, each with the setting to change."""
     allowed = task.simulation.tolerance * found.scale
 

@@ -10,7 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
 from cocval.solvers.lsm.paths import Replication, replicate
-from cocval.solvers.lsm.plain import Check, Estimate, PlainPaths
+from cocval.solvers.lsm.plain import Estimate, PlainCheck, PlainPaths
 from cocval.solvers.lsm.process import PATHS, Process, random_stream
 from cocval.solvers.lsm.rare import unseen_loss
 from cocval.solvers.lsm.tally import Tally
@@ -63,7 +63,7 @@ class Run:
         return _work(self.fit.process, self.paths * self.draws, self.fit.terms)
 
     @property
-    def check(self) -> Check:
+    def check(self) -> PlainCheck:
         tally, mean = self.tally, self.tally.mean()
         variance = Estimate(float(mean.revisions[1].sum()), tally.variance_error)
         return self.plain.check(Estimate(float(mean.best_estimate), tally.best_estimate_error), variance)

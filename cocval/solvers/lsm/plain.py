@@ -33,7 +33,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Check:
+class PlainCheck:
     """The simulation's best estimate and sd of the total, each beside that of the plain paths. Present values."""
 
     best_estimate: float
@@ -66,7 +66,7 @@ class PlainPaths:
         """Along the model's own paths alone."""
         return np.concatenate([block[0, : self._paths] for block in self._blocks])
 
-    def check(self, best_estimate: Estimate, variance: Estimate) -> Check:
+    def check(self, best_estimate: Estimate, variance: Estimate) -> PlainCheck:
         mean, spread, gross = self._moments
         sd, plain_sd = variance.size**0.5, spread.size**0.5
         rounding = 1e-6 * gross
@@ -83,7 +83,7 @@ class PlainPaths:
             # The paths met no risk, and cannot speak of a rarer one. Only the payments' own size then sets a scale.
             allowed, highest = allowed + _MEAN_SLACK * sd, _MEAN_SLACK * gross or np.inf
         sound = abs(best_estimate.size - mean.size) <= allowed and sd <= _WILD * highest
-        return Check(best_estimate.size, mean.size, sd, plain_sd, not sound, bool(lowest <= sd <= highest))
+        return PlainCheck(best_estimate.size, mean.size, sd, plain_sd, not sound, bool(lowest <= sd <= highest))
 
     @cached_property
     def _blocks(self) -> list[Array]:

@@ -10,7 +10,7 @@ from cocval.formulas.formula import Formula
 from cocval.solvers.lsm.basis import Shape
 from cocval.solvers.lsm.inner import Estimator
 from cocval.solvers.lsm.process import Process
-from cocval.solvers.lsm.selection import Selection
+from cocval.solvers.lsm.selection import ForwardSelection
 
 _IMPORTANCE = np.array([[1.0], [0.5], [0.05]])
 """In choosing terms: the value counts most, and the capital is fitted only for diagnosis."""
@@ -63,7 +63,7 @@ class Observations:
             return chosen
 
         targets = _IMPORTANCE * self.estimates
-        selection = Selection(
+        selection = ForwardSelection(
             standardised(self.states), targets, self.weights, standardised(self.reached), most_terms, random
         )
         selection.grow(good_enough)

@@ -23,7 +23,7 @@ Two sharp terms that all but agree on the sample can differ wildly between its p
 """
 
 
-class Selection:
+class ForwardSelection:
     """Forward selection by orthogonal least squares.
 
     `variables` are centred and scaled, and `weights` sum to 1. `reached` are the variables at further states, which

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.solvers.paths.recursion import Recursion
+from cocval.solvers.paths.recursion import PathsRecursion
 from cocval.solvers.unfolding import Branches, Branching
 
 _MOST_BANDS = 25
@@ -16,7 +16,7 @@ _MOST_BANDS = 25
 class Neighbours:
     """A state is a path's number. It may go on as any path with a similar margin does, scaled to its own spread."""
 
-    recursion: Recursion
+    recursion: PathsRecursion
 
     def branching(self) -> Branching:
         return Branching(np.zeros((1, 1)), self.recursion.task.timeline.reviews, self._branch)

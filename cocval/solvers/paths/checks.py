@@ -11,7 +11,7 @@ from cocval.arrays import Array, Indices
 from cocval.exhibits import Column, Exhibit
 from cocval.problems import Notice
 from cocval.rules.measures import percent
-from cocval.solvers.paths.recursion import Recursion
+from cocval.solvers.paths.recursion import PathsRecursion
 
 WANTED_BEYOND_LEVEL = 20
 _DEGREES_OF_FREEDOM = 15
@@ -21,7 +21,7 @@ _FIFTHS = ("lowest fifth", "second fifth", "middle fifth", "fourth fifth", "high
 _BANDS = ("first review", *(f"{by}, {fifth}" for by in ("expected loss", "spread") for fifth in _FIFTHS))
 
 
-def sampling_error(recursion: Recursion, margin: float, pool: Executor) -> tuple[float, float]:
+def sampling_error(recursion: PathsRecursion, margin: float, pool: Executor) -> tuple[float, float]:
     """The margin's standard error, and the part of its bias that falls with the number of paths.
 
     The paths are dealt into groups, and each is valued alone. A group's variance and bias are about as many times
@@ -52,7 +52,7 @@ class Breaches:
     """With the last: the two counts again, with each path weighed by its capital."""
 
     @classmethod
-    def count(cls, recursion: Recursion) -> "Breaches":
+    def count(cls, recursion: PathsRecursion) -> "Breaches":
         """Each half of the paths is tested against what the other half teaches."""
         order, totals = np.random.default_rng(1).permutation(recursion.view.paths), np.zeros((6, len(_BANDS)))
         half = len(order) // 2

@@ -18,7 +18,7 @@ _BEYOND_LEVEL_A_BAND = 10
 _LEAST_BAND = 1000
 
 
-class Review(NamedTuple):
+class PathFigures(NamedTuple):
     """Each path's figures at one review, as present values."""
 
     number: int
@@ -30,7 +30,7 @@ class Review(NamedTuple):
     charge: Charge
 
 
-class Revision(NamedTuple):
+class PathRevision(NamedTuple):
     """The change in each path's best estimate over one review, as present values."""
 
     number: int
@@ -41,7 +41,7 @@ class Revision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recursion:
+class PathsRecursion:
     view: PathsView
     task: Task
 
@@ -53,7 +53,7 @@ class Recursion:
     def band_size(self, tail: float) -> int:
         return max(round(_BEYOND_LEVEL_A_BAND / tail), _LEAST_BAND)
 
-    def values(self, paths: Indices, known: int | None = None) -> Iterator[Review]:
+    def values(self, paths: Indices, known: int | None = None) -> Iterator[PathFigures]:
         """From the last review to the first, on these paths, learning from the first `known` of them."""
         value = np.zeros(len(paths))
         for number, states, deflator, paid in self._reviews(paths):
@@ -63,12 +63,12 @@ class Recursion:
             assets, *figures = law.by_path(partial(_assessed, rule))
             assets, charge = deflator * law.mean + scale * assets, Charge(*figures).scaled(scale)
             value = assets - charge.capital
-            yield Review(number, law, scale, loss, assets, charge)
+            yield PathFigures(number, law, scale, loss, assets, charge)
 
     def margin(self, paths: Indices) -> float:
         return sum(float(review.charge.margin.mean()) for review in self.values(paths))
 
-    def revisions(self, paths: Indices) -> Iterator[Revision]:
+    def revisions(self, paths: Indices) -> Iterator[PathRevision]:
         measures, best = self.task.measures, np.zeros(len(paths))
         band_size = self.band_size(min((measure.tail for measure in measures), default=1))
         for number, states, deflator, paid in self._reviews(paths):
@@ -86,7 +86,7 @@ class Recursion:
                 )
             )
             best = deflator * law.mean + figures[0]
-            yield Revision(number, loss - best, figures[1], figures[2:])
+            yield PathRevision(number, loss - best, figures[1], figures[2:])
 
     def _reviews(self, paths: Indices) -> Iterator[tuple[int, Array, Array, Array]]:
         """Backwards: each review's number, opening state and deflator, and the payments that it comes to know."""

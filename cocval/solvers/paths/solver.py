@@ -10,7 +10,7 @@ from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.paths.branching import Neighbours
 from cocval.solvers.paths.checks import Breaches, incomplete_state, sampling_error, too_few_paths
-from cocval.solvers.paths.recursion import Recursion
+from cocval.solvers.paths.recursion import PathsRecursion
 from cocval.solvers.solution import Simulated, Solution, Task, by_review
 from cocval.solvers.threads import thread_pool
 from cocval.views import PathsView
@@ -26,7 +26,7 @@ def check(view: PathsView, task: Task) -> None:
 
 
 def solve(view: PathsView, task: Task) -> Solution:
-    recursion, totals = Recursion(view, task), view.payments.sum(axis=0)
+    recursion, totals = PathsRecursion(view, task), view.payments.sum(axis=0)
     with thread_pool(task.threads) as pool:
         revised, counted = pool.submit(_revisions, recursion), pool.submit(Breaches.count, recursion)
         charges, default_probability, default_option = pool.submit(_charges, recursion).result()
@@ -52,7 +52,7 @@ def solve(view: PathsView, task: Task) -> Solution:
     )
 
 
-def _charges(recursion: Recursion) -> tuple[Charge, float, float | None]:
+def _charges(recursion: PathsRecursion) -> tuple[Charge, float, float | None]:
     """The charges by review, the chance of any default, and the option to default."""
     rules, paths = recursion.task.rules, np.arange(recursion.view.paths)
     charges, solvent, option = [], np.ones(len(paths)), 0.0
@@ -70,7 +70,7 @@ def _margin(rule: Rule, residuals: Sample) -> list[Array]:
     return [rule.assess(residuals)[1].margin]
 
 
-def _revisions(recursion: Recursion) -> tuple[Array, Array, Array]:
+def _revisions(recursion: PathsRecursion) -> tuple[Array, Array, Array]:
     """The best estimate's revisions by [review, path], their expected sds, and their risks by [measure, review]."""
     found = [
         (revision.amounts, revision.sds.mean(), revision.risks.mean(axis=1))

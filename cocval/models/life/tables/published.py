@@ -26,7 +26,7 @@ _NOT_MORTALITY = re.compile(r"scale|improvement|factor")
 
 
 @dataclass(frozen=True)
-class Part:
+class Subtable:
     """One table of a file."""
 
     description: str
@@ -50,7 +50,7 @@ class Published:
     format: str
     name: str
     content_type: str
-    parts: Sequence[Part]
+    parts: Sequence[Subtable]
 
     def table(self, request: TableRequest) -> tuple[RateTable, dict[str, Any]]:
         """The death rates, and the facts of their reading."""
@@ -80,7 +80,7 @@ class Published:
         names = {"format": self.format, "name": shown(self.name), "content_type": shown(self.content_type)}
         return names | {"tables_in_file": len(self.parts)}
 
-    def picked(self) -> Sequence[Part]:
+    def picked(self) -> Sequence[Subtable]:
         """The table that `where` picks, or else the first; after select rates, also the next."""
         if not self.parts:
             raise self.source.refusal("the file holds no table of rates; download it again")
@@ -96,7 +96,7 @@ class Published:
         message = f"the file holds {len(self.parts)} tables ({choices}); pick one with `where: {{table: 1}}`"
         return self.source.refusal(message, key=("where",))
 
-    def figures(self, part: Part, second_axis: str, unit: RateUnit | None) -> ByAge:
+    def figures(self, part: Subtable, second_axis: str, unit: RateUnit | None) -> ByAge:
         names = [plain_name(axis) for axis in part.axes]
         if names and ("age" not in names[0] or names[1:] not in ([], [second_axis])):
             axes = " and ".join(map(shown, part.axes))
@@ -163,9 +163,9 @@ def _facts(grid: Grid) -> dict[str, list[str]]:
     return {_label(row): [text_of(row[column]) for column in filled(row)[1:]] for row in grid.rows}
 
 
-def _part(above: Grid, body: Grid) -> Part:
+def _part(above: Grid, body: Grid) -> Subtable:
     facts, header = _facts(above), body.rows[0]
-    return Part(
+    return Subtable(
         description=" ".join(facts.get("tabledescription", [])),
         axes=facts.get(f"{_AXIS}axisname") or facts.get(f"{_AXIS}id", []),
         scaling="".join(facts.get("scalingfactor", [])),

@@ -10,7 +10,7 @@ from defusedxml.ElementTree import fromstring
 
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.tables.by_age import ByAge
-from cocval.models.life.tables.published import Part, Published
+from cocval.models.life.tables.published import Published, Subtable
 from cocval.tables import shown
 from cocval.tables.files import decode
 from cocval.tables.source import TableSource
@@ -47,7 +47,7 @@ def _text(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _part(table: Element, source: TableSource) -> Part:
+def _part(table: Element, source: TableSource) -> Subtable:
     axes = table.findall("MetaData/AxisDef")
     # By age alone, each Y is an age. With a second axis, each Axis is an age and holds a Y for each duration.
     rows = [
@@ -57,7 +57,7 @@ def _part(table: Element, source: TableSource) -> Part:
     columns = sorted({label for _, cells in rows for label, _ in cells}, key=lambda label: (len(label), label))
     if len(rows) > 10 * MAX_AGE or len(columns) > 10 * MAX_AGE:
         raise source.refusal(f"a table has far more than {MAX_AGE} ages or durations; name a table of yearly rates")
-    return Part(
+    return Subtable(
         description=_text(table, "MetaData/TableDescription"),
         axes=[_text(axis, "AxisName") or axis.get("id", "") for axis in axes],
         scaling=_text(table, "MetaData/ScalingFactor"),
