@@ -30,6 +30,14 @@ _TESTED_BASIS = ("averaged", "excluded", "chosen_factors", "open_sigmas")
 _UNTESTED_KEYS = ("tail", "ultimates", "earned", "unearned", "scale_to", *ModelSection.model_fields)
 
 
+def _model_of(uncertainty: str) -> type[ClaimsModel]:
+    if uncertainty == "mack":
+        return MackModel
+    from cocval.models.claims.skewed import CalibratedModel, GammaModel
+
+    return {"gamma": GammaModel, "calibrated": CalibratedModel}[uncertainty]
+
+
 class UnearnedSection(Section):
     premium: Annotated[NotNegative, Field(description="of the cover still to be given")]
     loss_ratio: Annotated[LossRatio, Field(description="such as 70%")]
@@ -87,7 +95,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
             )
             basis = self._basis(selection, ultimates)
             history = self._history(triangle, judgement, basis)
-            model = self._model_class()(self._scaled(selection), basis, self.amounts == "paid", history)
+            model = _model_of(self.uncertainty)(self._scaled(selection), basis, self.amounts == "paid", history)
         problems.raise_any()
         settled = triangle if self.earned is None else replace(triangle, elapsed=1)
         files.notices += check_sense(settled, judgement, cumulative=layout.cumulative)
@@ -107,15 +115,8 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         cumulative = self.cumulative and not self.sum_by
         return Layout(cumulative, columns, self.origins, self.sum_by, self.periods_per_year, context.valuation_date)
 
-    def _model_class(self) -> type[ClaimsModel]:
-        if self.uncertainty == "mack":
-            return MackModel
-        from cocval.models.claims.skewed import CalibratedModel, GammaModel
-
-        return {"gamma": GammaModel, "calibrated": CalibratedModel}[self.uncertainty]
-
     def _history(self, triangle: Triangle, judgement: Judgement, basis: dict[str, str]) -> TriangleHistory:
-        model = self._model_class()
+        model = _model_of(self.uncertainty)
         tested = {name: words for name, words in basis.items() if name in _TESTED_BASIS}
         untested = [key for key in _UNTESTED_KEYS if key in self.model_fields_set and getattr(self, key, None)]
         return TriangleHistory(triangle, judgement, model, {"uncertainty": model.uncertainty} | tested, untested)
