@@ -115,4 +115,4 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     nearest = get_close_matches(str(word).lower()[:100], by_lower_case, n=1, cutoff=0.72)
     if nearest:
         return f"did you mean {by_lower_case[nearest[0]]}?"
-    return f"write one of {first_few(choices, 30)}"
+    return f"write one of {first_few(choices, 40)}"

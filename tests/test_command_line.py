@@ -105,6 +105,11 @@ def test_init_keeps_edited_files(run):
     assert "did you mean triangle?" in run("init", "triangel").stderr
 
 
+def test_the_list_of_examples_keeps_each_name_apart(run):
+    names = {line.split()[0] for line in run("init", "--list").stdout.splitlines()}
+    assert "standard_formula" in names and names <= {path.stem for path in EXAMPLES.iterdir()}
+
+
 def test_check_shows_readings_and_goes_on_past_a_bad_file(run):
     done = run("check", "missing.yaml", EXAMPLES / "triangle.yaml", "--format", "json")
     (checked,) = json.loads(done.stdout)["files"]

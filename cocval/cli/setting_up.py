@@ -24,9 +24,10 @@ def init(example: str | None, listing: bool, folder: Path, force: bool) -> None:
     Without EXAMPLE, it writes the triangle example as model.yaml.
     """
     if listing:
+        width = max(map(len, examples()))
         for name, path in examples().items():
             summary = (path / "README.md" if path.is_dir() else path).read_text("utf-8").splitlines()[0]
-            click.echo(f"{name:<14}{summary.lstrip('# ')}")
+            click.echo(f"{name:<{width}}  {summary.lstrip('# ')}")
         return
     main, written = write_example(example, folder, force)
     for target in written:

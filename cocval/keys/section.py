@@ -51,6 +51,8 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _remember_section(cls, content: Any, info: ValidationInfo) -> Any:
+        if not isinstance(content, dict | Section):
+            raise ValueError(f"this must be a mapping, written {{key: value}}; it takes {', '.join(cls.model_fields)}")
         # A message about an unknown or missing key needs to know which section the mapping was read as.
         if info.context is not None:
             info.context[id(content)] = cls
