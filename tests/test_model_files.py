@@ -1,9 +1,7 @@
 """Reading model files, and what is said about bad ones."""
 
-import copy
 import hashlib
 import json
-import random
 
 import jsonschema
 import pytest
@@ -109,6 +107,9 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
         ("model: {type: ar1, horizon: 1e9, coefficient: 1, innovation: {distribution: pareto}}", "1,200 or less"),
         ("model: !!python/object:os.system {type: gaussian}", "tags such as"),
         ("model:\n\ttype: gaussian", "not tabs"),
+        ("model: {type: triangle, file: x.csv, tail: 1.05}", "tail: this must be a mapping, written {key: value}; it"),
+        ("model: {type: triangle, file: x.csv, exclude: [2021]}", "it takes origin, development, diagonal"),
+        ("model: {type: triangle, file: x.csv, method: cape_cod}", "unearned, uncertainty, scale_to"),
         (MODEL + "format: 2", "upgrade cocval"),
         (MODEL + "valuation_date: 31.12.2026", "write it as 2026-12-31"),
         (MODEL + "discount: {spot: [0.01]}", "ends after 1 years"),
@@ -155,60 +156,6 @@ def test_recorded_inputs_are_a_model_file_that_fits_the_schema(path, run, monkey
     schema.validate(recorded)
     schema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)))
     assert not schema.is_valid(recorded | {"risk_measure": {"type": "var", "levl": 0.9}})
-
-
-ODD_VALUES = [
-    None,
-    True,
-    "",
-    "x",
-    "5%",
-    -1,
-    0,
-    1,
-    2,
-    0.5,
-    1e-300,
-    1e59,
-    10**25,
-    [],
-    [0],
-    [1, 2],
-    [[1]],
-    {},
-    {"type": "es"},
-]
-
-
-def mutated(content, chance):
-    content = copy.deepcopy(content)
-    parent, key = content, chance.choice([*content, "model", "model", "model"])
-    while isinstance(parent[key], dict | list) and parent[key] and chance.random() < 0.85:
-        parent = parent[key]
-        key = chance.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
-    if chance.random() < 0.15:
-        del parent[key]
-    else:
-        parent[key] = chance.choice(ODD_VALUES)
-    return content
-
-
-@pytest.mark.parametrize(
-    "path", [path for path in EVERY_EXAMPLE if path.parent == EXAMPLES], ids=lambda path: path.stem
-)
-def test_mutated_examples_end_in_a_result_or_a_clear_error(path, monkeypatch):
-    monkeypatch.chdir(path.parent)
-    content = {key: value for key, value in cocval.load(path.name).inputs.items() if key not in ("files", "model_file")}
-    simulated = content["model"]["type"] in ("markov", "ar_garch", "unit_linked")
-    chance = random.Random(path.stem)
-    for _ in range(40):
-        try:
-            spec = cocval.load(mutated(content, chance))
-            if not simulated:
-                result = json.loads(json.dumps(cocval.value(spec).to_dict(), allow_nan=False))
-                assert result["value"] == pytest.approx(result["best_estimate"] + result["margin"])
-        except cocval.InputError as error:
-            assert all(problem.key or problem.file for problem in error.problems)
 
 
 def test_an_unusual_rate_in_a_curve_file_warns(tmp_path):

@@ -1,0 +1,158 @@
+"""Whatever stands at a key, the answer is a sound result or a message that says where the fault is."""
+
+import copy
+import json
+import random
+
+import pytest
+from support import EXAMPLES, MAKEHAM, NORMAL
+
+import cocval
+
+NUMBERS = [-1, 0, 1, 2, 0.5, 1e-300, 1e59, 10**25]
+ODD_VALUES = [*NUMBERS, None, True, "", "x", "5%", [], [0], [1, 2], [[1]], {}, {"type": "es"}]
+ABSENT = object()
+
+CLAIMS = {"type": "triangle", "file": "reserving_claims.csv", "columns": {"value": "paid"}}
+RUNOFF = {"type": "runoff", "payments": [60, 30, 10], "scr": 20}
+IMPROVED = MAKEHAM | {"improvement": {"rate": 0.01, "base_year": 2020}}
+SELECTED = {
+    "premium": {"column": "premium"},
+    "ultimates": [
+        {"method": "cape_cod", "origins": [2022]},
+        {"method": "incurred", "column": "incurred", "origins": [2023], "tail": {"factor": 1.01}},
+        {"method": "given", "values": {"2024": 4500}},
+        {"method": "bornhuetter_ferguson", "loss_ratio": 0.7, "origins": [2026]},
+    ],
+    "earned": 0.9,
+    "unearned": {"premium": 3000, "loss_ratio": 0.7, "sd": 200},
+}
+PATTERN = {
+    "last": 4,
+    "exclude": [{"origin": 2021, "development": 2}, {"diagonal": 2024}],
+    "factors": {"3": 1.2},
+    "tail": {"curve": "inverse_power", "periods": 3, "sigma": 0.5, "standard_error": 0.01},
+}
+LINE = {"line": "motor_liability", "reserve_sigma": 0.1, "premium_volume": [40, 10], "non_proportional_cover": True}
+POLICY = {
+    "entry_age": 40,
+    "original_term": 4,
+    "months_in_force": 18,
+    "death_benefit": 1000,
+    "premium": 9,
+    "lapse": {"by_duration": [0.1, 0.05]},
+    "commission": {"by_duration": [0.5, 0.02]},
+    "surrender_value": {"by_duration": [0, 3]},
+}
+PENSION = {
+    "age": 80,
+    "term": 4,
+    "annuity": 50,
+    "expense": 1,
+    "annuity_timing": "advance",
+    "deferment": 1,
+    "guarantee": 1,
+    "escalation": 0.02,
+    "spouse_share": 0.5,
+    "spouse_age": 77,
+}
+FACTORS = {"trend_volatility": 0.001, "lapse_volatility": 0.1, "expense_volatility": 0.02, "expense_inflation": 0.02}
+MARKET = {
+    "type": "markov",
+    "horizon": 2,
+    "state": {"d": 1},
+    "shocks": {"e": NORMAL},
+    "step": ["d = d * exp(0.01 * e)"],
+    "payment": "e",
+}
+LIFE = {"type": "life", "mortality": MAKEHAM, "cohorts": [POLICY, PENSION]}
+# Each is a sound model, and the keys in it and beside it that are tried in turn.
+TRIALS = {
+    "selections": (CLAIMS, SELECTED, {}),
+    "pattern": (CLAIMS, PATTERN, {}),
+    "uncertainty": (CLAIMS, {"uncertainty": "gamma", "tail": {"factors": [1.02]}}, {}),
+    "standard_formula": (
+        RUNOFF,
+        LINE | {"inflation": [0.02] * 3, "uplifts": {"handling": 0.03}, "periods_per_year": 1},
+        {"scr": {"method": "standard_formula", "counterparty": 3, "earned_premium": {"non_life": 90}}},
+    ),
+    "regimes": (
+        RUNOFF,
+        {},
+        {
+            "regimes": [{"name": "solvency2", "discount": {"rate": 0.01}}, {"name": "own", "percentile": 0.8}],
+            "discount": {"spot": [0.02, 0.03], "basic_spot": [0.01, 0.02], "extrapolate": "flat_forward"},
+            "risk_measure": {"type": "spectral", "levels": [0.9, 0.99], "weights": [1, 1]},
+        },
+    ),
+    "policies": (LIFE, {"cohorts": [POLICY], "periods_per_year": 2, "by_model_point": True}, {}),
+    "pensions": (LIFE, {"cohorts": [PENSION | {"spouse_mortality": IMPROVED}]}, {"scr": "standard_formula"}),
+    "factors": (LIFE, FACTORS | {"simulate": "auto"}, {}),
+    "treaties": (
+        {"type": "compound", "count": {"mean": 3, "sd": 2}, "severity": NORMAL | {"distribution": "gamma", "mean": 2}},
+        {"pattern": [0.6, 0.4], "reinsurance": [{"type": "excess_of_loss", "retention": 3, "limit": 5}]},
+        {},
+    ),
+    "copula": (
+        {"type": "portfolio", "segments": [{"name": name, "model": RUNOFF} for name in "ab"]},
+        {"dependence": {"copula": "student_t", "df": 4, "correlation": 0.25}},
+        {},
+    ),
+    "market": (MARKET, {"deflator": "d", "hedgeable": ["e"]}, {}),
+}
+SIMULATED = ("uncertainty", "copula", "market")
+
+
+def places(content, above=()):
+    """The path to every value, at any depth."""
+    if isinstance(content, dict | list):
+        for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+            yield (*above, key)
+            yield from places(value, (*above, key))
+
+
+def changed(content, place, value):
+    parent = content = copy.deepcopy(content)
+    for key in place[:-1]:
+        parent = parent[key]
+    if value is ABSENT:
+        del parent[place[-1]]
+    else:
+        parent[place[-1]] = value
+    return content
+
+
+def answer(content, simulated):
+    """Whether the content is taken. A simulated model is only loaded."""
+    try:
+        spec = cocval.load(content)
+        if not simulated:
+            result = json.loads(json.dumps(cocval.value(spec).to_dict(), allow_nan=False))
+            assert result["value"] == pytest.approx(result["best_estimate"] + result["margin"]), content
+    except cocval.InputError as error:
+        assert all(problem.key or problem.file for problem in error.problems), content
+        return False
+    return True
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_each_key_in_turn(name, monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    model, keys, sections = TRIALS[name]
+    content = {"valuation_date": "2026-12-31", "model": model | keys, **sections}
+    assert answer(content, name in SIMULATED)
+    chance = random.Random(name)
+    for place in [*places(keys, ("model",)), *places(sections)]:
+        for value in [ABSENT, *chance.sample(NUMBERS, 2), chance.choice(ODD_VALUES)]:
+            answer(changed(content, place, value), name in SIMULATED)
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
+def test_mutated_examples(path, monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    content = {key: value for key, value in cocval.load(path.name).inputs.items() if key not in ("files", "model_file")}
+    simulated = content["model"]["type"] in ("markov", "ar_garch", "unit_linked")
+    chance, every = random.Random(path.stem), list(places(content))
+    # Long lists would otherwise take most of the draws.
+    for place in chance.choices(every, [1 / len(place) ** 2 for place in every], k=40):
+        answer(changed(content, place, chance.choice([*ODD_VALUES, *[ABSENT] * 3])), simulated)
