@@ -40,6 +40,14 @@ def yearly(result, key):
     return np.array([getattr(year, key) for year in result.scr.years])
 
 
+def test_what_is_left_out_is_of_the_business_held():
+    life = ", ".join(valued(book(TERM), **FILED).scr.left_out)
+    assert "disability" in life and "earned premium" in life and "non-life" not in life
+    given = {"method": "standard_formula", "counterparty": 5, "earned_premium": {"non_life": 90}}
+    claims = valued(runoff("assistance"), **FILED | {"scr": given}).scr.left_out
+    assert claims == ("market risk", "non-life and health catastrophe risk", "non-life and health lapse risk")
+
+
 def test_two_lines_health_counterparty_and_operational_risk_by_hand():
     model = portfolio(
         runoff("motor_liability", share=0.5, premium_volume=[40, 10], non_proportional_cover=True),

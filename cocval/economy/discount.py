@@ -130,7 +130,8 @@ class DiscountSection(TableKeys):
             )
             raise refusal(message, "discount", "spot" if self.spot else "file")
 
-    def describe(self, files: DataFiles) -> str:
+    def describe(self, files: DataFiles, timing: str | None = None) -> str:
+        """`timing` is the model's own, in words."""
         if self.is_flat and not (self.rate or self.shift):
             return "none"
         source = "listed spot rates" if self.spot else f"{percent(self.rate or 0)} a year"
@@ -142,7 +143,8 @@ class DiscountSection(TableKeys):
             source = self.file + (f" ({which})" if which else "")
         source += ", continued at the last forward rate" if self.extrapolate else ""
         shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""
-        return f"{source}{shift}, payments at the {self.timing or 'end'} of each period"
+        timing = timing or f"payments at the {self.timing or 'end'} of each period"
+        return f"{source}{shift}, {timing}"
 
 
 def _at_last_forward_rate(spot: Array) -> Array:

@@ -130,8 +130,8 @@ def _schedules(given: ModelFile, outline: Outline, curve: Curve | None) -> tuple
 
 
 def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, str]:
-    periods = f", {outline.periods_per_year} periods a year" if outline.periods_per_year > 1 else ""
-    discount = "the model's own deflators" if outline.implied_curve else given.discount.describe(files)
+    periods = f"; {outline.periods_per_year} periods a year" if outline.periods_per_year > 1 else ""
+    discount = "the model's own deflators" if outline.implied_curve else given.discount.describe(files, outline.timing)
     diagonals = dict.fromkeys(filter(None, (reading.facts.get("latest_diagonal") for reading in files.readings)))
     return {
         "model": outline.description + periods,

@@ -76,7 +76,7 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segm
         and _as_written("discount", own_discount, section.file if curve_files is own_files else None),
         "observe": seen,
     }
-    words = discount.describe(curve_files) if own_discount else None
+    words = discount.describe(curve_files, model.outline.timing) if own_discount else None
     own_curve = model.outline.implied_curve or (curve if own_discount else None)
     return Segment(section.name, model, timeline, observe, own_curve, words, keys, in_own)
 

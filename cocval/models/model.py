@@ -94,6 +94,8 @@ class Outline:
     """The liability's name, and then those of the signals that may be observed beside it."""
     basis: Mapping[str, str] = field(default_factory=dict)
     """The judgements in it, in words, by a snake_case name. Every report lists them."""
+    timing: str | None = None
+    """When its payments fall, in words, where the model says so and `discount.timing` does not."""
     holds_market_risk: bool = False
     is_hedged: bool = False
     """Whether some of its risk needs no capital, though it stays in the law of the total payment."""

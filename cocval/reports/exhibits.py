@@ -47,5 +47,7 @@ def _in_words(fact: Any) -> str:
         return ", ".join(map(_in_words, fact))
     if isinstance(fact, bool):
         return "yes" if fact else "no"
+    if isinstance(fact, float) and abs(fact) >= 0.01:
+        fact = round(fact, 6)
     # Whole numbers of four digits are as often years as counts.
     return f"{fact:,.12g}" if isinstance(fact, float) or (isinstance(fact, int) and fact > 9999) else str(fact)

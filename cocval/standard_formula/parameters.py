@@ -12,8 +12,12 @@ SOURCE = (
     "Delegated Regulation (EU) 2015/35 as amended. The life stresses are from its text; the other parameters are those "
     "on which the PyPI packages solvency2 0.5.0 and solvency2sf agree"
 )
-LEFT_OUT = ("market risk", "non-life and health catastrophe risk", "non-life and health lapse risk")
 NON_LIFE, HEALTH, LIFE, COUNTERPARTY = "non_life", "health", "life", "counterparty"
+LEFT_OUT = {
+    NON_LIFE: ("non-life and health catastrophe risk", "non-life and health lapse risk"),
+    LIFE: ("life disability and revision risk",),
+}
+"""Of each reference undertaking's own risks."""
 
 
 @dataclass(frozen=True)

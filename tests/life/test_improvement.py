@@ -98,7 +98,7 @@ def test_by_sex_or_for_all_tables(tmp_path: Path) -> None:
         ("age,rate\n62,1.5\n63,1.4\n", {}, "figures: per_cent"),
         ("age,2025,2026,2027,2030\n" + ACROSS, {}, "do not follow"),
         ("age,2025,2026,2027,2028\n" + ACROSS.replace("62,0.0,", "62,,"), {}, "a rate is missing at age 62"),
-        ("age,2025,2026,2027,2028,2029\n" + ACROSS, {}, "a rate is missing at age 62"),
+        ("age,2025,2026,2027,2028,2029\n" + ACROSS, {}, "a rate is missing at age 62 in 2029"),
         ("year,age,rate\n" + LONG.split("\n", 1)[1], {}, "the same ages"),
     ],
 )

@@ -71,7 +71,23 @@ def test_lapses_for_the_whole_file(tmp_path: Path, lapse: Any) -> None:
 def test_unused_columns_are_listed(tmp_path: Path) -> None:
     points = {"file": saved(tmp_path, POINTS.replace("premium", "premum").replace("term", "policy_term"))}
     assert load(points).readings[0].facts["columns_not_used"] == ["id", "policy_term", "premum"]
-    assert {"columns_not_used", "whole_life_assumed"} <= codes(value(points))
+    said = {warning.code: warning.message for warning in value(points).warnings}
+    assert "whole_life_assumed" in said and "not used: policy_term, premum;" in said["columns_not_used"]
+    offered = said["columns_not_used"].split("any of ")[1].split(", ")
+    assert {"term", "premium"} <= set(offered) and not {"lives", "age", "entry_age"} & set(offered)
+
+
+@pytest.mark.parametrize(
+    ("header", "warns"), [("annuity,expense", False), ("annuity,years", True), ("premium,expense", True)]
+)
+def test_only_plain_annuities_are_for_life_without_a_warning(tmp_path: Path, header: str, warns: bool) -> None:
+    points = {"file": saved(tmp_path, f"age,{header}\n61,900,5\n63,700,8\n")}
+    assert ("whole_life_assumed" in codes(value(points))) == warns
+
+
+def test_the_basis_gives_a_life_books_own_timing() -> None:
+    words = value(LISTED, discount=DISCOUNT).basis["discount"]
+    assert "premiums, expenses and annuities in advance at the start of each period" in words
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The standard formula's workings, as a result holds them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.result import LineYear, Scr, ScrLine, ScrYear, Undertaking
 from cocval.rules.regimes import SOLVENCY_2
+from cocval.specification import StandardFormula
 from cocval.standard_formula import parameters as law
 from cocval.standard_formula.parameters import LIFE_RISKS, LINES, MODULES, NON_LIFE
 
@@ -28,9 +29,19 @@ def scr_workings(solved: Solved) -> Scr:
         undertakings=tuple(Undertaking(name, _years(capital, [name], factors)) for name in capital.charges),
         lines=tuple(_line(capital, line) for line in lines),
         parameters=_parameters(lines),
-        left_out=law.LEFT_OUT + ("counterparty default risk",) * (not spec.standard_formula.counterparty),
+        left_out=tuple(_left_out(spec.standard_formula, capital.charges)),
         source=law.SOURCE,
     )
+
+
+def _left_out(given: StandardFormula, undertakings: Collection[str]) -> Iterator[str]:
+    yield "market risk"
+    for name in undertakings:
+        yield from law.LEFT_OUT[name]
+    if not given.counterparty:
+        yield "counterparty default risk"
+    if not any(given.earned_premium.get(name) for name in undertakings):
+        yield "operational risk by earned premium"
 
 
 def _years(capital: StandardCapital, undertakings: Sequence[str], factors: Array) -> tuple[ScrYear, ...]:

@@ -30,7 +30,7 @@ _FEW_COUNTS = 4
 """Up to so many cohorts times periods a year, following the lives costs little."""
 _MOST_COUNTS = 180
 """Beyond so many, their deaths and lapses are more shocks than the simulation takes in a year."""
-_PERIOD_NAMES = {2: "half-yearly", 4: "quarterly", 12: "monthly"}
+_TIMING = "premiums, expenses and annuities in advance at the start of each period, and other payments at its end"
 _COHORTS = ("model", "cohorts")
 
 T = TypeVar("T")
@@ -53,14 +53,18 @@ class LifeModel(Model):
         text = f"{lives:,.10g} {'life' if lives == 1 else 'lives'}" + f" in {cohorts:,} cohorts" * (cohorts > 1)
         parts = [
             text,
-            _PERIOD_NAMES.get(book.periods_per_year),
             ", ".join(dict.fromkeys(table.describe() for table in self._tables)),
             ", ".join(dict.fromkeys(basis.improvement.describe() for basis in self._bases if basis.improvement)),
             *self.volatilities.describe(),
         ]
         basis = {"expense_inflation": f"{100 * book.expense_inflation:.10g}% a year"} if book.expense_inflation else {}
         return Outline(
-            "; ".join(filter(None, parts)), book.periods, book.periods_per_year, basis=basis, business=Business("life")
+            "; ".join(filter(None, parts)),
+            book.periods,
+            book.periods_per_year,
+            basis=basis,
+            timing=_TIMING,
+            business=Business("life"),
         )
 
     def exhibits(self) -> Sequence[Exhibit]:

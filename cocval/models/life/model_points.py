@@ -258,21 +258,28 @@ def _places(table: Table, column: int, labels: Sequence[str], fault: str, remedy
 
 def _warn(table: Table, cohorts: Cohorts, given: Collection[str], unused: list[int]) -> None:
     table.warn_of_currencies()
+    # A column of figures may be a cash flow under another name; labels and numbers of policies cannot.
+    figures = [column for column in unused if column in table.figure_columns and not _is_identifier(table, column)]
     if "term" not in given and "original_term" not in given:
-        message = "no column gives the term, so all are valued as whole life; if one does, name it at columns.term"
-        table.warn("whole_life_assumed", message)
+        # Annuities are for life as a rule, unless a column that is not used might be their term.
+        if figures or not cohorts["annuity"].all():
+            message = "no column gives the term, so all are valued as whole life; if one does, name it at columns.term"
+            table.warn("whole_life_assumed", message)
     elif len(blank := np.flatnonzero(cohorts.whole_life & ~cohorts.given("original_term"))):
         rows = f"{len(blank):,} of the rows, the first on line {table.lines[blank[0]]}"
         table.warn("whole_life_assumed", f"a blank term is taken as whole life in {rows}")
-    keys = (key for key in DEFAULTS if key not in BY_HEADER)
-    if pairs := [f"{key}: {table.header(c)}" for key in keys for c in _headed_as(table, key) if c in unused]:
-        message = f"some columns are read only when named; to use these, write `columns: {{{', '.join(pairs)}}}`"
+    headed = {c: key for key in DEFAULTS if key not in BY_HEADER for c in _headed_as(table, key) if c in unused}
+    if headed:
+        pairs = ", ".join(f"{key}: {table.header(column)}" for column, key in headed.items())
+        message = f"some columns are read only when named; to use these, write `columns: {{{pairs}}}`"
         table.warn("columns_not_named", message)
-    # A column of figures may be a cash flow under another name; labels and numbers of policies cannot.
-    if any(column in table.figure_columns and not _is_identifier(table, column) for column in unused):
+    if figures:
         single = "" if "lives" in given else "; each row is one life"
-        names = listed(map(table.name, unused), 30)
-        table.warn("columns_not_used", f"these columns are not used: {names}{single}; to use one, name it at `columns`")
+        taken = {*given, *(IN_PLACE_OF[key] for key in given if key in IN_PLACE_OF)}
+        free = ", ".join(key for key in DEFAULTS if key not in taken and IN_PLACE_OF.get(key) not in taken)
+        hint = f"; `columns` can name one as any of {free}" if free and not headed.keys() >= set(figures) else ""
+        names = listed(map(table.name, figures), 30)
+        table.warn("columns_not_used", f"these columns of figures are not used: {names}{single}{hint}")
 
 
 def _warn_of_figures_at_issue(table: Table, columns: Mapping[str, int]) -> None:

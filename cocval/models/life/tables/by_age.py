@@ -107,7 +107,9 @@ class ByAge:
 
     def improvement_scale(self, from_year: int | None) -> ImprovementScale:
         rows = self._trimmed()
-        rows._refuse(np.asarray(np.isnan(rows.values).any(axis=1)), "a rate is missing at age {age}; fill it in")
+        for year, missing in enumerate(np.isnan(rows.values).T, from_year or 0):
+            when = f" in {year}" if from_year else ""
+            rows._refuse(missing, f"a rate is missing at age {{age}}{when}; fill it in")
         large = (abs(rows.values) > MAX_IMPROVEMENT).any(axis=1)
         message = f"the improvement at age {{age}} is beyond {MAX_IMPROVEMENT:.0%} a year; give the yearly falls in "
         rows._refuse(large & (np.cumsum(large) == 1), f"{message}the death rates, and {_OTHER_UNIT}")
