@@ -151,7 +151,8 @@ def test_each_key_in_turn(name, monkeypatch):
 def test_mutated_examples(path, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
     content = {key: value for key, value in cocval.load(path.name).inputs.items() if key not in ("files", "model_file")}
-    simulated = content["model"]["type"] in ("markov", "ar_garch", "unit_linked")
+    model = content["model"]
+    simulated = model["type"] in ("markov", "ar_garch", "unit_linked", "paths") or model.get("dependence")
     chance, every = random.Random(path.stem), list(places(content))
     # Long lists would otherwise take most of the draws.
     for place in chance.choices(every, [1 / len(place) ** 2 for place in every], k=40):
