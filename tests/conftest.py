@@ -1,7 +1,9 @@
+import gc
 import os
 
 # Test processes run side by side; BLAS threads would only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +13,8 @@ from cocval.cli.main import cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# As in the command itself: with so many modules loaded, each search for garbage is slow.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -37,7 +37,7 @@ EDITS = st.lists(
     st.tuples(st.integers(0, 10_000), st.sampled_from([0, 1, 2, 5, 12, 60]), st.sampled_from(PIECES)), max_size=4
 )
 SEEDED = settings(
-    max_examples=100, derandomize=True, database=None, deadline=5000, suppress_health_check=list(HealthCheck)
+    max_examples=100, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 TABLES = {
     "plain": PLAIN.encode(),

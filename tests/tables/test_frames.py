@@ -19,9 +19,7 @@ import cocval
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError
-from cocval.runs import diff_sides
 from cocval.runs.cluster_task import ShippedFiles
-from cocval.runs.diff import diff
 from cocval.runs.jobs import Job, evaluate
 from cocval.runs.named_files import named_files
 from cocval.tables import TableSource, read_table
@@ -234,10 +232,8 @@ def test_a_chainladder_triangle_of_several_must_be_settled(chain):
 
 
 def test_diff_books_a_new_frame_as_data():
-    sources = [Source.from_mapping(triangle(frame)) for frame in (LONG, LONG.assign(paid=2 * LONG.paid))]
-    old, new = (diff_sides.valued(diff_sides.Loaded(s, specify(s)), diff_sides.Valuer()) for s in sources)
-    steps = diff(old, new, None, diff_sides.Valuer()).movement.steps
-    assert {step.name: step.figures.best_estimate for step in steps}["data"] == pytest.approx(RESERVE)
+    steps = cocval.diff(triangle(LONG), triangle(LONG.assign(paid=2 * LONG.paid))).steps
+    assert {step["name"]: step["best_estimate"] for step in steps}["data"] == pytest.approx(RESERVE)
 
 
 def test_a_frame_reaches_a_worker_that_has_no_disk(tmp_path):

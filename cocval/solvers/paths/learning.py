@@ -76,7 +76,7 @@ def _bands(index: Array, count: int) -> list[Indices]:
 def _without_chance_mean(residuals: Array, weights: Array) -> Sample:
     """A band's mean mends the regression where it is clear, and would otherwise only add noise to the value."""
     mean, noise = float(weights @ residuals), _CLEAR**2 * float(((weights * residuals) ** 2).sum())
-    return Sample.sorting(residuals - mean * min(noise / mean**2, 1) if mean else residuals, weights)
+    return Sample.sorting(residuals - (mean * min(noise / mean**2, 1.0) if mean else 0.0), weights)
 
 
 def _misfit(residuals: Array, weights: Array) -> float:
