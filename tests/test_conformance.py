@@ -56,8 +56,8 @@ def example_of(kind):
 
 def plain_file(example, name):
     """The example with the plainest basis, and cut short where that saves time."""
-    model = content_of(example)["model"] | {"share": 1}
-    model.pop("reinsurance", None)
+    wrappers = ("inflation", "reinsurance", "uplifts", "share")
+    model = {key: part for key, part in content_of(example)["model"].items() if key not in wrappers}
     for segment in model.get("segments", ()):
         segment.pop("discount", None)
         segment.get("model", {}).pop("share", None)
