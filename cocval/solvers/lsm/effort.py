@@ -36,6 +36,8 @@ _WORTH_A_REFIT = 3
 """A better fit leaves less noise. It is tried where the replications wanted would cost this many times as much."""
 _WORK_LIMIT = 6e9
 """Numbers simulated, about a minute's worth, beyond which only `outer` asks for more."""
+_USUAL_MARGIN = 0.15
+"""In standard deviations."""
 _HEDGING_WORK = 4
 """The hedge needs more steps at each point, but no more sorting."""
 _QUEUE = 256
@@ -74,7 +76,12 @@ class Run:
     @property
     def scale(self) -> float:
         """The size of the margin, or of the rounding in the value if that is more."""
-        return max(abs(self.tally.margin), 1e-9 * abs(float(self.tally.mean().value)))
+        mean, view = self.tally.mean(), self.fit.process.view
+        size = abs(self.tally.margin)
+        if view.hedgeable and len(view.hedgeable) == view.shocks:
+            # A full hedge leaves a margin of 0, on which no tolerance could be met.
+            size = _USUAL_MARGIN * float(np.sqrt(mean.revisions[1].sum()))
+        return max(size, 1e-9 * abs(float(mean.value)))
 
     @property
     def unsteady(self) -> bool:
