@@ -108,3 +108,37 @@ def test_the_example_notebook_runs(run):
             shown.append(eval(compile(ast.Expression(last.value), "cell", "eval"), names))
     assert all("<table" in output._repr_html_() for output in shown[:-1]) and Path("motor.xlsx").exists()
     assert not names["result"].warnings
+
+
+PLAIN = {"model": {"type": "gaussian", "mean": [1, 2], "sd": [1, 1]}}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: cocval.value(None),
+        lambda: cocval.value(PAID),
+        lambda: cocval.value(PLAIN, jobs="all"),
+        lambda: cocval.load(PLAIN, "discount.rate=2%"),
+        lambda: cocval.sweep(PLAIN, {1: [1]}),
+        lambda: cocval.diff(PLAIN, None),
+        lambda: cocval.batch(),
+        lambda: cocval.batch(PLAIN, baseline=3),
+        lambda: cocval.backtest(TRIANGLE, each=3),
+        lambda: cocval.schema("other"),
+        lambda: cocval.init(folder=None),
+        lambda: cocval.value(PLAIN).save(None),
+        lambda: cocval.value(PLAIN).to_frame(["periods"]),
+    ],
+)
+def test_a_bad_argument_is_an_input_error(call):
+    with pytest.raises(cocval.InputError):
+        call()
+
+
+def test_timestamps_ranges_and_lists_of_models_are_taken():
+    day = pd.Timestamp("2025-12-31")
+    models = [{"model": PLAIN["model"] | {"mean": range(1, 3)}, "valuation_date": own} for own in (day, day.asm8)]
+    plain = cocval.value(PLAIN | {"valuation_date": "2025-12-31"})
+    assert all(cocval.value(model, jobs=-1).periods == plain.periods for model in models)
+    assert list(cocval.batch(models).to_frame()["margin"]) == [plain.margin] * 2

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from cocval import one_model
 from cocval.analyses import valuation
+from cocval.api.arguments import as_columns, as_jobs, as_path, as_whole, by_key, wrong
 from cocval.api.results import Findings, Result
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.models.python import as_section, is_python_model
+from cocval.problems import InputError, Problem
 from cocval.progress import no_progress
 from cocval.solvers.solution import available_cores
 from cocval.specification import Specification
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FilePath: TypeAlias = str | os.PathLike[str]
 AnyModel: TypeAlias = FilePath | Mapping[str, Any] | Specification
 """A model file's path, a mapping with the same keys, or what `load` made of either."""
+_MODEL = """a model file's path, or a mapping such as {"model": {"type": "triangle", "file": frame}}"""
 
 
 def load(source: FilePath | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Specification:
@@ -30,7 +33,7 @@ def load(source: FilePath | Mapping[str, Any], settings: Mapping[str, Any] | Non
     `source` is the file's path, or a mapping with the same keys, whose `model` may be a `MarkovModel`. `settings`
     replace values by dotted key, as `--set` does: `{"discount.rate": 0.03}`.
     """
-    return specify(_source(source).with_settings(settings or {}))
+    return specify(_source(source).with_settings({} if settings is None else by_key(settings, "settings")))
 
 
 def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
@@ -39,7 +42,7 @@ def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
     `jobs` is the number of threads, by default one for each core. It never changes the digits.
     """
     spec = _loaded(spec)
-    return Result.of(valuation.value(spec, jobs), spec.paths)
+    return Result.of(valuation.value(spec, as_jobs(jobs)), spec.paths)
 
 
 def check(*specs: AnyModel) -> Findings:
@@ -47,7 +50,7 @@ def check(*specs: AnyModel) -> Findings:
     from cocval.analyses.inspection import inspect
     from cocval.reports.inspection import inspection_report
 
-    loaded = list(map(_loaded, specs))
+    loaded = list(map(_loaded, _some(specs)))
     report = inspection_report([inspect(spec, spec.source.file or spec.name) for spec in loaded])
     return Findings(report, [path for spec in loaded for path in spec.paths])
 
@@ -86,7 +89,7 @@ def sweep(source: AnyModel, vary: Mapping[str, Iterable[Any]], *, jobs: int | No
     from cocval.runs import sweep as sweeping
     from cocval.runs.sweep_axes import given_axes
 
-    grid = sweeping.SweepGrid(_job(source), given_axes(vary), FileStore())
+    grid = sweeping.SweepGrid(_job(source), given_axes(by_key(vary, "vary")), FileStore())
     return Findings(sweep_report(sweeping.sweep(grid, _runner(jobs), whole=True)), list(grid.paths()))
 
 
@@ -108,7 +111,7 @@ def diff(
     from cocval.runs.figures import Summary
     from cocval.runs.gate import gate_tolerance
 
-    share, store, valuer = gate_tolerance(tolerance, gate_regimes), FileStore(), Valuer(jobs)
+    share, store, valuer = gate_tolerance(tolerance, gate_regimes), FileStore(), Valuer(as_jobs(jobs))
 
     def side(given: AnyModel | Result) -> Side:
         if isinstance(given, Result):
@@ -139,11 +142,11 @@ def batch(
     from cocval.runs.named_files import files_of
 
     named: list[AnyModel] = []
-    for source in sources:
+    for source in _some(sources):
         named += model_files([Path(source)]) if isinstance(source, str | os.PathLike) else [source]
     store, models = FileStore(), list(map(_job, named))
-    items = plan(models, [each] if isinstance(each, str) else each, store)
-    gate = read_baseline(Path(baseline) if baseline else None, tolerance, gate_regimes)
+    items = plan(models, as_columns(each, "each"), store)
+    gate = read_baseline(as_path(baseline, "baseline") if baseline else None, tolerance, gate_regimes)
     done = batching.batch(items, store, _runner(jobs), batching.BatchOptions(whole=True, baseline=gate))
     return Findings(batch_report(done), [*files_of(models, store), *([Path(baseline)] if baseline else [])])
 
@@ -160,7 +163,7 @@ def backtest(
     from cocval.runs.named_files import files_of
 
     job, store = _job(spec), FileStore()
-    found = backtesting.backtest(job, diagonals, [each] if isinstance(each, str) else each, store, jobs)
+    found = backtesting.backtest(job, as_whole(diagonals, "diagonals"), as_columns(each, "each"), store, as_jobs(jobs))
     return Findings(backtest_report(found), list(files_of([job], store)))
 
 
@@ -168,13 +171,15 @@ def init(example: str | None = None, folder: FilePath = ".", *, force: bool = Fa
     """Writes a commented example with its data, and returns the path of its model file or folder."""
     from cocval.shipped import write_example
 
-    return write_example(example, Path(folder), force)[0]
+    return write_example(example and str(example), as_path(folder, "folder"), force)[0]
 
 
 def schema(of: Literal["model", "result"] = "model") -> dict[str, Any]:
     """The JSON Schema of a model file, or of the JSON of `value`."""
     from cocval.modelfile import schemas
 
+    if of not in ("model", "result"):
+        raise wrong("of", of, '"model" or "result"')
     return {"model": schemas.model_file_schema, "result": schemas.result_schema}[of]()
 
 
@@ -183,9 +188,17 @@ def _source(given: AnyModel) -> Source:
         source: Source = given.source
         return source
     if not isinstance(given, Mapping):
-        return Source.from_file(Path(given))
+        return Source.from_file(as_path(given, "model", _MODEL))
     model = given.get("model")
     return Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
+
+
+def _some(given: Sequence[AnyModel]) -> list[AnyModel]:
+    """The models, which may also come in lists."""
+    models = [model for item in given for model in (item if isinstance(item, list | tuple) else [item])]
+    if not models:
+        raise InputError(Problem(f"there is no model; give {_MODEL}"))
+    return models
 
 
 def _loaded(given: AnyModel) -> Specification:
@@ -194,7 +207,7 @@ def _loaded(given: AnyModel) -> Specification:
 
 def _findings(report_on: one_model.Command, given: AnyModel, threads: int | None) -> Findings:
     spec = _loaded(given)
-    return Findings(report_on(spec, threads, no_progress), spec.paths)
+    return Findings(report_on(spec, as_jobs(threads), no_progress), spec.paths)
 
 
 def _job(given: AnyModel) -> "Job":
@@ -214,4 +227,4 @@ def _runner(processes: int | None) -> "Runner":
     def here(jobs: Sequence["Job"], store: FileStore, whole: bool) -> Iterator[tuple[int, "Outcome"]]:
         return ((index, evaluate(job, store, whole, available_cores())) for index, job in enumerate(jobs))
 
-    return here if processes is None else LocalRunner(processes)
+    return here if (count := as_jobs(processes)) is None else LocalRunner(count)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cocval.api.arguments import as_path
 from cocval.exhibits import Exhibit
 from cocval.problems import InputError, Problem, suggestion
 from cocval.reports.formats import SUFFIXES, as_bytes
@@ -31,7 +32,7 @@ class _Reported:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the report in the format of the suffix: .txt, .json, .csv, .md, .xlsx or .html."""
-        path = Path(path)
+        path = as_path(path, "path")
         if (file_format := SUFFIXES.get(path.suffix.lower())) is None:
             raise InputError(Problem(f"this has no known suffix; use one of {', '.join(SUFFIXES)}", file=str(path)))
         if (own := file_identity(path)) and own in map(file_identity, self._inputs):
@@ -48,7 +49,7 @@ class _Reported:
         if name is None:
             return pandas.json_normalize(list(report.records), sep="_")
         tables = dict(_tables(report.data, "")) | _exhibit_tables(self._exhibits(), report.data)
-        if name not in tables:
+        if str(name) not in tables:
             raise InputError(Problem(f"there is no table {name}; {suggestion(name, tables)}"))
         return pandas.json_normalize(list(map(_spread, tables[name])), sep="_")
 

@@ -1,6 +1,7 @@
 """A model file's content before it is checked, with any settings that replace parts of it."""
 
 import copy
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -123,11 +124,13 @@ def as_yaml_gives(item: Any, key: Key = ()) -> Any:
     """Python's and NumPy's containers, as YAML would give them. A table becomes a name, as if it were a file."""
     if isinstance(item, Mapping):
         return {str(name): as_yaml_gives(value, (*key, str(name))) for name, value in item.items()}
-    if isinstance(item, list | tuple):
+    if isinstance(item, list | tuple) or (isinstance(item, range) and not item[MAX_MODEL_FILE_BYTES:]):
         return [as_yaml_gives(value, (*key, index)) for index, value in enumerate(item)]
-    if isinstance(item, Path | date):
-        return str(item)
     kind = type(item)
+    if isinstance(item, date) or kind.__name__ == "datetime64":
+        return re.sub(r"[ T]00:00[0:.]*$", "", str(item))  # pandas and NumPy hold a day as its midnight
+    if isinstance(item, Path):
+        return str(item)
     is_frame = any(hasattr(kind, mark) for mark in ("iterrows", "collect_schema", "is_val_tri"))
     if is_frame or (key[-1:] in (("file",), ("table",)) and len(getattr(item, "shape", ())) > 0):
         from cocval.tables.frames import packed

@@ -29,7 +29,7 @@ def packed(given: Any) -> bytes:
     elif isinstance(given, np.ndarray):
         frame = _from_array(given)
     elif hasattr(given, "iloc"):
-        frame = _from_pandas(given.to_frame(given.name or "") if given.ndim == 1 else given)
+        frame = _from_pandas(given.to_frame(as_cell(given.name) or "") if given.ndim == 1 else given)
     else:
         table = given.collect() if hasattr(given, "collect") else given
         series = table.get_columns() if hasattr(table, "get_columns") else [table]
