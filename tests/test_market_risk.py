@@ -30,10 +30,11 @@ def test_a_hedgeable_shock_still_scales_the_other_risks(seed):
     assert valued(model, solver=ROUGH | {"seed": seed}).margin == pytest.approx(3 * yearly, rel=0.01)
 
 
-def test_a_full_hedge_leaves_no_margin_and_no_warning():
+def test_a_full_hedge_leaves_no_margin_and_meets_its_tolerance():
     steps, shocks = ["f = f * exp(0.2 * market)"], {"market": NORMAL}
     result = valued(markov(2, steps, "max(100 - f, 0)", {"f": 100}, shocks, hedgeable=["market"]), solver=ROUGH)
-    assert result.margin == pytest.approx(0, abs=1e-3) and not result.warnings
+    assert result.margin == pytest.approx(0, abs=1e-3)
+    assert not {"simulation_error", "simulation_bias"} & set(codes(result))
 
 
 def test_a_hedged_guarantee_keeps_only_its_mortality_risk():

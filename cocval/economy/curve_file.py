@@ -67,6 +67,10 @@ def _read(
     table = _without_empty_ends(table, maturity_column, rate_column)
     maturities, rates = in_years(table, maturity_column), _rates(table, rate_column, figures, is_eiopa=bool(eiopa))
     spot = _at_whole_years(table, maturities, rates)
+    if eiopa and "shock" in (grid.sheet or "").casefold() and len(spot) > 1 and not np.ptp(spot):
+        # Its formulas give the least shock, or 0, until they are calculated from the basic curve.
+        message = f"this shocked curve is a flat {spot[0]:.2%}, so its formulas seem not to have been calculated"
+        table.warn("formulas_not_calculated", f"{message}; open the workbook in Excel, calculate, and save it")
     facts: dict[str, Any] = {
         **table.facts(),
         "layout": "EIOPA" if eiopa else "maturities across" if across else "plain",

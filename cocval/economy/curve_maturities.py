@@ -79,6 +79,7 @@ def find_maturities(table: Table) -> int | None:
         return None
     found = [column for column in names if _may_be_maturities(table, column)]
     if not found:
+        table.texts(table.columns[0])  # refuses errors and uncalculated formulas, which would be the cause
         raise table.refusal("no column holds maturities; add one headed `maturity`, in years")
     # The last column of figures is left for the rates, which may be percentages that look like maturities.
     found = [column for column in found if column != table.figure_columns[-1]] or found

@@ -54,9 +54,19 @@ def _header_over(rows: Sequence[Row], start: int, columns: list[int]) -> int | N
         if not filled(row) and index < start - 1:
             break
         is_named = 2 * _words(row, columns) > len(columns) and not looks_like_slip(cell_at(row, columns[0]))
-        if (is_named and not resembles(row, rows[start])) or counts_periods(figures_in(row, columns)):
+        is_periods = counts_periods(figures_in(row, columns)) and not _labels_a_cell(rows, index, start, columns)
+        if (is_named and not resembles(row, rows[start])) or is_periods:
             return index
     return None
+
+
+def _labels_a_cell(rows: Sequence[Row], index: int, start: int, columns: list[int]) -> bool:
+    """Whether what looks like periods is the two dates, or the origin and lag, of a row whose amount is faulty."""
+    given = [column for column in columns if is_figure(cell_at(rows[index], column))]
+    if all(is_date(cell_at(rows[own], column)) for own in (index, start) for column in given):
+        return True
+    names = {text_of(cell) for column in columns if index and is_word(cell := cell_at(rows[index - 1], column))}
+    return given == columns[:2] and len(names) == len(columns) > 2
 
 
 def is_header(row: Row, columns: list[int]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.problems import InputError, Notice, Problem, capped, suggestion
-from cocval.tables.cells import UNCALCULATED, Cell, Row, column_letter, is_error, listed, shown, text_of
+from cocval.tables.cells import UNCALCULATED, Cell, Row, cell_at, column_letter, is_error, listed, shown, text_of
 from cocval.tables.columns import cells_of, numbers_of, places_of_text, rows_at
 from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
@@ -64,6 +64,13 @@ class Table:
         """The columns that have a header or any data."""
         every = range(len(self.headers.own))
         return [c for c in every if self.header(c) or any(c < len(row) and text_of(row[c]) for row in self.rows)]
+
+    def is_row_index(self, column: int) -> bool:
+        """Whether it is like the index that pandas keeps: first, unheaded among headers, and distinct whole numbers."""
+        if column or not self.has_header or any(self.headers.own[column]):
+            return False
+        texts = list(map(text_of, self.cells(column)))
+        return all(map(str.isdigit, texts)) and len(set(texts)) == len(texts)
 
     def title_saying(self, says: Callable[[str], object]) -> str | None:
         """The first text above the lowest header of which `says` holds. It may be a mere title, so only warn of it."""
@@ -151,6 +158,9 @@ class Table:
             self._warn_of_stale(columns)
         faulty = np.isinf(values) if allow_missing else ~np.isfinite(values)
         if faulty.any():
+            # An Excel error makes a header pass for the first row, whose words are then no fault of their own.
+            errors = np.array([is_error(cell_at(self.rows[0], column)) for column in columns])
+            faulty[0] &= errors | ~errors.any()
             faults = np.argwhere(faulty)
             raise capped((self.problem(self._fault(row, columns[place]), row) for row, place in faults), len(faults))
         return values

@@ -16,7 +16,7 @@ from cocval.models.life.mortality import MAX_AGE
 from cocval.problems import InputError, Key, Problem, Problems, refusal
 from cocval.progress import report
 from cocval.tables import Table, column_letter, plain_name, shown
-from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words
+from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words, text_of
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
 from cocval.tables.time_units import YEAR, units_named_in
 
@@ -49,7 +49,10 @@ _IN_THOUSANDS = re.compile(
     re.I,
 )
 _AT_ISSUE = {
-    "age": (r"entry|issue|\biss\b|incep|commence|purchase|orig|eintritt|beginn|souscription|entrée", "age at entry"),
+    "age": (
+        r"entry|issue|start|\biss\b|incep|commence|purchase|orig|eintritt|beginn|souscription|entrée",
+        "age at entry",
+    ),
     "term": (
         r"orig|initial|total|(?:pol|policy|contract|benefit|cover\w*) ?term|^(?!rest)\w*(?:laufzeit|dauer)",
         "original term",
@@ -167,6 +170,18 @@ def _is_identifier(table: Table, column: int) -> bool:
     return bool(_IDENTIFIER.fullmatch(plain_name(table.header(column))))
 
 
+def _only_labels_rows(table: Table, column: int, given: Collection[str]) -> bool:
+    """A column headed `Number`, `#` or not at all may as well be lives or amounts, so its figures must tell."""
+    if plain_name(table.header(column)) not in ("", "number", "no", "nr"):
+        return _is_identifier(table, column)
+    texts = list(map(text_of, table.cells(column)))
+    if len(set(texts)) < len(texts) or not all(text.isdecimal() and len(text) < 19 for text in texts):
+        return False
+    numbers = list(map(int, texts))
+    counts_rows = max(numbers) - min(numbers) < len(numbers) and (len(numbers) > 2 or min(numbers) <= 1)
+    return counts_rows or (column == table.columns[0] and "lives" in given)
+
+
 def _without_summaries(table: Table, columns: Mapping[str, int], choosing: Sequence[str]) -> Table:
     chooser = [column for by in choosing for column in table.headers.named(by)]
     label = next((c for c in table.columns if c not in (*columns.values(), *chooser, *table.filtered)), None)
@@ -259,7 +274,9 @@ def _places(table: Table, column: int, labels: Sequence[str], fault: str, remedy
 def _warn(table: Table, cohorts: Cohorts, given: Collection[str], unused: list[int]) -> None:
     table.warn_of_currencies()
     # A column of figures may be a cash flow under another name; labels and numbers of policies cannot.
-    figures = [column for column in unused if column in table.figure_columns and not _is_identifier(table, column)]
+    figures = [
+        column for column in unused if column in table.figure_columns and not _only_labels_rows(table, column, given)
+    ]
     if "term" not in given and "original_term" not in given:
         # Annuities are for life as a rule, unless a column that is not used might be their term.
         if figures or not cohorts["annuity"].all():

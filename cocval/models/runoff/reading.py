@@ -56,6 +56,7 @@ def _counts_longer_units(table: Table, column: int, timed: list[int], per_year: 
 def _only_amounts(table: Table) -> int:
     timed = time_columns(table, None) if len(table.columns) > 1 else []
     candidates = [column for column in table.figure_columns if column not in (*timed, *table.filtered)]
+    candidates = [column for column in candidates if not (timed and table.is_row_index(column))] or candidates
     if len(candidates) != 1:
         names = ", ".join(map(table.name, candidates or table.columns))
         raise table.refusal(f"say which column to read: column is one of {names}", None, "column")

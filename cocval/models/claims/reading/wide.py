@@ -134,9 +134,17 @@ def _origin_column(table: Table, columns: Columns, periods: list[int]) -> int | 
         dates = read_dates(list(dict.fromkeys(table.texts(column)))[:MAX_PERIODS])
         if len(dates) > 1 and 2 * sum(map(bool, dates)) > len(dates):
             return column
-    if _counts_origins(table.texts(periods[0]), needs_years=table.has_header and bool(before)):
+    needs_years = bool(before) if table.has_header else _starts_with_amounts(table, periods)
+    if _counts_origins(table.texts(periods[0]), needs_years):
         return periods[0]
     return max(before, key=lambda column: len(set(table.cells(column))), default=None)
+
+
+def _starts_with_amounts(table: Table, periods: list[int]) -> bool:
+    """Without a header, a lone first cell is the youngest origin's amount, unless that column numbers the rows."""
+    counts = list(map(read_count, table.texts(periods[0])))
+    is_alone = any(all(is_missing(cell_at(row, column)) for column in periods[1:]) for row in table.rows)
+    return is_alone and not any(counts == list(range(first, first + len(counts))) for first in (0, 1))
 
 
 def _counts_origins(texts: list[str], needs_years: bool) -> bool:

@@ -31,7 +31,11 @@ def column_title(table: Table, column: int) -> str:
 def figure_columns(table: Table, labels: Sequence[int]) -> list[int]:
     """The columns that could hold rates."""
     columns = (column for column in table.figure_columns if column not in (*labels, *table.filtered))
-    return [column for column in columns if not all(map(is_missing, table.cells(column)))]
+    return [
+        c
+        for c in columns
+        if not (all(map(is_missing, table.cells(c))) or (c < min(labels, default=0) and table.is_row_index(c)))
+    ]
 
 
 def only_column(table: Table, columns: Sequence[int], advice: str = "") -> int:
