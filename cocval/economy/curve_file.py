@@ -24,7 +24,9 @@ _NOT_SPOT = re.compile(
     r"(?<!ultimate )(?<!roll )forward|fwd|\btermin\b|termin(?:zins|satz)|[aà] terme|fa[ck]t(?:o|eu)r|price"
     r"|continuous|stetig|^df$"
 )
-_PAR = re.compile(r"\bpar(?:rates?|yields?)?\b(?! (?:an|matur|[eé]ch))|swap|\bytm\b|yields? to maturity|\bcoupon")
+_PAR = re.compile(
+    r"\bpar(?:rates?|yields?)?\b(?! (?:an|matur|[eé]ch))|swap|\b(?:ytm|irs|ois)\b|yields? to maturity|\bcoupon"
+)
 _SPOT = re.compile(r"spot|zero|zéro|kassa|\bzc\b")
 _ADJUSTMENT = re.compile(
     r"\b(?P<without>(?:no|non|without|w o|wo|ex|excl\w*|before|ohne|sans|hors|zonder|senza|sin) (?:the )?)?"

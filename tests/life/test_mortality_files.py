@@ -205,6 +205,7 @@ def test_a_table_is_closed_after_its_last_rate_with_a_warning_for_those_who_get_
         ("age,qx (‰)\n62,0.2\n63,0.3\n", {}, "per mille"),
         ("age,qx (%)\n62,0.2\n63,0.3\n", {}, "per cent"),
         (PLAIN.replace("qx", "mx"), {}, "central death rates"),
+        (PLAIN.replace("qx", "hazard"), {"column": "hazard"}, "hazard"),
         (PLAIN.replace("qx", "lapse_rate"), {}, "neither death rates nor survivors"),
         (YEARS, {"where": {"Year": 2021}, "column": "Lx"}, "neither death rates nor survivors"),
         ("age,lx\n62,100\n63,101\n", {}, "rise at age 63"),

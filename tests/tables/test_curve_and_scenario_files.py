@@ -74,6 +74,7 @@ def test_gaps_are_filled_log_linearly_and_reported(tmp_path: Path) -> None:
         ("maturity,spot\n1,2.5\n2,2.6\n", r"data.csv:2: .*2.5%"),
         ("maturity,spot (%)\n1,0.1\n2,0.2\n", "`figures: per_cent`"),
         ("maturity,spot (bps)\n1,0.1\n2,0.2\n", "unit that is not read"),
+        ("tenor,EUR IRS\n1Y,0.01\n2Y,0.02\n", "not yearly compounded spot"),
         ("tenor,Swap rate\n1Y,0.01\n2Y,0.02\n", "not yearly compounded spot"),
         ("kind,1Y,2Y\npar yield,0.01,0.02\n", "not yearly compounded spot"),
         ("currency,1Y,2Y\nEUR,0.01,0.02\nUSD,0.03,0.04\n", "discount.column: .*EUR, USD"),

@@ -18,7 +18,7 @@ from cocval.tables.rate_units import check_unit
 _RATE_NAMES = ("qx", "q", "1qx", "nqx", "mortality rate", "probability of dying", "probability of death")
 _SURVIVOR_NAMES = ("survivors", "survivorship", "numbersurviving", "überlebende", "l")
 _OTHER_FUNCTIONS = {"px", "dx", "ex", "ax", "lx", "tx", "mux", "μx"}
-_OTHER_CONTENT = re.compile(r"\b(?:lapses?|surrenders?|improvements?|force|mu|expectancy|exposures?)\b", re.I)
+_OTHER_CONTENT = re.compile(r"\b(?:lapses?|surrenders?|improvements?|force|hazard|mu|expectancy|exposures?)\b", re.I)
 _CENTRAL = re.compile(r"central (?:death|mortality|rate)|^central$|\b[cn1]?m ?\(?x\b|death rates \((?:per|coh)", re.I)
 _NOTATION = re.compile(r"(?<![^\W\d_])(?P<symbol>[ql])\(?(?:(?P<select>\[x(?P<back>-\d+)?\])|x)(?:\+(?P<years>\d+))?")
 """q[x]+1 and q[x-1]+1 are select rates by age at issue and by attained age; qx+2 is the ultimate rate two years on."""
