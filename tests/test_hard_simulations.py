@@ -139,3 +139,15 @@ def test_a_table_for_a_run_of_survivors_gives_exact_quantiles():
     for more, rate in [(0, 0.3), (950, 0.02)]:
         expected = stats.binom.ppf(stats.norm.cdf(z), alive + more, rate)
         assert (binomial_from_normal(alive + more, np.asarray(rate), z) == expected).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_count_whose_law_follows_the_last_one(seed):
+    counts, value, mean = np.arange(60.0), np.zeros(60), np.zeros(60)
+    chances, paid = stats.poisson.pmf(counts, 1.5 + 0.6 * counts[:, None]), np.maximum(counts - 6, 0)
+    for _ in range(3):
+        value = np.array([plain_rule(paid + value, row / row.sum(), {})[0] for row in chances])
+        mean = chances @ (paid + mean)
+    shocks = {"n": {"distribution": "poisson", "mean": "1.5 + 0.6 * last"}}
+    result = valued(markov(3, ["last = n"], "max(n - 6, 0)", {"last": 2}, shocks), solver={"seed": seed})
+    assert result.margin == pytest.approx(value[2] - mean[2], rel=0.002)

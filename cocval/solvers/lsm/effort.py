@@ -25,6 +25,8 @@ _BIASES_IN_TOLERANCE = 3
 _FIRST_DRAWS = 128
 _FIRST_TERMS = 50
 _TOLERANCE_OF_FIRST_DRAWS = 0.002
+_POINTS_ON_STEPS = 4
+"""Over the tolerance, the inner points for a discrete loss: 2,048 by default."""
 _UNSTEADY = 0.3
 """Halves of the inner points that disagree by this share of the margin have not found the quantile."""
 _TAIL_LEVERAGE = 5
@@ -101,6 +103,12 @@ def run(process: Process, task: Task, pool: Executor) -> Run:
     refits = _REFITS if settings.basis is None and process.reviews > 1 else 0
     # The work that may still go on fresh starts.
     spare = _limit(task) / 2 - MIN_REPLICATIONS * current.work
+    # Few points misplace a quantile among discrete outcomes, in the fit too, and halving them does not show it.
+    enough = min(1 << int(_POINTS_ON_STEPS / settings.tolerance).bit_length(), most_draws)
+    finer = replace(size, draws=min(enough // 2, 1024))
+    if current.tally.mean().on_steps > 0.5 and draws < enough and _fit_work(process, finer) < spare / 4:
+        current, visited = _pilot(fit(process, task, finer, pool), plain, enough, task, pool)
+        size, spare = finer, spare - _fit_work(process, finer) - MIN_REPLICATIONS * current.work
     while True:
         allowed, tally, mean = settings.tolerance * current.scale, current.tally, current.tally.mean()
         wanted, larger = _replications_wanted(current, task), _larger(size, current, task)

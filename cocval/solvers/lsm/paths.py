@@ -54,6 +54,8 @@ class Replication:
     """Judged by how far the margin moves when the inner points are halved."""
     unsteadiness: float = 0.0
     """How far the two halves' margins are apart, state by state."""
+    on_steps: float = 0.0
+    """The share of the reviews at which the required assets are an outcome that several draws have."""
     visited: list[Array] = field(default_factory=list)
 
 
@@ -121,6 +123,8 @@ def _record_value(
     halving = float(paths.tilted @ ((even + odd) / 2 - charge.margin))
     # Among a peril's few points the bias falls only with the root of their number, so halving shows less of it.
     result.inner_bias += halving / (2**0.5 - 1) if review.perils else halving
+    shared = np.count_nonzero(outcomes.loss.values == assets[:, None], axis=1) > 1
+    result.on_steps += float(paths.real @ shared) / review.process.reviews
     result.unsteadiness += float(paths.real @ np.abs(even - odd))
     if review.rule.limited_liability and (unlimited := review.rule.unlimited()):
         result.default_option += float(
