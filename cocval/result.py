@@ -12,7 +12,7 @@ from cocval.version import __version__
 
 SCHEMA_VERSION = 1
 NOT_IN_JSON = ("exhibits", "flows")
-"""Fields of a `Result`."""
+"""Fields of a `Valuation`."""
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ class Uplift:
 
 
 @dataclass(frozen=True)
-class Result:
+class Valuation:
     """A valuation. What is not defined is None."""
 
     name: str

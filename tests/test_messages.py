@@ -5,7 +5,7 @@ from support import GAUSSIAN, markov, refused
 
 from cocval.problems import suggestion
 from cocval.reports import text
-from cocval.reports.report import Figure, Report, Table
+from cocval.reports.report import Figure, Report, ReportTable
 
 
 def test_a_key_is_offered_only_when_it_is_near():
@@ -33,7 +33,9 @@ def test_a_mapping_or_list_over_its_limit(count):
 def test_a_table_breaks_no_name():
     name, path = "Motor third party liability, north", "data/" + "quarterly_paid-claims_" * 4 + ".csv"
     rows = [[name, Figure(1e9), "words that may wrap " * 9], ["x", Figure(1), f"read from {path}"]]
-    lines = text.render(Report("T", [Table("T", ["Segment", "Margin", "Basis"], rows, path)], {}, [])).splitlines()
+    lines = text.render(
+        Report("T", [ReportTable("T", ["Segment", "Margin", "Basis"], rows, path)], {}, [])
+    ).splitlines()
     assert [sum(words in line for line in lines) for words in (name, path)] == [1, 2]
     assert all(len(line) <= 80 for line in lines if path not in line)
 

@@ -10,7 +10,7 @@ import numpy as np
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow, Worth
-from cocval.models.model import Segment, Viewpoint
+from cocval.models.model import PortfolioSegment, Viewpoint
 from cocval.models.wrappers.linear import Retained
 from cocval.result import Uplift
 from cocval.specification import Schedule
@@ -37,7 +37,7 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
     return [flow.scaled(by_segment[flow.segment or ""][: len(flow.times)]) for flow in flows]
 
 
-def _segment_sizes(solved: Solved, segment: Segment, viewpoint: Viewpoint, payments: Array) -> Array:
+def _segment_sizes(solved: Solved, segment: PortfolioSegment, viewpoint: Viewpoint, payments: Array) -> Array:
     model, timeline = segment.model, viewpoint.timeline
     if isinstance(model, Retained) and not model.share:
         model, schedule = model.inner, Schedule(timeline, solved.spec.schedule.rules[: timeline.reviews])

@@ -11,7 +11,7 @@ from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
 from cocval.problems import InputError, Notice
 from cocval.progress import Progress, no_progress
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.rules.regimes import ALWAYS_COMPARED, SOLVENCY_2, CostOfCapitalRegime
 from cocval.specification import Specification
 
@@ -22,7 +22,7 @@ _EFFORT_BESIDE_EXACT = 0.04
 
 @dataclass(frozen=True)
 class Comparison:
-    result: Result
+    result: Valuation
     """By the model file's solver, with every regime. The bounds, regimes and bridge rest on it."""
     reference: str
     """The solver that gaps are measured from: the first exact one, or else the file's."""

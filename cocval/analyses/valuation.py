@@ -15,7 +15,7 @@ from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import details
 from cocval.progress import Progress, no_progress
-from cocval.result import Period, Result, Scr, finite
+from cocval.result import Period, Scr, Valuation, finite
 from cocval.rules.regimes import Regime
 from cocval.solvers.choice import SOLVERS
 from cocval.solvers.solution import Solution
@@ -26,7 +26,7 @@ _SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_
 
 def value(
     spec: Specification, threads: int | None = None, progress: Progress = no_progress, *, with_flows: bool = True
-) -> Result:
+) -> Valuation:
     """Only a workbook needs the flows, so the many results of a batch or a sweep are spared them."""
     with spec.calculating():
         solved = solve(spec, threads, progress)
@@ -69,7 +69,7 @@ def _headline(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | fl
 
 def result_of(
     solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | None = None, flows: Sequence[CashFlow] = ()
-) -> Result:
+) -> Valuation:
     """`hedge_costs` are by review, for a liability that is held with a replicating portfolio."""
     spec, solution = solved.spec, solved.solution
     hedge_costs = np.zeros(spec.timeline.reviews) if hedge_costs is None else hedge_costs
@@ -80,7 +80,7 @@ def result_of(
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     exhibits = (*spec.model.exhibits(), *spec.model.valued_exhibits(spec.viewpoint), *solution.exhibits)
     ceded, uplifts = ceded_and_uplifts(solved)
-    return Result(
+    return Valuation(
         **head,
         exact=solution.approximation is None,
         approximation=solution.approximation,

@@ -12,8 +12,7 @@ from cocval.problems import InputError, Problem, suggestion
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.report import Report
 from cocval.reports.valuation import valuation_report
-from cocval.result import Result as Valuation
-from cocval.result import plain
+from cocval.result import Valuation, plain
 from cocval.writing import file_identity, write_whole
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
-from cocval.models.model import Outline, Segment, Viewpoint
+from cocval.models.model import Outline, PortfolioSegment, Viewpoint
 from cocval.problems import InputError, Problem, Problems, capped
 from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.specification import RegimeCurve, Schedule, Specification
@@ -152,7 +152,7 @@ def _regimes_curves(
     return basic | ({"regime_discounts": "; ".join(f"{name}: {c.words}" for name, c in own.items())} if own else {})
 
 
-def _discounts_in_words(shared: str, segments: Sequence[Segment]) -> str:
+def _discounts_in_words(shared: str, segments: Sequence[PortfolioSegment]) -> str:
     parts: dict[str, list[str]] = {}
     for segment in segments:
         if segment.discount and segment.discount != shared:

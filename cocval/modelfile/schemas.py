@@ -9,7 +9,7 @@ from cocval.keys.section import one_of
 from cocval.modelfile.model_file import ModelFile
 from cocval.models.keys import model_section
 from cocval.models.registry import MODELS
-from cocval.result import NOT_IN_JSON, SCHEMA_VERSION, Period, Result
+from cocval.result import NOT_IN_JSON, SCHEMA_VERSION, Period, Valuation
 
 
 class _Generator(GenerateJsonSchema):
@@ -37,8 +37,9 @@ def model_file_schema() -> dict[str, Any]:
 
 
 def result_schema() -> dict[str, Any]:
-    for documented in (Result, Period):
+    for documented in (Valuation, Period):
         with_config(ConfigDict(use_attribute_docstrings=True, arbitrary_types_allowed=True))(documented)
-    schema = TypeAdapter(Result).json_schema(mode="serialization", schema_generator=_Generator)
+    schema = TypeAdapter(Valuation).json_schema(mode="serialization", schema_generator=_Generator)
     versions = {"schema_version": {"const": SCHEMA_VERSION}, "version": {"type": "string"}}
-    return schema | {"properties": versions | schema["properties"], "required": [*versions, *schema["required"]]}
+    properties, required = versions | schema["properties"], [*versions, *schema["required"]]
+    return schema | {"title": "Result", "properties": properties, "required": required}

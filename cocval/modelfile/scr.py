@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, model_validator
 
 from cocval.keys.section import MAPPING, ONE, NotNegative, Section
 from cocval.models.business import Business
-from cocval.models.model import Outline, Segment
+from cocval.models.model import Outline, PortfolioSegment
 from cocval.problems import Notice, Problem, Problems
 from cocval.specification import StandardFormula
 from cocval.standard_formula.parameters import LIFE, LINES, NON_LIFE
@@ -46,7 +46,7 @@ def build_scr(
     """None for the modelled SCR. `years` is the length of the whole run-off."""
     stated, problems = FullScrSection(method=section) if isinstance(section, str) else section, Problems()
     full = stated if stated and stated.method == "standard_formula" else None
-    for segment in list[Segment | None](outline.segments) or [None]:
+    for segment in list[PortfolioSegment | None](outline.segments) or [None]:
         own = segment.model.outline if segment else outline
         if full or own.business.gives_capital:
             problems += (segment.place(fault) if segment else fault for fault in _faults(own.business, years))

@@ -15,7 +15,7 @@ from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
 from cocval.modelfile.regimes import any_discounts
 from cocval.models.keys import Context
-from cocval.models.model import KEEPING_LAWS, Segment
+from cocval.models.model import KEEPING_LAWS, PortfolioSegment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles, decode
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
 
 
-def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segment:
+def build_segment(section: "SegmentSection", context: Context, key: Key) -> PortfolioSegment:
     """Each of `discount` and `observe` is the segment's, or else its file's, or else the portfolio's."""
     portfolio, first_notice = ModelFile.model_construct(**context.sections), len(context.files.notices)
     own: dict[str, Any] = {"model": section.model}
@@ -78,7 +78,7 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Segm
     }
     words = discount.describe(curve_files, model.outline.timing) if own_discount else None
     own_curve = model.outline.implied_curve or (curve if own_discount else None)
-    return Segment(section.name, model, timeline, observe, own_curve, words, keys, in_own)
+    return PortfolioSegment(section.name, model, timeline, observe, own_curve, words, keys, in_own)
 
 
 def _as_written(key: str, section: Section, model_file: str | None) -> Any:

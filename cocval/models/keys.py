@@ -26,7 +26,7 @@ from cocval.keys.section import (
     Text,
 )
 from cocval.models.business_keys import BusinessKeys
-from cocval.models.model import Model, Outline, Segment
+from cocval.models.model import Model, Outline, PortfolioSegment
 from cocval.models.registry import MODELS
 from cocval.models.wrappers.linear import Classified, Inflated, Retained, Uplifted, whole_index
 from cocval.problems import Key, Notice, refusal
@@ -51,7 +51,7 @@ class Context:
     valuation_date: date | None
     discounted: bool
     mid_period: bool
-    build_segment: Callable[[Any, "Context", Key], Segment]
+    build_segment: Callable[[Any, "Context", Key], PortfolioSegment]
     """A segment may be a model file of its own, which only the reader of model files can open."""
     sections: Mapping[str, Any] = field(default_factory=dict)
     """The file's sound sections, by key."""

@@ -101,7 +101,7 @@ class Outline:
     """Whether some of its risk needs no capital, though it stays in the law of the total payment."""
     is_wrapped: bool = False
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
-    segments: Sequence["Segment"] = ()
+    segments: Sequence["PortfolioSegment"] = ()
     origins: Sequence[Origin] = ()
     history: History | None = None
     copula: Copula | None = None
@@ -168,7 +168,7 @@ class Model(ABC):
 
 
 @dataclass(frozen=True)
-class Segment:
+class PortfolioSegment:
     """A part of a portfolio, with its own periods, yearly reviews and filtration."""
 
     name: str
@@ -192,7 +192,7 @@ class Segment:
 class JointView:
     """Segments whose revisions between two reviews are joined by a copula. The portfolio's periods are its reviews."""
 
-    segments: Sequence[tuple[Segment, Viewpoint]]
+    segments: Sequence[tuple[PortfolioSegment, Viewpoint]]
     """Each is reviewed when the portfolio is, until it has run off."""
     copula: Copula
 

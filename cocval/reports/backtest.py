@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cocval.reports.report import Amounts, Cell, Chart, Figure, Headline, Inputs, Report, Table, Tile, percentage
+from cocval.reports.report import Amounts, Cell, Chart, Figure, Headline, Inputs, Report, ReportTable, Tile, percentage
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 from cocval.rules.measures import percent
@@ -29,8 +29,8 @@ def backtest_report(found: Backtest) -> Report:
         summary,
         sourced_basis(found.basis, found.inputs),
         _outcomes_table(found, columns),
-        *([Table("Left out", [*columns, "Diagonals cut", "Why"], left_out)] if left_out else []),
-        Table("Verdict", [], [], found.verdict),
+        *([ReportTable("Left out", [*columns, "Diagonals cut", "Why"], left_out)] if left_out else []),
+        ReportTable("Verdict", [], [], found.verdict),
     ]
     percentiles = {"Percentiles": [outcome.placing.percentile for outcome in found.outcomes]}
     tiles = [Tile(str(name), str(figure), str(sound) and f"{sound} if sound") for name, figure, sound in summary.rows]
@@ -46,7 +46,7 @@ def backtest_report(found: Backtest) -> Report:
     )
 
 
-def _summary_table(found: Backtest) -> Table:
+def _summary_table(found: Backtest) -> ReportTable:
     summary, tail = found.summary, percentage(1 - found.level)
     rows: list[list[Cell]] = [
         ["Outcomes", Figure(summary.count), ""],
@@ -55,10 +55,10 @@ def _summary_table(found: Backtest) -> Table:
         ["In the central half", percentage(summary.central_half), percentage(0.5)],
         ["Distance from uniform", Figure(summary.ks_distance, 3), ""],
     ]
-    return Table("Summary", ["", "Found", "Sound model"], rows, "The distance is Kolmogorov and Smirnov's.")
+    return ReportTable("Summary", ["", "Found", "Sound model"], rows, "The distance is Kolmogorov and Smirnov's.")
 
 
-def _outcomes_table(found: Backtest, columns: list[str]) -> Table:
+def _outcomes_table(found: Backtest, columns: list[str]) -> ReportTable:
     placings = [outcome.placing for outcome in found.outcomes]
     sizes = sorted(placing.revision_sd or abs(placing.revision) for placing in placings)
     amount = Amounts.suiting(sizes[len(sizes) // 2], [*sizes, *(placing.revision for placing in placings)], digits=11)
@@ -70,7 +70,9 @@ def _outcomes_table(found: Backtest, columns: list[str]) -> Table:
         "The revision is what the next diagonal added to the sum of the undiscounted ultimates. Its sd and its "
         "percentile are under the model as fitted before that diagonal."
     )
-    return Table(amount.titled("Outcomes"), [*columns, "Diagonals cut", "Revision", "Its sd", "Percentile"], rows, note)
+    return ReportTable(
+        amount.titled("Outcomes"), [*columns, "Diagonals cut", "Revision", "Its sd", "Percentile"], rows, note
+    )
 
 
 def _heading(row: Trial | LeftOut) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from cocval.problems import Notice, first_few
 from cocval.reports import many
 from cocval.reports.headline import gate_verdict
-from cocval.reports.report import Cell, Chart, Figure, Headline, Report, Table, Tile, label
+from cocval.reports.report import Cell, Chart, Figure, Headline, Report, ReportTable, Tile, label
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.batch import Batch, Row
@@ -58,7 +58,7 @@ def _counts(batch: Batch) -> dict[str, int]:
 
 def _results_tables(
     batch: Batch, summaries: Sequence[Summary], regimes: Sequence[str], name_of: Callable[[Item], str]
-) -> list[Table]:
+) -> list[ReportTable]:
     amount = many.rounding(summaries, 10)
     simulated = any(summary.standard_error is not None for summary in summaries)
     currencies = len({summary.currency for summary in summaries}) > 1
@@ -78,7 +78,7 @@ def _results_tables(
     headings = ["Item" if name_of(first) == first.label else ", ".join(column for column, _ in first.group)]
     headings += [*["Currency"] * currencies, "Best estimate", "Margin", "Value", *["Std error"] * simulated]
     rows = list(map(cells, batch.rows))
-    table = Table(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows)
+    table = ReportTable(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows)
     margins = [many.regime_cells(row.outcome.summary, regimes, amount) for row in batch.rows if regimes]
     return many.with_regimes(table, 1, regimes, margins)
 
@@ -87,7 +87,7 @@ def _status(row: Row) -> str:
     return "failed" if row.outcome.summary is None else row.verdict.status if row.verdict else "valued"
 
 
-def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Table]:
+def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[ReportTable]:
     for title, status in ("Not valued", "failed"), ("Moved beyond the tolerance", "moved"):
         rows = [
             ["" if place else name_of(row.item), line]
@@ -96,9 +96,9 @@ def _fault_tables(batch: Batch, name_of: Callable[[Item], str]) -> Iterator[Tabl
             for place, line in enumerate((row.fault or "").split("\n"))
         ]
         if rows:
-            yield Table(title, [], rows)
+            yield ReportTable(title, [], rows)
     if batch.missing:
-        yield Table("In the baseline, and missing here", [], [[missing.label] for missing in batch.missing])
+        yield ReportTable("In the baseline, and missing here", [], [[missing.label] for missing in batch.missing])
 
 
 def _gate_in_words(batch: Batch, counts: dict[str, int]) -> str:

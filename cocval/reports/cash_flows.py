@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from cocval.analyses.cash_flow_table import CashFlowTable
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, label, years
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, Tile, label, years
 from cocval.reports.valuation import heading, sourced_basis
 from cocval.result import document
 
@@ -30,7 +30,7 @@ def cash_flows_report(found: CashFlowTable) -> Report:
     if found.standard_error:
         note += f" They are simulated, and the best estimate has a standard error of {amount(found.standard_error)}."
     headings = [*map(label, names), "Time", *(_AMOUNTS[key] for key in keys)]
-    table = Table(
+    table = ReportTable(
         amount.titled("Cash flows"), headings, rows, note, ["Total", *[""] * len(names), *map(amount, totals)]
     )
     tiles = [Tile("Undiscounted", str(amount(totals[0]))), Tile("Best estimate", str(amount(totals[1])))]

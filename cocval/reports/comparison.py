@@ -7,7 +7,7 @@ from cocval.analyses.comparison import Comparison
 from cocval.analyses.methods import Method
 from cocval.reports.headline import regime_tiles, regime_title, tile_rounding
 from cocval.reports.regimes import regime_tables
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, Tile, percentage
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, Tile, percentage
 from cocval.reports.standard_formula import scr_tables
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document
@@ -45,13 +45,13 @@ def comparison_report(comparison: Comparison) -> Report:
     bridge: list[list[Cell]] = [[step.description, amount(step.change), amount(step.margin)] for step in steps]
     bridge[0][1] = ""
     tables = [
-        Table(
+        ReportTable(
             amount.titled("Margins"),
             ["Method", "Margin", "Gap", "Relative", "Kind"],
             rows,
             f"Gaps are to {comparison.reference}.",
         ),
-        Table(amount.titled(f"From Solvency II to {result.solver}"), ["Step", "Change", "Margin"], bridge),
+        ReportTable(amount.titled(f"From Solvency II to {result.solver}"), ["Step", "Change", "Margin"], bridge),
         *_shortcuts(methods, amount),
         basis_table(result),
         *regime_tables(result),
@@ -88,7 +88,7 @@ def _headline(comparison: Comparison) -> Headline:
     )
 
 
-def _shortcuts(methods: Sequence[Method], amount: Amounts) -> list[Table]:
+def _shortcuts(methods: Sequence[Method], amount: Amounts) -> list[ReportTable]:
     if not (shortcuts := [method for method in methods if method.gap_to_projection is not None]):
         return []
     full = next(method.margin for method in methods if method.name == SOLVENCY_2.name)
@@ -97,7 +97,7 @@ def _shortcuts(methods: Sequence[Method], amount: Amounts) -> list[Table]:
     if any(method.name == "eiopa_stress" for method in shortcuts):
         note += " eiopa_stress changes the force of mortality, where the law changes the rates."
     rows.insert(0, ["Full projection", amount(full), ""])
-    return [Table(amount.titled("EIOPA's shortcuts"), ["Method", "Margin", "Gap"], rows, note)]
+    return [ReportTable(amount.titled("EIOPA's shortcuts"), ["Method", "Margin", "Gap"], rows, note)]
 
 
 def _remark(method: Method, amount: Amounts) -> str:

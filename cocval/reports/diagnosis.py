@@ -6,7 +6,7 @@ from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, Table, percentage, years
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, percentage, years
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 
@@ -20,10 +20,10 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
         ["Estimated bias", amount(diagnosis.estimated_bias)],
     ]
     tables = [
-        Table(amount.titled("Simulation"), [], margin),
+        ReportTable(amount.titled("Simulation"), [], margin),
         sourced_basis(diagnosis.basis | {"seed": diagnosis.seed}, diagnosis.inputs),
         *(_validation_tables(diagnosis) if diagnosis.periods else []),
-        Table("Verdict", [], [], diagnosis.verdict),
+        ReportTable("Verdict", [], [], diagnosis.verdict),
     ]
     headline = Headline([])
     if diagnosis.margin is not None:
@@ -54,7 +54,7 @@ def _histograms(diagnosis: Diagnosis) -> Iterator[Chart]:
                 yield Chart(title, "histogram", edges, {"States": histogram.counts}, "Per cent")
 
 
-def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
+def _validation_tables(diagnosis: Diagnosis) -> list[ReportTable]:
     periods = diagnosis.periods
     amount = Amounts.suiting(max(period.rmse_required_assets for period in periods))
     errors: list[list[Cell]] = []
@@ -66,7 +66,7 @@ def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
         defaults = (percentage(share, 3) for share in p.default_probability_range)
         outcomes.append([time, *defaults, *map(percentage, p.return_on_capital_range or (None, None))])
     return [
-        Table(
+        ReportTable(
             amount.titled("Out-of-sample error of the fit"),
             [
                 "Time",
@@ -81,7 +81,7 @@ def _validation_tables(diagnosis: Diagnosis) -> list[Table]:
             errors,
             "The margin is corrected for these errors, and only their squares remain in it.",
         ),
-        Table(
+        ReportTable(
             "With the fitted assets and capital",
             ["Time", "Default chance from", "to", "Return on capital from", "to"],
             outcomes,

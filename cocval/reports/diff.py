@@ -9,7 +9,7 @@ from cocval.problems import Notice
 from cocval.reports import many
 from cocval.reports.headline import RECURSION, gate_verdict, regime_tiles, regime_title, tile_rounding
 from cocval.reports.movement import booked_regime, movement_charts, movement_data, movement_tables, provisions
-from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, Tile, label, percentage
+from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, ReportTable, Tile, label, percentage
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.diff import Diff
@@ -69,7 +69,7 @@ def _title(old: Side, new: Side) -> str:
     return ", at ".join(filter(None, (now.name, now.valuation_date))) + ": what has changed"
 
 
-def _gate_table(diff: Diff, amount: Amounts) -> Iterator[Table]:
+def _gate_table(diff: Diff, amount: Amounts) -> Iterator[ReportTable]:
     if diff.tolerance is None:
         return
     fine = amount.finer(1)
@@ -87,14 +87,14 @@ def _gate_table(diff: Diff, amount: Amounts) -> Iterator[Table]:
     if any(check.simulation_allowance for check in diff.checks):
         note += f", plus {STANDARD_ERRORS} standard errors of the change and the change in the estimated bias"
     title = amount.titled(f"Gate: {'passed' if diff.passed else 'FAILED'}")
-    yield Table(title, ["", "Change", "in %", "Allowed", "Status"], rows, note + ".")
+    yield ReportTable(title, ["", "Change", "in %", "Allowed", "Status"], rows, note + ".")
 
 
-def _basis_table(side: Side, title: str) -> Table:
+def _basis_table(side: Side, title: str) -> ReportTable:
     return many.basis_table([side.summary], title, {"source": side.file})
 
 
-def _inputs_table(diff: Diff) -> Table:
+def _inputs_table(diff: Diff) -> ReportTable:
     def shown(content: Any, key: str) -> str:
         if content is None:
             return "none"
@@ -107,7 +107,7 @@ def _inputs_table(diff: Diff) -> Table:
     rows = [[key, shown(old, key), shown(new, key)] for key, old, new in changes[:_MOST_CHANGES]]
     more = len(changes) - len(rows)
     note = f"And {more:,} more, which the JSON lists." if more else "" if rows else "None."
-    return Table("Inputs that differ", ["Key", "Old", "New"], rows, note)
+    return ReportTable("Inputs that differ", ["Key", "Old", "New"], rows, note)
 
 
 def _data(diff: Diff, warnings: list[Notice]) -> dict[str, Any]:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cocval.exhibits import Column, Exhibit
-from cocval.reports.report import Amounts, Cell, Figure, Table, label, percentage
+from cocval.reports.report import Amounts, Cell, Figure, ReportTable, label, percentage
 
 
-def exhibit_table(exhibit: Exhibit) -> Table:
+def exhibit_table(exhibit: Exhibit) -> ReportTable:
     title = exhibit.title if exhibit.segment is None else f"{exhibit.segment}: {exhibit.title}"
     if not exhibit.columns:
-        return Table(title, [], fact_rows(exhibit.facts), exhibit.note)
+        return ReportTable(title, [], fact_rows(exhibit.facts), exhibit.note)
     totals = [exhibit.facts.get(column.key) for column in exhibit.columns]
     sums = [total for column, total in zip(exhibit.columns, totals, strict=True) if column.unit == "amount" and total]
     amounts = [value for column in exhibit.columns if column.unit == "amount" for value in column.values if value]
@@ -19,7 +19,7 @@ def exhibit_table(exhibit: Exhibit) -> Table:
     columns = [list(map(style, column.values)) for style, column in zip(styles, exhibit.columns, strict=True)]
     total = ["" if figure is None else style(figure) for style, figure in zip(styles, totals, strict=True)]
     headings, rows = [column.heading for column in exhibit.columns], list(zip(*columns, strict=True))
-    return Table(amount.titled(title), headings, rows, exhibit.note, ["Total", *total[1:]] if any(total) else ())
+    return ReportTable(amount.titled(title), headings, rows, exhibit.note, ["Total", *total[1:]] if any(total) else ())
 
 
 def _style(column: Column, amount: Amounts) -> Callable[[Any], Cell]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cocval.analyses.inspection import Inspection
 from cocval.problems import Notice
 from cocval.reports.exhibits import fact_rows
-from cocval.reports.report import Inputs, Report, Table
+from cocval.reports.report import Inputs, Report, ReportTable
 from cocval.reports.valuation import facts_table
 from cocval.result import document
 
@@ -15,7 +15,7 @@ def inspection_report(inspections: Sequence[Inspection]) -> Report:
     for item in inspections:
         facts = item.basis | {"periods": item.periods, "solver": item.solver}
         tables.append(facts_table(f"{item.file}: no problems", facts))
-        tables += [Table(f"{r.file}, read as {r.read_as}", [], fact_rows(r.facts)) for r in item.readings]
+        tables += [ReportTable(f"{r.file}, read as {r.read_as}", [], fact_rows(r.facts)) for r in item.readings]
         warnings += [Notice(notice.code, f"{item.file}: {notice.message}") for notice in item.warnings]
     records = [
         {

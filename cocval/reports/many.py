@@ -8,7 +8,7 @@ from typing import Any
 
 from cocval.problems import Notice, first_few
 from cocval.reports.provenance import files_in_words, source_rows
-from cocval.reports.report import Amounts, Cell, Table, label
+from cocval.reports.report import Amounts, Cell, ReportTable, label
 from cocval.reports.text import WIDTH, least_widths
 from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import Verdict
@@ -36,10 +36,12 @@ def regime_cells(summary: Summary | None, names: Sequence[str], amount: Amounts)
     return [amount(margins.get(name)) for name in names]
 
 
-def with_regimes(table: Table, labels: int, names: Sequence[str], cells: Sequence[Sequence[Cell]]) -> list[Table]:
+def with_regimes(
+    table: ReportTable, labels: int, names: Sequence[str], cells: Sequence[Sequence[Cell]]
+) -> list[ReportTable]:
     """Adds a column for each regime's margin. Those that do not fit go in more tables, after the first `labels`."""
 
-    def extended(table: Table, index: int) -> Table:
+    def extended(table: ReportTable, index: int) -> ReportTable:
         rows = [[*row, more[index]] for row, more in zip(table.rows, cells, strict=True)]
         return replace(table, headings=[*table.headings, names[index]], rows=rows)
 
@@ -47,7 +49,7 @@ def with_regimes(table: Table, labels: int, names: Sequence[str], cells: Sequenc
     if not names or _least_width(whole) <= WIDTH:
         return [replace(whole, note=f"{table.note} A regime's column is its margin.".strip()) if names else table]
     title = "Regimes' margins" + "".join(table.title.partition(",")[1:])
-    start = Table(title, table.headings[:labels], [row[:labels] for row in table.rows])
+    start = ReportTable(title, table.headings[:labels], [row[:labels] for row in table.rows])
     tables = [table, extended(start, 0)]
     for index in range(1, len(names)):
         wider = extended(tables[-1], index)
@@ -55,7 +57,7 @@ def with_regimes(table: Table, labels: int, names: Sequence[str], cells: Sequenc
     return tables
 
 
-def _least_width(table: Table) -> int:
+def _least_width(table: ReportTable) -> int:
     return sum(2 + width for width in least_widths(table))
 
 
@@ -86,7 +88,7 @@ def basis_table(
     title: str = "Basis",
     more: Mapping[str, str] | None = None,
     sources: Sequence[str] = (),
-) -> Table:
+) -> ReportTable:
     """The assumptions, with their defaults, that all these valuations have in common, and their data files.
 
     With `sources`, their model files, the data files are named from the current folder.
@@ -106,7 +108,7 @@ def basis_table(
     rows += [[label(key), text] for key, text in (more or {}).items()]
     placed = zip(summaries, map(posixpath.dirname, sources or [""] * len(summaries)), strict=True)
     files = list(dict.fromkeys((posixpath.join(at, path), digest) for one, at in placed for path, digest in one.files))
-    return Table(title, [], [*rows, *source_rows(files)])
+    return ReportTable(title, [], [*rows, *source_rows(files)])
 
 
 def _varying(texts: Sequence[str]) -> str:

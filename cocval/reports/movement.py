@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cocval.reports.headline import RECURSION, regime_title
-from cocval.reports.report import Amounts, Cell, Chart, Table, label
+from cocval.reports.report import Amounts, Cell, Chart, ReportTable, label
 from cocval.runs.diff import Diff
 from cocval.runs.movement.experience import Claims, Experience
 from cocval.runs.movement.ledger import Balance
@@ -38,7 +38,7 @@ def provisions(balance: Balance, regime: str) -> float | None:
     return None if (margin := balance.regimes[regime]) is None else balance.figures.best_estimate + margin
 
 
-def movement_tables(diff: Diff, amount: Amounts) -> list[Table]:
+def movement_tables(diff: Diff, amount: Amounts) -> list[ReportTable]:
     """The first one is the summary."""
     movement, booked = diff.movement, booked_regime(diff)
     steps = [(label(step.name), step.change) for step in movement.steps]
@@ -90,13 +90,13 @@ def _of_segment(lines: _Lines, name: str) -> _Lines:
     return [(words, balance.segments[name]) for words, balance in lines]
 
 
-def _table(title: str, lines: _Lines, columns: Mapping[str, _Column], amount: Amounts, note: str = "") -> Table:
+def _table(title: str, lines: _Lines, columns: Mapping[str, _Column], amount: Amounts, note: str = "") -> ReportTable:
     """The last line is the total."""
     rows: list[list[Cell]] = [[words, *(amount(column(each)) for column in columns.values())] for words, each in lines]
-    return Table(amount.titled(title), ["", *columns], rows[:-1], note, rows[-1])
+    return ReportTable(amount.titled(title), ["", *columns], rows[:-1], note, rows[-1])
 
 
-def _recursion_table(diff: Diff, lines: _Lines, amount: Amounts) -> Table:
+def _recursion_table(diff: Diff, lines: _Lines, amount: Amounts) -> ReportTable:
     steps = diff.movement.steps
     errors = [diff.old.summary.standard_error, *(s.standard_error for s in steps), diff.new.summary.standard_error]
     simulated = any(error is not None for error in errors)
@@ -106,7 +106,7 @@ def _recursion_table(diff: Diff, lines: _Lines, amount: Amounts) -> Table:
     ]
     headings = ["", "Best estimate", "Margin", "Value", *["Std error of margin"] * simulated]
     title = "Movement" + " by the recursion" * bool(diff.movement.change.regimes)
-    return Table(amount.titled(title), headings, rows[:-1], total=rows[-1])
+    return ReportTable(amount.titled(title), headings, rows[:-1], total=rows[-1])
 
 
 def _note(movement: Movement) -> str:
@@ -125,7 +125,7 @@ def _note(movement: Movement) -> str:
     return " ".join(sentences)
 
 
-def _experience_tables(experience: Sequence[Experience]) -> Iterator[Table]:
+def _experience_tables(experience: Sequence[Experience]) -> Iterator[ReportTable]:
     for triangle in experience:
         total, title = triangle.total, "Actual against expected"
         shown = [key for key, figure in total._asdict().items() if figure or key in _ALWAYS_SHOWN]
@@ -136,13 +136,15 @@ def _experience_tables(experience: Sequence[Experience]) -> Iterator[Table]:
         ]
         note = "Undiscounted and gross. The revision is of the ultimates, from the old file to the new."
         title = title if triangle.segment is None else f"{triangle.segment}: {title}"
-        yield Table(amount.titled(title), ["Origin", *map(_words, shown)], rows[:-1], note, rows[-1])
+        yield ReportTable(amount.titled(title), ["Origin", *map(_words, shown)], rows[:-1], note, rows[-1])
 
 
 _ALWAYS_SHOWN = set(Claims._fields) - {"newly_earned", "dropped_origins_reserve"}
 
 
-def _risk_adjustment_tables(movement: Movement, margins: Mapping[str, _Column], amount: Amounts) -> Iterator[Table]:
+def _risk_adjustment_tables(
+    movement: Movement, margins: Mapping[str, _Column], amount: Amounts
+) -> Iterator[ReportTable]:
     if not movement.risk_adjustment:
         return
     lines = [("Opening", movement.opening), *_worded(movement.risk_adjustment), ("Closing", movement.closing)]

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from cocval.reports.headline import RECURSION, regime_title
-from cocval.reports.report import Amounts, Cell, Table, percentage
-from cocval.result import Result
+from cocval.reports.report import Amounts, Cell, ReportTable, percentage
+from cocval.result import Valuation
 
 _HEADINGS = ["Best estimate", "Margin", "Technical provisions", "Confidence"]
 _SHARES = (
@@ -13,7 +13,7 @@ _SHARES = (
 )
 
 
-def provisions_tables(result: Result) -> Iterator[Table]:
+def provisions_tables(result: Valuation) -> Iterator[ReportTable]:
     """For the whole, and then by segment under each regime."""
     if not result.regimes:
         return
@@ -26,7 +26,7 @@ def provisions_tables(result: Result) -> Iterator[Table]:
 
     rows = [row(regime_title(r.name), r.best_estimate, r.margin, r.confidence_level) for r in result.regimes]
     recursion = row(RECURSION, result.best_estimate, result.margin, result.confidence_level)
-    yield Table(amount.titled("Technical provisions"), ["Regime", *_HEADINGS], [*rows, recursion], _note(result))
+    yield ReportTable(amount.titled("Technical provisions"), ["Regime", *_HEADINGS], [*rows, recursion], _note(result))
     for index, regime in enumerate(result.regimes if result.segments else ()):
         shares = [(segment.name, segment.regimes[index]) for segment in result.segments]
         by_segment = [
@@ -34,10 +34,12 @@ def provisions_tables(result: Result) -> Iterator[Table]:
             for name, share in shares
         ]
         title, headings = amount.titled(f"{regime_title(regime.name)} by segment"), [*_HEADINGS, "Stand-alone margin"]
-        yield Table(title, ["Segment", *headings], by_segment, _SHARES * (not index), ["Total", *rows[index][1:], ""])
+        yield ReportTable(
+            title, ["Segment", *headings], by_segment, _SHARES * (not index), ["Total", *rows[index][1:], ""]
+        )
 
 
-def _note(result: Result) -> str:
+def _note(result: Valuation) -> str:
     sentences = ["Net of reinsurance."] * bool(result.ceded_best_estimate)
     if own := [regime_title(regime.name) for regime in result.regimes if regime.discount]:
         sentences.append(f"On a curve of its own: {', '.join(own)}.")

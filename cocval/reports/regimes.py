@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from cocval.reports.headline import regime_title
-from cocval.reports.report import Amounts, Cell, Figure, Table
-from cocval.result import OriginShare, RegimeMargin, Result, Segment
+from cocval.reports.report import Amounts, Cell, Figure, ReportTable
+from cocval.result import OriginShare, RegimeMargin, Segment, Valuation
 
 _COLUMNS_A_TABLE = 5
 
 
-def regime_tables(result: Result) -> list[Table]:
+def regime_tables(result: Valuation) -> list[ReportTable]:
     if not result.regimes:
         return []
     regimes = result.regimes
@@ -25,7 +25,7 @@ def regime_tables(result: Result) -> list[Table]:
     )
     is_modelled = any(regime.scr == "modelled" for regime in regimes)
     headings = ["Regime", "Margin", "Opening SCR", "Basis"]
-    tables = [Table(amount.titled("Regimes"), headings, rows, note * is_modelled)]
+    tables = [ReportTable(amount.titled("Regimes"), headings, rows, note * is_modelled)]
     by_year = [regime for regime in regimes if regime.terms]
     return tables + [_terms(by_year[i : i + _COLUMNS_A_TABLE]) for i in range(0, len(by_year), _COLUMNS_A_TABLE)]
 
@@ -38,7 +38,7 @@ def _parameters(regime: RegimeMargin) -> str:
     return f"rate {100 * (regime.rate or 0):g}%{taper}; {regime.method}"
 
 
-def _terms(regimes: Sequence[RegimeMargin]) -> Table:
+def _terms(regimes: Sequence[RegimeMargin]) -> ReportTable:
     first = regimes[0]
     amount = Amounts.suiting(max(abs(r.margin or 0) for r in regimes), [term.scr for term in first.terms], digits=7)
     rows: list[list[Cell]] = [
@@ -48,10 +48,10 @@ def _terms(regimes: Sequence[RegimeMargin]) -> Table:
     total: list[Cell] = ["Total", "", *(amount(regime.margin) for regime in regimes)]
     headings = ["From year", "SCR", *(regime_title(regime.name).replace("_", " ") for regime in regimes)]
     note = f"The SCR is that of {regime_title(first.name)}, in money of its time. Costs are at present value."
-    return Table(amount.titled("Regimes by year"), headings, rows, note, total)
+    return ReportTable(amount.titled("Regimes by year"), headings, rows, note, total)
 
 
-def segment_tables(result: Result) -> list[Table]:
+def segment_tables(result: Valuation) -> list[ReportTable]:
     if not result.segments:
         return []
     segments = result.segments
@@ -67,18 +67,20 @@ def segment_tables(result: Result) -> list[Table]:
         f"Diversification takes {amount(result.diversification)} off the stand-alone margins. The shares are Euler's."
     )
     headings = ["Segment", "Best estimate", "Stand-alone margin", "Share of margin"]
-    return [Table(amount.titled("Segments" + " by the recursion" * bool(result.regimes)), headings, rows, note, total)]
+    return [
+        ReportTable(amount.titled("Segments" + " by the recursion" * bool(result.regimes)), headings, rows, note, total)
+    ]
 
 
-def origin_tables(result: Result) -> list[Table]:
+def origin_tables(result: Valuation) -> list[ReportTable]:
     note = "At present value. The shares of the margins are Euler's"
     if result.simulation:
         note += " in the linearised gross model, applied to each review's simulated cost"
-    wholes: list[tuple[str, Result | Segment]] = [("", result), *((f"{s.name}: ", s) for s in result.segments)]
+    wholes: list[tuple[str, Valuation | Segment]] = [("", result), *((f"{s.name}: ", s) for s in result.segments)]
     return [_origins(f"{name}Origins", whole, result, note + ".") for name, whole in wholes if whole.origins]
 
 
-def _origins(title: str, whole: Result | Segment, result: Result, note: str) -> Table:
+def _origins(title: str, whole: Valuation | Segment, result: Valuation, note: str) -> ReportTable:
     estimates = [whole.best_estimate, *(origin.best_estimate for origin in whole.origins)]
     amount = Amounts.suiting(whole.margin or 0, estimates, digits=10)
     headings = ["Origin", "Best estimate", "Share of margin"]
@@ -86,11 +88,11 @@ def _origins(title: str, whole: Result | Segment, result: Result, note: str) -> 
         name = regime_title(regime.name)
         headings += [*[f"{name} best estimate"] * bool(regime.discount), name]
 
-    def row(name: str, part: OriginShare | Result | Segment) -> list[Cell]:
+    def row(name: str, part: OriginShare | Valuation | Segment) -> list[Cell]:
         figures = [part.best_estimate, part.margin]
         for index, regime in enumerate(result.regimes):
             figures += [*[part.regimes[index].best_estimate] * bool(regime.discount), part.regimes[index].margin]
         return [name, *map(amount, figures)]
 
     rows = [row(origin.origin, origin) for origin in whole.origins]
-    return Table(amount.titled(title), headings, rows, note, row("Total", whole))
+    return ReportTable(amount.titled(title), headings, rows, note, row("Total", whole))

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from cocval.analyses.replication.replicate import Replicated
-from cocval.reports.report import Amounts, Cell, Figure, Report, Table
+from cocval.reports.report import Amounts, Cell, Figure, Report, ReportTable
 from cocval.reports.valuation import valuation_report
-from cocval.result import Result
+from cocval.result import Valuation
 
 
 def replication_report(replicated: Replicated) -> Report:
@@ -30,15 +30,15 @@ def replication_report(replicated: Replicated) -> Report:
     ]
     rows: list[list[Cell]] = [[name, amount(old), amount(new)] for name, old, new in lines]
     tables = [
-        Table("Replicating portfolio", ["Instrument", "Weight"], weights),
-        Table(
+        ReportTable("Replicating portfolio", ["Instrument", "Weight"], weights),
+        ReportTable(
             amount.titled("Before and after"), ["", "Without", "With"], rows, "The tables below are with the portfolio."
         ),
     ]
     return replace(report, tables=[*tables, *report.tables], data=data)
 
 
-def _headline(result: Result) -> dict[str, float]:
+def _headline(result: Valuation) -> dict[str, float]:
     capitals = [period.capital for period in result.periods]
     figures = {"best_estimate": result.best_estimate, "margin": result.margin, "value": result.value}
     return figures | {"capital": capitals[0], "peak_capital": max(capitals)}

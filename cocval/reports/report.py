@@ -11,7 +11,7 @@ from cocval.version import __version__
 
 if TYPE_CHECKING:
     # It brings NumPy, which `--help` has no use for.
-    from cocval.result import Result
+    from cocval.result import Valuation
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ Cell: TypeAlias = Figure | str
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Columns that hold a figure are aligned right. A table without headings is a list of labelled lines."""
 
     title: str
@@ -106,7 +106,7 @@ class Inputs:
 @dataclass(frozen=True)
 class Report:
     title: str
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     data: Mapping[str, Any]
     """The JSON."""
     records: Sequence[Mapping[str, Any]]
@@ -120,7 +120,7 @@ class Report:
     """The JSON of each point of a sweep or item of a batch, where that was kept."""
     reperformed: Mapping[str, Any] | None = None
     """The JSON of the valuation whose margins a workbook works out again in formulas."""
-    valuation: "Result | None" = None
+    valuation: "Valuation | None" = None
     """The same valuation, where the workbook is also to work out its best estimate."""
 
 
@@ -180,5 +180,5 @@ def printable(text: object) -> str:
     return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in spaced)
 
 
-def right_aligned(table: Table) -> list[bool]:
+def right_aligned(table: ReportTable) -> list[bool]:
     return [any(isinstance(cell, Figure) for cell in column) for column in zip(*table.rows, strict=True)]

@@ -5,7 +5,7 @@ from typing import Any
 
 from cocval.analyses.filing.returns import Returns, Template
 from cocval.analyses.filing.templates import TITLES
-from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, Table, Tile
+from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, ReportTable, Tile
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document
 
@@ -39,7 +39,7 @@ def returns_report(returns: Returns) -> Report:
         ("Technical provisions", amount(result.gross_best_estimate + (filed.margin or 0)), "gross of reinsurance"),
     ]
     tiles = [Tile(name, str(figure), remark) for name, figure, remark in figures]
-    summary = Table(amount.titled("Returns"), [], figures)
+    summary = ReportTable(amount.titled("Returns"), [], figures)
     tables = [summary, *(_table(template, amount) for template in returns.templates), basis_table(result)]
     title = f"{heading(result)}: returns"
     return Report(title, tables, data, records, returns.warnings, (), Headline(tiles), [Inputs.of(whole)])
@@ -52,7 +52,7 @@ def _as_json(template: Template) -> dict[str, Any]:
     return {"name": template.name, "title": TITLES[template.name], "line": template.line, "rows": rows}
 
 
-def _table(template: Template, amount: Amounts) -> Table:
+def _table(template: Template, amount: Amounts) -> ReportTable:
     cells = template.cells
     rows, columns = (sorted(set(codes)) for codes in zip(*cells, strict=True))
     body: list[list[Cell]] = [
@@ -61,4 +61,4 @@ def _table(template: Template, amount: Amounts) -> Table:
     ]
     title = f"{template.name} {TITLES[template.name]}" + (f": {template.line}" if template.line else "")
     headings, codes = (["", "", *words] for words in zip(*((c.label, c.code) for c in columns), strict=True))
-    return Table(amount.titled(title), headings, [codes, *body], _NOTES[template.name], sheet=template.name)
+    return ReportTable(amount.titled(title), headings, [codes, *body], _NOTES[template.name], sheet=template.name)

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from cocval.reports.report import Amounts, Cell, Figure, Table, label, percentage
+from cocval.reports.report import Amounts, Cell, Figure, ReportTable, label, percentage
 from cocval.result import Scr, ScrYear
 
 _MODULES = {"non_life": "Non-life", "health": "Health", "life": "Life", "counterparty": "Counterparty"}
 _LINES_A_TABLE = 5
 
 
-def scr_tables(scr: Scr | None) -> list[Table]:
+def scr_tables(scr: Scr | None) -> list[ReportTable]:
     if scr is None:
         return []
     volumes = [line.years[0].reserve_volume + line.years[0].premium_volume for line in scr.lines]
@@ -26,7 +26,7 @@ def scr_tables(scr: Scr | None) -> list[Table]:
     return tables
 
 
-def _modules(scr: Scr, amount: Amounts) -> Table:
+def _modules(scr: Scr, amount: Amounts) -> ReportTable:
     keys = {key: name for key, name in _MODULES.items() if any(getattr(year, key) for year in scr.years)}
     if len(keys) > len(scr.undertakings):
         keys["diversification"] = "Diversified away"
@@ -39,7 +39,7 @@ def _modules(scr: Scr, amount: Amounts) -> Table:
     return _by_year("Standard formula", columns, amount, note)
 
 
-def _opening_lines(scr: Scr, amount: Amounts) -> Table:
+def _opening_lines(scr: Scr, amount: Amounts) -> ReportTable:
     rows: list[list[Cell]] = [
         [
             label(line.name),
@@ -53,10 +53,10 @@ def _opening_lines(scr: Scr, amount: Amounts) -> Table:
     saved = sum(line.years[0].charge for line in scr.lines) - scr.years[0].non_life - scr.years[0].health
     note = "Volumes are net." + f" Diversification between lines takes off {amount(saved)}." * (len(rows) > 1)
     headings = ["Line", "Premium volume", "Premium sigma", "Reserve volume", "Reserve sigma", "Charge"]
-    return Table(amount.titled("Premium and reserve risk today"), headings, rows, note)
+    return ReportTable(amount.titled("Premium and reserve risk today"), headings, rows, note)
 
 
-def _life_risks(years: Sequence[ScrYear], amount: Amounts) -> Table:
+def _life_risks(years: Sequence[ScrYear], amount: Amounts) -> ReportTable:
     columns = {label(risk): [year.life_risks[risk] for year in years] for risk in years[0].life_risks}
     columns["Diversified away"] = [sum(year.life_risks.values()) - year.life for year in years]
     columns["Life"] = [year.life for year in years]
@@ -64,9 +64,9 @@ def _life_risks(years: Sequence[ScrYear], amount: Amounts) -> Table:
     return _by_year("Life risks", columns, amount, note)
 
 
-def _by_year(title: str, columns: Mapping[str, Sequence[float]], amount: Amounts, note: str) -> Table:
+def _by_year(title: str, columns: Mapping[str, Sequence[float]], amount: Amounts, note: str) -> ReportTable:
     figures = list(zip(*columns.values(), strict=True))
     while len(figures) > 1 and not any(figures[-1]):
         figures.pop()
     rows: list[list[Cell]] = [[Figure(time), *map(amount, row)] for time, row in enumerate(figures)]
-    return Table(amount.titled(title), ["Time", *columns], rows, note)
+    return ReportTable(amount.titled(title), ["Time", *columns], rows, note)

@@ -6,7 +6,7 @@ from typing import Any
 
 from cocval.reports import many
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Cell, Chart, Headline, Inputs, Report, Table, percentage
+from cocval.reports.report import Cell, Chart, Headline, Inputs, Report, ReportTable, percentage
 from cocval.reports.valuation import heading
 from cocval.result import document
 from cocval.runs.figures import Summary
@@ -23,7 +23,7 @@ def sweep_report(sweep: Sweep) -> Report:
     regimes = many.regime_names(summaries)
     warnings = [*sweep.warnings, *many.gathered_warnings(labelled)]
     failed = [[point_label(sweep, point), str(problem)] for point in sweep.points for problem in point.outcome.problems]
-    tables = [*_tables(sweep, summaries, regimes), *[Table("Not valued", [], failed)] * bool(failed)]
+    tables = [*_tables(sweep, summaries, regimes), *[ReportTable("Not valued", [], failed)] * bool(failed)]
     tables.append(many.basis_table([base], "Basis of the base") if base else many.basis_table(summaries))
     data = document({"varied": [axis.key for axis in sweep.axes], "warnings": warnings})
     if sweep.results is not None:
@@ -52,7 +52,7 @@ def point_label(sweep: Sweep, point: Point) -> str:
     return ", ".join(f"{axis.key}={level.text}" for axis, level in zip(sweep.axes, point.levels, strict=True))
 
 
-def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> list[Table]:
+def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> list[ReportTable]:
     base, amount = sweep.base.summary, many.rounding(summaries, 7 if len(sweep.axes) > 1 else 8)
     simulated = any(summary.standard_error is not None for summary in summaries)
     moves_estimate = any(point.change and point.change.best_estimate for point in sweep.points)
@@ -77,7 +77,9 @@ def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) 
     note += " The base is the model file as it stands." * bool(base)
     by_row = [*[base] * bool(base), *(point.outcome.summary for point in sweep.points)]
     margins = [many.regime_cells(summary, regimes, amount) for summary in by_row]
-    return many.with_regimes(Table(amount.titled("Results"), headings, rows, note), len(sweep.axes), regimes, margins)
+    return many.with_regimes(
+        ReportTable(amount.titled("Results"), headings, rows, note), len(sweep.axes), regimes, margins
+    )
 
 
 def _short_keys(sweep: Sweep) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import TypeVar
 
-from cocval.reports.report import Cell, Report, Table, printable, right_aligned
+from cocval.reports.report import Cell, Report, ReportTable, printable, right_aligned
 
 T = TypeVar("T")
 WIDTH = 80
@@ -22,7 +22,7 @@ def render(report: Report, emphasise: Callable[[str], str] = str) -> str:
     return "".join(line.rstrip() + "\n" for line in lines)
 
 
-def _pieces(table: Table) -> list[Table]:
+def _pieces(table: ReportTable) -> list[ReportTable]:
     """Figures that do not fit across the page go on in further tables, each with the first column again."""
     # A last column of words wraps instead, and a second one of names would have to be repeated.
     right = right_aligned(table)
@@ -37,17 +37,17 @@ def _pieces(table: Table) -> list[Table]:
     else:
         return [table]
 
-    def piece(group: range) -> Table:
+    def piece(group: range) -> ReportTable:
         def cut(row: Sequence[T]) -> list[T]:
             return [*row[:1], *row[1 + group.start : 1 + group.stop]]
 
         title, note = table.title + ", continued" * bool(group.start), table.note * (group is groups[-1])
-        return Table(title, cut(table.headings), list(map(cut, table.rows)), note, cut(table.total))
+        return ReportTable(title, cut(table.headings), list(map(cut, table.rows)), note, cut(table.total))
 
     return list(map(piece, groups))
 
 
-def _grid(table: Table) -> list[str]:
+def _grid(table: ReportTable) -> list[str]:
     if not table.rows:
         return []
     right = right_aligned(table)
@@ -75,14 +75,14 @@ def _wrap(text: str, width: int, indent: str = "") -> list[str]:
     return textwrap.wrap(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
-def _columns(table: Table) -> list[list[str]]:
+def _columns(table: ReportTable) -> list[list[str]]:
     """Each column's cells, and the words of its heading."""
     columns = zip(*table.rows, *([table.total] if table.total else []), strict=True)
     pairs = zip_longest(columns, table.headings, fillvalue="")
     return [[*map(printable, cells), *printable(heading).split()] for cells, heading in pairs]
 
 
-def least_widths(table: Table) -> list[int]:
+def least_widths(table: ReportTable) -> list[int]:
     """The narrowest columns in which no figure, word or name is broken."""
 
     def least(text: str, is_name: bool) -> int:
@@ -93,7 +93,7 @@ def least_widths(table: Table) -> list[int]:
     return [max(least(text, not index) for text in column) for index, column in enumerate(_columns(table))]
 
 
-def _widths(table: Table, right: Sequence[bool]) -> list[int]:
+def _widths(table: ReportTable, right: Sequence[bool]) -> list[int]:
     widths, least = [max(map(len, column)) for column in _columns(table)], least_widths(table)
     if not right[-1]:
         # A long word can stick out of the last column, without widening the other lines.

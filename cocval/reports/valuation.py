@@ -25,19 +25,19 @@ from cocval.reports.report import (
     Headline,
     Inputs,
     Report,
-    Table,
+    ReportTable,
     Tile,
     label,
     percentage,
     years,
 )
 from cocval.reports.standard_formula import scr_tables
-from cocval.result import Result
+from cocval.result import Valuation
 
 _CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
 
 
-def valuation_report(result: Result) -> Report:
+def valuation_report(result: Valuation) -> Report:
     data = result.to_dict()
     tables = [*provisions_tables(result), valuation_table(result), basis_table(result)]
     (judgements, exhibits), by_review = _exhibit_tables(result), [margin_table(result), capital_table(result)]
@@ -58,7 +58,7 @@ def valuation_report(result: Result) -> Report:
     )
 
 
-def _exhibit_tables(result: Result) -> tuple[list[Table], list[Table]]:
+def _exhibit_tables(result: Valuation) -> tuple[list[ReportTable], list[ReportTable]]:
     """Those that belong to the basis, and the others. Each segment's stand together."""
     places = {segment.name: place for place, segment in enumerate(result.segments)}
     exhibits = sorted(result.exhibits, key=lambda exhibit: places.get(exhibit.segment or "", -1))
@@ -66,7 +66,7 @@ def _exhibit_tables(result: Result) -> tuple[list[Table], list[Table]]:
     return basis, others
 
 
-def _headline(result: Result) -> Headline:
+def _headline(result: Valuation) -> Headline:
     """Under the first regime, which is the one that is booked."""
     margins = [(regime.name, regime.margin) for regime in result.regimes]
     if not result.regimes or (first := result.regimes[0]).margin is None:
@@ -80,7 +80,7 @@ def _headline(result: Result) -> Headline:
     return Headline(tiles, [*others, recursion], basis=regime_title(first.name))
 
 
-def _charts(result: Result) -> list[Chart]:
+def _charts(result: Valuation) -> list[Chart]:
     times = [str(time) for time in years([period.time for period in result.periods])]
     charts = [
         Chart(
@@ -120,7 +120,7 @@ def heading(result: HasDate) -> str:
     return ", ".join(filter(None, parts))
 
 
-def valuation_table(result: Result) -> Table:
+def valuation_table(result: Valuation) -> ReportTable:
     amount = Amounts.suiting(result.margin, [result.best_estimate], digits=13)
     ratio = f"{percentage(result.margin_ratio)} of the best estimate" if result.margin_ratio is not None else ""
     rows: list[list[Cell]] = [
@@ -146,10 +146,10 @@ def valuation_table(result: Result) -> Table:
         rows.append(["Estimated bias", fine(result.estimated_bias), "of the simulated margin"])
     if result.discretisation_error:
         rows.append(["Grid error", amount.finer(3)(result.discretisation_error), "of the margin, estimated"])
-    return Table(amount.titled("Valuation" + " by the recursion" * bool(result.regimes)), [], rows)
+    return ReportTable(amount.titled("Valuation" + " by the recursion" * bool(result.regimes)), [], rows)
 
 
-def basis_table(result: Result) -> Table:
+def basis_table(result: Valuation) -> ReportTable:
     exactness = f"; an approximation: {result.approximation}" if result.approximation else "; exact for this model"
     basis = result.basis | {"solver": result.basis["solver"] + exactness}
     if run := result.simulation:
@@ -160,16 +160,16 @@ def basis_table(result: Result) -> Table:
     return sourced_basis(basis, result.inputs)
 
 
-def sourced_basis(basis: Mapping[str, Any], inputs: Mapping[str, Any]) -> Table:
+def sourced_basis(basis: Mapping[str, Any], inputs: Mapping[str, Any]) -> ReportTable:
     files = [(file["path"], file["sha256"]) for file in inputs["files"]]
-    return Table("Basis", [], [*facts_table("Basis", basis).rows, *source_rows(files)])
+    return ReportTable("Basis", [], [*facts_table("Basis", basis).rows, *source_rows(files)])
 
 
-def facts_table(title: str, facts: Mapping[str, Any]) -> Table:
-    return Table(title, [], [[label(key), str(fact)] for key, fact in facts.items()])
+def facts_table(title: str, facts: Mapping[str, Any]) -> ReportTable:
+    return ReportTable(title, [], [[label(key), str(fact)] for key, fact in facts.items()])
 
 
-def margin_table(result: Result) -> Table:
+def margin_table(result: Valuation) -> ReportTable:
     periods = result.periods
     parts = {"capital_cost": "Cost of capital", "default_relief": "Less default relief"}
     note = "Each year releases the cost of its capital (the rate times the capital)"
@@ -189,10 +189,10 @@ def margin_table(result: Result) -> Table:
     ]
     total: list[Cell] = ["Total", "", "", *(amount(result.totals[key]) for key in parts)]
     headings = ["From year", "Opening margin", "Rate", *parts.values()]
-    return Table(amount.titled("Margin"), headings, rows, note + ".", total)
+    return ReportTable(amount.titled("Margin"), headings, rows, note + ".", total)
 
 
-def capital_table(result: Result) -> Table:
+def capital_table(result: Valuation) -> ReportTable:
     periods = result.periods
     columns = {
         "payment": "Payments",
@@ -217,4 +217,4 @@ def capital_table(result: Result) -> Table:
             f" Over all {len(periods):,} reviews the chances of default come to {chance}"
             ", which follows from the risk measure and the length of the run-off, and does not rate the insurer."
         )
-    return Table(amount.titled("Capital"), ["From year", *columns.values(), "Default chance"], rows, note)
+    return ReportTable(amount.titled("Capital"), ["From year", *columns.values(), "Default chance"], rows, note)

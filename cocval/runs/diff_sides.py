@@ -10,7 +10,7 @@ from cocval.analyses.valuation import result_of
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
 from cocval.progress import Progress, no_progress
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.runs.figures import Summary
 from cocval.runs.jobs import Job
 from cocval.runs.saved import read_saved, saved_summary
@@ -21,7 +21,7 @@ from cocval.tables.files import FileStore
 @dataclass(frozen=True)
 class Valued:
     solved: Solved
-    result: Result
+    result: Valuation
 
     @property
     def spec(self) -> Specification:

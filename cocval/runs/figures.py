@@ -61,7 +61,7 @@ class Summary:
 
     @classmethod
     def of(cls, result: Mapping[str, Any]) -> "Summary":
-        """From a result's JSON, or from the fields of a `Result`."""
+        """From a result's JSON, or from the fields of a `Valuation`."""
         simulation = result.get("simulation") or {}
         return cls(
             name=result["name"],

@@ -12,7 +12,7 @@ from format_samples import PLAIN, report_of
 from cocval.problems import Notice
 from cocval.reports.formats import as_bytes
 from cocval.reports.html.page import as_fragment
-from cocval.reports.report import Chart, Report, Table
+from cocval.reports.report import Chart, Report, ReportTable
 
 _LONG = "A very long label that goes on about motor liability in the northern region and then ends with number "
 AWKWARD = {
@@ -82,7 +82,7 @@ def test_users_text_is_escaped_everywhere() -> None:
     kinds = ("lines", "bars", "waterfall")
     charts = [Chart(words, kind, [words] * 2, {words: [1, 2], "b": [2, 1]}, words) for kind in kinds]  # type: ignore[arg-type]
     valued = report_of(PLAIN | {"name": words, "regimes": [{"name": words, "rate": 0.05}]})
-    tables = [Table(words, [words], [[words]], words, [words])]
+    tables = [ReportTable(words, [words], [[words]], words, [words])]
     report = replace(valued, title=words, tables=tables, warnings=[Notice("c", words)], charts=charts)
     assert not Tags(as_fragment(report)).names & {"b", "onclick"}
     page = as_bytes(report, "html").decode()

@@ -9,19 +9,19 @@ from format_samples import PLAIN, beside, checks, margins, opened, report_of, te
 
 from cocval.problems import InputError, Notice
 from cocval.reports.formats import as_bytes
-from cocval.reports.report import Figure, Inputs, Report, Table
+from cocval.reports.report import Figure, Inputs, Report, ReportTable
 
 
 def test_figures_keep_their_digits_behind_a_format() -> None:
     rows = [["amount", Figure(1234567.891234, 1, unit=1e3)], ["share", Figure(0.06, 2, True)], ["none", Figure(None)]]
-    sheet = opened(Report("Title", [Table("Table", [], rows)], {}, []))["Report"]  # type: ignore[arg-type]
+    sheet = opened(Report("Title", [ReportTable("Table", [], rows)], {}, []))["Report"]  # type: ignore[arg-type]
     found = [(cell.value, cell.number_format) for cell in (beside(sheet, name) for name in ("amount", "share", "none"))]
     assert found == [(1234567.891234, "#,##0.0,"), (0.06, "#,##0.00%"), ("n/a", "General")]
 
 
 @pytest.mark.parametrize("words", ["=1+1", "{=SUM(A1)}", "@A1", "https://example.com/a", "007", "<r><t>&</r>"])
 def test_users_text_stays_text(words: str) -> None:
-    table = Table(words, [words], [[words]], words)
+    table = ReportTable(words, [words], [[words]], words)
     book = opened(Report(words, [table], {}, [{words: words}], [Notice("code", words)]), values=False)
     assert texts(book["Report"]) == [words, f"Warning: {words}", *[words] * 4]
     assert texts(book["Data"]) == [words] * 2

@@ -9,7 +9,7 @@ import pytest
 
 import cocval
 from cocval.problems import InputError
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.specification import Specification
 
 MAKEHAM = {"law": "makeham", "a": 0.001, "b": 1.2e-05, "c": 0.1}
@@ -27,7 +27,7 @@ def book(cohorts: Any, keys: Mapping[str, Any], **sections: Any) -> Specificatio
     return cocval.load({"model": {"type": "life", "mortality": MAKEHAM, "cohorts": cohorts, **keys}, **sections})
 
 
-def value(cohorts: Any, mortality: Any = MAKEHAM, volatility: float = 0, **sections: Any) -> Result:
+def value(cohorts: Any, mortality: Any = MAKEHAM, volatility: float = 0, **sections: Any) -> Valuation:
     return cocval.value(load(cohorts, mortality, volatility, **sections))
 
 
@@ -37,7 +37,7 @@ def refused(cohorts: Any, mortality: Any = MAKEHAM, volatility: float = 0, **sec
     return str(caught.value)
 
 
-def codes(result: Result) -> set[str]:
+def codes(result: Valuation) -> set[str]:
     return {notice.code for notice in result.warnings}
 
 

@@ -20,7 +20,7 @@ from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlo
 from cocval.models.business import Business, ClaimsRecord
 from cocval.problems import Notice, first_few, refusal
 from cocval.progress import Progress, no_progress
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.rules.regimes import SOLVENCY_2, needs_basic_curve
 from cocval.specification import Specification
 from cocval.standard_formula.parameters import LIFE
@@ -44,7 +44,7 @@ class Template:
 
 @dataclass(frozen=True)
 class Returns:
-    result: Result
+    result: Valuation
     """With the one regime whose margin is filed."""
     templates: Sequence[Template]
     warnings: Sequence[Notice]
@@ -69,7 +69,7 @@ def _column(business: Business) -> _Column:
     return business.line if business.kind == "non_life" else business.kind
 
 
-def _margins(solved: Solved, result: Result) -> dict[_Column, float]:
+def _margins(solved: Solved, result: Valuation) -> dict[_Column, float]:
     """The first regime's, shared by stand-alone margins. The standard formula shares each undertaking's by itself."""
     spec, filed = solved.spec, result.regimes[0]
     if filed.margin is None:

@@ -10,7 +10,7 @@ from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.problems import Notice, refusal
 from cocval.progress import Progress, no_progress
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.specification import CAPITAL_CRITERIA, Specification
 
 
@@ -18,8 +18,8 @@ from cocval.specification import CAPITAL_CRITERIA, Specification
 class Replicated:
     """The best estimate is the liability's own both before and after, so the two margins compare."""
 
-    before: Result
-    after: Result
+    before: Valuation
+    after: Valuation
     weights: dict[str, float]
     """Units of each instrument."""
     portfolio_price: float
@@ -69,7 +69,7 @@ def _with_portfolio(rest: Solved, hedge: Hedge, alone: Solved) -> Solved:
     return replace(rest, solution=solution)
 
 
-def _relevant(after: Result) -> list[Notice]:
+def _relevant(after: Valuation) -> list[Notice]:
     """The rest alone may have a negative margin where the whole has none."""
     return [notice for notice in after.warnings if notice.code != "negative_margin" or after.margin < 0]
 

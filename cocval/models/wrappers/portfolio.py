@@ -17,7 +17,7 @@ from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
 from cocval.keys.section import Items, Number, Section, Text, one_of, within
 from cocval.laws.copula import Copula
 from cocval.models.keys import Context, ModelSection, Observed, model_section
-from cocval.models.model import KEEPING_LAWS, JointView, Model, Outline, Segment, Viewpoint
+from cocval.models.model import KEEPING_LAWS, JointView, Model, Outline, PortfolioSegment, Viewpoint
 from cocval.models.registry import MODELS
 from cocval.problems import Key, Problems, placing, refusal
 from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
@@ -32,7 +32,7 @@ _MOST_IN_MATRIX = 30
 class PortfolioModel(Model):
     """It takes the segments' revisions as jointly normal. Its periods are years."""
 
-    segments: Sequence[Segment]
+    segments: Sequence[PortfolioSegment]
     copula: Copula
 
     @cached_property
@@ -89,7 +89,7 @@ class PortfolioModel(Model):
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         periods = len(viewpoint.timeline.period_ends)
 
-        def by_period(segment: Segment, own: Array) -> Array:
+        def by_period(segment: PortfolioSegment, own: Array) -> Array:
             return np.asarray(np.bincount(segment.timeline.paid_in, own, periods), dtype=float)
 
         parts = [
@@ -117,11 +117,11 @@ class PortfolioModel(Model):
             ),
         )
 
-    def _reviewed(self, timeline: Timeline) -> Sequence[Segment]:
+    def _reviewed(self, timeline: Timeline) -> Sequence[PortfolioSegment]:
         """The segments, each with a review for each of the portfolio's periods until it has run off."""
         return self.segments
 
-    def _view_of(self, index: int, segment: Segment, viewpoint: Viewpoint) -> GaussianView:
+    def _view_of(self, index: int, segment: PortfolioSegment, viewpoint: Viewpoint) -> GaussianView:
         try:
             with placing(segment.place):
                 return segment.model.gaussian_view(segment.viewpoint(viewpoint))
@@ -151,11 +151,11 @@ class JoinedModel(PortfolioModel):
             raise Unavailable("it needs the Gaussian copula", "model", "dependence", "copula")
         return super().gaussian_view(viewpoint)
 
-    def _reviewed(self, timeline: Timeline) -> Sequence[Segment]:
+    def _reviewed(self, timeline: Timeline) -> Sequence[PortfolioSegment]:
         return [replace(segment, timeline=_following(timeline, segment)) for segment in self.segments]
 
 
-def _following(portfolio: Timeline, segment: Segment) -> Timeline:
+def _following(portfolio: Timeline, segment: PortfolioSegment) -> Timeline:
     """The segment's periods, with the portfolio's reviews."""
     outline, ends = segment.model.outline, segment.timeline.period_ends
     slack = SAME_TIME if outline.divisible_horizon else TYPED_TIME / outline.periods_per_year
@@ -177,7 +177,7 @@ def _following(portfolio: Timeline, segment: Segment) -> Timeline:
     return Timeline(ends, times, portfolio.review_lengths[:count], segment.timeline.mid_period, 0, portfolio.continuous)
 
 
-def _shown(segment: Segment) -> Iterator[Exhibit]:
+def _shown(segment: PortfolioSegment) -> Iterator[Exhibit]:
     outline = segment.model.outline
     yield Exhibit("basis", "Basis", facts={"model": outline.description, **outline.basis}, is_basis=True)
     yield from segment.model.exhibits()
@@ -256,7 +256,7 @@ class PortfolioSection(ModelSection):
         return PortfolioModel(segments, Copula(correlation))
 
     @staticmethod
-    def _warn_if_discount_unused(segments: list[Segment], context: Context) -> None:
+    def _warn_if_discount_unused(segments: list[PortfolioSegment], context: Context) -> None:
         discount = context.sections.get("discount")
         if discount and all(DiscountSection.names_curve(segment.keys["discount"]) for segment in segments):
             # The regimes discount by the portfolio's curve.

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from cocval.reports import provenance
 from cocval.reports.html.charts import draw
-from cocval.reports.report import Figure, Report, Table, printable, right_aligned
+from cocval.reports.report import Figure, Report, ReportTable, printable, right_aligned
 from cocval.version import __version__
 
 _SHORT_TABLE = 24
@@ -67,7 +67,7 @@ def _shown(content: object) -> str:
     return words if (words := str(content)).isprintable() else printable(words)
 
 
-def _table_style(table: Table) -> str:
+def _table_style(table: ReportTable) -> str:
     """Figures never wrap, so a wide table needs smaller type, or a page on its side."""
     rows = [*table.rows, *([table.total] if table.total else [])]
     widths = [

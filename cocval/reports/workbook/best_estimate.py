@@ -13,7 +13,7 @@ from cocval.reports.workbook.live import FACTOR, Check
 from cocval.reports.workbook.sheet import Sheet, Sheets
 from cocval.reports.workbook.terms import ONE, Expression, total
 from cocval.reports.workbook.triangle import Payments, write_triangle
-from cocval.result import Result
+from cocval.result import Valuation
 
 NAME = "Best estimate"
 _MOST_CELLS = 200_000
@@ -25,7 +25,7 @@ _METHOD = (
 )
 
 
-def write_best_estimate(book: Sheets, result: Result) -> list[Check]:
+def write_best_estimate(book: Sheets, result: Valuation) -> list[Check]:
     """With a sheet for each triangle before it. The last check is the best estimate's."""
     projections = {exhibit.segment: exhibit.projection for exhibit in result.exhibits if exhibit.projection}
     by_segment = defaultdict(list)

@@ -16,7 +16,7 @@ from cocval.reports.workbook.regimes import write_regimes
 from cocval.reports.workbook.sheet import Sheets
 from cocval.reports.workbook.tables import write_records, write_report
 from cocval.reports.workbook.terms import Expression
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.version import __version__
 
 _OWN_SHEETS = (
@@ -48,7 +48,7 @@ def as_workbook(report: Report) -> bytes:
     return output.getvalue()
 
 
-def _live_sheets(book: Sheets, data: Mapping[str, Any], valuation: Result | None) -> None:
+def _live_sheets(book: Sheets, data: Mapping[str, Any], valuation: Valuation | None) -> None:
     """In the order of the calculation."""
     steps = best_estimate.write_best_estimate(book, valuation) if valuation and valuation.flows else []
     whole, margins = steps[-1:], []

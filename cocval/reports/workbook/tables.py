@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cocval.reports.provenance import setting
-from cocval.reports.report import Cell, Figure, Report, Table, right_aligned
+from cocval.reports.report import Cell, Figure, Report, ReportTable, right_aligned
 from cocval.reports.workbook.sheet import Sheet, Sheets, alignment, number_format
 
 _FEWEST_COLUMNS = 7
@@ -21,7 +21,7 @@ def write_report(book: Sheets, report: Report) -> None:
             _table(sheet, table)
 
 
-def _widths(tables: Sequence[Table]) -> list[int]:
+def _widths(tables: Sequence[ReportTable]) -> list[int]:
     rows = [row for table in tables for row in (*table.rows, table.total)]
     widths = [30] + [15] * (max([_FEWEST_COLUMNS, *map(len, rows)]) - 1)
     for row in rows:
@@ -32,7 +32,7 @@ def _widths(tables: Sequence[Table]) -> list[int]:
     return widths
 
 
-def _table(sheet: Sheet, table: Table) -> None:
+def _table(sheet: Sheet, table: ReportTable) -> None:
     sheet.line(table.title, "section")
     right = right_aligned(table)
     if table.headings and table.rows:

@@ -9,7 +9,7 @@ from cocval.analyses.cash_flows import Part, provisions
 from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, remaining
-from cocval.result import Result
+from cocval.result import Valuation
 from cocval.specification import Specification
 
 
@@ -24,13 +24,13 @@ class Releases:
     """What a regime's taper makes each year count for."""
 
 
-def of_recursion(solved: Solved, result: Result) -> Releases:
+def of_recursion(solved: Solved, result: Valuation) -> Releases:
     parts, covariances = _covariances(solved)
     amounts = _in_proportion(covariances) * solved.solution.charges.margin
     return Releases(solved.spec, parts, _meeting([segment.margin for segment in result.segments], parts, amounts))
 
 
-def of_regime(solved: Solved, result: Result, index: int) -> Releases:
+def of_regime(solved: Solved, result: Valuation, index: int) -> Releases:
     regime, found = solved.spec.regimes[index], result.regimes[index]
     yearly, costs = solved.for_regime(regime), np.array([term.cost for term in found.terms])
     if solved.spec.charges_standard_formula(regime):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
-from cocval.models.model import JointView, Segment, Viewpoint
+from cocval.models.model import JointView, PortfolioSegment, Viewpoint
 from cocval.problems import Problem, placing, refusal
 from cocval.solvers.choice import SOLVERS, prepare
 from cocval.solvers.names import SIMULATIONS
@@ -17,7 +17,7 @@ _SEED_STEP = 1_000_003
 
 @dataclass(frozen=True)
 class JoinedSegment:
-    segment: Segment
+    segment: PortfolioSegment
     viewpoint: Viewpoint
     solver: str
     task: Task
@@ -37,7 +37,7 @@ def parts_of(view: JointView, task: Task) -> list[JoinedSegment]:
     return [_part(index, *pair, task, len(view.segments) == 1) for index, pair in enumerate(view.segments)]
 
 
-def _part(index: int, segment: Segment, viewpoint: Viewpoint, whole: Task, is_only: bool) -> JoinedSegment:
+def _part(index: int, segment: PortfolioSegment, viewpoint: Viewpoint, whole: Task, is_only: bool) -> JoinedSegment:
     task = replace(
         whole,
         timeline=viewpoint.timeline,
@@ -57,7 +57,7 @@ def _part(index: int, segment: Segment, viewpoint: Viewpoint, whole: Task, is_on
     raise refusal(f"no solver can value {segment.name}; {'; '.join(reasons)}", "model", "segments", index)
 
 
-def _in_order(segment: Segment, viewpoint: Viewpoint) -> list[str]:
+def _in_order(segment: PortfolioSegment, viewpoint: Viewpoint) -> list[str]:
     """The closed form comes first where the model is normal, and last where it would lose the shape of the law."""
     others = [name for name in SOLVERS if name != "gaussian"]
     with suppress(Unavailable):
@@ -67,7 +67,7 @@ def _in_order(segment: Segment, viewpoint: Viewpoint) -> list[str]:
 
 
 @contextmanager
-def _naming(segment: Segment) -> Iterator[None]:
+def _naming(segment: PortfolioSegment) -> Iterator[None]:
     def place(problem: Problem) -> Problem:
         is_own = problem.key[:1] == ("model",)
         return segment.place(problem) if is_own else replace(problem, message=f"{segment.name}: {problem.message}")
