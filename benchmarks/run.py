@@ -47,14 +47,14 @@ def simulation(folder: Path) -> None:
 
 def scaling(folder: Path) -> None:
     start_up = cocval("value", UNIT_LINKED, "--set", "model.horizon=1", "--set", "solver.outer=32").seconds
-    for job, more, rounds in [("default settings", [], 9), ("32,768 paths", ["--set", "solver.outer=32768"], 5)]:
+    for job, more, rounds in [("default settings", [], 9), ("32,768 paths", ["--set", "solver.outer=32768"], 3)]:
         valuing = partial(cocval, "value", UNIT_LINKED, *more, runs=1)
         one, two = in_turn(partial(valuing, "--jobs", 1), partial(valuing, "--jobs", 2), rounds=rounds)
         ratio = (one.seconds - start_up) / (two.seconds - start_up)
         note = f"{ratio:.2f} times after a start-up of {start_up:.2f} s; same digits: {one.output == two.output}"
         row(f"Two threads against one, unit-linked, {job}", two, one.seconds, note)
     for horizon in (10, 20, 40):
-        ours = cocval("value", UNIT_LINKED, "--set", f"model.horizon={horizon}", runs=3)
+        ours = cocval("value", UNIT_LINKED, "--set", f"model.horizon={horizon}", runs=1)
         row(f"Unit-linked, {horizon} years", ours, note=f"{(ours.seconds - start_up) / horizon:.2f} s a year")
     ours = cocval("value", model_file(folder, "basket", **HARD["basket"].sections), runs=3)
     row("A put on 12 funds", ours, note=f"margin off by {ours.json()['margin'] / HARD['basket'].truth(4) - 1:+.3%}")
@@ -62,7 +62,7 @@ def scaling(folder: Path) -> None:
     ours = cocval("compare", model_file(folder, "annuitants", model=annuitants), runs=3)
     gap = next(method["relative_gap"] for method in ours.json()["methods"] if method["name"] == "lsm")
     row("`compare`, 200 annuitants for life", ours, note=f"simulated margin off by {gap:+.3%}")
-    row("AR-GARCH, 2,000,000 paths", cocval("value", AR_GARCH, "--set", "solver.outer=2000000", runs=1))
+    row("AR-GARCH, 500,000 paths", cocval("value", AR_GARCH, "--set", "solver.outer=500000", runs=1))
 
 
 def compiled(folder: Path) -> None:
@@ -81,7 +81,7 @@ def accuracy(folder: Path) -> None:
         ("AR-GARCH", AR_GARCH, AR_GARCH_MARGIN),
         ("Unit-linked", UNIT_LINKED, FOUR_COHORTS_MARGIN),
     ]:
-        for settings in ["outer: 256, inner: 32, tolerance: 5%", "tolerance: 0.2%", "tolerance: 0.02%"]:
+        for settings in ["outer: 256, inner: 32, tolerance: 5%", "tolerance: 0.2%"]:
             runs = [
                 cocval("value", path, "--set", f"solver={{{settings}}}", "--seed", seed, runs=1) for seed in range(8)
             ]
@@ -105,7 +105,7 @@ def files(folder: Path) -> None:
 
 
 def paths(folder: Path) -> None:
-    for count, periods, a_year in [(100_000, 10, 1), (25_000, 40, 1), (8334, 120, 12)]:
+    for count, periods, a_year in [(100_000, 10, 1), (8334, 120, 12)]:
         file = made_up.guarantee_paths(folder / "paths.csv", count, periods, a_year)
         model = {"type": "paths", "file": str(file), "state": ["fund", "rate", "in_force"], "periods_per_year": a_year}
         ours = cocval("value", model_file(folder, "paths", model=model, regimes=["solvency2"]), runs=1)
@@ -136,12 +136,12 @@ def life(folder: Path) -> None:
     ours, theirs = in_turn(valuing, lambda: baseline("with_lifelib.py", folder / "policies_8193.csv"), rounds=5)
     gap = ours.json()["best_estimate"] / float(theirs.output) - 1
     row("8,193 monthly policies, against lifelib", ours, theirs.seconds, f"best estimates differ by {gap:.0e}")
-    for count in (8193, 250_000, 500_000, 1_000_000):
-        plain = cocval("value", term_book(folder, count), runs=3)
+    for count in (8193, 250_000, 1_000_000):
+        plain = cocval("value", term_book(folder, count), runs=1)
         row(f"{count:,} monthly policies", plain, note=f"{1e6 * plain.seconds / count:.1f} s a million")
-        ours = cocval("value", term_book(folder, count, regimes=["solvency2"], scr="standard_formula"), runs=3)
+        ours = cocval("value", term_book(folder, count, regimes=["solvency2"], scr="standard_formula"), runs=1)
         row("The same with every stress at every year", ours, note=f"{ours.seconds / plain.seconds:.1f} valuations")
-    priced = cocval("value", EXAMPLES / "life_book.yaml", "--set", "cost_of_capital.price_of_risk=0.1", runs=3)
+    priced = cocval("value", EXAMPLES / "life_book.yaml", "--set", "cost_of_capital.price_of_risk=0.1", runs=1)
     row("The example `life_book` with a price of risk", priced)
     for name in ("term_book", "bulk_annuity"):
         row(f"The example `{name}`, simulated", cocval("value", EXAMPLES / f"{name}.yaml", "--solver", "lsm", runs=1))
@@ -177,7 +177,7 @@ def batch(folder: Path) -> None:
         folder, "cas", model={"type": "triangle", "file": str(chainladder_data("clrd.csv")), "columns": columns}
     )
     valuing = partial(cocval, "batch", path, "--each", "GRCODE,LOB", runs=1, exits=(0, 1))
-    ours, theirs = in_turn(partial(valuing, style="csv"), lambda: baseline("with_chainladder.py", "clrd"), rounds=15)
+    ours, theirs = in_turn(partial(valuing, style="csv"), lambda: baseline("with_chainladder.py", "clrd"), rounds=9)
     results = valuing().json()["results"]
     note = f"{sum(not result.get('error') for result in results)} of {len(results)} valued"
     row("The CAS database's paid triangles", ours, theirs.seconds, note)
