@@ -23,6 +23,8 @@ from cocval.solvers.lsm.inner import BEST_ESTIMATE, VALUE, Outcomes, Review
 from cocval.solvers.lsm.points import SteppedSample
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+_LARGE_STEP = 0.25
+"""In standard deviations of the loss."""
 _CAPITAL_STAKE = 0.06
 """The capital counts too, at about its cost, since the parts of a margin may cancel."""
 
@@ -55,7 +57,7 @@ class Replication:
     unsteadiness: float = 0.0
     """How far the two halves' margins are apart, state by state."""
     on_steps: float = 0.0
-    """The share of the reviews at which the required assets are an outcome that several draws have."""
+    """The share of the reviews at which the required assets are a discrete outcome, well below the next one."""
     visited: list[Array] = field(default_factory=list)
 
 
@@ -123,8 +125,10 @@ def _record_value(
     halving = float(paths.tilted @ ((even + odd) / 2 - charge.margin))
     # Among a peril's few points the bias falls only with the root of their number, so halving shows less of it.
     result.inner_bias += halving / (2**0.5 - 1) if review.perils else halving
-    shared = np.count_nonzero(outcomes.loss.values == assets[:, None], axis=1) > 1
-    result.on_steps += float(paths.real @ shared) / review.process.reviews
+    above = outcomes.loss.values - assets[:, None]
+    steps = np.where(above > 0, above, np.inf).min(axis=1)
+    on_step = (np.count_nonzero(above == 0, axis=1) > 1) & (steps > _LARGE_STEP * outcomes.loss.sd)
+    result.on_steps += float(paths.real @ on_step) / review.process.reviews
     result.unsteadiness += float(paths.real @ np.abs(even - odd))
     if review.rule.limited_liability and (unlimited := review.rule.unlimited()):
         result.default_option += float(
