@@ -15,7 +15,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem == "papers"))
+        for page in PAGES
+        if blocks(page, "console")
+    ],
+)
 def test_commands_give_the_output_shown(page, run):
     for block in blocks(page, "yaml"):
         if named := re.match(r"# ([\w-]+\.yaml)\n", block):

@@ -114,6 +114,7 @@ def test_unit_linked_without_deaths_or_assets_is_a_guarantee_on_the_fund():
     assert valued(model).margin == pytest.approx(expected, rel=TOLERANCE)
 
 
+@pytest.mark.slow
 def test_unit_linked_meets_the_papers_fit_and_its_own_closed_form():
     cohorts = [{"lives": 2000, "age": 70}]
     found = diagnose(cocval.load(EXAMPLES / "unit_linked.yaml", {"model.horizon": 3, "model.cohorts": cohorts}))
@@ -156,6 +157,7 @@ def test_a_step_and_a_loss_that_rises_all_around():
     assert radial.margin == pytest.approx(expected, rel=TOLERANCE)
 
 
+@pytest.mark.slow
 def test_growth_over_forty_periods():
     growth = (
         np.exp(0.2 * R)
@@ -167,6 +169,7 @@ def test_growth_over_forty_periods():
     assert result.value == pytest.approx((growth**periods).sum(), rel=TOLERANCE)
 
 
+@pytest.mark.slow
 def test_the_stated_error_matches_the_spread_over_seeds():
     model = markov(3, ["x = x + a", "y = y + b"], "max(x, y, 0.5)", {"x": 0, "y": 0}, dict.fromkeys("ab", NORMAL))
     results = [valued(model, solver={"seed": seed, "outer": 256, "inner": 64, "tolerance": 0.05}) for seed in range(30)]

@@ -174,6 +174,7 @@ def test_the_filed_margin_follows_a_changed_sigma(tmp_path: Path) -> None:
 
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+@pytest.mark.slow
 def test_libreoffice_agrees(tmp_path: Path) -> None:
     reports = {name: report_of(MODELS[name]) for name in ("mixed", "monthly", "runoff")}
     reports["insurer"] = report_of(insurer(tmp_path))

@@ -206,6 +206,7 @@ def test_the_store_forgets_files_that_are_no_longer_used() -> None:
     assert made == ["curve", "triangle", "triangle"]
 
 
+@pytest.mark.slow
 def test_whole_results_are_not_held_in_memory(monkeypatch: pytest.MonkeyPatch) -> None:
     model: dict[str, Any] = {"type": "gaussian", "mean": [1] * 30, "sd": [1] * 30}
     files = [model_file(f"{index}.yaml", model) for index in range(100)]

@@ -21,6 +21,8 @@ from cocval.runs.jobs import Job
 from cocval.runs.workers import LocalRunner
 from cocval.tables.files import File, FileStore
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 

@@ -50,6 +50,7 @@ def test_processes_give_the_same_json(starts: list[int]) -> None:
     assert starts == [2]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_row(starts: list[int]) -> None:
     jobs = [Job(model_file("m.yaml", GAUSSIAN), (("model.mean.0", index),)) for index in range(40)]
     jobs[5], jobs[20] = Fatal("m.yaml"), Job(model_file("s.yaml", **SIMULATED))

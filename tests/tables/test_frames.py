@@ -189,7 +189,7 @@ def chain():
     """Makes a Triangle of two lines and two columns, with periods of so many months."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import chainladder
+        chainladder = pytest.importorskip("chainladder")
 
         def make(months=12, first="2020-01"):
             def start(periods):
@@ -209,6 +209,7 @@ def chain():
 @pytest.mark.parametrize(
     ("months", "first"), [(12, "2020-01"), (12, "2020-07"), (6, "2020-01"), (3, "2020-04"), (1, "2020-11")]
 )
+@pytest.mark.slow
 def test_a_chainladder_triangle_keeps_its_grain_and_its_flag(chain, months, first):
     paid = chain(months, first)["paid"].loc["motor"]
     for given in (paid, paid.cum_to_incr(), paid.dev_to_val()):
@@ -217,6 +218,7 @@ def test_a_chainladder_triangle_keeps_its_grain_and_its_flag(chain, months, firs
         assert spec.readings[0].facts["periods_per_year"] == 12 // months
 
 
+@pytest.mark.slow
 def test_a_chainladder_triangle_of_several_must_be_settled(chain):
     both, paid = chain(), {"value": "paid"}
     assert valued(triangle(both, where={"line": "fire"}, columns=paid)).best_estimate == pytest.approx(2 * RESERVE)
