@@ -35,17 +35,14 @@ def speed(folder: Path) -> None:
     def timed(model: Any, *flags: object) -> harness.Timing:
         return harness.cocval("value", harness.model_file(folder, "model", model=model), *flags, runs=1)
 
-    files = [made_up.yearly_triangle(folder / f"paid_{seed}.csv", 10, seed) for seed in range(20)]
+    files = [made_up.yearly_triangle(folder / f"paid_{seed}.csv", 10, seed) for seed in range(10)]
     triangles = [{"type": "triangle", "file": str(file), "uncertainty": "gamma"} for file in files]
     alone = [timed(model).seconds for model in [BOOK, *triangles]]
-    for count in 5, 10, 20:
+    for count in 5, 10:
         model = portfolio([BOOK, *triangles[:count]], 0.25, 6)
         ours = timed(model)
         result = ours.json()
         note = f"standard error {result['standard_error'] / result['margin']:.2%}"
-        if count == 10:
-            finer = timed(model, "--set", "solver.seed=1", "--set", "solver.inner=2048").json()
-            note += f"; {result['margin'] / finer['margin'] - 1:+.2%} from another seed with 2,048 inner points"
         harness.row(f"{count} gamma triangles and a life book", ours, sum(alone[: count + 1]), note)
 
 
