@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and the sums of a run-off."""
+"""Names for the array types used throughout, and the few operations on them that many parts share."""
 
 from typing import TypeAlias
 
@@ -13,3 +13,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 def remaining(amounts: Array) -> Array:
     """The sum of each amount and all later ones, along the last axis."""
     return np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1]
+
+
+def padded(amounts: Array, periods: int) -> Array:
+    """The amounts with zeros for the periods after their end, along the last axis."""
+    return np.pad(amounts, [(0, 0)] * (amounts.ndim - 1) + [(0, periods - amounts.shape[-1])])
+
+
+def normalised(weights: Array) -> Array:
+    """Each row of weights, scaled to add up to one."""
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -13,7 +13,7 @@ import numpy as np
 
 from cocval.analyses.replication.market import Market
 from cocval.analyses.replication.weights import Objective, unbounded
-from cocval.arrays import Array
+from cocval.arrays import Array, normalised
 from cocval.laws import special
 from cocval.laws.points import Sample
 from cocval.problems import refusal
@@ -102,7 +102,7 @@ class _Nested:
             if not np.isfinite(amounts).all():
                 raise refusal("the simulation overflows; check the parameters that drive its growth", "model")
             tilts = np.exp(np.tensordot(self.prices[periods], shocks, 2)).reshape(weights.shape)
-            pricing = _normalised(weights * tilts) if self.task.prices else None
+            pricing = normalised(weights * tilts) if self.task.prices else None
             rates = self.process.rates(review, opening)
             losses = _Losses(self.task.rules[review], amounts.reshape(-1, *weights.shape), weights, pricing, rates)
             value = losses.gradients(holdings)[0]
@@ -119,7 +119,7 @@ class _Nested:
         normals, width = special.ndtri(uniforms.clip(1e-9, 1 - 1e-9)), 1 + max(dimensions, 1) ** -0.5
         normals = np.concatenate([normals, -normals], axis=2)
         logs = (1 - width**2) * (normals**2).sum(axis=0) / 2
-        weights = _normalised(np.exp(logs - logs.max(axis=1, keepdims=True)))
+        weights = normalised(np.exp(logs - logs.max(axis=1, keepdims=True)))
         return width * normals.reshape(periods, count, weights.size), weights
 
     @staticmethod
@@ -189,7 +189,3 @@ def _sizes(market: Market, task: Task) -> tuple[int, int]:
         message = "there are too many instruments, reviews and shocks for this one; use fewer, or lower solver.inner"
         raise refusal(message, "replication", "criterion")
     return 1 << paths.bit_length() - 1, draws
-
-
-def _normalised(weights: Array) -> Array:
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, padded
 from cocval.economy.curve import NO_INTEREST
 from cocval.economy.worth import PREMIUMS, CashFlow, Worth
 from cocval.exhibits import Exhibit
@@ -77,7 +77,7 @@ class StopLoss(Model):
 
         # Where all is ceded, what is left is only the rounding of the gross amounts.
         error += _ROUNDING * sum(float(np.abs(flow.ceded).sum()) for flow in flows)
-        payments = sum(_padded(worth.of(flow) * flow.amounts, len(weights)) for flow in flows)
+        payments = sum(padded(worth.of(flow) * flow.amounts, len(weights)) for flow in flows)
         return replace(
             covered,
             start={**covered.start, name: 0.0},
@@ -135,13 +135,9 @@ def _recovers(flow: CashFlow) -> bool:
     return flow.kind != PREMIUMS and not flow.at_start
 
 
-def _padded(amounts: Array, periods: int) -> Array:
-    return np.pad(amounts, (0, periods - len(amounts)))
-
-
 def _sized(flows: Sequence[CashFlow], totals: Array) -> list[CashFlow]:
     """Flows that only had a shape, now adding up to these totals."""
-    shaped = np.sum([_padded(flow.amounts, len(totals)) for flow in flows], axis=0)
+    shaped = np.sum([padded(flow.amounts, len(totals)) for flow in flows], axis=0)
     sizes = np.divide(totals, shaped, out=np.ones(len(totals)), where=shaped != 0)
     return [replace(flow.scaled(sizes[: len(flow.times)]), is_shape=False) for flow in flows]
 
@@ -149,7 +145,7 @@ def _sized(flows: Sequence[CashFlow], totals: Array) -> list[CashFlow]:
 def _net_of(flows: Sequence[CashFlow], recovered: Array) -> list[CashFlow]:
     """Each period's recovery is shared by the size of its expected claims, or equally if none are expected."""
     sizes, equal = (
-        np.array([_padded(_recovers(flow) * size(flow.amounts), len(recovered)) for flow in flows])
+        np.array([padded(_recovers(flow) * size(flow.amounts), len(recovered)) for flow in flows])
         for size in (np.abs, np.ones_like)
     )
     sizes = np.where(sizes.any(axis=0), sizes, equal)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, padded
 from cocval.exhibits import Exhibit
 from cocval.laws.copula import LARGEST_SCORE, Copula
 from cocval.laws.normal import normal_density
@@ -94,7 +94,10 @@ def _added(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> Soluti
     A diffusion's part of a step's loss vanishes with the step, so it adds only its expectation (Engsner's thesis).
     """
     alone = [part.solve(task.simulation.tolerance, task.simulation.effort) for part in parts]
-    charges, risks = np.array([_padded(np.array(own.charges), task) for own in alone]), _own_risks(alone, task)
+    charges, risks = (
+        np.array([padded(np.array(own.charges), task.timeline.reviews) for own in alone]),
+        _own_risks(alone, task),
+    )
     # Only the diffusions move together: a claim meets too small a step of theirs.
     sds, normal = _own_sds(alone, task), np.flatnonzero([part.solver == "gaussian" for part in parts])
     covariances = sds**2
@@ -136,20 +139,17 @@ def _moments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], covarian
 
 def _payments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], task: Task) -> Array:
     pairs = zip(parts, alone, strict=True)
-    return np.array([_padded(part.task.timeline.sum_paid(own.payments), task) for part, own in pairs])
+    return np.array([padded(part.task.timeline.sum_paid(own.payments), task.timeline.reviews) for part, own in pairs])
 
 
 def _own_sds(alone: Sequence[Solution], task: Task) -> Array:
-    return np.array([_padded(own.revision_sds, task) for own in alone])
+    return np.array([padded(own.revision_sds, task.timeline.reviews) for own in alone])
 
 
 def _own_risks(alone: Sequence[Solution], task: Task) -> Array:
-    return np.array([_padded(own.revision_risks.reshape(-1, len(own.revision_sds)), task) for own in alone])
-
-
-def _padded(by_review: Array, task: Task) -> Array:
-    """A segment's figures, with zeros along the last axis for the reviews after its end."""
-    return np.pad(by_review, [(0, 0)] * (by_review.ndim - 1) + [(0, task.timeline.reviews - by_review.shape[-1])])
+    return np.array(
+        [padded(own.revision_risks.reshape(-1, len(own.revision_sds)), task.timeline.reviews) for own in alone]
+    )
 
 
 def _percentile_shares(alone: Sequence[Solution], totals: Array, level: float) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, normalised
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule, Terms
@@ -66,7 +66,7 @@ class Outcomes:
         values = self.loss.values.take(split)
 
         def halved(law: Sample) -> Sample:
-            return SteppedSample(values, _normalised(law.weights.take(split)))
+            return SteppedSample(values, normalised(law.weights.take(split)))
 
         rate, pricing = self.terms.rate, self.terms.pricing
         terms = Terms(
@@ -103,7 +103,7 @@ class Review:
         loss, pricing = SteppedSample(losses.take(flat), weights.take(flat)), None
         if (prices := self.process.review_prices(self.number, states)) is not None:
             pricing = Sample(
-                loss.values, _normalised(weights * np.exp(np.einsum("kp,kpn->pn", prices, shocks))).take(flat)
+                loss.values, normalised(weights * np.exp(np.einsum("kp,kpn->pn", prices, shocks))).take(flat)
             )
         terms = Terms(self.process.rates(self.number, states), pricing)
         return Outcomes(closing, payments, estimates, weights, flat, loss, terms, shocks, hedge)
@@ -209,10 +209,6 @@ class Review:
         if self.process.view.hedgeable:
             by_probe[:-1][np.tile(self.process.hedgeable(self.number)[self._axes], 2)] = by_probe[-1]
         return by_probe[:count], by_probe[count:-1], by_probe[-1]
-
-
-def _normalised(weights: Array) -> Array:
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _steepest(rises: Array) -> Array:
