@@ -1,10 +1,11 @@
 """What a model shows of its workings, so that a user can reconcile it with its source. Every report renders these."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Literal, NamedTuple
 
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 
 
 class Column(NamedTuple):
@@ -16,7 +17,7 @@ class Column(NamedTuple):
     values: Sequence[Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class TriangleProjection:
     """How a triangle's payments follow from its cells, so that a workbook can work them out again.
 
@@ -44,7 +45,7 @@ class TriangleProjection:
     """The model's own, by origin and future period."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Exhibit:
     """A table, or with no columns a list of facts. All values are JSON values."""
 

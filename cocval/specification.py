@@ -12,6 +12,7 @@ import numpy as np
 from cocval.economy.curve import Curve
 from cocval.economy.worth import Worth
 from cocval.formulas.formula import Formula
+from cocval.frozen import frozen
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Notice, Reading, placing
 from cocval.progress import Progress, no_progress
@@ -26,7 +27,7 @@ Criterion: TypeAlias = Literal["cash_flow", "squared_cash_flow", "terminal_value
 CAPITAL_CRITERIA = ("total_capital", "peak_capital")
 
 
-@dataclass(frozen=True)
+@frozen
 class HedgePlan:
     instruments: Sequence[str]
     formulas: Sequence[Formula]
@@ -38,7 +39,7 @@ class HedgePlan:
     """Whether cash flows are matched under the pricing measure, and not the real-world one."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Schedule:
     """Review dates, and the rule at each."""
 
@@ -51,7 +52,7 @@ class Schedule:
         return ByYear(tuple(rule.measure for rule in self.rules))
 
 
-@dataclass(frozen=True)
+@frozen
 class StandardFormula:
     """What the standard formula needs beside the model. The amounts are at time 0."""
 
@@ -72,7 +73,7 @@ class RegimeCurve:
         return self.curve or Curve(stated.spot + self.shift, stated.basic and self(stated.basic))
 
 
-@dataclass(frozen=True, repr=False)
+@frozen
 class Specification:
     """Comes from `cocval.load`. Only `name` is public: treat the rest as opaque."""
 

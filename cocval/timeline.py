@@ -1,11 +1,11 @@
 """When things happen: the model's periods, and the reviews of capital."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 
 SAME_TIME = 1e-9
 """In years."""
@@ -13,7 +13,7 @@ TYPED_TIME = 1e-3
 """Of a period: how closely a typed time, such as 0.3333, must meet the period's end."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Timeline:
     """Periods and reviews are numbered from 0 here. A review covers the time from its date until the next one."""
 

@@ -1,12 +1,12 @@
 """Where real revisions fell in the laws that a model gave them beforehand, and what that says of the model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.economy.curve import NO_INTEREST
 from cocval.economy.worth import Worth
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.normal import centred_normal
 from cocval.models.model import Hindsight, Viewpoint
@@ -24,7 +24,7 @@ _LOOSE_BOUND = 3
 """Outcomes that allow this many times the stated rate of breaches do not confirm it."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Placing:
     revision: float
     """Of the sum of the undiscounted ultimates. Positive is adverse."""
@@ -57,7 +57,7 @@ def _simulated(view: GuidedView, revision: float, random: np.random.Generator) -
     return Placing(revision, sd, (np.count_nonzero(revisions < revision) + 0.5) / (DRAWS + 1), True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Coverage:
     """A sound model has 1 - level of its outcomes in each tail, and half of them in the centre."""
 

@@ -1,7 +1,6 @@
 """The expected cash flows as one table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from cocval.analyses.cash_flows import expected_flows
 from cocval.analyses.solving import solve
 from cocval.economy.worth import CashFlow, Worth
+from cocval.frozen import frozen
 from cocval.problems import Notice
 from cocval.progress import Progress, no_progress
 from cocval.specification import Specification
 
 
-@dataclass(frozen=True)
+@frozen
 class Payment:
     """Expected, and positive where the insurer pays."""
 
@@ -32,7 +32,7 @@ class Payment:
     """From 1: that in which it counts. One at a year's start belongs to that year."""
 
 
-@dataclass(frozen=True)
+@frozen
 class CashFlowTable:
     name: str
     valuation_date: str | None

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow, Worth
+from cocval.frozen import frozen
 from cocval.models.model import PortfolioSegment, Viewpoint
 from cocval.models.wrappers.linear import Retained
 from cocval.result import Uplift
@@ -66,7 +67,7 @@ class Part(NamedTuple):
         return cls(flow.segment, flow.origin, flow.is_unearned)
 
 
-@dataclass(frozen=True)
+@frozen
 class Provisions:
     """Arrays are indexed [part, time], at times 0, 1, ..."""
 

@@ -1,7 +1,7 @@
 """Every way to a margin, side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cocval.analyses.bounds import bounds
 from cocval.analyses.bridge import BridgeStep, bridge
@@ -9,6 +9,7 @@ from cocval.analyses.methods import Method
 from cocval.analyses.simplifications import simplifications
 from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
+from cocval.frozen import frozen
 from cocval.problems import InputError, Notice
 from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
@@ -20,7 +21,7 @@ _EFFORT_BESIDE_EXACT = 0.04
 """A few seconds' work, where the simulation is only a check on an exact solver."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparison:
     result: Valuation
     """By the model file's solver, with every regime. The bounds, regimes and bridge rest on it."""

@@ -1,9 +1,9 @@
 """How far a simulated valuation can be trusted, and what to change if not far enough."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
+from cocval.frozen import frozen
 from cocval.problems import Notice, refusal
 from cocval.progress import Progress, no_progress
 from cocval.solvers.choice import choose
@@ -15,7 +15,7 @@ _LOOSE_FIT = 0.1
 """A value that is off by this share of the loss's sd says little about single states."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Diagnosis:
     name: str
     margin: float | None

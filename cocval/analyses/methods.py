@@ -1,10 +1,11 @@
 """One row of a comparison."""
 
-from dataclasses import dataclass
 from typing import Literal
 
+from cocval.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Method:
     name: str
     kind: Literal["solver", "bound", "regime", "simplification"]

@@ -1,13 +1,14 @@
 """A specification with its solution, and the other runs of it that the regulators' formulas need."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
 
 from cocval.economy.curve import Curve
+from cocval.frozen import frozen
 from cocval.problems import refusal
 from cocval.progress import Progress
 from cocval.rules.regimes import Regime, needs_basic_curve
@@ -18,7 +19,7 @@ from cocval.specification import Specification
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@frozen
 class Solved:
     spec: Specification
     choice: Choice

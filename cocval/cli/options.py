@@ -1,7 +1,6 @@
 """The options that commands share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -10,6 +9,7 @@ import click
 
 from cocval.cli.output import Output
 from cocval.cli.terminal import progress_bar
+from cocval.frozen import frozen
 from cocval.problems import Problems
 from cocval.reports.formats import TEXT_FORMATS
 from cocval.solvers.names import SolverName
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path, readable=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Common:
     settings: tuple[str, ...]
     solver: str | None

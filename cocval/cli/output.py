@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import click
 
 from cocval.cli.terminal import say
+from cocval.frozen import frozen
 from cocval.problems import InputError, Problem
 from cocval.reports import text
 from cocval.reports.formats import SUFFIXES, as_bytes, pieces
@@ -16,7 +16,7 @@ from cocval.reports.report import Report
 from cocval.writing import file_identity, write_whole
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     """A file takes its format from its suffix. Standard output is then used only for another `--format`."""
 

@@ -1,13 +1,14 @@
 """Nominal cash flows, and what they are worth today. This is the one place where a curve meets a payment."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.economy.curve import Curve
+from cocval.frozen import frozen
 from cocval.timeline import SAME_TIME, Timeline
 
 CLAIMS, EXPENSES, COMMISSION, PREMIUMS = "claims", "expenses", "commission", "premiums"
@@ -17,7 +18,7 @@ Index: TypeAlias = Callable[[str, Array], Array | float]
 """(kind of flow, times in years) -> what multiplies the amounts paid then."""
 
 
-@dataclass(frozen=True)
+@frozen
 class CashFlow:
     """One part of a model's expected payments: nominal, and positive where the insurer pays.
 
@@ -57,7 +58,7 @@ def _as_stated(curve: Curve) -> Curve:
     return curve
 
 
-@dataclass(frozen=True)
+@frozen
 class Worth:
     """What a nominal unit that a model pays counts for today: its discount factor, times the wrappers' indices."""
 

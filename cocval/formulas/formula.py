@@ -1,17 +1,17 @@
 """A checked formula, evaluated on arrays."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.arrays import Array, Mask
 from cocval.formulas.operations import OPERATIONS
 from cocval.formulas.syntax import Call, FormulaError, Instruction, parse
+from cocval.frozen import frozen
 from cocval.problems import InputError, Key, Problems, refusal, suggestion
 
 
-@dataclass(frozen=True)
+@frozen
 class Formula:
     text: str
     key: Key

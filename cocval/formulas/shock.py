@@ -1,14 +1,14 @@
 """A random draw whose parameters may be formulas."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
+from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution, Requirement
 
 
-@dataclass(frozen=True)
+@frozen
 class Shock:
     """A distribution whose parameters are given by period, or are formulas of the opening state."""
 

@@ -5,20 +5,20 @@ Only the entries of a list with `matched_by` go by their own roles.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from types import UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, TypeVar, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from cocval.frozen import frozen
 from cocval.keys.section import Section
 from cocval.problems import Key
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@frozen
 class Role:
     name: Literal["data", "assumption", "file", "model file", "by key"]
     is_dated: Callable[[Any], bool] = lambda value: False

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws.continuous import Continuous
 from cocval.laws.discrete import Discrete
 from cocval.laws.distribution import Distribution
@@ -98,7 +99,7 @@ def raw_moments(law: Distribution) -> tuple[float, float, float]:
     return second, third, fourth
 
 
-@dataclass(frozen=True)
+@frozen
 class _Grid:
     amounts: Array
     probabilities: Array

@@ -1,18 +1,18 @@
 """The Gaussian copula and Student's, as the normal scores of the ranks that they join."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws import special
 
 LARGEST_SCORE = 8.5
 """A chance of 1e-17."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Copula:
     """The ranks of L x, where L L' is the correlation and the law of x is the same in every direction."""
 

@@ -4,13 +4,13 @@ Parameters are numbers, or columns with an entry for each row of normals.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.counts import reach
 
@@ -22,7 +22,7 @@ _RUN_CELLS = 20_000
 _Z_LIMIT = 8.5
 
 
-@dataclass(frozen=True)
+@frozen
 class _Family:
     """Counts with the parameters (size, p). A Poisson count has its mean as size, and p = 0."""
 
@@ -62,7 +62,7 @@ def _quantiles(family: _Family, size: Array, p: Array, normals: Array) -> Array:
     return counts.reshape(normals.shape)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Table:
     """The z at which each count gives way to the next, for each law in a row.
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.continuous import Continuous, tanh_sinh
 from cocval.laws.discrete import Discrete, Empirical
 from cocval.laws.distribution import Distribution
@@ -14,7 +15,7 @@ from cocval.laws.distribution import Distribution
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class Layer:
     """The reinsurer pays what lies above the retention, up to the limit, which may be infinite."""
 

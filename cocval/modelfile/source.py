@@ -3,11 +3,12 @@
 import copy
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+from cocval.frozen import frozen
 from cocval.modelfile import yaml_text
 from cocval.problems import InputError, Key, Problem, Problems, refusal
 from cocval.tables.files import DataFiles, FileStore, GivenTable, decode
@@ -17,7 +18,7 @@ SETTING = "--set"
 """Stands for the file in a problem with a replaced value."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     content: Any
     folder: Path

@@ -1,12 +1,12 @@
 """First-order autoregressive payments: X_t = a_t X_{t-1} + Z_t, with independent innovations of any law."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection
 from cocval.keys.roles import Data, Dated
 from cocval.keys.section import Horizon, Number, OneOrList, per_period
@@ -27,7 +27,7 @@ def expected_path(start: float, coefficients: Array, drifts: Array) -> Array:
     return path
 
 
-@dataclass(frozen=True)
+@frozen
 class Ar1Model(PaymentModel):
     """The payments show each innovation, so `observe` makes no difference."""
 

@@ -1,13 +1,13 @@
 """A sum of independent AR(1)-GARCH(1,1) processes (Engsner 2022, section 4.1.1)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import WHOLE, Horizon, NotNegative, Number, OneOrList, Section
 from cocval.models.ar1 import expected_path
@@ -21,7 +21,7 @@ from cocval.views import MarkovView, State
 MAX_COPIES = 100
 
 
-@dataclass(frozen=True)
+@frozen
 class ArGarchProcess:
     """X' = intercept + coefficient X + sd e, and then sd'^2 = constant + persistence sd^2 + payment_squared X'^2."""
 
@@ -38,7 +38,7 @@ class ArGarchProcess:
         return payment, np.sqrt((self.constant + self.persistence * sd * sd) + self.payment_squared * payment * payment)
 
 
-@dataclass(frozen=True)
+@frozen
 class ArGarchModel(PaymentModel):
     horizon: int
     processes: Sequence[ArGarchProcess]

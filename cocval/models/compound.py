@@ -1,7 +1,7 @@
 """A random number of claims, each of a random size and paid in a random year (Engler and Lindskog 2023, section 1)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, reduce
 from typing import Annotated, Literal
 
@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
+from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection
 from cocval.keys.roles import Assumption, Dated
 from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
@@ -27,7 +28,7 @@ from cocval.views.adapters import chain_process
 _MOST_SIMULATED = 10_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class CompoundModel(PaymentModel):
     """Payments are spread evenly within each year, and fall due at the end of the step in which they are made."""
 

@@ -1,13 +1,14 @@
 """Jointly normal payments, with signals that may be seen beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.keys.matrices import Correlations, correlation_matrix, covariance_matrix
 from cocval.keys.roles import Assumption, Dated
 from cocval.keys.section import (
@@ -33,7 +34,7 @@ from cocval.views.adapters import forecast_process, random_walk
 from cocval.views.conditioning import forecast_loadings, learning_order, square_root
 
 
-@dataclass(frozen=True)
+@frozen
 class GaussianModel(PaymentModel):
     """Series = mean + loadings @ independent standard normals. The first series is the undiscounted liability."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 from functools import partial, reduce
 from importlib import import_module
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.roles import Assumption, DatedIfListed, Role, require_roles
 from cocval.keys.section import (
     BY_SHAPE,
@@ -43,7 +44,7 @@ Observed = Annotated[
 _USUAL_INFLATION = 0.25
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     """What a model's section may need from the rest of the model file."""
 

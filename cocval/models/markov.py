@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -14,6 +13,7 @@ from cocval.economy.curve import NO_INTEREST, Curve
 from cocval.formulas.formula import Formula
 from cocval.formulas.shock import Shock
 from cocval.formulas.syntax import NAME
+from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection
 from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import Horizon, Number, OneOrList, Text, per_period
@@ -28,7 +28,7 @@ from cocval.views import MAX_STATE_VARIABLES, MarkovView, State
 _CURVE_PATHS = 16_384
 
 
-@dataclass(frozen=True)
+@frozen
 class FormulaModel(PaymentModel):
     """Each period draws the shocks from the opening state, runs the steps in order, and then makes the payment."""
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
@@ -10,6 +10,7 @@ from cocval.arrays import Array
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.models.business import Business
 from cocval.problems import Problem
@@ -33,7 +34,7 @@ KEEPING_LAWS = (
 """The remedy for a portfolio that is taken as normal."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Viewpoint:
     """What a view depends on beside the model."""
 
@@ -80,7 +81,7 @@ class History(Protocol):
         """None if the model would give the revision no spread. Raises `InputError` if too little is left to fit."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Outline:
     """What a model says of itself."""
 
@@ -167,7 +168,7 @@ class Model(ABC):
         raise NotOffered("the model is not a portfolio with the key dependence")
 
 
-@dataclass(frozen=True)
+@frozen
 class PortfolioSegment:
     """A part of a portfolio, with its own periods, yearly reviews and filtration."""
 
@@ -188,7 +189,7 @@ class PortfolioSegment:
         return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))
 
 
-@dataclass(frozen=True)
+@frozen
 class JointView:
     """Segments whose revisions between two reviews are joined by a copula. The portfolio's periods are its reviews."""
 

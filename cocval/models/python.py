@@ -1,7 +1,6 @@
 """A user's own model, written in Python."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.roles import Data, Dated
 from cocval.keys.section import WHOLE, Horizon, Number
 from cocval.models.keys import Context, PeriodicSection
@@ -48,7 +48,7 @@ class MarkovModel(Protocol):
         """
 
 
-@dataclass(frozen=True)
+@frozen
 class PythonModel(PaymentModel):
     """Holds a `MarkovModel` to its protocol."""
 

@@ -5,7 +5,6 @@ horizon. Either way, the policy's share of the insurer's assets is sold.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -13,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import WHOLE, Correlation, Items, NotNegative, NotNegativeRate, Positive, Rate, Section
 from cocval.laws import special
@@ -30,7 +30,7 @@ from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
 
 
-@dataclass(frozen=True)
+@frozen
 class Index:
     """A geometric Brownian motion, whose expectation grows by exp(drift) a year."""
 
@@ -49,7 +49,7 @@ class Index:
         return exposed + floor * special.ndtr(spread - d), exposed
 
 
-@dataclass(frozen=True)
+@frozen
 class UnitLinkedModel(PaymentModel):
     lives: Array
     death_rates: Array

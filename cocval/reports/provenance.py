@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
+from cocval.frozen import frozen
 from cocval.reports.report import Cell, Inputs, Report
 from cocval.version import __version__
 
@@ -17,7 +17,7 @@ _MOST_ENTRIES = 200
 """A longer list stays one piece of JSON."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Basis:
     """The inputs of one valuation."""
 

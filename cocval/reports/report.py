@@ -3,9 +3,10 @@
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from cocval.frozen import frozen
 from cocval.problems import Notice
 from cocval.version import __version__
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from cocval.result import Valuation
 
 
-@dataclass(frozen=True)
+@frozen
 class Figure:
     """A number and how to show it. Formats that hold numbers, such as a workbook, keep all its digits."""
 
@@ -36,7 +37,7 @@ class Figure:
 Cell: TypeAlias = Figure | str
 
 
-@dataclass(frozen=True)
+@frozen
 class ReportTable:
     """Columns that hold a figure are aligned right. A table without headings is a list of labelled lines."""
 
@@ -49,7 +50,7 @@ class ReportTable:
     """In a workbook, the name of the sheet that it is on, if that is not the report's own."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Chart:
     """Amounts by label, for the formats that can draw.
 
@@ -69,14 +70,14 @@ class Chart:
     """Named places among a histogram's bins, such as a percentile."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Tile:
     name: str
     amount: str
     remark: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class Headline:
     tiles: Sequence[Tile] = ()
     regimes: Sequence[Tile] = ()
@@ -85,7 +86,7 @@ class Headline:
     """The regime that the tiles are under, if they are. The lesser ones are then the other margins."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Inputs:
     """What one valuation rests on."""
 
@@ -103,7 +104,7 @@ class Inputs:
         return cls(result["inputs"], (result.get("simulation") or {}).get("seed"), title, str(result.get("version")))
 
 
-@dataclass(frozen=True)
+@frozen
 class Report:
     title: str
     tables: Sequence[ReportTable]
@@ -124,7 +125,7 @@ class Report:
     """The same valuation, where the workbook is also to work out its best estimate."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Amounts:
     """One rounding for the amounts of a table."""
 

@@ -3,12 +3,13 @@
 R = risk measure of Y,    C = U((R - Y)+) / (1 + rate),    V = R - C
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.law import Law
 from cocval.laws.points import Points
 from cocval.rules.measures import RiskMeasure
@@ -39,7 +40,7 @@ class Charge(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """What the investor's return depends on beside the loss, where a fixed rate does not say it all."""
 
@@ -52,7 +53,7 @@ class Terms:
 FIXED_RATE = Terms()
 
 
-@dataclass(frozen=True)
+@frozen
 class Rule:
     """A risk measure, a utility and the cost-of-capital rate, each for the time until the next review."""
 

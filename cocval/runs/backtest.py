@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from cocval.analyses.backtest import DRAWS, Coverage, Placing, place, verdict
+from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.models.model import Hindsight, History
 from cocval.problems import InputError, Notice, Problem, capped, first_few
@@ -25,14 +26,14 @@ _USUAL_LEVEL = 0.995
 _NO_SPREAD = "the model gives the revision no spread"
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     item: Item
     diagonals_cut: int
     placing: Placing
 
 
-@dataclass(frozen=True)
+@frozen
 class LeftOut:
     item: Item
     diagonals_cut: int | None
@@ -40,7 +41,7 @@ class LeftOut:
     reason: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Backtest:
     name: str
     level: float

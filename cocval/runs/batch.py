@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cocval.frozen import frozen
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError
 from cocval.progress import Progress, no_progress
@@ -28,7 +29,7 @@ class Row:
         return self.outcome.error or (self.verdict.reason if self.verdict else None)
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     rows: Sequence[Row]
     baseline: Baseline | None
@@ -49,7 +50,7 @@ class Batch:
         return told + [f"{missing.label}: in the baseline, and missing here" for missing in self.missing]
 
 
-@dataclass(frozen=True)
+@frozen
 class BatchOptions:
     whole: bool = False
     """Whether to keep each item's whole result."""

@@ -7,9 +7,9 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
+from cocval.frozen import frozen
 from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
 from cocval.result import document
@@ -26,7 +26,7 @@ _DEVICE = re.compile(r"con|prn|aux|nul|com.|lpt.", re.I)
 _OWN_KEYS = ("source", "group", "fingerprint")
 
 
-@dataclass(frozen=True)
+@frozen
 class ResultFolder:
     folder: Path
     items: Sequence[Item]

@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cocval.frozen import frozen
 from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
 from cocval.problems import InputError, Problem
 from cocval.runs.cluster_task import Parcel, unpack, value_parcel
@@ -30,7 +30,7 @@ STALLED_SECONDS = 20
 _LARGE_FILE_BYTES = 50_000
 
 
-@dataclass(frozen=True)
+@frozen
 class ClusterRunner:
     address: str
 

@@ -1,9 +1,9 @@
 """What moved between two valuations, and why."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from cocval.frozen import frozen
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.diff_sides import Side, Valuer
 from cocval.runs.gate import FigureCheck, checks, other_currency, regime_warnings
@@ -16,7 +16,7 @@ class InputChange(NamedTuple):
     new: Any
 
 
-@dataclass(frozen=True)
+@frozen
 class Diff:
     old: Side
     new: Side

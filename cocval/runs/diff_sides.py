@@ -1,12 +1,12 @@
 """One side of a diff: a model file, or a saved result."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
+from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
 from cocval.progress import Progress, no_progress
@@ -18,7 +18,7 @@ from cocval.specification import Specification
 from cocval.tables.files import FileStore
 
 
-@dataclass(frozen=True)
+@frozen
 class Valued:
     solved: Solved
     result: Valuation
@@ -32,7 +32,7 @@ class Valued:
         return Summary.of(vars(self.result))
 
 
-@dataclass(frozen=True)
+@frozen
 class Valuer:
     threads: int | None = None
     progress: Progress = no_progress
@@ -43,7 +43,7 @@ class Valuer:
             return Valued(solved, result_of(solved, spec.regimes))
 
 
-@dataclass(frozen=True)
+@frozen
 class Side:
     file: str
     result: dict[str, Any]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from cocval.frozen import frozen
 from cocval.keys.section import NUMBER
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.batch_items import Item
@@ -114,7 +115,7 @@ class _Entry(NamedTuple):
     summary: Summary | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Baseline:
     """The JSON of an earlier batch, to hold another against."""
 

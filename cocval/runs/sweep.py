@@ -1,11 +1,12 @@
 """Values one model file at each point of a grid of settings."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
@@ -18,7 +19,7 @@ from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.tables.files import FileStore
 
 
-@dataclass(frozen=True)
+@frozen
 class Point:
     levels: Sequence[Level]
     """One of each axis."""
@@ -27,7 +28,7 @@ class Point:
     """From the base, if both were valued."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Sweep:
     file: str
     axes: Sequence[Axis]
@@ -40,7 +41,7 @@ class Sweep:
     """Each point's JSON, if that was asked for."""
 
 
-@dataclass(frozen=True)
+@frozen
 class SweepGrid:
     """A sweep before it is run. The last axis changes fastest."""
 

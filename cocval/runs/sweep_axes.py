@@ -4,10 +4,10 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
+from cocval.frozen import frozen
 from cocval.keys.section import NUMBER, from_percentage
 from cocval.modelfile.source import as_yaml_gives, parse_value
 from cocval.problems import InputError, Problem, Problems
@@ -30,7 +30,7 @@ class Level(NamedTuple):
         return _plain(self.value)
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     key: str
     levels: Sequence[Level]

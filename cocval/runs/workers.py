@@ -12,11 +12,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cocval.frozen import frozen
 from cocval.problems import InputError, Problem
 from cocval.progress import Progress
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
@@ -50,7 +50,7 @@ def start_method() -> str:
     return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
 
 
-@dataclass(frozen=True)
+@frozen
 class LocalRunner:
     cores: int | None = None
 

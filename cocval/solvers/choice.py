@@ -1,17 +1,17 @@
 """Which solver values a model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
+from cocval.frozen import frozen
 from cocval.models.model import Model, Viewpoint
 from cocval.problems import InputError, refusal
 from cocval.solvers.solution import Solution, Task
 from cocval.views import NotOffered, Unavailable
 
 
-@dataclass(frozen=True)
+@frozen
 class _Solver:
     module: str
     """Has `solve(view, task)`; `check(view, task)` if it has limits; and `is_needless(view, task)` if `auto` should
@@ -33,7 +33,7 @@ SOLVERS = {
 """In the order in which `auto` tries them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     name: str
     solve: Callable[[], Solution]

@@ -8,12 +8,12 @@ a_t being the sum at risk. Up to a constant this depends on m alone, so a block 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Points
@@ -30,7 +30,7 @@ MAX_TRANSITIONS = 1e10
 _BLOCK = 192
 
 
-@dataclass(frozen=True)
+@frozen
 class _Layer:
     """What is left from one date on, for each number of survivors in its band."""
 

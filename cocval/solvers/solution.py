@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import groupby
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.exhibits import Exhibit
 from cocval.formulas.formula import Formula
+from cocval.frozen import frozen
 from cocval.laws.law import Law
 from cocval.problems import Notice
 from cocval.progress import Progress, no_progress
@@ -27,7 +28,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@dataclass(frozen=True)
+@frozen
 class SimulationSettings:
     seed: int
     tolerance: float
@@ -39,7 +40,7 @@ class SimulationSettings:
     """The share of the usual limit of work that may be spent."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     """All that a solver needs beside its view. `threads` and `progress` never change the digits."""
 
@@ -73,7 +74,7 @@ class Task:
             raise Unavailable("its rate cannot be a formula", *self.rate_formula.key)
 
 
-@dataclass(frozen=True)
+@frozen
 class Simulated:
     """How far a simulated margin can be trusted, in its own units, and the effort behind it."""
 
@@ -84,7 +85,7 @@ class Simulated:
     """Empty where the paths were given, and not drawn here."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Shares:
     """Segments that a copula joins: each on its own, and its Euler shares of the whole. Arrays start with [segment]."""
 
@@ -102,7 +103,7 @@ class Shares:
     """
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     """Expectations as seen today, as present values at time 0. Arrays have an entry for each review."""
 

@@ -1,17 +1,17 @@
 """How a solved model's risk unfolds from review to review. This is all that a copula needs of a segment."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.points import Points, Sample
 
 
-@dataclass(frozen=True)
+@frozen
 class Independent:
     """Whatever the state, review t revises the best estimate by weights[t] * (Z_t - E[Z_t]), at present value."""
 
@@ -36,7 +36,7 @@ class Branches(NamedTuple):
     """What a hedge has taken off the margins, which the closing states themselves still have."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Branching:
     """The law of a revision depends on the state."""
 

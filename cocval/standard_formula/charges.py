@@ -5,17 +5,18 @@ parts is the amount itself, and each entry is the part's Euler share of it. So o
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 from cocval.standard_formula import parameters as law
 from cocval.standard_formula.parameters import COUNTERPARTY, LIFE, LINES, Correlations
 
 
-@dataclass(frozen=True)
+@frozen
 class Volumes:
     lines: NDArray[np.str_]
     """Each part's line of business, or `LIFE`."""
@@ -37,7 +38,7 @@ class Volumes:
         return Volumes(**arrays, stresses={name: cost[parts] for name, cost in self.stresses.items()})
 
 
-@dataclass(frozen=True)
+@frozen
 class Charges:
     lines: Mapping[str, Array]
     """The premium and reserve risk of each line on its own."""

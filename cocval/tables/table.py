@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import chain, combinations, islice, product
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.problems import InputError, Notice, Problem, capped, suggestion
 from cocval.tables.cells import UNCALCULATED, Cell, Row, cell_at, column_letter, is_error, listed, shown, text_of
 from cocval.tables.columns import cells_of, numbers_of, places_of_text, rows_at
@@ -33,7 +34,7 @@ class Skipped(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """Rows of data, with their `lines` in the file. `figure_columns` are those of mostly numbers or dates."""
 

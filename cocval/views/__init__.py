@@ -4,10 +4,11 @@ Amounts in a view are present values at time 0, and positive means that the insu
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, field
 from typing import TypeAlias
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.problems import Key
 
@@ -25,7 +26,7 @@ class NotOffered(Unavailable):
     """No setting would help: this kind of model never has the view."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Parts:
     """Named parts of a model, such as origins, that share its margin."""
 
@@ -34,7 +35,7 @@ class Parts:
     """Indexed [part, period]: of each part's revision with that of the whole."""
 
 
-@dataclass(frozen=True)
+@frozen
 class SegmentsView:
     """The parts of a portfolio. Arrays are indexed [segment, period]."""
 
@@ -47,7 +48,7 @@ class SegmentsView:
     """Those of each segment that has any, by its own periods."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Revisions:
     """Independent normal revisions of the expected total payment, one a period."""
 
@@ -62,7 +63,7 @@ class Revisions:
     parts: Parts | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """Nominal cash flows = mean + loadings @ independent standard normals. The first series is the liability."""
 
@@ -76,8 +77,9 @@ class Series:
     """What a unit of the liability in each period is worth."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class GaussianView(Revisions):
+    _: KW_ONLY
     payments: Array
     """The expected payment of each period."""
     missed: Array | None = None
@@ -91,7 +93,7 @@ class GaussianView(Revisions):
     """The SCR at each year's start, where the user has projected it."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Chain:
     """Nominal payments X_t = a_t X_{t-1} + Z_t, with independent innovations Z of any law."""
 
@@ -108,7 +110,7 @@ class Chain:
         return carried
 
 
-@dataclass(frozen=True)
+@frozen
 class ChainView:
     """Independent innovations Z: period t revises the expected total payment by weights[t] * (Z_t - E[Z_t])."""
 
@@ -117,7 +119,7 @@ class ChainView:
     innovations: Sequence[Distribution]
 
 
-@dataclass(frozen=True)
+@frozen
 class LatticeView:
     """Independent lives of one kind. Each array has an entry a year."""
 
@@ -129,7 +131,7 @@ class LatticeView:
     """The year's payment for a life that survives it."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PathsView:
     """Fixed, equally likely paths, which cannot be branched. Arrays are indexed [period, path]."""
 
@@ -152,7 +154,7 @@ def no_features(period: int, state: State) -> Sequence[Array]:
     return ()
 
 
-@dataclass(frozen=True)
+@frozen
 class MarkovView:
     """A state that moves by independent standard normal shocks. Other shocks are transforms of those."""
 
@@ -189,7 +191,7 @@ class MarkovView:
     """Periods, each within a review, whose step uses no shock, leaves the state as it is, and pays a known amount."""
 
 
-@dataclass(frozen=True)
+@frozen
 class GuidedView:
     """A Markov view with known expected payments, whose best estimate is a formula of the state.
 

@@ -1,7 +1,6 @@
 """The standard formula's SCR at every future year, from a valuation's expected cash flows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cocval.analyses.cash_flows import Part, Provisions, provisions
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 from cocval.models.model import Outline
 from cocval.problems import refusal
 from cocval.specification import Specification
@@ -16,7 +16,7 @@ from cocval.standard_formula.charges import Charges, Volumes, at_least_zero, cha
 from cocval.standard_formula.parameters import LIFE, LIFE_RISKS, NON_LIFE
 
 
-@dataclass(frozen=True)
+@frozen
 class StandardCapital:
     """Life business is one reference undertaking and the rest another. Amounts are in money of their time."""
 

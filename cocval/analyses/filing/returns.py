@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from datetime import timedelta
 from itertools import groupby
 from typing import TypeAlias
@@ -17,6 +17,7 @@ from cocval.analyses.regimes import standard_weights
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlow
+from cocval.frozen import frozen
 from cocval.models.business import Business, ClaimsRecord
 from cocval.problems import Notice, first_few, refusal
 from cocval.progress import Progress, no_progress
@@ -30,7 +31,7 @@ _Column: TypeAlias = str | None
 _Flows: TypeAlias = Mapping[_Column, Sequence[CashFlow]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Template:
     name: str
     line: str | None = None
@@ -42,7 +43,7 @@ class Template:
         self.cells[row, column] = self.cells.get((row, column), 0.0) + float(figure)
 
 
-@dataclass(frozen=True)
+@frozen
 class Returns:
     result: Valuation
     """With the one regime whose margin is filed."""

@@ -1,16 +1,15 @@
 """A replicating portfolio, and the cash flow that it leaves."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cocval.analyses.replication.weights import Objective
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.models.model import Model
 from cocval.specification import Criterion
 
 
-@dataclass(frozen=True)
+@frozen
 class Hedge:
     """Amounts are present values."""
 

@@ -1,19 +1,20 @@
 """A simulated liability beside its instruments, and what is left of it once a portfolio of them is held."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.formulas.formula import Formula
+from cocval.frozen import frozen
 from cocval.models.model import Model, Outline, Viewpoint
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
 
 
-@dataclass(frozen=True)
+@frozen
 class Market:
     """Its series are the liability and then the instruments. Wrappers act on the liability alone."""
 
@@ -48,7 +49,7 @@ class Market:
         return states, flows[..., 0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Rest(Model):
     """The liability less the portfolio's cash flow."""
 

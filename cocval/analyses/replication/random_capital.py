@@ -7,13 +7,13 @@ losses, and the pass is repeated from the new holdings. The same random numbers 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.analyses.replication.market import Market
 from cocval.analyses.replication.weights import Objective, unbounded
 from cocval.arrays import Array, normalised
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.points import Sample
 from cocval.problems import refusal
@@ -34,7 +34,7 @@ _SETTLED = 0.002
 """A pass that lowers the criterion by less than this share is the last."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Losses:
     """One review's loss for a unit of each series, indexed [series, state, draw], with the draws' weights."""
 
@@ -61,7 +61,7 @@ class _Losses:
         return value, assets - value
 
 
-@dataclass(frozen=True)
+@frozen
 class _Nested:
     """Paths, with inner draws from each of their states."""
 

@@ -1,20 +1,21 @@
 """The value of a liability with its replicating portfolio: the portfolio's price plus the value of the rest."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cocval.analyses.replication.closed_form import gaussian_hedge
 from cocval.analyses.replication.hedge import Hedge
 from cocval.analyses.replication.simulated import simulated_hedge
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
+from cocval.frozen import frozen
 from cocval.problems import Notice, refusal
 from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
 from cocval.specification import CAPITAL_CRITERIA, Specification
 
 
-@dataclass(frozen=True)
+@frozen
 class Replicated:
     """The best estimate is the liability's own both before and after, so the two margins compare."""
 

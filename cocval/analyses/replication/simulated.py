@@ -1,7 +1,6 @@
 """The replicating portfolio of a simulated model, from scrambled Sobol paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,6 +10,7 @@ from cocval.analyses.replication.market import Market, Rest
 from cocval.analyses.replication.random_capital import least_capital
 from cocval.analyses.replication.weights import Objective, best_weights
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.problems import refusal
 from cocval.solvers.lsm.process import HEDGE, random_stream
@@ -66,7 +66,7 @@ def simulated_hedge(spec: Specification, replication: HedgePlan, task: Task) -> 
     return Hedge(weights, unique, Rest(spec.model, replication.formulas, holdings), real.mean(axis=0), costs, *errors)
 
 
-@dataclass(frozen=True)
+@frozen
 class _MarketPaths:
     market: Market
     seed: int

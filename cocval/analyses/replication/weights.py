@@ -5,12 +5,12 @@ convex terms F(|A_t g|, b_t g): a root mean square for matching, and otherwise t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.normal import normal_cdf, normal_density
 from cocval.problems import InputError, refusal
 
@@ -18,7 +18,7 @@ _RANK = 1e-7
 """As in `models.conditioning`: what a covariance held to 16 digits can tell from zero."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Objective:
     factors: Array
     """A_t, indexed [term, row, series]."""

@@ -1,10 +1,11 @@
 """A triangle as it stood some diagonals ago, and what the next diagonal then did to its ultimates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from cocval.frozen import frozen
 from cocval.models.claims.model import ClaimsModel
 from cocval.models.claims.pattern import Judgement, estimate
 from cocval.models.claims.selection import Selection
@@ -16,7 +17,7 @@ _ROUNDING = 1e-10
 """A spread below this share of the amounts is none."""
 
 
-@dataclass(frozen=True)
+@frozen
 class TriangleHistory:
     triangle: Triangle
     judgement: Judgement

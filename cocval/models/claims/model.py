@@ -1,7 +1,7 @@
 """A selection as a model. The models of its uncertainty differ only in their views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.models.business import Business
 from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
@@ -33,7 +34,7 @@ from cocval.views.conditioning import (
 _LINEARISED = "the chain ladder is linearised in its noise, and the noise is taken as normal"
 
 
-@dataclass(frozen=True)
+@frozen
 class ClaimsModel(PaymentModel):
     """A subclass adds `revisions` or `process`."""
 

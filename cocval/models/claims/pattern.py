@@ -1,18 +1,19 @@
 """Mack's estimates of development factors and sigmas (Mack 1993), with rules for zeros and negatives."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 from cocval.models.claims.tails import Tail, TailCurve, continued_sigmas
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import Notice, first_few, refusal
 
 
-@dataclass(frozen=True)
+@frozen
 class Judgement:
     """The actuary's choices. Origins and developments are positions in the triangle; any beyond it have no effect."""
 
@@ -35,7 +36,7 @@ class Judgement:
         return used
 
 
-@dataclass(frozen=True)
+@frozen
 class Development:
     """An entry for each step from one development period to the next."""
 

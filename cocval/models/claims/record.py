@@ -1,17 +1,16 @@
 """What the standard formula and the returns take from a triangle of payments."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.pattern import Development
 from cocval.models.claims.selection import Selection
 from cocval.models.claims.triangle import Triangle
 
 
-@dataclass(frozen=True)
+@frozen
 class TriangleRecord:
     """A `ClaimsRecord`."""
 

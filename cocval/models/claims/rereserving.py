@@ -12,13 +12,13 @@ factors leave out what that period does to them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from cocval.arrays import Array, remaining
+from cocval.frozen import frozen
 from cocval.laws.unit_gamma import unit_gamma
 from cocval.models.claims.selection import Selection
 from cocval.views import GuidedView, MarkovView, State
@@ -49,7 +49,7 @@ class Surprises(Protocol):
     def has_variance(self, estimation: Array) -> bool: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class ReReserving:
     """The state has each origin's `amount_i`, and each column's `factor_j` and its v, `error_j`, all counted from 0.
 

@@ -1,12 +1,13 @@
 """The selected ultimates, paid out on the paid pattern: all that a model of their uncertainty needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.models.claims.pattern import Development
 from cocval.models.claims.triangle import Triangle
 
@@ -14,7 +15,7 @@ CHAIN_LADDER, UNEARNED = "chain_ladder", "unearned"
 _NOTHING_LEFT = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class Unearned:
     """Cover still to be given: one more origin, whose first development period is the next."""
 
@@ -24,7 +25,7 @@ class Unearned:
     """Of the ultimate as known after that period, independent of the other origins. It then develops like them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     """Arrays by origin are oldest first, and end with the unearned origin if there is one. Amounts are nominal.
 

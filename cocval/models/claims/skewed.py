@@ -1,11 +1,12 @@
 """The models `uncertainty: gamma` and `uncertainty: calibrated`: two laws for a chain ladder that is re-reserved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.unit_gamma import unit_gamma
 from cocval.models.claims.model import ClaimsModel
 from cocval.models.claims.notices import too_skewed
@@ -65,7 +66,7 @@ class CalibratedSurprises:
         return True
 
 
-@dataclass(frozen=True)
+@frozen
 class ReReservedModel(ClaimsModel):
     surprises: ClassVar[Surprises]
 

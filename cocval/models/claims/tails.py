@@ -1,12 +1,12 @@
 """Development beyond the triangle: a period for each factor, given or read from a curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.problems import Key, refusal
 
 CurveName: TypeAlias = Literal["exponential", "inverse_power"]
@@ -14,7 +14,7 @@ _LEAST_FITTED = 1.00001
 _FEWEST_CONTINUED = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class TailCurve:
     name: CurveName
     periods: int
@@ -33,7 +33,7 @@ class TailCurve:
         return np.asarray(1 + np.exp(level + slope * places[len(factors) :]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Tail:
     """Its sigmas and standard errors are by period, or None to continue those of the triangle."""
 

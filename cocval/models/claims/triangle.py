@@ -1,14 +1,14 @@
 """A claims triangle as data."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Triangle:
     """Cumulative amounts: a row an origin, oldest first, and a column a development period.
 

@@ -1,7 +1,7 @@
 """The keys that choose a triangle's ultimates. Each method gives an ultimate for every origin that it can."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, model_validator
 
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 from cocval.keys.roles import Assumption, File, Role
 from cocval.keys.section import MAPPING, ONE, NotNegative, Number, OneOrList, Section, Text, one_of
 from cocval.keys.table import TableKeys
@@ -56,7 +57,7 @@ Premium: TypeAlias = Annotated[
 ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """What a method may draw on."""
 

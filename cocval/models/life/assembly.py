@@ -1,12 +1,13 @@
 """From cohorts as the user gave them to the book that is valued: checked, brought to today, and counted."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.life.book import Book, Persons, Policies, PolicyAmounts, Schedules
 from cocval.models.life.cohorts import AMOUNTS, IN_PLACE_OF, OF_ANNUITIES, Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE
@@ -27,7 +28,7 @@ class YearlyFigures(NamedTuple):
     """It ends with the cohort's key that the figures give."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Given:
     cohorts: Cohorts
     basis_of: Indices

@@ -1,13 +1,14 @@
 """A book of cohorts as columns, and the smaller books that stand in for a large one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.life.mortality import Mortality
 from cocval.progress import report
 
@@ -82,7 +83,7 @@ class Schedules(NamedTuple):
     """Whether a schedule's years are the policy's, and not counted from today."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Book:
     """The fields before `bases` have an entry for each cohort."""
 

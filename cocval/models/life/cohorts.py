@@ -1,12 +1,13 @@
 """Cohorts as the user gave them, from a list or from a file of model points."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.problems import Problem, capped, first_few
 
 MAX_LIVES = 1e10
@@ -27,7 +28,7 @@ TIMINGS = ("arrears", "advance")
 """The column `annuity_timing` holds a place in this."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Cohorts:
     columns: Mapping[str, Array]
     """For each key of `DEFAULTS`, an entry a cohort."""

@@ -1,12 +1,12 @@
 """A large book as a few groups, and what is left of them at any state of the factors, which guides a regression."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Mask
+from cocval.frozen import frozen
 from cocval.models.life.factors import LOG_FACTORS, TREND, Volatilities
 from cocval.models.life.projection import onwards
 from cocval.views import State
@@ -35,7 +35,7 @@ class Groups(NamedTuple):
     """Of the relative change in size with the revision, both from random deaths and lapses."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Outlook:
     """Each group's best estimate and risk, if the mortality factor stayed where it is, as polynomials in its log.
 

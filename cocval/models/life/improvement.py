@@ -1,16 +1,15 @@
 """Mortality improvement: death rates that fall with the calendar year."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 
 MAX_IMPROVEMENT = 0.3
 """A yearly rate beyond this is taken for a percentage without its sign, or for something else."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ImprovementScale:
     """The share by which a death rate is lower than a year before, indexed [age, calendar year]."""
 
@@ -31,7 +30,7 @@ class ImprovementScale:
         return np.cumprod(1 - rates * (years > base_year), axis=1, dtype=np.float64)[:, -size:]
 
 
-@dataclass(frozen=True)
+@frozen
 class Improvement:
     """A scale, applied to the death rates of `base_year` in a projection that starts in `first_year`."""
 

@@ -6,12 +6,12 @@ factors for any groups, and exact outright for yearly single lives that share th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities, multiples
@@ -66,7 +66,7 @@ def _of_block(block: Projection) -> list[Array]:
     return [np.sum(flows, axis=0), *map(block.total, by_cohort)]
 
 
-@dataclass(frozen=True)
+@frozen
 class LargeBook:
     """The periods that one review learns of, within one year, are a single step, which is taken in the first of them.
 

@@ -1,7 +1,7 @@
 """Cohorts of policies that are independent given a few common factors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.models.business import Business
 from cocval.models.life import stresses
 from cocval.models.life.book import Book
@@ -36,7 +37,7 @@ _COHORTS = ("model", "cohorts")
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@frozen
 class LifeModel(Model):
     book: Book
     volatilities: Volatilities

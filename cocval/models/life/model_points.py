@@ -3,13 +3,13 @@
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.keys.section import MAX_AMOUNT
 from cocval.models.life.cohorts import AMOUNTS, BY_HEADER, DEFAULTS, IN_PLACE_OF, MAX_LIVES, TIMINGS, Cohorts
 from cocval.models.life.mortality import MAX_AGE
@@ -70,7 +70,7 @@ class MortalityColumn(NamedTuple):
     key: Key
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelPoints:
     cohorts: Cohorts
     chosen: Mapping[str, Indices]

@@ -1,11 +1,12 @@
 """Mortality bases: the chance of dying in each coming year."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.models.life.improvement import Improvement
 
 MAX_AGE = 150
@@ -33,7 +34,7 @@ def scaled_force(rates: Array, scale: float | Array) -> Array:
         return np.asarray(-np.expm1(scale * np.log1p(-rates)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Makeham:
     """The force of mortality a + b exp(c x), times `scale`, integrated over each year of age."""
 
@@ -50,7 +51,7 @@ class Makeham:
         return self.improvement.applied(rates, ages) if self.improvement else rates
 
 
-@dataclass(frozen=True)
+@frozen
 class SelectRates:
     """Indexed [age from `from_age`, years since selection], with NaN where the table has no rate."""
 
@@ -73,7 +74,7 @@ class SelectRates:
         return np.where(rows == held, self.rates[held, durations], np.nan)
 
 
-@dataclass(frozen=True)
+@frozen
 class RateTable:
     """Yearly death rates for whole ages from `from_age`, closed with certain death after the last. NaN is no rate."""
 

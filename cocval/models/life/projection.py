@@ -6,13 +6,13 @@ runs: premium, commission, expense and annuities in advance; deaths; annuities i
 
 import weakref
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Mask, remaining
+from cocval.frozen import frozen
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts, Instalments
 from cocval.models.life.mortality import scaled_force
@@ -53,10 +53,10 @@ def _chances_of_lasting(staying: Array) -> Array:
     return chances
 
 
-@dataclass(frozen=True)
+@frozen
 class Projection:
     contracts: Contracts
-    stress: Stress = Stress()  # noqa: RUF009 - it is immutable
+    stress: Stress = Stress()
     central: "Projection | None" = None
     """The same without the stress, which one that lasts for a year needs."""
 
@@ -197,7 +197,7 @@ def onwards(figures: Array) -> Array:
     return remaining(figures.T).T
 
 
-@dataclass(frozen=True)
+@frozen
 class Spouse:
     """A second life, independent of the member's, whose annuity is paid when the member's own is not."""
 

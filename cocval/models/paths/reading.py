@@ -1,12 +1,12 @@
 """Paths as an engine exports them: a row for each path and period, in any order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.keys.section import MAX_PERIODS
 from cocval.models.paths.model import Paths
 from cocval.problems import Problems, Reading, capped
@@ -25,7 +25,7 @@ _WEIGHTS = ("weight", "weights", "probability", "prob")
 _LARGEST = 1e30
 
 
-@dataclass(frozen=True)
+@frozen
 class PathsLayout:
     columns: Mapping[str, str]
     """The headers that the user named."""

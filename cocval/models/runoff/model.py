@@ -1,11 +1,10 @@
 """The user's own projection of payments and capital."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import PREMIUMS
+from cocval.frozen import frozen
 from cocval.laws.normal import normal_quantile
 from cocval.models.business import Business
 from cocval.models.model import Outline, Viewpoint
@@ -16,7 +15,7 @@ from cocval.timeline import Timeline
 from cocval.views import GaussianView
 
 
-@dataclass(frozen=True)
+@frozen
 class RunoffModel(PaymentModel):
     payments: Array
     """By period, undiscounted."""
@@ -56,7 +55,7 @@ class RunoffModel(PaymentModel):
         return np.asarray(opening * left / left[0])
 
 
-@dataclass(frozen=True)
+@frozen
 class LineRunoff(PaymentModel):
     """Its SCR is the standard formula's premium and reserve risk of its line alone."""
 

@@ -1,12 +1,12 @@
 """Simulated run-offs from the user's own engine, taken as normal with the sample's mean and covariance."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.keys.roles import Data, File
 from cocval.keys.section import Text
 from cocval.keys.table import TableKeys
@@ -22,7 +22,7 @@ _SCENARIOS_A_PERIOD = 20
 _LEAST_SCENARIOS = 200
 
 
-@dataclass(frozen=True)
+@frozen
 class ScenarioModel(PaymentModel):
     """The scenarios hold nothing but payments, so `observe` makes no difference."""
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, EXPENSES, PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.models.business import Business
 from cocval.models.model import JointView, Model, Outline, Viewpoint
 from cocval.rules.measures import percent
@@ -17,7 +18,7 @@ from cocval.timeline import Timeline
 from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView
 
 
-@dataclass(frozen=True)
+@frozen
 class Linear(Model):
     """Its views are the inner model's, in which each nominal unit counts for `index` times as much."""
 
@@ -75,7 +76,7 @@ def whole_index(model: Model, times: Array) -> Array:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Classified(Linear):
     """The same payments, in a line of business."""
 
@@ -90,7 +91,7 @@ class Classified(Linear):
         return 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Inflated(Linear):
     """Each payment but a premium is indexed to the time from which it is discounted."""
 
@@ -110,7 +111,7 @@ class Inflated(Linear):
         return np.asarray(np.exp(accrued + forces[-1] * np.maximum(times - len(forces), 0)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Uplifted(Linear):
     """Named shares of every payment but a premium, added to it as expenses."""
 
@@ -139,7 +140,7 @@ class Uplifted(Linear):
         return [*flows, *added]
 
 
-@dataclass(frozen=True)
+@frozen
 class Retained(Linear):
     """What is kept after a quota share, which takes its part of the premiums too."""
 

@@ -1,7 +1,7 @@
 """The model `portfolio`: segments whose same-year revisions are jointly normal, or are joined by a copula."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
@@ -12,6 +12,7 @@ from cocval.arrays import Array
 from cocval.economy.discount import DiscountSection
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import Column, Exhibit
+from cocval.frozen import frozen
 from cocval.keys.matrices import Correlations, correlation_matrix
 from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
 from cocval.keys.section import Items, Number, Section, Text, one_of, within
@@ -28,7 +29,7 @@ _MOST_IN_MATRIX = 30
 """The correlations of more segments are only among the inputs."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PortfolioModel(Model):
     """It takes the segments' revisions as jointly normal. Its periods are years."""
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from cocval.arrays import Array, padded
 from cocval.economy.curve import NO_INTEREST
 from cocval.economy.worth import PREMIUMS, CashFlow, Worth
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.laws.layer import Layer
 from cocval.laws.normal import normal_cdf, normal_density
 from cocval.models.model import Model, Outline, Viewpoint
@@ -30,7 +31,7 @@ def with_treaty(outline: Outline, words: str) -> Outline:
     return replace(outline, basis={**outline.basis, "reinsurance": treaties}, is_wrapped=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class StopLoss(Model):
     """The reinsurer pays with each period's claims, and is paid back if the running sum falls again."""
 

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import NormalDist
+
+from cocval.frozen import frozen
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _NORMAL = NormalDist()
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression:
     text: str
     value: float

@@ -2,7 +2,6 @@
 
 import calendar
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow
+from cocval.frozen import frozen
 from cocval.runs.movement.holdings import Holdings, Weight
 from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE
 from cocval.runs.movement.releases import Releases
@@ -29,7 +29,7 @@ def years_between(start: date, end: date) -> float:
     return (months + (0 if start.day == end.day else part_of_month(end) - part_of_month(start))) / 12
 
 
-@dataclass(frozen=True)
+@frozen
 class ExpectedPosition:
     """Amounts are in the ledger's rows and columns."""
 

@@ -1,7 +1,6 @@
 """A valuation part by part, where a part is a segment or an origin: what each holds, and what it expects to release."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cocval.analyses.cash_flows import Part, expected_flows
 from cocval.arrays import Array
 from cocval.economy.worth import CashFlow
+from cocval.frozen import frozen
 from cocval.runs.diff_sides import Valued
 from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE, Ledger
 from cocval.runs.movement.releases import Releases, of_recursion, of_regime
@@ -21,7 +21,7 @@ def everything(part: Part) -> float:
     return 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Holdings:
     valued: Valued
     ledger: Ledger

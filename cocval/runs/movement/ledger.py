@@ -1,12 +1,13 @@
 """The figures that a movement follows: the best estimate and every margin, for the whole and for each segment."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.result import finite
 from cocval.runs.figures import Figures, Summary
 
@@ -16,7 +17,7 @@ BEST_ESTIMATE = 0
 """The first column. The recursion's margin follows, and then each regime's."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Balance:
     """A position, or a change in one."""
 
@@ -26,7 +27,7 @@ class Balance:
     segments: Mapping[str, "Balance"] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@frozen
 class Ledger:
     """Names the rows and columns of the arrays in which positions are added and subtracted."""
 

@@ -1,7 +1,6 @@
 """When each part of a valuation expects to release its share of a margin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from cocval.analyses.cash_flows import Part, provisions
 from cocval.analyses.filing.capital import standard_capital
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, remaining
+from cocval.frozen import frozen
 from cocval.result import Valuation
 from cocval.specification import Specification
 
 
-@dataclass(frozen=True)
+@frozen
 class Releases:
     spec: Specification
     """With the reviews and the curve of this margin."""

@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Notice
@@ -33,7 +34,7 @@ _FIELDS = {
 ORDER = tuple(_FIELDS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Step:
     name: str
     change: Balance
@@ -45,7 +46,7 @@ class Step:
     """Of the step that brings new data, where triangles have moved on."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Movement:
     opening: Balance
     steps: Sequence[Step]

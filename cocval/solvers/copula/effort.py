@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.solvers.copula.recursion import PATHS, Recursion
 from cocval.solvers.copula.replication import JointReplication
@@ -30,7 +31,7 @@ _SEGMENTS_ERROR = 0.4
 """Of the tolerance: what the segments' own simulations may add to the standard error."""
 
 
-@dataclass(frozen=True)
+@frozen
 class JointRun:
     """Independent replications, set right by the segments' own margins.
 

@@ -6,12 +6,12 @@ of one date is right on average, and what is lost is how a revision bears on lat
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, remaining
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.copula import LARGEST_SCORE
 from cocval.laws.distribution import Distribution
@@ -51,7 +51,7 @@ class Rung(Protocol):
         """From a node for each path, and scores [path, draw]."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Exact:
     """One node, with a known law."""
 
@@ -67,7 +67,7 @@ class _Exact:
         return LadderOutcomes(revisions, self.margins - self.own_part, np.zeros(1, np.intp))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Tabled:
     table: LadderOutcomes
     """Each node's outcomes in order of revision, one node after another."""

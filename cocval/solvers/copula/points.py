@@ -5,12 +5,12 @@ body of the law, one far out in the direction of the sum, and one far out for ea
 weights are exact density ratios against the mixture of the groups, so a poor choice costs precision and nothing else.
 """
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.copula import LARGEST_SCORE, Copula
 from cocval.laws.normal import normal_density
@@ -23,7 +23,7 @@ _BODY, _MOST_SINGLE = 0.35, 0.4
 """Shares of the points."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Spread:
     """A mixture of normal laws, for the score in one direction."""
 
@@ -48,7 +48,7 @@ def _table(spread: _Spread) -> tuple[Array, Array]:
 _WIDE = _Spread(((1.0, 0.0, 1.3),))
 
 
-@dataclass(frozen=True)
+@frozen
 class Scores:
     copula: Copula
 

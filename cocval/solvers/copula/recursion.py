@@ -7,12 +7,13 @@ changes nothing but the noise.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
@@ -32,7 +33,7 @@ _FIT, _REPLICATION = range(1000, 1002)
 """The purposes of random numbers, apart from those of the segments' own solvers."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _JointPaths:
     nodes: Indices
     """Indexed [segment, path]."""
@@ -49,7 +50,7 @@ class _JointPaths:
         return cls(np.zeros((segments, 1), np.intp), np.ones(1), np.ones(1), np.zeros(1))
 
 
-@dataclass(frozen=True)
+@frozen
 class Recursion:
     alone: Sequence[Solution]
     task: Task

@@ -1,12 +1,12 @@
 """The rule applied to the sum of the segments, at one review and from given nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.rules.rule import Rule
 from cocval.solvers.copula.ladder import Rung, flat_order
@@ -49,7 +49,7 @@ class Sum(SteppedSample):
         return np.asarray(marks * (1 + slope * offsets))
 
 
-@dataclass(frozen=True)
+@frozen
 class Later:
     """The portfolio's margin after a review, from the segments' own margins then.
 
@@ -89,7 +89,7 @@ def _diversified(correlation: Array, margins: Array) -> Array:
     return np.asarray(terms / np.sqrt(np.where(squares > 1e-12 * np.abs(terms).max(), squares, np.inf)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Losses:
     """Arrays end in [path, draw]."""
 
@@ -146,7 +146,7 @@ class Losses:
         return law, order
 
 
-@dataclass(frozen=True)
+@frozen
 class JointReview:
     rule: Rule
     members: Indices

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from cocval.frozen import frozen
 from cocval.models.model import JointView, PortfolioSegment, Viewpoint
 from cocval.problems import Problem, placing, refusal
 from cocval.solvers.choice import SOLVERS, prepare
@@ -15,7 +16,7 @@ _SEED_STEP = 1_000_003
 """Segments with the same random numbers would share their errors."""
 
 
-@dataclass(frozen=True)
+@frozen
 class JoinedSegment:
     segment: PortfolioSegment
     viewpoint: Viewpoint

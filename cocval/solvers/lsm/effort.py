@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
 from cocval.solvers.lsm.paths import Replication, replicate
 from cocval.solvers.lsm.plain import Estimate, PlainCheck, PlainPaths
@@ -46,7 +47,7 @@ _QUEUE = 256
 _STORED_NUMBERS = 20_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     fit: Fit
     draws: int

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.solvers.lsm.inner import VALUE, Estimator, Review, nothing_left
 from cocval.solvers.lsm.outer import covering_states, reached_states
 from cocval.solvers.lsm.perils import Perils, find_perils
@@ -19,14 +19,14 @@ _TRIAL_STATES, _PERIL_STATES = 24, 8
 _REACHED_WEIGHT = 0.02
 
 
-@dataclass(frozen=True)
+@frozen
 class FitSize:
     states: int
     draws: int
     terms: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     reviews: Sequence[Review]
     size: FitSize

@@ -1,13 +1,14 @@
 """One review's loss distribution from given states: the inner integration."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, normalised
+from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule, Terms
@@ -34,7 +35,7 @@ def nothing_left(states: Array) -> Array:
     return np.zeros((3, states.shape[1]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcomes:
     """Where each path may be at the next review. Arrays end in [path, draw]."""
 
@@ -75,7 +76,7 @@ class Outcomes:
         return halved(self.loss), terms
 
 
-@dataclass(frozen=True)
+@frozen
 class Review:
     """One step of the recursion, given an estimate of what is left after it."""
 

@@ -6,11 +6,12 @@ thresholds are, so a wrong one costs precision and not correctness.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.solvers.lsm.points import lattice_normals, widen
 from cocval.solvers.lsm.process import LARGEST_SHOCK, Process
@@ -25,7 +26,7 @@ _CELLS_TO_WIDEN = 16
 _BACKGROUND, _SEVERE = 0.3, 2.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Perils:
     """Those of one review, rarest first. Arrays end in [peril]."""
 

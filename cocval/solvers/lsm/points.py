@@ -4,13 +4,13 @@ The first coordinate runs along a given direction. The weights are exact density
 a poor one costs precision and not correctness.
 """
 
-from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.normal import normal_density
 from cocval.laws.points import Sample
@@ -37,7 +37,7 @@ class SteppedSample(Sample):
         return below, np.where(between > 2 * (before + after), self._quantile_index(level) > below, share)
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     size: int
     """A power of two. The even points, and the odd ones, are each a design of half the size."""

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.laws.points import Points
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
@@ -62,7 +62,7 @@ class _Replication(NamedTuple):
     totals: Array
 
 
-@dataclass(frozen=True)
+@frozen
 class _Run:
     walk: Walk
     pool: Executor

@@ -1,18 +1,18 @@
 """Fixed paths as if they could be branched, for a segment of a portfolio."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.frozen import frozen
 from cocval.solvers.paths.recursion import PathsRecursion
 from cocval.solvers.unfolding import Branches, Branching
 
 _MOST_BANDS = 25
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbours:
     """A state is a path's number. It may go on as any path with a similar margin does, scaled to its own spread."""
 

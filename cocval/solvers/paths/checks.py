@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.exhibits import Column, Exhibit
+from cocval.frozen import frozen
 from cocval.problems import Notice
 from cocval.rules.measures import percent
 from cocval.solvers.paths.recursion import PathsRecursion
@@ -39,7 +39,7 @@ def sampling_error(recursion: PathsRecursion, margin: float, pool: Executor) -> 
     return math.sqrt(variance / count), float(np.mean(margins) - margin) / (count - 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Breaches:
     """Of the required assets, on paths that were not learnt from. Each array has an entry for each band."""
 

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from cocval.arrays import Indices
+from cocval.frozen import frozen
 from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, not_zero
 from cocval.tables import capped, shown
 from cocval.tables.cells import listed
@@ -29,7 +30,7 @@ PERIOD_MONTHS = (12, 6, 3, 1)
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@frozen
 class Origins:
     """`index` gives each entry's origin. `months` (in one origin) and `first_month` are None unless labels tell."""
 
@@ -44,7 +45,7 @@ class Origins:
         return self.labels[place] if place < len(self.labels) else self.name(place)
 
 
-@dataclass(frozen=True)
+@frozen
 class Developments:
     """`index` gives each entry's period, whose label is `first + index * step`. It is negative before the origin.
 

@@ -2,12 +2,13 @@
 
 import datetime
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.tables import Table, shown
 from cocval.tables.cells import listed
 
@@ -16,7 +17,7 @@ MAX_PERIODS = 600
 Columns = Mapping[str, str | Sequence[str]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """What the model file says about reading its triangle, under the names of its keys. None is unsaid."""
 
@@ -28,7 +29,7 @@ class Layout:
     valuation_date: datetime.date | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Entries:
     """Entry i is `amounts[i]` (NaN if blank), for `origins[i]` and `developments[i]`, from row `rows[i]` of `table`."""
 

@@ -2,12 +2,12 @@
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.claims.reading.axes import Developments, Origins, order_axes
 from cocval.models.claims.reading.diagonals import (
     check_valuation_date,
@@ -36,7 +36,7 @@ class Shaped(NamedTuple):
     rows: Indices | None
 
 
-@dataclass(frozen=True)
+@frozen
 class _Square:
     """Amounts by origin and development period, NaN where there is none, and the table row of each, or -1."""
 

@@ -1,11 +1,12 @@
 """From figures by age to a checked table, whatever the file's format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.life.improvement import MAX_IMPROVEMENT, ImprovementScale
 from cocval.models.life.mortality import MAX_AGE, RateTable, SelectBy, SelectRates
 from cocval.models.life.tables.ages import read_ages
@@ -76,7 +77,7 @@ def _require_one_table(table: Table, age: int, ages: Indices) -> None:
             )
 
 
-@dataclass(frozen=True)
+@frozen
 class ByAge:
     """Figures as they were read, indexed [row, column], with NaN for a blank or an error. XML has no `lines`."""
 

@@ -1,11 +1,11 @@
 """Follows each cohort through its mortality basis: are the rates there, and when does a whole life end?"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
+from cocval.frozen import frozen
 from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, ULTIMATE, Mortality, RateTable
 from cocval.problems import Notice, Problems
@@ -15,7 +15,7 @@ _EXTINCT = 1e-20
 _NEVER = 2 * MAX_AGE
 
 
-@dataclass(frozen=True)
+@frozen
 class Cover:
     """For each cohort."""
 
