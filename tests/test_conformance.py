@@ -15,8 +15,9 @@ import cocval.models
 from cocval.analyses.cash_flows import expected_flows
 from cocval.analyses.solving import solve
 from cocval.analyses.valuation import value
+from cocval.keys.forms import by_name, sections_in
 from cocval.keys.roles import data_tables
-from cocval.modelfile.risk_measure import MEASURES
+from cocval.modelfile.risk_measure import MeasureSection
 from cocval.models.keys import ModelSection, model_section
 from cocval.models.registry import MODELS
 from cocval.progress import no_progress
@@ -208,7 +209,7 @@ def test_a_key_without_a_role_is_not_allowed():
             size: int = 1
 
 
-@pytest.mark.parametrize("kind", MEASURES)
+@pytest.mark.parametrize("kind", by_name("type", list(sections_in(MeasureSection))))
 def test_every_measure_works_with_every_solver_and_format(kind):
     measure = {"type": kind, **MEASURE_KEYS[kind]}
     basis = {"risk_measure": measure, "regimes": [{"name": "ours", "rate": 0.05, "risk_measure": measure}]}

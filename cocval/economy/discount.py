@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
+from cocval.keys.forms import OneOrList
 from cocval.keys.roles import File
-from cocval.keys.section import MAX_PERIODS, Items, OneOrList, Rate, Text
+from cocval.keys.section import MAX_PERIODS, Items, Rate, Text
 from cocval.keys.table import TableKeys
 from cocval.problems import InputError, Notice, refusal
 from cocval.rules.measures import percent
@@ -24,19 +25,17 @@ _USUAL_RATES = (-0.05, 0.2)
 
 
 class DiscountSection(TableKeys):
-    rate: Annotated[Rate | None, Field(description="one yearly rate for all maturities; 0 if nothing is given")] = None
-    spot: Annotated[Items[Rate] | None, Field(description="yearly compounded rates for maturities 1, 2, ...")] = None
-    basic_spot: Annotated[Items[Rate] | None, Field(description="spot without its volatility adjustment")] = None
-    file: File[Annotated[Text | None, Field(description="a table of spot rates, or EIOPA's workbook")]] = None
+    rate: Rate | None = Field(default=None, description="one yearly rate for all maturities; 0 if nothing is given")
+    spot: Items[Rate] | None = Field(default=None, description="yearly compounded rates for maturities 1, 2, ...")
+    basic_spot: Items[Rate] | None = Field(default=None, description="spot without its volatility adjustment")
+    file: File[Text | None] = Field(default=None, description="a table of spot rates, or EIOPA's workbook")
     column: OneOrList[Text] | None = None
-    figures: Annotated[RateUnit | None, Field(description="the unit of the file's rates")] = None
-    timing: Annotated[Literal["end", "middle"] | None, Field(description="of payments in a period; end by default")] = (
-        None
+    figures: RateUnit | None = Field(default=None, description="the unit of the file's rates")
+    timing: Literal["end", "middle"] | None = Field(default=None, description="of payments in a period; end by default")
+    shift: Rate = Field(default=0.0, description="added to every rate")
+    extrapolate: Literal["flat_forward"] | None = Field(
+        default=None, description="continues a short curve at its last one-year forward rate"
     )
-    shift: Annotated[Rate, Field(description="added to every rate")] = 0.0
-    extrapolate: Annotated[
-        Literal["flat_forward"] | None, Field(description="continues a short curve at its last one-year forward rate")
-    ] = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "DiscountSection":

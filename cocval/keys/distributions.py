@@ -1,7 +1,7 @@
 """Distributions in a model file. A parameter is a number, a list by period or, for a shock, a formula."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -9,19 +9,8 @@ from pydantic import Field
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.formulas.shock import Shock
-from cocval.keys.section import (
-    BY_DEPTH,
-    FORMULA,
-    LIST,
-    NUMBER_OR_FORMULA,
-    ONE,
-    Items,
-    NotNegative,
-    Number,
-    Section,
-    one_of,
-    per_period,
-)
+from cocval.keys.forms import BY_SHAPE, by_kind
+from cocval.keys.section import Items, NotNegative, Number, Section, per_period
 from cocval.laws.discrete import Binomial, Empirical, Poisson
 from cocval.laws.distribution import Distribution
 from cocval.laws.heavy import Gamma, Lognormal, Pareto, StudentT
@@ -30,9 +19,7 @@ from cocval.problems import Key, Notice, Problems, refusal
 from cocval.tables.files import DataFiles
 
 Parameter: TypeAlias = Annotated[
-    Annotated[Number, ONE] | Annotated[Items[Number], LIST] | Annotated[str, FORMULA],
-    NUMBER_OR_FORMULA,
-    Field(description="a number, or a list with one for each period"),
+    Number | Items[Number] | str, BY_SHAPE, Field(description="a number, or a list with one for each period")
 ]
 
 
@@ -120,14 +107,10 @@ class BinomialSection(_DistributionSection):
 class EmpiricalSection(_DistributionSection):
     family = Empirical
     distribution: Literal["empirical"]
-    values: Annotated[
-        Annotated[Items[Number], ONE] | Annotated[Items[Items[Number]], LIST],
-        BY_DEPTH,
-        Field(description="a list of outcomes, or such a list for each period"),
-    ]
-    weights: (
-        Annotated[Annotated[Items[NotNegative], ONE] | Annotated[Items[Items[NotNegative]], LIST], BY_DEPTH] | None
-    ) = None
+    values: Annotated[Items[Number] | Items[Items[Number]], BY_SHAPE] = Field(
+        description="a list of outcomes, or such a list for each period"
+    )
+    weights: Annotated[Items[NotNegative] | Items[Items[NotNegative]], BY_SHAPE] | None = None
 
     def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:
         values = _lists_by_period(self.values, periods, (*key, "values"))
@@ -153,19 +136,7 @@ def _lists_by_period(given: Sequence[Any], periods: int, key: Key) -> list[Array
     return [np.array(row, dtype=float) for row in given]
 
 
-if TYPE_CHECKING:
-    DistributionSection: TypeAlias = _DistributionSection
-else:
-    DistributionSection = one_of(
-        "distribution",
-        {
-            "normal": NormalSection,
-            "lognormal": LognormalSection,
-            "gamma": GammaSection,
-            "student_t": StudentSection,
-            "pareto": ParetoSection,
-            "empirical": EmpiricalSection,
-            "poisson": PoissonSection,
-            "binomial": BinomialSection,
-        },
-    )
+_Continuous: TypeAlias = NormalSection | LognormalSection | GammaSection | StudentSection | ParetoSection
+DistributionSection: TypeAlias = Annotated[
+    _Continuous | EmpiricalSection | PoissonSection | BinomialSection, by_kind("distribution")
+]

@@ -6,11 +6,12 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.keys.section import BY_SHAPE, LIST, ONE, Correlation, Items
+from cocval.keys.forms import BY_SHAPE
+from cocval.keys.section import Correlation, Items
 from cocval.problems import Key, refusal
 from cocval.views.conditioning import scaled_to_unit
 
-Correlations: TypeAlias = Annotated[Annotated[Correlation, ONE] | Annotated[Items[Items[Correlation]], LIST], BY_SHAPE]
+Correlations: TypeAlias = Annotated[Correlation | Items[Items[Correlation]], BY_SHAPE]
 _ROUNDING = 1e-9
 
 

@@ -6,12 +6,12 @@ Only the entries of a list with `matched_by` go by their own roles.
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from types import UnionType
-from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from cocval.frozen import frozen
+from cocval.keys.forms import alternatives, sections_in
 from cocval.keys.section import Section
 from cocval.problems import Key
 
@@ -58,25 +58,8 @@ def require_roles(section: type[Section]) -> None:
         if name != "type" and (role := role_of(field)) is None:
             raise TypeError(f"{section.__name__}.{name} declares no role; wrap its type in one from {__name__}")
         if name != "type" and role and role.name == "by key":
-            for inner in _sections_in(field.annotation):
+            for inner in sections_in(field.annotation):
                 require_roles(inner)
-
-
-def _alternatives(annotation: Any) -> Iterator[Any]:
-    if get_origin(annotation) is Annotated:
-        yield from _alternatives(get_args(annotation)[0])
-    elif get_origin(annotation) in (Union, UnionType):
-        yield from (kind for choice in get_args(annotation) for kind in _alternatives(choice))
-    else:
-        yield annotation
-
-
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
-    for kind in _alternatives(annotation):
-        if get_origin(kind) in (list, dict):
-            yield from _sections_in(get_args(kind)[-1])
-        elif isinstance(kind, type) and issubclass(kind, Section):
-            yield kind
 
 
 class Place(NamedTuple):
@@ -106,17 +89,9 @@ def _within(kinds: tuple[Any, ...], key: str | None, kind_name: str) -> Place:
             if section and (field := section.model_fields.get(key)):
                 inner.append(field.annotation)
                 role = role or role_of(field)
-    # Only what may hold keys matters, and the rest cannot always be hashed.
-    found = (kind for annotation in inner for kind in _alternatives(annotation) if any(_sections_in(kind)))
-    return Place(tuple(map(_bare, found)), role)
-
-
-def _bare(kind: Any) -> Any:
-    """Without the validators."""
-    if (container := get_origin(kind)) not in (list, dict):
-        return kind
-    choices: Any = tuple(map(_bare, (k for k in _alternatives(get_args(kind)[-1]) if any(_sections_in(k)))))
-    return container[Union[choices]]  # noqa: UP007 - the choices are a tuple
+    return Place(
+        tuple(kind for annotation in inner for kind in alternatives(annotation) if any(sections_in(kind))), role
+    )
 
 
 def with_files(content: Any, place: Place, replaced: Callable[[Any, Role], Any]) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, TypeAlias, TypeVar, get_args
@@ -13,9 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    Discriminator,
     Field,
-    Tag,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
@@ -135,48 +133,6 @@ Horizon: TypeAlias = Annotated[int, Field(ge=1, le=MAX_PERIODS, description="the
 Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
-
-ONE, LIST, MAPPING = Tag("<one>"), Tag("<list>"), Tag("<mapping>")
-"""The shapes that a value may take. Angle brackets tell a tag from a key in pydantic's errors."""
-BY_SHAPE = Discriminator(lambda value: LIST.tag if isinstance(value, list) else ONE.tag)
-OneOrList: TypeAlias = Annotated[Annotated[T, ONE] | Annotated[Items[T], LIST], BY_SHAPE]
-LIST_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else LIST.tag)
-FORMULA = Tag("<formula>")
-
-
-def _number_list_or_formula(value: Any) -> str:
-    if isinstance(value, str) and not _PERCENT.fullmatch(value.strip()):
-        return FORMULA.tag
-    return LIST.tag if isinstance(value, list) else ONE.tag
-
-
-NUMBER_OR_FORMULA = Discriminator(_number_list_or_formula)
-
-
-def _is_list_of_lists(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
-
-
-BY_DEPTH = Discriminator(lambda value: LIST.tag if _is_list_of_lists(value) else ONE.tag)
-"""Tells a list for each period from one for all."""
-
-
-def one_of(key: str, kinds: Mapping[str, Any], default: str | None = None) -> Any:
-    """The type of a section whose `key` says which of several kinds it is."""
-
-    def tag(content: Any) -> str | None:
-        if isinstance(content, Section):
-            return f"<{getattr(content, key)}>"
-        return f"<{content.get(key, default)}>" if isinstance(content, dict) else None
-
-    union: Any = None
-    for name, kind in kinds.items():
-        parts: Any = (kind, Tag(f"<{name}>"))
-        choice: Any = Annotated[parts]
-        union = choice if union is None else union | choice
-    # The message carries the key and its choices to where the error is put in words.
-    discriminator = Discriminator(tag, custom_error_type="unknown_kind", custom_error_message=" ".join([key, *kinds]))
-    return Annotated[union, discriminator]
 
 
 def per_period(given: float | Sequence[float], periods: int, key: Key) -> Array:

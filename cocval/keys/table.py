@@ -23,14 +23,11 @@ class TableKeys(Section):
 
     file_key: ClassVar[str] = "file"
     sheet: Data[Text | None] = None
-    range: Data[
-        Annotated[
-            Annotated[Text, AfterValidator(_range)] | None,
-            Field(description="the cells that hold the table, header included, such as B14:J22"),
-        ]
-    ] = None
+    range: Data[Annotated[Text, AfterValidator(_range)] | None] = Field(
+        default=None, description="the cells that hold the table, header included, such as B14:J22"
+    )
     decimal: Data[Literal[".", ","] | None] = None
-    where: Data[Annotated[dict[str, Text] | None, Field(description="keeps the rows with these values")]] = None
+    where: Data[dict[str, Text] | None] = Field(default=None, description="keeps the rows with these values")
 
     @model_validator(mode="after")
     def _as_the_triangle_says(self) -> Self:

@@ -1,16 +1,16 @@
 """Checks content against the sections, and words pydantic's errors for the user."""
 
 import re
-from collections.abc import Mapping
-from functools import cache
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+from operator import getitem
+from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
+from cocval.keys.forms import validator
 from cocval.keys.section import Section
 from cocval.modelfile.model_file import ModelFile
-from cocval.models.keys import model_section
-from cocval.models.registry import MODELS
 from cocval.problems import InputError, Key, Problem, Problems, refusal, suggestion
 
 _KINDS = {
@@ -33,7 +33,7 @@ _BOUNDS = {
 def check_sections(content: Any, problems: Problems) -> dict[str, Any]:
     """The file's sections by key, with defaults. One that has faults is left out, and the faults go to `problems`.
 
-    Checking them apart lets a sound section go on to its data files, and spares a run the schemas of other models.
+    Checking them apart lets a sound section go on to its data files.
     """
     if not isinstance(content, dict):
         raise refusal("a model file is a mapping with the key model; `cocval init` writes an example")
@@ -42,7 +42,7 @@ def check_sections(content: Any, problems: Problems) -> dict[str, Any]:
     for key, field in fields.items():
         with problems.gathering():
             if content.get(key) is not None:
-                sections[key] = _check(_adapter(key, _model_type(key, content[key])), content[key], (key,))
+                sections[key] = _check(content[key], key)
             elif field.is_required():
                 problems.append(_missing(key, (), ModelFile))
             else:
@@ -55,48 +55,27 @@ def _default(key: str) -> Any:
     return ModelFile.model_fields[key].get_default(call_default_factory=True)
 
 
-def _model_type(key: str, content: Any) -> type[Section] | None:
-    if key != "model":
-        return None
-    kind = str(content.get("type")) if isinstance(content, dict) else None
-    if kind == "python" and hasattr(content.get("source"), "step"):
-        from cocval.models.python import PythonSection
-
-        return PythonSection
-    if kind is None or kind not in MODELS:
-        raise InputError(_unknown_kind(content, "type", list(MODELS), (key,)))
-    return model_section(kind)
-
-
 @cache
-def _adapter(key: str, model_type: type[Section] | None) -> TypeAdapter[Any]:
-    field = ModelFile.model_fields[key]
-    parts: Any = (field.annotation, *field.metadata, None)
-    if isinstance(section := model_type or field.annotation, type) and issubclass(section, Section):
-        section.model_rebuild()  # or else the record of inputs would build its schema a second time
-    return TypeAdapter(model_type or Annotated[parts])
+def _validator(key: str) -> Callable[..., Any]:
+    return validator(ModelFile.model_fields[key].rebuild_annotation())
 
 
-def _check(adapter: TypeAdapter[Any], content: Any, key: Key) -> Any:
+def _check(content: Any, key: str) -> Any:
     sections: dict[int, type[Section]] = {}
     try:
-        return adapter.validate_python(content, strict=True, context=sections)
+        return _validator(key)(content, strict=True, context=sections)
     except ValidationError as error:
-        raise InputError(*(_problem(fault, content, key, sections) for fault in error.errors())) from None
+        raise InputError(*(_problem(fault, content, (key,), sections) for fault in error.errors())) from None
 
 
 def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping[int, type[Section]]) -> Problem:
-    kind, found, context = fault["type"], fault["input"], fault.get("ctx", {})
-    *tagged, last = fault["loc"] or [None]
-    steps = [step for step in tagged if not _is_tag(step)]
+    kind, found, context, steps = fault["type"], fault["input"], fault.get("ctx", {}), fault["loc"]
     if kind in ("extra_forbidden", "missing"):
-        for step in steps:
-            content = content[step]
-        return (_missing if kind == "missing" else _unknown)(last, (*key, *steps), sections[id(content)])
-    key = (*key, *steps) if last is None or _is_tag(last) else (*key, *steps, last)
+        section = sections[id(reduce(getitem, steps[:-1], content))]
+        return (_missing if kind == "missing" else _unknown)(steps[-1], (*key, *steps[:-1]), section)
+    key = (*key, *steps)
     if kind == "unknown_kind":
-        name, *kinds = fault["msg"].split()
-        return _unknown_kind(found, name, kinds, key)
+        return _unknown_kind(found, context["key"], context["kinds"], key)
     if kind == "value_error":
         return Problem(str(context["error"]), key)
     if kind == "literal_error":
@@ -110,10 +89,6 @@ def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping
     if kind in _KINDS:
         return Problem(f"{_shown(found)} is not allowed here; write {_KINDS[kind]}{_number_hint(found, kind)}", key)
     return Problem(fault["msg"], key)
-
-
-def _is_tag(step: object) -> bool:
-    return isinstance(step, str) and step.startswith("<") and step.endswith(">")
 
 
 def _unknown(name: str, key: Key, section: type[Section]) -> Problem:

@@ -2,30 +2,15 @@
 
 import math
 from itertools import groupby
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
-from cocval.keys.section import (
-    BY_DEPTH,
-    FORMULA,
-    LIST,
-    NUMBER_OR_FORMULA,
-    ONE,
-    Items,
-    NotNegative,
-    NotNegativeRate,
-    Number,
-    OneOrList,
-    Positive,
-    Section,
-    from_percentage,
-    one_of,
-    within,
-)
+from cocval.keys.forms import BY_SHAPE, by_kind
+from cocval.keys.section import Items, NotNegative, NotNegativeRate, Number, Positive, Section, within
 from cocval.modelfile.risk_measure import require_years
 from cocval.problems import Problems, refusal
 from cocval.rules.measures import ByYear, RiskMeasure, ValueAtRisk, each_year, percent
@@ -47,7 +32,7 @@ class ExpectationSection(Section):
 
 class PowerSection(Section):
     type: Literal["power"]
-    exponent: Annotated[Positive, Field(description="from 0.01 to 1; lower is more averse to risk")]
+    exponent: Positive = Field(description="from 0.01 to 1; lower is more averse to risk")
 
     @field_validator("exponent")
     @classmethod
@@ -62,10 +47,9 @@ class PowerSection(Section):
 
 class SpectralSection(Section):
     type: Literal["spectral"]
-    weights: Annotated[
-        Items[NotNegative],
-        Field(max_length=1000, description="one for each equal slice of the surplus, smallest first"),
-    ]
+    weights: Items[NotNegative] = Field(
+        max_length=1000, description="one for each equal slice of the surplus, smallest first"
+    )
 
     @field_validator("weights")
     @classmethod
@@ -78,39 +62,18 @@ class SpectralSection(Section):
         return SpectralUtility(tuple(weight / sum(self.weights) for weight in self.weights))
 
 
-if TYPE_CHECKING:
-    UtilitySection: TypeAlias = ExpectationSection | PowerSection | SpectralSection
-else:
-    UtilitySection = one_of(
-        "type", {"expectation": ExpectationSection, "power": PowerSection, "spectral": SpectralSection}
-    )
-
+UtilitySection: TypeAlias = Annotated[ExpectationSection | PowerSection | SpectralSection, by_kind("type")]
 _Price: TypeAlias = Annotated[Number, within(-HIGHEST_PRICE, HIGHEST_PRICE)]
-_PriceOrFormula: TypeAlias = Annotated[
-    Annotated[_Price, ONE] | Annotated[str, FORMULA],
-    Discriminator(lambda value: FORMULA.tag if isinstance(from_percentage(value), str) else ONE.tag),
-]
+_Prices: TypeAlias = _Price | str | Items[Annotated[_Price | str, BY_SHAPE]] | Items[Items[_Price]]
 
 
 class CostOfCapitalSection(Section):
-    rate: (
-        Annotated[
-            Annotated[NotNegativeRate, ONE] | Annotated[Items[NotNegativeRate], LIST] | Annotated[str, FORMULA],
-            NUMBER_OR_FORMULA,
-        ]
-        | None
-    ) = Field(
+    rate: Annotated[NotNegativeRate | Items[NotNegativeRate] | str, BY_SHAPE] | None = Field(
         default=None, description="yearly: a number (6% if not given), a list by year, or for a markov model a formula"
     )
     liability: Literal["limited", "unlimited"] = "limited"
     utility: UtilitySection = Field(default_factory=ExpectationSection)
-    price_of_risk: (
-        Annotated[
-            Annotated[OneOrList[_PriceOrFormula], ONE] | Annotated[Items[Items[_Price]], LIST],
-            BY_DEPTH,
-        ]
-        | None
-    ) = Field(
+    price_of_risk: Annotated[_Prices, BY_SHAPE] | None = Field(
         default=None, description="in place of a rate: a number or formula for each shock, or a list for each period"
     )
 

@@ -5,16 +5,18 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cocval.arrays import Array
-from cocval.keys.section import ONE, WHOLE, Items, NotNegative, Section
+from cocval.keys.forms import BY_SHAPE
+from cocval.keys.section import WHOLE, Items, NotNegative, Section
 from cocval.models.keys import Observed
 from cocval.models.model import Observe, Outline
 from cocval.problems import Key, Problems, refusal, suggestion
 from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 
 MAX_REVIEWS = 50_000
+_Reviews = Annotated[Annotated[int, Field(ge=1, le=10_000), WHOLE] | Literal["continuous"], BY_SHAPE]
 
 
 def observed(given: Any, outline: Outline, key: Key) -> Observe:
@@ -32,17 +34,10 @@ def observed(given: Any, outline: Outline, key: Key) -> Observe:
 class FiltrationSection(Section):
     observe: Observed = "all"
     ahead: Annotated[int, Field(ge=0, le=10_000, description="how many periods early everything is known"), WHOLE] = 0
-    reviews_per_year: (
-        Annotated[
-            Annotated[int, Field(ge=1, le=10_000), WHOLE, ONE] | Annotated[Literal["continuous"], Tag("<word>")],
-            Discriminator(lambda value: "<word>" if isinstance(value, str) else ONE.tag),
-        ]
-        | None
-    ) = Field(default=None, description="1 if neither this nor times is given")
-    times: Annotated[
-        Annotated[Items[NotNegative], Field(max_length=MAX_REVIEWS)] | None,
-        Field(description="of the reviews, in years"),
-    ] = None
+    reviews_per_year: _Reviews | None = Field(default=None, description="1 if neither this nor times is given")
+    times: Annotated[Items[NotNegative], Field(max_length=MAX_REVIEWS)] | None = Field(
+        default=None, description="of the reviews, in years"
+    )
 
     @field_validator("times")
     @classmethod

@@ -14,7 +14,7 @@ from cocval.modelfile.replication import ReplicationSection
 from cocval.modelfile.risk_measure import MeasureSection, VarSection
 from cocval.modelfile.scr import ScrSection
 from cocval.modelfile.solver import SolverSection
-from cocval.models.keys import ModelSection
+from cocval.models.keys import ModelSection, any_model
 
 FORMAT = 1
 
@@ -29,16 +29,18 @@ class ModelFile(Section):
     """A cocval model file."""
 
     format: Annotated[Literal[1], BeforeValidator(_known_format)] = 1
-    name: Annotated[Text | None, Field(description="the file's stem if not given")] = None
+    name: Text | None = Field(default=None, description="the file's stem if not given")
     valuation_date: Date | None = None
     currency: Text | None = None
-    model: Annotated[ModelSection, Field(description="what may be paid, such as {type: triangle, file: paid.csv}")]
+    model: Annotated[ModelSection, any_model()] = Field(
+        description="what may be paid, such as {type: triangle, file: paid.csv}"
+    )
     risk_measure: MeasureSection = Field(default_factory=VarSection)
     cost_of_capital: CostOfCapitalSection = Field(default_factory=CostOfCapitalSection)
     filtration: FiltrationSection = Field(default_factory=FiltrationSection)
     discount: DiscountSection = Field(default_factory=DiscountSection)
-    regimes: Annotated[list[RegimeSection], Field(max_length=50, description="regulators' formulas to report")] = []
-    scr: Annotated[ScrSection | None, Field(description="what Solvency II charges for; modelled by default")] = None
+    regimes: list[RegimeSection] = Field(default=[], max_length=50, description="regulators' formulas to report")
+    scr: ScrSection | None = Field(default=None, description="what Solvency II charges for; modelled by default")
     replication: ReplicationSection | None = None
     solver: SolverSection = Field(default_factory=SolverSection)
 

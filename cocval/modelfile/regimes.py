@@ -6,9 +6,10 @@ from datetime import date
 from functools import partial
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
 from cocval.economy.discount import DiscountSection
+from cocval.keys.forms import OneOf
 from cocval.keys.section import NotNegativeRate, Probability, Section, Text
 from cocval.modelfile.risk_measure import Level, MeasureSection, VarSection
 from cocval.problems import Notice, Problem, Problems, placing, refusal, suggestion
@@ -29,37 +30,30 @@ _RESERVED = (*ALWAYS_COMPARED, *SOLVERS, "eiopa_proportional", "eiopa_duration",
 
 class NamedRegimeSection(Section):
     name: Text
-    discount: Annotated[DiscountSection | None, Field(description="its own curve, or a shift of the file's")] = None
+    discount: DiscountSection | None = Field(default=None, description="its own curve, or a shift of the file's")
 
 
 class OwnRegimeSection(NamedRegimeSection):
-    rate: Annotated[NotNegativeRate, Field(description="the cost-of-capital rate; or give percentile instead")]
-    taper: Annotated[Probability, Field(description="year t's capital counts by max(taper^t, floor)")] = 1.0
+    rate: NotNegativeRate = Field(description="the cost-of-capital rate; or give percentile instead")
+    taper: Probability = Field(default=1.0, description="year t's capital counts by max(taper^t, floor)")
     floor: Probability = 0.0
     risk_measure: MeasureSection = Field(default_factory=VarSection)
 
 
 class PercentileSection(NamedRegimeSection):
     percentile: Level
-    distribution: Annotated[Literal["lognormal"] | None, Field(description="in place of the total's own law")] = None
+    distribution: Literal["lognormal"] | None = Field(default=None, description="in place of the total's own law")
 
 
-def _kind(value: Any) -> str:
-    if not isinstance(value, dict | Section):
-        return "<name>"
-    keys = set(value if isinstance(value, dict) else type(value).model_fields)
-    if keys & {"percentile", "distribution"}:
-        return "<percentile>"
-    return "<named>" if keys - {"discount"} == {"name"} else "<own>"
+def _form(value: Any, _: object) -> type:
+    if not isinstance(value, dict):
+        return str
+    if value.keys() & {"percentile", "distribution"}:
+        return PercentileSection
+    return NamedRegimeSection if value.keys() - {"discount"} == {"name"} else OwnRegimeSection
 
 
-RegimeSection: TypeAlias = Annotated[
-    Annotated[str, Tag("<name>")]
-    | Annotated[NamedRegimeSection, Tag("<named>")]
-    | Annotated[OwnRegimeSection, Tag("<own>")]
-    | Annotated[PercentileSection, Tag("<percentile>")],
-    Discriminator(_kind),
-]
+RegimeSection: TypeAlias = Annotated[str | NamedRegimeSection | OwnRegimeSection | PercentileSection, OneOf(_form)]
 
 
 def build_regimes(sections: Sequence[RegimeSection]) -> list[Regime]:

@@ -8,34 +8,31 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cocval.formulas.formula import Formula
-from cocval.keys.section import LIST, LIST_OR_MAPPING, MAPPING, Items, Number, Section, Text
+from cocval.keys.forms import BY_SHAPE
+from cocval.keys.section import Items, Number, Section, Text
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Problems, refusal, suggestion
 from cocval.specification import Criterion, HedgePlan
 from cocval.views import Unavailable
 
 MAX_INSTRUMENTS = 200
+_FEW = Field(min_length=1, max_length=MAX_INSTRUMENTS)
 
 
 class ReplicationSection(Section):
-    instruments: Annotated[
-        Annotated[Items[Text], Field(max_length=MAX_INSTRUMENTS), LIST]
-        | Annotated[dict[str, Text], Field(min_length=1, max_length=MAX_INSTRUMENTS), MAPPING],
-        LIST_OR_MAPPING,
-        Field(description="series of a gaussian model; for markov or unit_linked, names, or a formula for each name"),
-    ]
-    criterion: Annotated[
-        Criterion | None,
-        Field(description="cash_flow, squared_cash_flow, terminal_value, total_capital or peak_capital"),
-    ] = None
-    weights: Annotated[
-        Annotated[Annotated[Items[Number], LIST] | Annotated[dict[str, Number], MAPPING], LIST_OR_MAPPING] | None,
-        Field(description="in place of a criterion: the units held of each instrument, by name or in their order"),
-    ] = None
-    measure: Annotated[
-        Literal["pricing", "real_world"] | None,
-        Field(description="pricing if there is a price of risk, else real_world"),
-    ] = None
+    instruments: Annotated[Annotated[list[Text], _FEW] | Annotated[dict[str, Text], _FEW], BY_SHAPE] = Field(
+        description="series of a gaussian model; for markov or unit_linked, names, or a formula for each name"
+    )
+    criterion: Criterion | None = Field(
+        default=None, description="cash_flow, squared_cash_flow, terminal_value, total_capital or peak_capital"
+    )
+    weights: Annotated[Items[Number] | dict[str, Number], BY_SHAPE] | None = Field(
+        default=None,
+        description="in place of a criterion: the units held of each instrument, by name or in their order",
+    )
+    measure: Literal["pricing", "real_world"] | None = Field(
+        default=None, description="pricing if there is a price of risk, else real_world"
+    )
 
     @model_validator(mode="after")
     def _one_way_to_the_weights(self) -> Self:

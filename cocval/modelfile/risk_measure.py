@@ -1,19 +1,13 @@
 """The section `risk_measure`."""
 
+from functools import cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
-from cocval.keys.section import (
-    Items,
-    NotNegative,
-    Number,
-    OneOrList,
-    Section,
-    one_of,
-    within,
-)
+from cocval.keys.forms import OneOf, OneOrList, by_kind, by_name
+from cocval.keys.section import Items, NotNegative, Number, Section, within
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.problems import Key, refusal
 from cocval.rules.measures import (
@@ -89,10 +83,9 @@ class EsSection(_Measure):
 
 class SdSection(_Measure):
     type: Literal["sd"]
-    multiple: Annotated[
-        OneOrList[NotNegative],
-        Field(description="how many standard deviations are held above the mean, or a list by year"),
-    ]
+    multiple: OneOrList[NotNegative] = Field(
+        description="how many standard deviations are held above the mean, or a list by year"
+    )
 
     def in_year(self, year: int) -> RiskMeasure:
         return StandardDeviation(_of_year(self.multiple, year))
@@ -100,14 +93,12 @@ class SdSection(_Measure):
 
 class SpectralMeasureSection(_Measure):
     type: Literal["spectral"]
-    weights: Annotated[
-        Items[NotNegative],
-        Field(max_length=100, description="one for each band of the loss's quantiles, smallest losses first"),
-    ]
-    levels: Annotated[
-        Items[Annotated[Number, within(0, HIGHEST_LEVEL)]] | None,
-        Field(description="where each band starts; without it the bands are equally likely"),
-    ] = None
+    weights: Items[NotNegative] = Field(
+        max_length=100, description="one for each band of the loss's quantiles, smallest losses first"
+    )
+    levels: Items[Annotated[Number, within(0, HIGHEST_LEVEL)]] | None = Field(
+        default=None, description="where each band starts; without it the bands are equally likely"
+    )
 
     @model_validator(mode="after")
     def _sound_bands(self) -> Self:
@@ -129,33 +120,27 @@ class SpectralMeasureSection(_Measure):
         return Spectral(tuple(levels), tuple(weight / total for weight in self.weights))
 
 
-_PLAIN_MEASURES: dict[str, type[Section]] = {
-    "var": VarSection,
-    "es": EsSection,
-    "sd": SdSection,
-    "spectral": SpectralMeasureSection,
-}
+_Plain: TypeAlias = VarSection | EsSection | SdSection | SpectralMeasureSection
 """A new measure is named here."""
+_BY_TYPE = by_kind("type", "var")
 
 
-class _Weighted(Section):
-    weight: Annotated[NotNegative, Field(description="this part's share of the mixture")]
+class _Weighted(_Measure):
+    weight: NotNegative = Field(description="this part's share of the mixture")
 
 
-if TYPE_CHECKING:
+@cache
+def _parts() -> list[type[Section]]:
+    named = by_name("type", get_args(_Plain)).items()
+    return [create_model(f"{kind.title()}Part", __base__=(keys, _Weighted)) for kind, keys in named]
 
-    class Part(VarSection, _Weighted): ...
 
-else:
-    _PARTS = {
-        kind: create_model(f"{kind.title()}Part", __base__=(keys, _Weighted)) for kind, keys in _PLAIN_MEASURES.items()
-    }
-    Part = one_of("type", _PARTS, "var")
+Part: TypeAlias = Annotated[_Weighted, OneOf(lambda content, _: _BY_TYPE.pick(content, _parts()), _parts)]
 
 
 class MixedSection(_Measure):
     type: Literal["mixed"]
-    parts: Annotated[Items[Part], Field(max_length=100, description="a list of measures, each with its weight")]
+    parts: Items[Part] = Field(max_length=100, description="a list of measures, each with its weight")
 
     @field_validator("parts")
     @classmethod
@@ -173,9 +158,4 @@ class MixedSection(_Measure):
         return Mixture(tuple((part.weight / total, part.in_year(year)) for part in self.parts if part.weight))
 
 
-MEASURES = _PLAIN_MEASURES | {"mixed": MixedSection}
-
-if TYPE_CHECKING:
-    MeasureSection: TypeAlias = VarSection | MixedSection
-else:
-    MeasureSection = one_of("type", MEASURES, "var")
+MeasureSection: TypeAlias = Annotated[_Plain | MixedSection, _BY_TYPE]

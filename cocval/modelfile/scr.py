@@ -1,11 +1,12 @@
 """The section `scr`, and the check that the standard formula can take each part of the model."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from pydantic import Discriminator, Field, model_validator
+from pydantic import Field, model_validator
 
-from cocval.keys.section import MAPPING, ONE, NotNegative, Section
+from cocval.keys.forms import BY_SHAPE
+from cocval.keys.section import NotNegative, Section
 from cocval.models.business import Business
 from cocval.models.model import Outline, PortfolioSegment
 from cocval.problems import Notice, Problem, Problems
@@ -16,13 +17,13 @@ _Method: TypeAlias = Literal["modelled", "standard_formula"]
 
 
 class EarnedPremiumSection(Section):
-    non_life: Annotated[NotNegative, Field(description="gross, of the last twelve months, with health")] = 0.0
+    non_life: NotNegative = Field(default=0.0, description="gross, of the last twelve months, with health")
     life: NotNegative = 0.0
 
 
 class FullScrSection(Section):
-    method: Annotated[_Method, Field(description="modelled or standard_formula")]
-    counterparty: Annotated[NotNegative, Field(description="the opening charge for counterparty default")] = 0.0
+    method: _Method = Field(description="modelled or standard_formula")
+    counterparty: NotNegative = Field(default=0.0, description="the opening charge for counterparty default")
     earned_premium: EarnedPremiumSection = Field(default_factory=EarnedPremiumSection)
 
     @model_validator(mode="after")
@@ -33,11 +34,7 @@ class FullScrSection(Section):
         return self
 
 
-def _shape(value: Any) -> str:
-    return MAPPING.tag if isinstance(value, dict | Section) else ONE.tag
-
-
-ScrSection: TypeAlias = Annotated[Annotated[_Method, ONE] | Annotated[FullScrSection, MAPPING], Discriminator(_shape)]
+ScrSection: TypeAlias = Annotated[_Method | FullScrSection, BY_SHAPE]
 
 
 def build_scr(

@@ -16,23 +16,19 @@ DEFAULT_TOLERANCE = 0.002
 
 class SolverSection(Section):
     type: SolverName = "auto"
-    seed: Annotated[Seed | None, Field(description="a simulation: 0 if not given")] = None
-    tolerance: Annotated[
-        Annotated[Number, within(1e-5, 0.5)] | None,
-        Field(description="a simulation: relative, on the margin; 0.2% if not given"),
-    ] = None
-    outer: Annotated[
-        Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None,
-        Field(description="a simulation: the number of paths"),
-    ] = None
-    inner: Annotated[
-        Annotated[int, Field(ge=16, le=65_536), WHOLE] | None,
-        Field(description="a simulation: points at each state, rounded up to a power of two"),
-    ] = None
-    basis: Annotated[
-        Annotated[list[Text], Field(max_length=300)] | None,
-        Field(description="lsm: formulas of the state to regress on"),
-    ] = None
+    seed: Seed | None = Field(default=None, description="a simulation: 0 if not given")
+    tolerance: Annotated[Number, within(1e-5, 0.5)] | None = Field(
+        default=None, description="a simulation: relative, on the margin; 0.2% if not given"
+    )
+    outer: Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None = Field(
+        default=None, description="a simulation: the number of paths"
+    )
+    inner: Annotated[int, Field(ge=16, le=65_536), WHOLE] | None = Field(
+        default=None, description="a simulation: points at each state, rounded up to a power of two"
+    )
+    basis: Annotated[list[Text], Field(max_length=300)] | None = Field(
+        default=None, description="lsm: formulas of the state to regress on"
+    )
 
     def simulation_keys(self) -> list[str]:
         return [key for key, given in self if key != "type" and given is not None]

@@ -1,6 +1,6 @@
 """First-order autoregressive payments: X_t = a_t X_{t-1} + Z_t, with independent innovations of any law."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -8,8 +8,9 @@ from pydantic import Field
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection
+from cocval.keys.forms import OneOrList
 from cocval.keys.roles import Data, Dated
-from cocval.keys.section import Horizon, Number, OneOrList, per_period
+from cocval.keys.section import Horizon, Number, per_period
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline
 from cocval.models.payments import PaymentModel
@@ -55,13 +56,9 @@ class Ar1Model(PaymentModel):
 class Ar1Section(PeriodicSection):
     type: Literal["ar1"]
     horizon: Dated[Horizon]
-    coefficient: Dated[
-        Annotated[OneOrList[Number], Field(description="the share of the last payment that carries over")]
-    ]
-    start: Data[Annotated[Number, Field(description="the payment of the period just ended")]] = 0.0
-    innovation: Dated[
-        Annotated[DistributionSection, Field(description="such as {distribution: normal, mean: 5, sd: 2}")]
-    ]
+    coefficient: Dated[OneOrList[Number]] = Field(description="the share of the last payment that carries over")
+    start: Data[Number] = Field(default=0.0, description="the payment of the period just ended")
+    innovation: Dated[DistributionSection] = Field(description="such as {distribution: normal, mean: 5, sd: 2}")
 
     def build(self, context: Context) -> Model:
         problems = Problems()

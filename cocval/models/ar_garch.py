@@ -8,8 +8,9 @@ from pydantic import Field
 
 from cocval.arrays import Array
 from cocval.frozen import frozen
+from cocval.keys.forms import OneOrList
 from cocval.keys.roles import Assumption, Data, Dated
-from cocval.keys.section import WHOLE, Horizon, NotNegative, Number, OneOrList, Section
+from cocval.keys.section import WHOLE, Horizon, NotNegative, Number, Section
 from cocval.models.ar1 import expected_path
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline, require_full_observation
@@ -90,13 +91,11 @@ class ArGarchSection(PeriodicSection):
 
     type: Literal["ar_garch"]
     horizon: Dated[Horizon]
-    intercept: Assumption[Annotated[OneOrList[Number], Field(description="added to the payment each period")]]
-    coefficient: Assumption[
-        Annotated[OneOrList[Number], Field(description="the share of the last payment that carries over")]
-    ]
-    variance: Assumption[Annotated[VarianceSection, Field(description="{constant, persistence, payment_squared}")]]
-    start: Data[Annotated[OneOrList[Number], Field(description="the payment of the period just ended")]] = 0.0
-    start_sd: Data[Annotated[OneOrList[NotNegative], Field(description="of the first period's payment")]] = 1.0
+    intercept: Assumption[OneOrList[Number]] = Field(description="added to the payment each period")
+    coefficient: Assumption[OneOrList[Number]] = Field(description="the share of the last payment that carries over")
+    variance: Assumption[VarianceSection] = Field(description="{constant, persistence, payment_squared}")
+    start: Data[OneOrList[Number]] = Field(default=0.0, description="the payment of the period just ended")
+    start_sd: Data[OneOrList[NotNegative]] = Field(default=1.0, description="of the first period's payment")
     copies: Assumption[
         Annotated[int, Field(ge=1, le=MAX_COPIES, description="independent processes, added up"), WHOLE]
     ] = 1

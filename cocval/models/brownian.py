@@ -37,9 +37,9 @@ class BrownianModel(PaymentModel):
 
 class BrownianSection(ModelSection):
     type: Literal["brownian"]
-    horizon: Dated[Annotated[Number, within(0.001, MAX_PERIODS), Field(description="in years")]]
-    drift: Assumption[Annotated[Number, Field(description="the expected payment a year")]]
-    volatility: Assumption[Annotated[NotNegative, Field(description="the sd of a year's payment")]]
+    horizon: Dated[Annotated[Number, within(0.001, MAX_PERIODS)]] = Field(description="in years")
+    drift: Assumption[Number] = Field(description="the expected payment a year")
+    volatility: Assumption[NotNegative] = Field(description="the sd of a year's payment")
 
     def build(self, context: Context) -> Model:
         return BrownianModel(self.horizon, self.drift, self.volatility)

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
+from cocval.keys.forms import BY_SHAPE, OneOrList
 from cocval.keys.roles import Assumption, Data
-from cocval.keys.section import MAX_PERIODS, ONE, NotNegative, NotNegativeRate, OneOrList, Section, from_percentage
+from cocval.keys.section import MAX_PERIODS, NotNegative, NotNegativeRate, Section
 from cocval.models.business import Business
 from cocval.problems import refusal
 from cocval.standard_formula.parameters import FEWEST_YEARS, LINES
@@ -16,11 +17,7 @@ if TYPE_CHECKING:
 else:
     LineName = Literal[tuple(LINES)]
 
-_WORD = Tag("<word>")
-_Sigma: TypeAlias = Annotated[
-    Annotated[NotNegativeRate, ONE] | Annotated[Literal["usp"], _WORD],
-    Discriminator(lambda value: _WORD.tag if isinstance(from_percentage(value), str) else ONE.tag),
-]
+_Sigma: TypeAlias = Annotated[NotNegativeRate | Literal["usp"], BY_SHAPE]
 
 
 class BusinessKeys(Section):

@@ -137,19 +137,15 @@ class CompoundModel(PaymentModel):
 
 
 class CountSection(Section):
-    mean: Annotated[Number, within(0, 1e10), Field(description="the expected number of claims")]
-    sd: Annotated[NotNegative | None, Field(description="leave it out for a Poisson count")] = None
+    mean: Annotated[Number, within(0, 1e10)] = Field(description="the expected number of claims")
+    sd: NotNegative | None = Field(default=None, description="leave it out for a Poisson count")
 
 
 class CompoundSection(ModelSection):
     type: Literal["compound"]
-    count: Assumption[Annotated[CountSection, Field(description="{mean} for Poisson, or {mean, sd}")]]
-    severity: Assumption[
-        Annotated[DistributionSection, Field(description="such as {distribution: gamma, mean: 100, sd: 80}")]
-    ]
-    pattern: Dated[
-        Annotated[Items[Probability], Field(max_length=MAX_PERIODS, description="the share paid in each year")]
-    ]
+    count: Assumption[CountSection] = Field(description="{mean} for Poisson, or {mean, sd}")
+    severity: Assumption[DistributionSection] = Field(description="such as {distribution: gamma, mean: 100, sd: 80}")
+    pattern: Dated[Items[Probability]] = Field(max_length=MAX_PERIODS, description="the share paid in each year")
 
     @field_validator("pattern")
     @classmethod

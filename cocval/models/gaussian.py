@@ -5,25 +5,14 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field
+from pydantic import Field
 
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
+from cocval.keys.forms import BY_SHAPE, OneOrList
 from cocval.keys.matrices import Correlations, correlation_matrix, covariance_matrix
 from cocval.keys.roles import Assumption, Dated
-from cocval.keys.section import (
-    LIST,
-    LIST_OR_MAPPING,
-    MAPPING,
-    MAX_PERIODS,
-    ONE,
-    Items,
-    NotNegative,
-    Number,
-    OneOrList,
-    Text,
-    per_period,
-)
+from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Text, per_period
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
@@ -108,33 +97,18 @@ _Means = Annotated[Items[Number], Field(max_length=MAX_PERIODS)]
 
 class GaussianSection(PeriodicSection):
     type: Literal["gaussian"]
-    series: Assumption[Annotated[Items[Text] | None, Field(description="names; the first is the liability")]] = None
-    mean: Dated[
-        Annotated[
-            Annotated[_Means, LIST] | Annotated[dict[str, _Means], MAPPING],
-            LIST_OR_MAPPING,
-            Field(description="the expected payment of each period, or such a list for each series"),
-        ]
-    ]
-    covariance: Dated[Annotated[Items[Items[Number]] | None, Field(description="series by series, then by period")]] = (
-        None
+    series: Assumption[Items[Text] | None] = Field(default=None, description="names; the first is the liability")
+    mean: Dated[Annotated[_Means | dict[str, _Means], BY_SHAPE]] = Field(
+        description="the expected payment of each period, or such a list for each series"
     )
-    sd: Dated[
-        Annotated[
-            Annotated[OneOrList[NotNegative], ONE] | Annotated[dict[str, OneOrList[NotNegative]], MAPPING],
-            Discriminator(lambda value: MAPPING.tag if isinstance(value, dict) else ONE.tag),
-        ]
-        | None
-    ] = None
-    correlation: Dated[
-        Annotated[Correlations | None, Field(description="with sd: a matrix, or one number; 0 if absent")]
-    ] = None
-    loadings: Dated[
-        Annotated[
-            Items[Items[Items[Items[Number]]]] | None,
-            Field(description="for each period t, for each s <= t, a matrix of series by shocks"),
-        ]
-    ] = None
+    covariance: Dated[Items[Items[Number]] | None] = Field(default=None, description="series by series, then by period")
+    sd: Dated[Annotated[NotNegative | Items[NotNegative] | dict[str, OneOrList[NotNegative]], BY_SHAPE] | None] = None
+    correlation: Dated[Correlations | None] = Field(
+        default=None, description="with sd: a matrix, or one number; 0 if absent"
+    )
+    loadings: Dated[Items[Items[Items[Items[Number]]]] | None] = Field(
+        default=None, description="for each period t, for each s <= t, a matrix of series by shocks"
+    )
 
     def build(self, context: Context) -> Model:
         series = tuple(self.series or ["payments"])

@@ -12,20 +12,9 @@ from pydantic import Field
 
 from cocval.arrays import Array
 from cocval.frozen import frozen
+from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, kind_of
 from cocval.keys.roles import Assumption, DatedIfListed, Role, require_roles
-from cocval.keys.section import (
-    BY_SHAPE,
-    LIST,
-    ONE,
-    WHOLE,
-    NotNegative,
-    NotNegativeRate,
-    OneOrList,
-    Probability,
-    Rate,
-    Section,
-    Text,
-)
+from cocval.keys.section import WHOLE, NotNegative, NotNegativeRate, Probability, Rate, Section, Text
 from cocval.models.business_keys import BusinessKeys
 from cocval.models.model import Model, Outline, PortfolioSegment
 from cocval.models.registry import MODELS
@@ -37,7 +26,7 @@ if TYPE_CHECKING:
     from cocval.laws.layer import Layer
 
 Observed = Annotated[
-    Annotated[Literal["all", "payments"], ONE] | Annotated[list[Text], LIST],
+    Literal["all", "payments"] | list[Text],
     BY_SHAPE,
     Field(description="all, payments, or a list of the series seen beside the payments"),
 ]
@@ -64,9 +53,9 @@ class Context:
 
 
 class TreatySection(Section):
-    type: Annotated[Literal["stop_loss", "excess_of_loss"], Field(description="stop_loss or excess_of_loss")]
-    retention: Annotated[NotNegative, Field(description="the amount above which the reinsurer pays")]
-    limit: Annotated[NotNegative | None, Field(description="the most that it pays; none by default")] = None
+    type: Literal["stop_loss", "excess_of_loss"] = Field(description="stop_loss or excess_of_loss")
+    retention: NotNegative = Field(description="the amount above which the reinsurer pays")
+    limit: NotNegative | None = Field(default=None, description="the most that it pays; none by default")
 
     @property
     def layer(self) -> "Layer":
@@ -85,7 +74,7 @@ class ModelSection(BusinessKeys):
 
     takes_formulas: ClassVar[bool] = False
     """Whether the rate may be a formula of its state."""
-    share: Assumption[Annotated[Probability, Field(description="the part kept after quota-share reinsurance")]] = 1.0
+    share: Assumption[Probability] = Field(default=1.0, description="the part kept after quota-share reinsurance")
     inflation: DatedIfListed[OneOrList[Rate] | None] = Field(
         default=None, description="beyond what the data hold: a yearly rate, or a list by year"
     )
@@ -177,3 +166,17 @@ def model_section(kind: str) -> type[ModelSection]:
     module, name = MODELS[kind].rsplit(".", 1)
     section: type[ModelSection] = getattr(import_module(f"cocval.models.{module}"), name)
     return section
+
+
+def any_model(is_segment: bool = False) -> OneOf:
+    """For a key that holds a model."""
+
+    def kinds() -> list[str]:
+        return [kind for kind in MODELS if not (is_segment and kind == "portfolio")]
+
+    def pick(content: Any, _: object) -> Any:
+        if not is_segment and isinstance(content, dict) and hasattr(content.get("source"), "step"):
+            return import_module("cocval.models.python").PythonSection
+        return model_section(kind_of(content, "type", kinds()))
+
+    return OneOf(pick, lambda: list(map(model_section, kinds())))

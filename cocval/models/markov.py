@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,8 +15,9 @@ from cocval.formulas.shock import Shock
 from cocval.formulas.syntax import NAME
 from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection
+from cocval.keys.forms import OneOrList
 from cocval.keys.roles import Assumption, Data, Dated
-from cocval.keys.section import Horizon, Number, OneOrList, Text, per_period
+from cocval.keys.section import Horizon, Number, Text, per_period
 from cocval.laws.normal import Normal
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline, require_full_observation
@@ -134,15 +135,13 @@ class MarkovSection(PeriodicSection):
     takes_formulas = True
     type: Literal["markov"]
     horizon: Dated[Horizon]
-    parameters: Dated[Annotated[dict[str, OneOrList[Number]], Field(description="numbers, or lists by period")]] = {}
-    state: Data[Annotated[dict[str, Number], Field(max_length=MAX_STATE_VARIABLES, description="starting values")]] = {}
-    shocks: Dated[Annotated[dict[str, DistributionSection], Field(description="a distribution for each name")]]
-    step: Dated[Annotated[list[Text], Field(max_length=MAX_STEPS, description="name = formula, run in order")]] = []
-    payment: Dated[Annotated[Text, Field(description="a formula for the period's payment")]]
-    deflator: Assumption[Annotated[Text | None, Field(description="the state variable that discounts to time 0")]] = (
-        None
-    )
-    hedgeable: Assumption[Annotated[list[Text], Field(description="shocks whose risk alone needs no capital")]] = []
+    parameters: Dated[dict[str, OneOrList[Number]]] = Field(default={}, description="numbers, or lists by period")
+    state: Data[dict[str, Number]] = Field(default={}, max_length=MAX_STATE_VARIABLES, description="starting values")
+    shocks: Dated[dict[str, DistributionSection]] = Field(description="a distribution for each name")
+    step: Dated[list[Text]] = Field(default=[], max_length=MAX_STEPS, description="name = formula, run in order")
+    payment: Dated[Text] = Field(description="a formula for the period's payment")
+    deflator: Assumption[Text | None] = Field(default=None, description="the state variable that discounts to time 0")
+    hedgeable: Assumption[list[Text]] = Field(default=[], description="shocks whose risk alone needs no capital")
 
     def build(self, context: Context) -> Model:
         problems = Problems()

@@ -103,7 +103,7 @@ class PythonSection(PeriodicSection):
     takes_formulas = True
     type: Literal["python"]
     horizon: Dated[Horizon]
-    start: Data[Annotated[dict[str, Number], Field(max_length=MAX_STATE_VARIABLES, description="the state at time 0")]]
+    start: Data[dict[str, Number]] = Field(max_length=MAX_STATE_VARIABLES, description="the state at time 0")
     shocks: Dated[Annotated[int, Field(ge=0, description="the number of shocks in each period"), WHOLE]]
     source: Dated[Annotated[Any, Field(exclude=True)]]
 

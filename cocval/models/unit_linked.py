@@ -143,7 +143,7 @@ class UnitLinkedModel(PaymentModel):
 
 class IndexSection(Section):
     start: Positive
-    drift: Annotated[Rate, Field(description="a year, continuously compounded")]
+    drift: Rate = Field(description="a year, continuously compounded")
     volatility: NotNegativeRate
 
 
@@ -156,16 +156,14 @@ class UnitLinkedSection(ModelSection):
     type: Literal["unit_linked"]
     horizon: Dated[Annotated[int, Field(ge=1, le=MAX_AGE, description="the years to maturity"), WHOLE]]
     mortality: Assumption[MortalitySection]
-    cohorts: Data[Annotated[Items[PolicyholdersSection], Field(max_length=MAX_SIMULATED_COHORTS)]]
-    fund: Dated[Annotated[IndexSection, Field(description="what a policy is linked to: {start, drift, volatility}")]]
-    assets: Dated[Annotated[IndexSection, Field(description="what the insurer holds: {start, drift, volatility}")]]
-    correlation: Assumption[Annotated[Correlation, Field(description="between the fund's and the assets' returns")]]
-    death_guarantee: Assumption[Annotated[NotNegative, Field(description="the least that a death pays; 0 for none")]]
-    maturity_guarantee: Assumption[
-        Annotated[NotNegative, Field(description="the least that a survivor gets; 0 for none")]
-    ]
-    assets_per_policy: Data[Annotated[NotNegative, Field(description="units of the assets held for each policy")]]
-    hedgeable: Assumption[Annotated[bool, Field(description="whether market risk alone needs no capital")]] = False
+    cohorts: Data[Items[PolicyholdersSection]] = Field(max_length=MAX_SIMULATED_COHORTS)
+    fund: Dated[IndexSection] = Field(description="what a policy is linked to: {start, drift, volatility}")
+    assets: Dated[IndexSection] = Field(description="what the insurer holds: {start, drift, volatility}")
+    correlation: Assumption[Correlation] = Field(description="between the fund's and the assets' returns")
+    death_guarantee: Assumption[NotNegative] = Field(description="the least that a death pays; 0 for none")
+    maturity_guarantee: Assumption[NotNegative] = Field(description="the least that a survivor gets; 0 for none")
+    assets_per_policy: Data[NotNegative] = Field(description="units of the assets held for each policy")
+    hedgeable: Assumption[bool] = Field(default=False, description="whether market risk alone needs no capital")
 
     def build(self, context: Context) -> Model:
         bases = Bases(context.files, context.valuation_date)

@@ -39,9 +39,9 @@ def _model_of(uncertainty: str) -> type[ClaimsModel]:
 
 
 class UnearnedSection(Section):
-    premium: Annotated[NotNegative, Field(description="of the cover still to be given")]
-    loss_ratio: Annotated[LossRatio, Field(description="such as 70%")]
-    sd: Annotated[NotNegative, Field(description="of its ultimate, as known after the next period")]
+    premium: NotNegative = Field(description="of the cover still to be given")
+    loss_ratio: LossRatio = Field(description="such as 70%")
+    sd: NotNegative = Field(description="of its ultimate, as known after the next period")
 
     def describe(self) -> str:
         return f"premium {self.premium:,.10g} at a loss ratio of {percent(self.loss_ratio)}, with sd {self.sd:,.10g}"
@@ -49,33 +49,29 @@ class UnearnedSection(Section):
 
 class TriangleSection(PatternKeys, TableKeys, ModelSection):
     type: Literal["triangle"]
-    file: File[Annotated[Text, Field(description="the triangle: CSV or a workbook, wide or long")]]
+    file: File[Text] = Field(description="the triangle: CSV or a workbook, wide or long")
     cumulative: Data[bool] = True
-    origins: Data[Annotated[Literal["down", "across"] | None, Field(description="where the labels do not show it")]] = (
-        None
+    origins: Data[Literal["down", "across"] | None] = Field(default=None, description="where the labels do not show it")
+    sum_by: Data[Literal["year", "quarter", "month"] | None] = Field(
+        default=None, description="adds up single payments"
     )
-    sum_by: Data[
-        Annotated[Literal["year", "quarter", "month"] | None, Field(description="adds up single payments")]
-    ] = None
     amounts: Data[Literal["paid", "incurred"]] = "paid"
     columns: Data[ColumnsSection | None] = None
     periods_per_year: Data[PeriodsPerYear | None] = None
     sigma_method: Assumption[Literal["mack", "log-linear"]] = "mack"
-    last: Assumption[
-        Annotated[Annotated[int, Field(ge=2), WHOLE] | None, Field(description="the latest diagonals to average")]
-    ] = None
-    premium: Data[Annotated[Premium | None, Field(description="{column} of the same file, or one by origin")]] = None
-    ultimates: Annotated[
-        list[Method],
-        Role("assumption", matched_by="method"),
-        Field(max_length=MAX_METHODS, description="later ones win"),
-    ] = []
-    earned: Data[
-        Annotated[Annotated[Positive, within(0, 1)] | None, Field(description="of the youngest origin's ultimate")]
-    ] = None
-    unearned: Data[Annotated[UnearnedSection | None, Field(description="cover still to be given")]] = None
+    last: Assumption[Annotated[int, Field(ge=2), WHOLE] | None] = Field(
+        default=None, description="the latest diagonals to average"
+    )
+    premium: Data[Premium | None] = Field(default=None, description="{column} of the same file, or one by origin")
+    ultimates: Annotated[list[Method], Role("assumption", matched_by="method")] = Field(
+        default=[], max_length=MAX_METHODS, description="later ones win"
+    )
+    earned: Data[Annotated[Positive, within(0, 1)] | None] = Field(
+        default=None, description="of the youngest origin's ultimate"
+    )
+    unearned: Data[UnearnedSection | None] = Field(default=None, description="cover still to be given")
     uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "mack"
-    scale_to: Data[Annotated[Number | None, Field(description="a booked, undiscounted reserve")]] = None
+    scale_to: Data[Number | None] = Field(default=None, description="a booked, undiscounted reserve")
 
     def build(self, context: Context) -> Model:
         from cocval.models.claims.reading import read_triangle

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cocval.arrays import Mask
+from cocval.keys.forms import OneOrList
 from cocval.keys.roles import Assumption
-from cocval.keys.section import WHOLE, Items, NotNegative, OneOrList, Positive, Section, Text, per_period
+from cocval.keys.section import WHOLE, Items, NotNegative, Positive, Section, Text, per_period
 from cocval.models.claims.labels import position
 from cocval.models.claims.pattern import Judgement
 from cocval.models.claims.tails import CurveName, Tail, TailCurve
@@ -18,18 +19,16 @@ MAX_TAIL_PERIODS = 600
 
 
 class TailSection(Section):
-    factor: Annotated[Positive | None, Field(description="to ultimate in one period, such as 1.05")] = None
-    factors: Annotated[
-        Annotated[Items[Positive], Field(max_length=MAX_TAIL_PERIODS)] | None,
-        Field(description="one for each further development period"),
-    ] = None
+    factor: Positive | None = Field(default=None, description="to ultimate in one period, such as 1.05")
+    factors: Annotated[Items[Positive], Field(max_length=MAX_TAIL_PERIODS)] | None = Field(
+        default=None, description="one for each further development period"
+    )
     curve: CurveName | None = None
-    periods: Annotated[
-        Annotated[int, Field(ge=1, le=MAX_TAIL_PERIODS), WHOLE] | None,
-        Field(description="the development periods that the curve adds"),
-    ] = None
-    standard_error: Annotated[OneOrList[NotNegative] | None, Field(description="of each factor")] = None
-    sigma: Annotated[OneOrList[NotNegative] | None, Field(description="Mack's sigma for each period")] = None
+    periods: Annotated[int, Field(ge=1, le=MAX_TAIL_PERIODS), WHOLE] | None = Field(
+        default=None, description="the development periods that the curve adds"
+    )
+    standard_error: OneOrList[NotNegative] | None = Field(default=None, description="of each factor")
+    sigma: OneOrList[NotNegative] | None = Field(default=None, description="Mack's sigma for each period")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -71,8 +70,8 @@ class TailSection(Section):
 
 class ExclusionSection(Section):
     origin: Text | None = None
-    development: Annotated[Text | None, Field(description="where the origin's link ratio starts")] = None
-    diagonal: Annotated[Text | None, Field(description="the calendar period in which the link ratios end")] = None
+    development: Text | None = Field(default=None, description="where the origin's link ratio starts")
+    diagonal: Text | None = Field(default=None, description="the calendar period in which the link ratios end")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -104,10 +103,10 @@ class ExclusionSection(Section):
 
 class PatternKeys(Section):
     tail: Assumption[TailSection | None] = None
-    exclude: Assumption[Annotated[list[ExclusionSection], Field(description="link ratios to leave out")]] = []
-    factors: Assumption[
-        Annotated[dict[Text, Positive], Field(description="chosen factors, by the development they start at")]
-    ] = {}
+    exclude: Assumption[list[ExclusionSection]] = Field(default=[], description="link ratios to leave out")
+    factors: Assumption[dict[Text, Positive]] = Field(
+        default={}, description="chosen factors, by the development they start at"
+    )
 
     def judgement(self, triangle: Triangle, last: int | None, key: Key) -> Judgement:
         """`key` is that of this section."""

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import AfterValidator, Discriminator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from cocval.arrays import Array, Mask
 from cocval.frozen import frozen
-from cocval.keys.roles import Assumption, File, Role
-from cocval.keys.section import MAPPING, ONE, NotNegative, Number, OneOrList, Section, Text, one_of
+from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, by_kind
+from cocval.keys.roles import Assumption, Data, File
+from cocval.keys.section import NotNegative, Number, Section, Text
 from cocval.keys.table import TableKeys
 from cocval.models.claims.labels import by_origin, folded, position
 from cocval.models.claims.pattern import estimate
@@ -46,15 +47,14 @@ class ColumnsSection(Section):
 
 
 class ColumnSection(Section):
-    column: Annotated[Text, Field(description="of the triangle's file")]
+    column: Text = Field(description="of the triangle's file")
 
 
-Premium: TypeAlias = Annotated[
-    Annotated[ColumnSection, ONE] | Annotated[dict[Text, Number], MAPPING],
-    Discriminator(
-        lambda value: MAPPING.tag if isinstance(value, dict) and not {"column", "file"} & set(value) else ONE.tag
-    ),
-]
+def _premium_form(value: Any, forms: Sequence[Any]) -> Any:
+    return forms[isinstance(value, dict) and not value.keys() & {"column", "file"}]
+
+
+Premium: TypeAlias = Annotated[ColumnSection | dict[Text, Number], OneOf(_premium_form)]
 
 
 @frozen
@@ -163,12 +163,9 @@ class ChainLadderSection(MethodSection):
 class BornhuetterFergusonSection(MethodSection):
     needs = "loss ratio"
     method: Literal["bornhuetter_ferguson"]
-    loss_ratio: Annotated[
-        Annotated[LossRatio, ONE] | Annotated[dict[Text, LossRatio], MAPPING, Field(min_length=1)],
-        Discriminator(lambda value: MAPPING.tag if isinstance(value, dict) else ONE.tag),
-        Field(description="such as 75%, or one for each origin"),
-        Role("assumption"),
-    ]
+    loss_ratio: Assumption[Annotated[LossRatio | Annotated[dict[Text, LossRatio], Field(min_length=1)], BY_SHAPE]] = (
+        Field(description="such as 75%, or one for each origin")
+    )
 
     def ultimates(self, evidence: Evidence, origins: Mask, key: Key) -> Array:
         evidence.premium_for(self.method, origins)
@@ -215,7 +212,7 @@ class _TabledSection(TableKeys, MethodSection):
 
 class IncurredSection(PatternKeys, _TabledSection):
     method: Literal["incurred"]
-    cumulative: Annotated[bool | None, Field(description="by default as for the paid amounts")] = None
+    cumulative: bool | None = Field(default=None, description="by default as for the paid amounts")
     columns: ColumnsSection | None = None
 
     @model_validator(mode="after")
@@ -263,11 +260,9 @@ class IncurredSection(PatternKeys, _TabledSection):
 
 class GivenSection(_TabledSection):
     method: Literal["given"]
-    values: Annotated[
-        Annotated[dict[Text, Number], Field(min_length=1)] | None,
-        Field(description="ultimates by origin"),
-        Role("data"),
-    ] = None
+    values: Data[Annotated[dict[Text, Number], Field(min_length=1)] | None] = Field(
+        default=None, description="ultimates by origin"
+    )
 
     @model_validator(mode="after")
     def _has_figures(self) -> Self:
@@ -292,19 +287,9 @@ class GivenSection(_TabledSection):
         return "given" if self.values else f"given ({self._place()})"
 
 
-if TYPE_CHECKING:
-    Method: TypeAlias = MethodSection
-else:
-    Method = one_of(
-        "method",
-        {
-            "chain_ladder": ChainLadderSection,
-            "bornhuetter_ferguson": BornhuetterFergusonSection,
-            "cape_cod": CapeCodSection,
-            "incurred": IncurredSection,
-            "given": GivenSection,
-        },
-    )
+Method: TypeAlias = Annotated[
+    ChainLadderSection | BornhuetterFergusonSection | CapeCodSection | IncurredSection | GivenSection, by_kind("method")
+]
 
 
 def select(methods: Sequence[MethodSection], evidence: Evidence) -> tuple[Selection, str]:

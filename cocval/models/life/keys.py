@@ -4,21 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, create_model
+from pydantic import Field, create_model
 
 from cocval.arrays import Indices
+from cocval.keys.forms import BY_SHAPE, OneOrList
 from cocval.keys.roles import Assumption, ByKey, Data, DatedIfListed, File
 from cocval.keys.section import (
-    LIST,
-    LIST_OR_MAPPING,
-    MAPPING,
-    ONE,
     WHOLE,
     Items,
     NotNegative,
     NotNegativeRate,
     Number,
-    OneOrList,
     Probability,
     Rate,
     Section,
@@ -61,22 +57,13 @@ class SurrenderValuesSection(Section):
     by_duration: Annotated[Items[NotNegative], _BY_POLICY_YEAR]
 
 
-def _shape(value: Any) -> str:
-    return MAPPING.tag if isinstance(value, dict | Section) else LIST.tag if isinstance(value, list) else ONE.tag
-
-
-_ONE_OR_MAPPING = Discriminator(lambda value: MAPPING.tag if isinstance(value, dict | Section) else ONE.tag)
 _Lapse: TypeAlias = Annotated[
-    Annotated[Probability, ONE] | Annotated[Items[Probability], LIST] | Annotated[LapsesSection, MAPPING],
-    Discriminator(_shape),
+    Probability | Items[Probability] | LapsesSection,
+    BY_SHAPE,
     Field(description="one yearly rate, a list by year from now, or {by_duration: [...]}"),
 ]
-_Commission: TypeAlias = Annotated[
-    Annotated[Probability, ONE] | Annotated[CommissionsSection, MAPPING], _ONE_OR_MAPPING
-]
-_SurrenderValue: TypeAlias = Annotated[
-    Annotated[NotNegative, ONE] | Annotated[SurrenderValuesSection, MAPPING], _ONE_OR_MAPPING
-]
+_Commission: TypeAlias = Annotated[Probability | CommissionsSection, BY_SHAPE]
+_SurrenderValue: TypeAlias = Annotated[NotNegative | SurrenderValuesSection, BY_SHAPE]
 
 
 class _CohortKeys(Section):
@@ -138,10 +125,8 @@ else:
 class ModelPointsSection(_CohortKeys, TableKeys):
     """A key of a cohort gives one value for all rows."""
 
-    file: File[
-        Annotated[Text, Field(description="the model points, a row each; or list the cohorts, each after a dash")]
-    ]
-    columns: Data[Annotated[PointColumnsSection | None, Field(description="the header of each key's column")]] = None
+    file: File[Text] = Field(description="the model points, a row each; or list the cohorts, each after a dash")
+    columns: Data[PointColumnsSection | None] = Field(default=None, description="the header of each key's column")
 
 
 _Volatility: TypeAlias = Annotated[NotNegativeRate, Field(description="the yearly step of a factor's logarithm")]
@@ -150,13 +135,9 @@ _Volatility: TypeAlias = Annotated[NotNegativeRate, Field(description="the yearl
 class LifeSection(ModelSection):
     type: Literal["life"]
     mortality: Assumption[MortalityOrChoice | None] = None
-    cohorts: ByKey[
-        Annotated[
-            Annotated[Items[CohortSection], LIST] | Annotated[ModelPointsSection, MAPPING],
-            LIST_OR_MAPPING,
-            Field(description="a list, each with lives, age, term and benefits; or {file: FILE}"),
-        ]
-    ]
+    cohorts: ByKey[Annotated[Items[CohortSection] | ModelPointsSection, BY_SHAPE]] = Field(
+        description="a list, each with lives, age, term and benefits; or {file: FILE}"
+    )
     mortality_volatility: Assumption[_Volatility] = 0.0
     trend_volatility: Assumption[NotNegativeRate] = Field(default=0.0, description="the yearly step of its slope")
     lapse_volatility: Assumption[_Volatility] = 0.0

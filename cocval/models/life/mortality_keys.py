@@ -1,27 +1,18 @@
 """A mortality basis in a model file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from cocval.arrays import Indices, Mask
+from cocval.keys.forms import OneOf, OneOrList
 from cocval.keys.roles import File
-from cocval.keys.section import (
-    WHOLE,
-    Items,
-    NotNegative,
-    OneOrList,
-    Positive,
-    Probability,
-    Rate,
-    Section,
-    Text,
-    within,
-)
+from cocval.keys.section import WHOLE, Items, NotNegative, Positive, Probability, Rate, Section, Text, within
 from cocval.keys.table import TableKeys
 from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.improvement import MAX_IMPROVEMENT, Improvement, ImprovementScale
@@ -40,11 +31,9 @@ _HIGHEST_SCALE = 20
 
 class _RatesByAgeKeys(TableKeys):
     file_key = "table"
-    column: Annotated[OneOrList[Text] | None, Field(description="a header, a letter, or words such as [Males, qx]")] = (
-        None
-    )
-    age_column: Annotated[Text | None, Field(description="a header or a letter, where the ages are not found")] = None
-    figures: Annotated[RateUnit | None, Field(description="the unit of the rates")] = None
+    column: OneOrList[Text] | None = Field(default=None, description="a header, a letter, or words such as [Males, qx]")
+    age_column: Text | None = Field(default=None, description="a header or a letter, where the ages are not found")
+    figures: RateUnit | None = Field(default=None, description="the unit of the rates")
 
     def request(self, key: Key) -> TableRequest:
         return TableRequest(self.table_source(key), self.column, self.age_column, self.figures)
@@ -53,8 +42,8 @@ class _RatesByAgeKeys(TableKeys):
 class ImprovementSection(_RatesByAgeKeys):
     """Death rates that fall with the calendar year."""
 
-    rate: Annotated[Rate | None, Field(description="the yearly fall at all ages, such as 1.5%")] = None
-    table: File[Annotated[Text | None, Field(description="a file: a scale by age, or by age and year")]] = None
+    rate: Rate | None = Field(default=None, description="the yearly fall at all ages, such as 1.5%")
+    table: File[Text | None] = Field(default=None, description="a file: a scale by age, or by age and year")
     base_year: Annotated[int, Field(ge=1900, le=2200, description="the year that the death rates are for"), WHOLE]
 
     @model_validator(mode="after")
@@ -70,68 +59,56 @@ class ImprovementSection(_RatesByAgeKeys):
 
 
 class _BasisKeys(Section):
-    scale: Annotated[Positive, Field(description="multiplies the force of mortality")] = 1.0
+    scale: Positive = Field(default=1.0, description="multiplies the force of mortality")
     improvement: ImprovementSection | None = None
 
 
 class MakehamSection(_BasisKeys):
     """The force of mortality a + b exp(c x)."""
 
-    law: Annotated[
-        Literal["makeham"], Field(description="law: makeham with a, b and c; or table: FILE; or qx with from_age")
-    ]
+    law: Literal["makeham"] = Field(description="law: makeham with a, b and c; or table: FILE; or qx with from_age")
     a: NotNegative
     b: NotNegative
-    c: Annotated[NotNegative, within(0, 0.5), Field(description="in exp(c x); for b C^x write log(C), about 0.1")]
+    c: Annotated[NotNegative, within(0, 0.5)] = Field(description="in exp(c x); for b C^x write log(C), about 0.1")
 
 
 class ListedSection(_BasisKeys):
-    qx: Annotated[Items[Probability], Field(description="yearly death rates, one for each age")]
+    qx: Items[Probability] = Field(description="yearly death rates, one for each age")
     from_age: Annotated[int, Field(ge=0, le=MAX_AGE, description="the age of the first rate"), WHOLE]
 
 
 class TableSection(_RatesByAgeKeys, _BasisKeys):
-    table: File[
-        Annotated[Text, Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")]
-    ]
-    holds: Annotated[Holds | None, Field(description="death rates, survivors or central death rates")] = None
-    select_by: Annotated[SelectBy | None, Field(description="the age by which select rates run (issue_age)")] = None
+    table: File[Text] = Field(description="a file: XTbML, the SOA's CSV, a national table, or age with qx or lx")
+    holds: Holds | None = Field(default=None, description="death rates, survivors or central death rates")
+    select_by: SelectBy | None = Field(default=None, description="the age by which select rates run (issue_age)")
 
 
 BasisSection: TypeAlias = MakehamSection | ListedSection | TableSection
-_MARKS = {
-    "<by>": ("by", "tables"),
-    "<table>": ("table", "file", "sheet", "range", "column", "where", "figures", "holds", "select_by"),
-    "<listed>": ("qx", "from_age"),
-}
 
 
-def _kind(content: Any, choices: tuple[str, ...] = ("<table>", "<listed>")) -> str:
-    keys = content if isinstance(content, dict) else getattr(content, "model_fields_set", ())
-    return next((tag for tag in choices if "law" not in keys and any(key in keys for key in _MARKS[tag])), "<law>")
+def _basis_form(content: Any, forms: Sequence[Any]) -> type[Section]:
+    keys = content.keys() if isinstance(content, dict) and "law" not in content else set()
+    if keys & {"by", "tables"} and ChosenSection in forms:
+        return ChosenSection
+    if keys & {"table", "file", "sheet", "range", "column", "where", "figures", "holds", "select_by"}:
+        return TableSection
+    return ListedSection if keys & {"qx", "from_age"} else MakehamSection
 
 
-_Bases: TypeAlias = (
-    Annotated[MakehamSection, Tag("<law>")]
-    | Annotated[ListedSection, Tag("<listed>")]
-    | Annotated[TableSection, Tag("<table>")]
-)
-MortalitySection: TypeAlias = Annotated[_Bases, Discriminator(_kind)]
+MortalitySection: TypeAlias = Annotated[BasisSection, OneOf(_basis_form)]
 
 
 class ChosenSection(Section):
     """A basis for each value of a column of the model points."""
 
-    by: Annotated[Text, Field(description="the column of the model points that chooses the table, such as sex")]
-    tables: Annotated[
-        dict[str, MortalitySection], Field(min_length=1, description="a basis for each value: {M: {...}, F: {...}}")
-    ]
-    improvement: Annotated[ImprovementSection | None, Field(description="for all the tables")] = None
+    by: Text = Field(description="the column of the model points that chooses the table, such as sex")
+    tables: dict[str, MortalitySection] = Field(
+        min_length=1, description="a basis for each value: {M: {...}, F: {...}}"
+    )
+    improvement: ImprovementSection | None = Field(default=None, description="for all the tables")
 
 
-MortalityOrChoice: TypeAlias = Annotated[
-    _Bases | Annotated[ChosenSection, Tag("<by>")], Discriminator(lambda content: _kind(content, tuple(_MARKS)))
-]
+MortalityOrChoice: TypeAlias = Annotated[BasisSection | ChosenSection, OneOf(_basis_form)]
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The keys of the model `paths`."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -26,14 +26,11 @@ class PathColumns(Section):
 
 class PathsSection(TableKeys, ModelSection):
     type: Literal["paths"]
-    file: File[Annotated[Text, Field(description="simulated paths, with a row for each path and period")]]
+    file: File[Text] = Field(description="simulated paths, with a row for each path and period")
     columns: Data[PathColumns] = Field(default_factory=PathColumns)
-    state: Assumption[
-        Annotated[
-            list[Text],
-            Field(max_length=MAX_STATE_COLUMNS, description="the columns that hold what is known at a period's end"),
-        ]
-    ]
+    state: Assumption[list[Text]] = Field(
+        max_length=MAX_STATE_COLUMNS, description="the columns that hold what is known at a period's end"
+    )
     periods_per_year: Data[PeriodsPerYear] = 1
 
     def build(self, context: Context) -> Model:

@@ -1,26 +1,16 @@
 """The model `runoff`."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
 from cocval.arrays import Array
+from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, by_shape
 from cocval.keys.matrices import Correlations, correlation_matrix
 from cocval.keys.roles import ByKey, Data, File, Role
-from cocval.keys.section import (
-    LIST,
-    LIST_OR_MAPPING,
-    MAPPING,
-    MAX_PERIODS,
-    ONE,
-    Items,
-    NotNegative,
-    Number,
-    OneOrList,
-    Section,
-    Text,
-)
+from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Section, Text
 from cocval.keys.table import TableKeys
 from cocval.models.business import Business
 from cocval.models.keys import Context, PeriodicSection
@@ -32,9 +22,7 @@ _PAYMENTS: Key = ("model", "payments")
 
 
 class FileColumnSection(TableKeys):
-    file: File[
-        Annotated[Text, Field(description="a table with a row for each period of payments, or each year of SCRs")]
-    ]
+    file: File[Text] = Field(description="a table with a row for each period of payments, or each year of SCRs")
     column: Data[OneOrList[Text] | None] = None
 
 
@@ -55,51 +43,33 @@ def _amounts(given: Any, context: Context, key: Key, per_year: int = 1) -> Array
     return np.atleast_1d(np.asarray(given, dtype=float))
 
 
-def _capital_kind(value: Any) -> str:
-    if isinstance(value, dict | Section):
-        keys = value if isinstance(value, dict) else type(value).model_fields
-        return "<risks>" if "risks" in keys or "correlation" in keys else MAPPING.tag
-    return LIST.tag if isinstance(value, list) else ONE.tag
+def _capital_form(value: Any, forms: Sequence[Any]) -> Any:
+    return (
+        RisksSection if isinstance(value, dict) and value.keys() & {"risks", "correlation"} else by_shape(value, forms)
+    )
 
 
-_OneCapital: TypeAlias = (
-    Annotated[NotNegative, ONE] | Annotated[Items[NotNegative], LIST] | Annotated[FileColumnSection, MAPPING]
-)
+_OneCapital: TypeAlias = NotNegative | Items[NotNegative] | FileColumnSection
 
 
 class RisksSection(Section):
-    risks: ByKey[
-        Annotated[
-            dict[str, Annotated[_OneCapital, Discriminator(_capital_kind)]],
-            Field(min_length=1, description="the SCR of each risk, by name"),
-        ]
-    ]
-    correlation: Annotated[
-        Correlations,
-        Role("assumption", matrix_of="risks"),
-        Field(description="a matrix in the order of the risks, or one number"),
-    ]
+    risks: ByKey[dict[str, Annotated[_OneCapital, BY_SHAPE]]] = Field(
+        min_length=1, description="the SCR of each risk, by name"
+    )
+    correlation: Annotated[Correlations, Role("assumption", matrix_of="risks")] = Field(
+        description="a matrix in the order of the risks, or one number"
+    )
 
 
 class RunoffSection(PeriodicSection):
     type: Literal["runoff"]
-    payments: ByKey[
-        Annotated[
-            Annotated[Items[Number], LIST] | Annotated[FileColumnSection, MAPPING],
-            LIST_OR_MAPPING,
-            Field(description="by period: a list, or {file, column}"),
-        ]
-    ]
-    scr: ByKey[
-        Annotated[
-            _OneCapital | Annotated[RisksSection, Tag("<risks>")],
-            Discriminator(_capital_kind),
-            Field(
-                description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}"
-            ),
-        ]
-        | None
-    ] = None
+    payments: ByKey[Annotated[Items[Number] | FileColumnSection, BY_SHAPE]] = Field(
+        description="by period: a list, or {file, column}"
+    )
+    scr: ByKey[Annotated[_OneCapital | RisksSection, OneOf(_capital_form)] | None] = Field(
+        default=None,
+        description="at times 0, 1, ...: a list or {file, column}; or one opening SCR; or {risks, correlation}",
+    )
 
     def build(self, context: Context) -> Model:
         problems, key = Problems(), ("model", "scr")

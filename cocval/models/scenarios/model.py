@@ -1,6 +1,6 @@
 """Simulated run-offs from the user's own engine, taken as normal with the sample's mean and covariance."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -73,7 +73,7 @@ class ScenarioModel(PaymentModel):
 
 class ScenariosSection(TableKeys, ModelSection):
     type: Literal["scenarios"]
-    file: File[Annotated[Text, Field(description="a simulated run-off in each row, and a period in each column")]]
+    file: File[Text] = Field(description="a simulated run-off in each row, and a period in each column")
     periods_per_year: Data[PeriodsPerYear] = 1
 
     def build(self, context: Context) -> Model:

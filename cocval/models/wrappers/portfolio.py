@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,11 +15,10 @@ from cocval.exhibits import Column, Exhibit
 from cocval.frozen import frozen
 from cocval.keys.matrices import Correlations, correlation_matrix
 from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
-from cocval.keys.section import Items, Number, Section, Text, one_of, within
+from cocval.keys.section import Items, Number, Section, Text, within
 from cocval.laws.copula import Copula
-from cocval.models.keys import Context, ModelSection, Observed, model_section
+from cocval.models.keys import Context, ModelSection, Observed, any_model
 from cocval.models.model import KEEPING_LAWS, JointView, Model, Outline, PortfolioSegment, Viewpoint
-from cocval.models.registry import MODELS
 from cocval.problems import Key, Problems, placing, refusal
 from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 from cocval.views import GaussianView, SegmentsView, Unavailable
@@ -184,15 +183,9 @@ def _shown(segment: PortfolioSegment) -> Iterator[Exhibit]:
     yield from segment.model.exhibits()
 
 
-if TYPE_CHECKING:
-    SingleModel: TypeAlias = ModelSection
-else:
-    SingleModel = one_of("type", {kind: model_section(kind) for kind in MODELS if kind != "portfolio"})
-
-
 class SegmentSection(Section):
     name: Data[Text]
-    model: ByKey[SingleModel | None] = None
+    model: ByKey[Annotated[ModelSection, any_model(is_segment=True)] | None] = None
     file: SegmentFile[Text | None] = Field(default=None, description="a model file, in place of model")
     discount: Assumption[DiscountSection | None] = None
     observe: Assumption[Observed | None] = None
