@@ -1,17 +1,13 @@
-"""How far work has got. A solver is handed a `Progress`; earlier work, such as reading a book, calls `report`."""
+"""How far work has got. Any work calls `report`, and whoever is `listening` hears of it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias
 
-Progress: TypeAlias = Callable[[str, int, int], None]
+Listener: TypeAlias = Callable[[str, int, int], None]
 """Hears (stage, steps done, steps in all)."""
-_LISTENER: ContextVar[Progress | None] = ContextVar("listener", default=None)
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    pass
+_LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def report(stage: str, done: int, total: int) -> None:
@@ -20,9 +16,15 @@ def report(stage: str, done: int, total: int) -> None:
 
 
 @contextmanager
-def listening(listener: Progress) -> Iterator[None]:
+def listening(listener: Listener | None) -> Iterator[None]:
     token = _LISTENER.set(listener)
     try:
         yield
     finally:
         _LISTENER.reset(token)
+
+
+def under(name: str) -> AbstractContextManager[None]:
+    """Puts a name, such as a segment's, before the stages within it."""
+    outer = _LISTENER.get()
+    return listening(outer and (lambda stage, done, total: outer(f"{name}: {stage}", done, total)))

@@ -15,7 +15,6 @@ from cocval.formulas.formula import Formula
 from cocval.frozen import frozen
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.problems import Notice, Reading, placing
-from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ByYear, each_year
 from cocval.rules.pricing import PricesOfRisk
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
@@ -106,6 +105,8 @@ class Specification:
     notices: Sequence[Notice]
     source: Any
     """The `Source` that it was made from, which knows the line of each key."""
+    threads: int | None = None
+    """None for one on each core."""
 
     def __repr__(self) -> str:
         return f"<Specification {self.name!r}>"
@@ -135,7 +136,7 @@ class Specification:
     def charges_standard_formula(self, regime: Regime) -> bool:
         return self.standard_formula is not None and needs_basic_curve(regime)
 
-    def task(self, threads: int | None = None, progress: Progress = no_progress) -> Task:
+    def task(self) -> Task:
         """What the solver needs. Where reviews are yearly, it also measures what the regimes need."""
         stated = [regime.measure for regime in self.regimes if isinstance(regime, CostOfCapitalRegime)]
         measures = [own for measure in stated for own in each_year(measure, self.timeline.reviews)]
@@ -147,8 +148,7 @@ class Specification:
             self.rate_formula,
             list(dict.fromkeys(measures)) if self.timeline.is_yearly else (),
             any(isinstance(regime, PercentileRegime) and not regime.distribution for regime in self.regimes),
-            threads or available_cores(),
-            progress,
+            self.threads or available_cores(),
         )
 
     @contextmanager

@@ -20,7 +20,6 @@ from cocval.keys.roles import data_tables
 from cocval.modelfile.risk_measure import MeasureSection
 from cocval.models.keys import ModelSection, model_section
 from cocval.models.registry import MODELS
-from cocval.progress import no_progress
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.valuation import valuation_report
 from cocval.solvers.names import SIMULATIONS
@@ -124,7 +123,7 @@ def test_every_command_gives_the_same_margin(file, run):
 
 def test_wrappers_scale_it_and_the_curve_discounts_it(file):
     spec = loaded(file, {"model.inflation": "3%", "discount.rate": "3%", "model.uplifts.enid": 0.2, "model.share": 0.5})
-    solved, whole = solve(spec, 1, no_progress), value(loaded(file))
+    solved, whole = solve(spec), value(loaded(file))
     wrapped, flows = value(spec), expected_flows(solved)
     assert sum(spec.worth.of(flow) @ flow.amounts for flow in flows) == pytest.approx(wrapped.best_estimate)
     assert wrapped.gross_best_estimate == pytest.approx(2 * wrapped.best_estimate)

@@ -11,7 +11,6 @@ from scipy import stats
 from support import EXAMPLES, GAUSSIAN, NORMAL, RULES, codes, column, life, markov, plain_rule, refused, valued
 
 import cocval
-from cocval.analyses.valuation import value
 
 sys.path.append(str(EXAMPLES.parent / "benchmarks" / "baselines"))
 from joined_funds import margin_and_shares, scores
@@ -151,7 +150,7 @@ def test_the_standard_error_and_the_bias_are_those_found_over_seeds():
 def test_threads_do_not_change_the_digits():
     model = joined(fund(100, 0.2, 2), life(50, 3, death_benefit=30), correlation=0.5, df=4)
     spec = cocval.load({"model": model, "solver": SMALL | {"inner": 64}, "regimes": REGIMES[:1]})
-    assert value(spec, threads=1).to_dict() == value(spec, threads=3).to_dict()
+    assert cocval.value(spec, jobs=1).to_dict() == cocval.value(spec, jobs=3).to_dict()
 
 
 def test_a_simulated_segments_flows_are_sized_even_where_all_is_ceded():

@@ -10,7 +10,6 @@ from cocval.analyses.solving import solve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.frozen import frozen
 from cocval.problems import Notice
-from cocval.progress import Progress, no_progress
 from cocval.specification import Specification
 
 
@@ -48,12 +47,12 @@ class CashFlowTable:
     inputs: dict[str, Any]
 
 
-def cash_flow_table(spec: Specification, threads: int | None = None, progress: Progress = no_progress) -> CashFlowTable:
+def cash_flow_table(spec: Specification) -> CashFlowTable:
     with spec.calculating():
         flows, simulated = spec.model.cash_flows(spec.timeline), None
         # Most models know their flows, and need no margin worked out for them.
         if spec.timeline.continuous or any(flow.is_shape or not np.isfinite(flow.amounts).all() for flow in flows):
-            solved = solve(spec, threads, progress)
+            solved = solve(spec)
             flows, simulated = expected_flows(solved), solved.solution.simulated
         payments = list(_payments(flows, spec.worth))
     return CashFlowTable(

@@ -26,7 +26,7 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
         return flows
     if isinstance(spec.model, Retained) and not spec.model.share:
         # Nothing is kept, so the solution says nothing of the size of what is ceded.
-        gross = expected_flows(solve(replace(spec, model=spec.model.inner), solved.threads, solved.progress))
+        gross = expected_flows(solve(replace(spec, model=spec.model.inner)))
         return [replace(flow, amounts=0 * flow.amounts, ceded=flow.ceded + flow.amounts) for flow in gross]
     if shares is None:
         sizes = _sizes(flows, solved.solution.payments, spec.worth)
@@ -44,7 +44,7 @@ def _segment_sizes(solved: Solved, segment: PortfolioSegment, viewpoint: Viewpoi
         model, schedule = model.inner, Schedule(timeline, solved.spec.schedule.rules[: timeline.reviews])
         gross = replace(solved.spec, model=model, schedule=schedule, solver="auto", regimes=())
         gross = replace(gross, observe=viewpoint.observe, worth=viewpoint.worth)
-        payments = solve(gross, solved.threads, solved.progress).solution.payments
+        payments = solve(gross).solution.payments
     return _sizes(model.cash_flows(timeline), payments, viewpoint.worth)
 
 

@@ -11,7 +11,6 @@ from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen
 from cocval.problems import InputError, Notice
-from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
 from cocval.rules.regimes import ALWAYS_COMPARED, SOLVENCY_2, CostOfCapitalRegime
 from cocval.specification import Specification
@@ -32,15 +31,15 @@ class Comparison:
     warnings: Sequence[Notice]
 
 
-def compare(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Comparison:
+def compare(given: Specification) -> Comparison:
     regimes = [*ALWAYS_COMPARED.values(), *(regime for regime in given.regimes if regime.name not in ALWAYS_COMPARED)]
     # The bridge needs the best estimate's risk by the file's own measure, which a regime of that measure brings about.
     own = CostOfCapitalRegime(_BRIDGE, 0.0, measure=given.yearly_schedule.measures)
     spec = replace(given, regimes=[*regimes, own], simulation_keys=())
     with spec.calculating():
-        solved = solve(spec, threads, progress)
+        solved = solve(spec)
         result = result_of(solved, regimes)
-        solvers, doubts = _solvers(solved, threads, progress)
+        solvers, doubts = _solvers(solved)
         methods = [
             *solvers,
             *bounds(solved),
@@ -54,7 +53,7 @@ def compare(given: Specification, threads: int | None = None, progress: Progress
     )
 
 
-def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[list[Method], list[Notice]]:
+def _solvers(solved: Solved) -> tuple[list[Method], list[Notice]]:
     """A row for each solver that applies, and any doubts about a simulation that only this comparison ran."""
     spec, methods, doubts = solved.spec, list[Method](), []
     for name in solvers_for(spec):
@@ -65,7 +64,7 @@ def _solvers(solved: Solved, threads: int | None, progress: Progress) -> tuple[l
             other = (
                 solved
                 if name == solved.choice.name
-                else solve(replace(spec, solver=name, regimes=(), simulation=settings), threads, progress)
+                else solve(replace(spec, solver=name, regimes=(), simulation=settings))
             )
         except InputError as error:
             methods.append(Method(name, "solver", None, error.problems[0].message))

@@ -5,7 +5,6 @@ from typing import Any
 
 from cocval.frozen import frozen
 from cocval.problems import Notice, refusal
-from cocval.progress import Progress, no_progress
 from cocval.solvers.choice import choose
 from cocval.solvers.lsm.solver import accuracy_notices, simulating, summary
 from cocval.solvers.lsm.validation import QUIET, Validation, validate
@@ -33,9 +32,9 @@ class Diagnosis:
     inputs: dict[str, Any]
 
 
-def diagnose(spec: Specification, threads: int | None = None, progress: Progress = no_progress) -> Diagnosis:
+def diagnose(spec: Specification) -> Diagnosis:
     """Repeats the simulation that `value` would run, and validates its fit."""
-    task = spec.task(threads, progress)
+    task = spec.task()
     with spec.calculating():
         if spec.model.outline.copula:
             message = (

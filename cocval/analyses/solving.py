@@ -10,7 +10,6 @@ import numpy as np
 from cocval.economy.curve import Curve
 from cocval.frozen import frozen
 from cocval.problems import refusal
-from cocval.progress import Progress
 from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.solvers.choice import Choice, applicable, choose
 from cocval.solvers.solution import Solution
@@ -24,8 +23,7 @@ class Solved:
     spec: Specification
     choice: Choice
     solution: Solution
-    threads: int | None = field(repr=False)
-    progress: Progress = field(repr=False)
+
     _kept: dict[object, object] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
@@ -35,7 +33,7 @@ class Solved:
             return self
         spec = replace(self.spec, schedule=self.spec.yearly_schedule)
         can = spec.solver == "auto" or spec.solver in solvers_for(spec)
-        return solve(spec if can else replace(spec, solver="auto"), self.threads, self.progress)
+        return solve(spec if can else replace(spec, solver="auto"))
 
     def once(self, work: Callable[["Solved"], T]) -> T:
         """What `work` makes of this valuation, kept for the next time."""
@@ -61,18 +59,18 @@ class Solved:
         if change not in self._kept:
             worth = self.spec.worth
             spec = replace(self.spec, worth=replace(worth, rebase=lambda curve: change(worth.rebase(curve))))
-            self._kept[change] = solve(spec, self.threads, self.progress)
+            self._kept[change] = solve(spec)
         return cast(Solved, self._kept[change])
 
 
-def solve(spec: Specification, threads: int | None, progress: Progress) -> Solved:
-    choice = choose(spec.solver, spec.model, spec.viewpoint, spec.task(threads, progress))
+def solve(spec: Specification) -> Solved:
+    choice = choose(spec.solver, spec.model, spec.viewpoint, spec.task())
     solution = choice.solve()
     if not (np.isfinite(solution.payments).all() and np.isfinite(solution.charges).all()):
         raise refusal(
             "the amounts overflow; check the parameters that drive their growth, or use larger units", "model"
         )
-    return Solved(spec, choice, solution, threads, progress)
+    return Solved(spec, choice, solution)
 
 
 def solvers_for(spec: Specification) -> list[str]:

@@ -14,7 +14,6 @@ from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import details
-from cocval.progress import Progress, no_progress
 from cocval.result import Period, Scr, Valuation, finite
 from cocval.rules.regimes import Regime
 from cocval.solvers.choice import SOLVERS
@@ -24,21 +23,19 @@ from cocval.specification import Specification
 _SUMMED = ("payment", "capital_cost", "default_relief", "risk_aversion", "hedge_cost", "margin_release")
 
 
-def value(
-    spec: Specification, threads: int | None = None, progress: Progress = no_progress, *, with_flows: bool = True
-) -> Valuation:
+def value(spec: Specification, *, with_flows: bool = True) -> Valuation:
     """Only a workbook needs the flows, so the many results of a batch or a sweep are spared them."""
     with spec.calculating():
-        solved = solve(spec, threads, progress)
+        solved = solve(spec)
         flows = solved.once(expected_flows) if with_flows else ()
         on_curves = [replace(flow, curve=spec.worth.under(flow.curve).curve) for flow in flows]
         return result_of(solved, spec.regimes, flows=on_curves)
 
 
-def headline(spec: Specification, threads: int | None, progress: Progress) -> dict[str, Any]:
+def headline(spec: Specification) -> dict[str, Any]:
     """The fields of the result that a row of a batch or a sweep shows, without its tables."""
     with spec.calculating():
-        return _headline(solve(spec, threads, progress), spec.regimes, 0.0)
+        return _headline(solve(spec), spec.regimes, 0.0)
 
 
 def _headline(solved: Solved, regimes: Sequence[Regime], hedge_costs: Array | float) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -13,7 +14,6 @@ from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.models.python import as_section, is_python_model
 from cocval.problems import InputError, Problem
-from cocval.progress import no_progress
 from cocval.solvers.solution import available_cores
 from cocval.specification import Specification
 from cocval.tables.files import FileStore
@@ -41,8 +41,8 @@ def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
 
     `jobs` is the number of threads, by default one for each core. It never changes the digits.
     """
-    spec = _loaded(spec)
-    return Result.of(valuation.value(spec, as_jobs(jobs)), spec.paths)
+    spec = _loaded(spec, jobs)
+    return Result.of(valuation.value(spec), spec.paths)
 
 
 def check(*specs: AnyModel) -> Findings:
@@ -107,20 +107,20 @@ def diff(
     """
     from cocval.reports.diff import diff_report
     from cocval.runs import diff as diffing
-    from cocval.runs.diff_sides import Side, Valuer, read_side, valued
+    from cocval.runs.diff_sides import Side, read_side, valued
     from cocval.runs.figures import Summary
     from cocval.runs.gate import gate_tolerance
 
-    share, store, valuer = gate_tolerance(tolerance, gate_regimes), FileStore(), Valuer(as_jobs(jobs))
+    share, store, threads = gate_tolerance(tolerance, gate_regimes), FileStore(), as_jobs(jobs)
 
     def side(given: AnyModel | Result) -> Side:
         if isinstance(given, Result):
             return Side(given.name, given.to_dict(), Summary.of(given.to_dict()), None)
-        return valued(read_side(_job(given), store), valuer)
+        return valued(read_side(_job(given), store, threads))
 
     sides = side(old), side(new)
     inputs = [path for side in sides for path in (side.model.spec.paths if side.model else [Path(side.file)])]
-    return Findings(diff_report(diffing.diff(*sides, share, valuer, gate_regimes)), inputs)
+    return Findings(diff_report(diffing.diff(*sides, share, gate_regimes)), inputs)
 
 
 def batch(
@@ -201,13 +201,13 @@ def _some(given: Sequence[AnyModel]) -> list[AnyModel]:
     return models
 
 
-def _loaded(given: AnyModel) -> Specification:
-    return given if isinstance(given, Specification) else load(given)
+def _loaded(given: AnyModel, threads: int | None = None) -> Specification:
+    return replace(given if isinstance(given, Specification) else load(given), threads=as_jobs(threads))
 
 
 def _findings(report_on: one_model.Command, given: AnyModel, threads: int | None) -> Findings:
-    spec = _loaded(given)
-    return Findings(report_on(spec, as_jobs(threads), no_progress), spec.paths)
+    spec = _loaded(given, threads)
+    return Findings(report_on(spec), spec.paths)
 
 
 def _job(given: AnyModel) -> "Job":

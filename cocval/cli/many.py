@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from cocval.cli.options import PATH, Common, common_options
-from cocval.cli.terminal import progress_bar, say
+from cocval.cli.terminal import say
 from cocval.problems import InputError, Problem, Problems
 from cocval.writing import file_identity, write_whole
 
@@ -54,9 +54,8 @@ def sweep(file: Path, vary: tuple[str, ...], scheduler: str | None, common: Comm
     problems.raise_any()
     grid = sweeping.SweepGrid(base, axes, store)
     common.output.protect(grid.paths())
-    with progress_bar() as progress:
-        done = sweeping.sweep(grid, runner, common.output.needs_data, progress)
-    common.output.deliver(sweep_report(done))
+    done = sweeping.sweep(grid, runner, common.output.needs_data)
+    common.deliver(sweep_report(done))
     if failed := [point for point in done.points if point.outcome.problems]:
         fail([f"{point_label(done, point)}: {point.outcome.problems[0]}" for point in failed])
 
@@ -74,7 +73,7 @@ def diff(old: Path, new: Path, tolerance: str | None, gate_regimes: bool, common
     """
     from cocval.reports.diff import diff_report
     from cocval.runs import diff as diffing
-    from cocval.runs.diff_sides import Side, Valuer, read_side, valued
+    from cocval.runs.diff_sides import Side, read_side, valued
     from cocval.runs.gate import gate_tolerance
     from cocval.tables.files import FileStore
 
@@ -83,16 +82,14 @@ def diff(old: Path, new: Path, tolerance: str | None, gate_regimes: bool, common
         share = gate_tolerance(tolerance, gate_regimes)
     for file in old, new:
         with problems.gathering():
-            sides.append(read_side(job_for(file, common), store))
+            sides.append(read_side(job_for(file, common), store, common.jobs))
     problems.raise_any()
     models = [side for side in sides if not isinstance(side, Side)]
     if not models:
         _refuse_settings(common)
     common.output.protect([old, new, *(path for model in models for path in model.paths)])
-    with progress_bar() as progress:
-        value = Valuer(common.jobs, progress)
-        found = diffing.diff(valued(sides[0], value), valued(sides[1], value), share, value, gate_regimes)
-    common.output.deliver(diff_report(found))
+    found = diffing.diff(valued(sides[0]), valued(sides[1]), share, gate_regimes)
+    common.deliver(diff_report(found))
     if not found.passed:
         fail([str(check) for check in found.checks if not check.passed])
 
@@ -148,13 +145,12 @@ def batch(
     outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
     _protect({option: [path for path in found if path] for option, found in outputs.items()}, items, baseline, store)
     options = batching.BatchOptions(common.output.needs_data, folder, resume, gate)
-    with progress_bar() as progress:
-        done = batching.batch(items, store, runner, options, progress)
+    done = batching.batch(items, store, runner, options)
     if junit:
         from cocval.reports.junit import as_junit
 
         write_whole(junit, as_junit(done))
-    common.output.deliver(batch_report(done))
+    common.deliver(batch_report(done))
     if resume:
         say(f"Resumed: {done.recalled:,} of {len(items):,} results were up to date.")
     if not done.passed:
@@ -177,9 +173,7 @@ def backtest(file: Path, diagonals: int, each: tuple[str, ...], common: Common) 
         raise InputError(Problem("a backtest solves nothing; remove this option", file="--solver"))
     job, store = job_for(file, common), FileStore()
     common.output.protect(files_of([job], store))
-    with progress_bar() as progress:
-        found = backtesting.backtest(job, diagonals, _columns(each), store, common.jobs, progress)
-    common.output.deliver(backtest_report(found))
+    common.deliver(backtest_report(backtesting.backtest(job, diagonals, _columns(each), store, common.jobs)))
 
 
 def _columns(each: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The options that commands share."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -12,6 +13,7 @@ from cocval.cli.terminal import progress_bar
 from cocval.frozen import frozen
 from cocval.problems import Problems
 from cocval.reports.formats import TEXT_FORMATS
+from cocval.reports.report import Report
 from cocval.solvers.names import SolverName
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ class Common:
     seed: int | None
     jobs: int | None
     output: Output
+    working: ExitStack
+    """Holds the progress bar, which must go before anything is printed."""
 
     def parsed_settings(self) -> tuple[tuple[str, Any], ...]:
         """Each `--set` as a dotted key and a value."""
@@ -57,10 +61,13 @@ class Common:
     def load(self, path: Path) -> "Specification":
         from cocval.modelfile.loading import specify
 
-        with progress_bar():
-            spec = specify(self.source(path))
+        spec = specify(self.source(path), self.jobs)
         self.output.protect(spec.paths)
         return spec
+
+    def deliver(self, report: Report) -> None:
+        self.working.close()
+        self.output.deliver(report)
 
 
 def common_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -74,7 +81,10 @@ def common_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]")
     @wraps(command)
     def with_common(style: str | None, output: Path | None, settings: tuple[str, ...], **rest: Any) -> None:
-        common = Common(settings, rest.pop("solver"), rest.pop("seed"), rest.pop("jobs"), Output(style, output))
-        command(common=common, **rest)
+        with ExitStack() as working:
+            working.enter_context(progress_bar())
+
+            solver, seed, jobs = map(rest.pop, ("solver", "seed", "jobs"))
+            command(common=Common(settings, solver, seed, jobs, Output(style, output), working), **rest)
 
     return with_common

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from cocval.problems import InputError, Problem
-from cocval.progress import Progress, listening
+from cocval.progress import listening
 from cocval.reports.report import printable
 
 _BAR_DELAY = 0.3
@@ -55,7 +55,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
+def progress_bar() -> Iterator[None]:
     """Shows progress on a terminal, and nothing in a pipe or a log."""
     started = time.monotonic()
     bar: Any = None
@@ -72,4 +72,4 @@ def progress_bar() -> Iterator[Progress]:
             bar.update(bar.task_ids[0], description=stage, completed=done, total=total)
 
     with ExitStack() as stack, listening(show):
-        yield show
+        yield

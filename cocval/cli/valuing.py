@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from cocval.cli.options import PATH, Common, common_options
-from cocval.cli.terminal import progress_bar
 from cocval.one_model import Command
 from cocval.problems import Problems
 
@@ -15,10 +14,7 @@ def for_terminal(report_on: Command) -> click.Command:
     @click.argument("file", type=PATH)
     @common_options
     def command(file: Path, common: Common) -> None:
-        spec = common.load(file)
-        with progress_bar() as progress:
-            report = report_on(spec, common.jobs, progress)
-        common.output.deliver(report)
+        common.deliver(report_on(common.load(file)))
 
     return command
 
@@ -36,5 +32,5 @@ def check(files: tuple[Path, ...], common: Common) -> None:
         with problems.gathering():
             inspections.append(inspect(common.load(file), str(file)))
     if inspections and not (problems and common.output.path):
-        common.output.deliver(inspection_report(inspections))
+        common.deliver(inspection_report(inspections))
     problems.raise_any()

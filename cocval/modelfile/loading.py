@@ -31,16 +31,16 @@ _MOST_PROBLEMS = 50
 
 
 @np.errstate(all="ignore")  # overflow is left to the checks on results
-def specify(source: Source) -> Specification:
+def specify(source: Source, threads: int | None = None) -> Specification:
     problems = Problems(source.problems)
     with problems.gathering():
         sections = check_sections(source.content, problems)
-        if spec := _build(source, sections, problems):
+        if spec := _build(source, sections, threads, problems):
             return spec
     raise InputError(*_in_order([source.locate(problem) for problem in problems], source))
 
 
-def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Specification | None:
+def _build(source: Source, sections: dict[str, Any], threads: int | None, problems: Problems) -> Specification | None:
     """Goes as far as the sound sections allow. A section with faults has its default here, to check the others by."""
     given, files = ModelFile.model_construct(**sections), source.data_files()
     cost, discount, curve, model = given.cost_of_capital, given.discount, None, None
@@ -108,6 +108,7 @@ def _build(source: Source, sections: dict[str, Any], problems: Problems) -> Spec
         readings=list({repr(reading): reading for reading in files.readings}.values()),
         notices=list(dict.fromkeys(files.notices)),
         source=source,
+        threads=threads,
     )
 
 

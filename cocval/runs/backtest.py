@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from cocval import progress
 from cocval.analyses.backtest import DRAWS, Coverage, Placing, place, verdict
 from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.models.model import Hindsight, History
 from cocval.problems import InputError, Notice, Problem, capped, first_few
-from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ExpectedShortfall, ValueAtRisk, percent
 from cocval.runs.batch_items import Item, plan
 from cocval.runs.jobs import Job
@@ -56,14 +56,7 @@ class Backtest:
     inputs: dict[str, Any]
 
 
-def backtest(
-    job: Job,
-    diagonals: int,
-    each: Sequence[str],
-    store: FileStore,
-    threads: int | None = None,
-    progress: Progress = no_progress,
-) -> Backtest:
+def backtest(job: Job, diagonals: int, each: Sequence[str], store: FileStore, threads: int | None) -> Backtest:
     """Cuts 1, 2, ... `diagonals` from each triangle. A group that cannot be fitted is left out, and listed."""
     if not (isinstance(diagonals, int) and 1 <= diagonals <= MAX_DIAGONALS):
         raise InputError(Problem(f"write a whole number from 1 to {MAX_DIAGONALS}", file=DIAGONALS))
@@ -74,7 +67,7 @@ def backtest(
             if cuts and cutter.first:
                 placings = pool.map(partial(place, seed=cutter.first[0].simulation.seed), cuts.values())
                 outcomes += [Trial(item, cut, placing) for cut, placing in zip(cuts, placings, strict=True)]
-            progress("Backtesting", done, len(items))
+            progress.report("Backtesting", done, len(items))
     if cutter.first is None:
         raise capped(cutter.problems)
     if not outcomes:

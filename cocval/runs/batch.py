@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cocval import progress
 from cocval.frozen import frozen
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError
-from cocval.progress import Progress, no_progress
 from cocval.runs.batch_folder import ResultFolder
 from cocval.runs.batch_items import Item
 from cocval.runs.gate import Baseline, Verdict
@@ -59,9 +59,7 @@ class BatchOptions:
     baseline: Baseline | None = None
 
 
-def batch(
-    items: Sequence[Item], store: FileStore, runner: Runner, options: BatchOptions, progress: Progress = no_progress
-) -> Batch:
+def batch(items: Sequence[Item], store: FileStore, runner: Runner, options: BatchOptions) -> Batch:
     folder, baseline = options.folder, options.baseline
     results, rows, recalled = Spool(len(items)) if options.whole else None, {}, 0
     if folder:
@@ -74,7 +72,7 @@ def batch(
         if results is not None:
             results[index] = _heading(rows[index]) | outcome.to_dict()
         recalled += is_recalled
-        progress("Valuing", len(rows), len(items))
+        progress.report("Valuing", len(rows), len(items))
     ordered = [rows[index] for index in range(len(items))]
     _refuse_bad_setting(ordered)
     return Batch(ordered, baseline, baseline.missing(items) if baseline else [], results, recalled)

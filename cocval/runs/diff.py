@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cocval.frozen import frozen
 from cocval.problems import InputError, Notice, Problem
-from cocval.runs.diff_sides import Side, Valuer
+from cocval.runs.diff_sides import Side
 from cocval.runs.gate import FigureCheck, checks, other_currency, regime_warnings
 from cocval.runs.movement.steps import Movement, analyse, unattributed
 
@@ -32,11 +32,11 @@ class Diff:
         return all(check.passed for check in self.checks)
 
 
-def diff(old: Side, new: Side, tolerance: float | None, value: Valuer, gate_regimes: bool = False) -> Diff:
+def diff(old: Side, new: Side, tolerance: float | None, gate_regimes: bool = False) -> Diff:
     if reason := other_currency(old.summary, new.summary):
         raise InputError(Problem(reason, ("currency",), new.file))
     if old.model and new.model:
-        movement = analyse(old, new, value)
+        movement = analyse(old, new)
     else:
         movement = unattributed(old.summary, new.summary, "a saved result cannot be valued again step by step")
     warnings = list(movement.warnings)

@@ -9,7 +9,6 @@ from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
-from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
 from cocval.runs.figures import Summary
 from cocval.runs.jobs import Job
@@ -23,6 +22,12 @@ class Valued:
     solved: Solved
     result: Valuation
 
+    @classmethod
+    def of(cls, spec: Specification) -> "Valued":
+        with spec.calculating():
+            solved = solve(spec)
+            return cls(solved, result_of(solved, spec.regimes))
+
     @property
     def spec(self) -> Specification:
         return self.solved.spec
@@ -30,17 +35,6 @@ class Valued:
     @cached_property
     def summary(self) -> Summary:
         return Summary.of(vars(self.result))
-
-
-@frozen
-class Valuer:
-    threads: int | None = None
-    progress: Progress = no_progress
-
-    def __call__(self, spec: Specification) -> Valued:
-        with spec.calculating():
-            solved = solve(spec, self.threads, self.progress)
-            return Valued(solved, result_of(solved, spec.regimes))
 
 
 @frozen
@@ -53,12 +47,12 @@ class Side:
     """None for a saved result."""
 
 
-def read_side(job: Job, store: FileStore) -> Side | Specification:
+def read_side(job: Job, store: FileStore, threads: int | None) -> Side | Specification:
     """A saved result is ready; a model file is checked, and has yet to be valued."""
     path = Path(job.file)
     saved = None if job.given else read_saved(path)
     if saved is None:
-        return specify(job.source(store))
+        return specify(job.source(store), threads)
     if "results" in saved:
         message = "this holds many results; compare batches with: cocval batch ... --baseline FILE --tolerance 1%"
         raise InputError(Problem(message, file=job.file))
@@ -67,9 +61,9 @@ def read_side(job: Job, store: FileStore) -> Side | Specification:
     return Side(job.file, saved, saved_summary(saved, path), None)
 
 
-def valued(side: Side | Specification, value: Valuer) -> Side:
+def valued(side: Side | Specification) -> Side:
     if isinstance(side, Side):
         return side
-    model = value(side)
+    model = Valued.of(side)
     result = model.result.to_dict()
     return Side(Path(side.source.file).as_posix() if side.source.file else side.name, result, Summary.of(result), model)

@@ -9,7 +9,7 @@ from cocval.analyses import valuation
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
-from cocval.progress import Progress, no_progress
+from cocval.progress import Listener, listening
 from cocval.runs.figures import Summary
 from cocval.tables.files import FileStore
 
@@ -66,14 +66,14 @@ class Runner(Protocol):
         """Each job's index and outcome, in any order. With `whole`, outcomes carry their result."""
 
 
-def evaluate(job: Job, store: FileStore, whole: bool, threads: int, progress: Progress = no_progress) -> Outcome:
+def evaluate(job: Job, store: FileStore, whole: bool, threads: int, listener: Listener | None = None) -> Outcome:
     try:
-        source = job.source(store)
-        spec = specify(source)
-        if not whole:
-            return Outcome(Summary.of(valuation.headline(spec, threads, progress)), model_sha256=source.sha256)
-        result = valuation.value(spec, threads, progress, with_flows=False)
-        return Outcome(Summary.of(vars(result)), (), result.to_dict(), source.sha256)
+        with listening(listener):
+            spec = specify(job.source(store), threads)
+            if not whole:
+                return Outcome(Summary.of(valuation.headline(spec)), model_sha256=spec.source.sha256)
+            result = valuation.value(spec, with_flows=False)
+        return Outcome(Summary.of(vars(result)), (), result.to_dict(), spec.source.sha256)
     except InputError as error:
         return Outcome(problems=error.problems)
     except MemoryError:

@@ -6,11 +6,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from cocval import progress
 from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
-from cocval.progress import Progress, no_progress
 from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner
 from cocval.runs.named_files import files_of
@@ -87,7 +87,7 @@ class SweepGrid:
         return replace(problem, file=VARY) if problem.file == SETTING and is_varied else problem
 
 
-def sweep(grid: SweepGrid, runner: Runner, whole: bool, progress: Progress = no_progress) -> Sweep:
+def sweep(grid: SweepGrid, runner: Runner, whole: bool) -> Sweep:
     """With `whole`, each point's whole result is kept."""
     grid.check()
     jobs = [grid.base, *grid.jobs()]
@@ -101,7 +101,7 @@ def sweep(grid: SweepGrid, runner: Runner, whole: bool, progress: Progress = no_
             results[index - 1] = outcome.to_dict()
         elif whole:
             base_result = outcome.to_dict()
-        progress("Valuing", len(found), len(jobs))
+        progress.report("Valuing", len(found), len(jobs))
     base, *outcomes = (found[index] for index in range(len(jobs)))
     if not any(outcome.summary for outcome in outcomes):
         raise grid.refusal(problem for outcome in outcomes for problem in outcome.problems)

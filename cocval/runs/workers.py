@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from cocval.frozen import frozen
 from cocval.problems import InputError, Problem
-from cocval.progress import Progress
+from cocval.progress import Listener
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.runs.scheduling import schedule
 from cocval.solvers.solution import available_cores
@@ -35,7 +35,7 @@ class _SlowJob(BaseException):
     """Stops a valuation that turns out to be long. It passes through the handlers of failures."""
 
 
-def _stop_if_slow() -> Progress:
+def _stop_if_slow() -> Listener:
     first_report = cache(time.perf_counter)
 
     def check(stage: str, done: int, total: int) -> None:

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
@@ -83,7 +84,7 @@ def solve(view: LatticeView, task: Task) -> Solution:
             revision_sds[year] = abs(at_risk) * weights @ np.sqrt(survivors * q[year] * (1 - q[year]))
             variance += at_risk**2 * view.lives * in_force[year] * q[year] * (1 - q[year])
             reserve = expected[year] + (1 - q[year]) * reserve
-            task.progress("Lattice", years - year, years)
+            progress.report("Lattice", years - year, years)
     option = float(layer.unlimited_margin[0] - layer.margin[0])
     return Solution(
         payments=view.lives * in_force * expected,

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import field
 from itertools import groupby
 from typing import Any, Literal
 
@@ -14,7 +13,6 @@ from cocval.formulas.formula import Formula
 from cocval.frozen import frozen
 from cocval.laws.law import Law
 from cocval.problems import Notice
-from cocval.progress import Progress, no_progress
 from cocval.rules.measures import ByYear, RiskMeasure, each_year
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.pricing import PricesOfRisk
@@ -42,7 +40,7 @@ class SimulationSettings:
 
 @frozen
 class Task:
-    """All that a solver needs beside its view. `threads` and `progress` never change the digits."""
+    """All that a solver needs beside its view. `threads` never changes the digits."""
 
     timeline: Timeline
     rules: Sequence[Rule]
@@ -56,8 +54,7 @@ class Task:
     """To apply to each revision of the best estimate, for the regulators' formulas."""
     wants_percentile: bool = False
     """Whether the law of the total payment will give a margin, and so needs more care."""
-    threads: int = field(default_factory=available_cores)
-    progress: Progress = no_progress
+    threads: int = 1
 
     def risks_by(self, measure: RiskMeasure | ByYear, risks: Array) -> Array:
         """From risks that end in [measure of the task, review], those by this measure at each yearly review."""

@@ -20,7 +20,6 @@ from cocval.economy.worth import CLAIMS, COMMISSION, EXPENSES, PREMIUMS, CashFlo
 from cocval.frozen import frozen
 from cocval.models.business import Business, ClaimsRecord
 from cocval.problems import Notice, first_few, refusal
-from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
 from cocval.rules.regimes import SOLVENCY_2, needs_basic_curve
 from cocval.specification import Specification
@@ -51,10 +50,10 @@ class Returns:
     warnings: Sequence[Notice]
 
 
-def returns(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Returns:
+def returns(given: Specification) -> Returns:
     spec = replace(given, regimes=given.regimes or [SOLVENCY_2])
     with spec.calculating():
-        solved = solve(spec, threads, progress)
+        solved = solve(spec)
         result = result_of(solved, spec.regimes[:1])
         margins, flows = _margins(solved, result), defaultdict[_Column, list[CashFlow]](list)
         for flow in solved.once(expected_flows):

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cocval import progress
 from cocval.analyses.replication.market import Market
 from cocval.analyses.replication.weights import Objective, unbounded
 from cocval.arrays import Array, normalised
@@ -163,7 +164,7 @@ def least_capital(
 
     still, options = np.zeros(len(position)), {"maxfun": 15 + 3 * len(position), "ftol": 1e-5, "maxls": 8}
     for number, rounding in enumerate(_ROUNDINGS):
-        task.progress("Searching for the weights", number, len(_ROUNDINGS))
+        progress.report("Searching for the weights", number, len(_ROUNDINGS))
         holdings = to_series @ np.append(1, position)
         losses = nested.losses(states, holdings)
         if not (size := max(float(np.abs(holdings @ own.gradients(holdings)[1]).mean()) for own in losses)):

@@ -10,7 +10,6 @@ from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen
 from cocval.problems import Notice, refusal
-from cocval.progress import Progress, no_progress
 from cocval.result import Valuation
 from cocval.specification import CAPITAL_CRITERIA, Specification
 
@@ -28,20 +27,20 @@ class Replicated:
     value_of_rest: float
 
 
-def replicate(given: Specification, threads: int | None = None, progress: Progress = no_progress) -> Replicated:
+def replicate(given: Specification) -> Replicated:
     spec, replication = replace(given, replication=None), given.replication
     with spec.calculating():
         if replication is None:
             raise refusal("this section is missing; add {instruments: [...], criterion: terminal_value}", "replication")
         if spec.standard_formula:
             raise refusal("the standard formula takes no account of a replicating portfolio; remove this key", "scr")
-        alone = solve(spec, threads, progress)
+        alone = solve(spec)
         before = result_of(alone, spec.regimes)
         if replication.formulas:
-            hedge = simulated_hedge(spec, replication, spec.task(threads, progress))
+            hedge = simulated_hedge(spec, replication, spec.task())
         else:
             hedge = gaussian_hedge(spec, replication)
-        rest = solve(replace(spec, model=hedge.rest), threads, progress)
+        rest = solve(replace(spec, model=hedge.rest))
         after = result_of(_with_portfolio(rest, hedge, alone), spec.regimes, hedge.costs)
     measure = "pricing" if replication.under_pricing else "real-world"
     chosen = f"{replication.criterion}, under the {measure} measure" if replication.criterion else "the weights given"

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array, Indices, Mask
 from cocval.frozen import frozen
 from cocval.models.life.mortality import Mortality
-from cocval.progress import report
 
 _BLOCK_CELLS = 30_000
 """Cohorts times periods: large enough that NumPy, not Python, takes the time, and small enough to stay in cache."""
@@ -146,7 +146,7 @@ class Book:
         while start < len(order):
             end = min(start + max(_BLOCK_CELLS // terms[order[start]], _BLOCK_COHORTS) // copies, len(order))
             yield rows[order[start:end]]
-            report(stage, int(work[end - 1]), int(work[-1]))
+            progress.report(stage, int(work[end - 1]), int(work[-1]))
             start = end
 
     def blocks(self) -> Iterator["Book"]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import Field, create_model
 
+from cocval import progress
 from cocval.arrays import Indices
 from cocval.keys.forms import BY_SHAPE, OneOrList
 from cocval.keys.roles import Assumption, ByKey, Data, DatedIfListed, File
@@ -33,7 +34,6 @@ from cocval.models.life.notices import book_notices
 from cocval.models.life.reconciliation import Listing
 from cocval.models.model import Model
 from cocval.problems import Key, Notice, Problems, Reading, refusal
-from cocval.progress import report
 
 Age: TypeAlias = Annotated[Number, within(0, MAX_AGE), Field(description="in years, today")]
 _Years: TypeAlias = Annotated[int, Field(ge=0, le=MAX_AGE), WHOLE]
@@ -220,7 +220,7 @@ class LifeSection(ModelSection):
             with problems.gathering():
                 places[name] = np.array(bases.add_each(mortality, key) if mortality else [], dtype=np.intp)
         with problems.gathering():
-            report("Reading model points", 0, 1)
+            progress.report("Reading model points", 0, 1)
             table = read_table(bases.files, section.table_source(_COHORTS))
             names = section.columns.model_dump(exclude_none=True) if section.columns else {}
             fixed = {key: as_number(key, value) for key, value in section if key in DEFAULTS and value is not None}

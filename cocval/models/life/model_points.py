@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.keys.section import MAX_AMOUNT
 from cocval.models.life.cohorts import AMOUNTS, BY_HEADER, DEFAULTS, IN_PLACE_OF, MAX_LIVES, TIMINGS, Cohorts
 from cocval.models.life.mortality import MAX_AGE
 from cocval.problems import InputError, Key, Problem, Problems, refusal
-from cocval.progress import report
 from cocval.tables import Table, column_letter, plain_name, shown
 from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words, text_of
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
@@ -96,7 +96,7 @@ def read_model_points(
     problems, choosers, chosen = Problems(), [], {}
     values = {key: np.broadcast_to(float(value), len(table)) for key, value in {**DEFAULTS, **fixed}.items()}
     for done, (key, column) in enumerate(columns.items()):
-        report("Reading model points", done, len(columns))
+        progress.report("Reading model points", done, len(columns))
         with problems.gathering():
             values[key] = _read_column(table, key, column)
     for key, choice in choices.items():

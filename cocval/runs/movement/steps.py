@@ -11,7 +11,7 @@ from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Notice
-from cocval.runs.diff_sides import Side, Valued, Valuer
+from cocval.runs.diff_sides import Side, Valued
 from cocval.runs.figures import Summary
 from cocval.runs.movement.causes import Causes, Stage
 from cocval.runs.movement.data import Content, Inseparable, with_new_data
@@ -69,7 +69,7 @@ def unattributed(old: Summary, new: Summary, reason: str) -> Movement:
     return Movement(ledger.balance(opening), steps, ledger.balance(closing), change)
 
 
-def analyse(old: Side, new: Side, value: Valuer) -> Movement:
+def analyse(old: Side, new: Side) -> Movement:
     """Both sides are model files."""
     assert old.model and new.model
     start, end = old.model.spec.valuation_date, new.model.spec.valuation_date
@@ -78,7 +78,7 @@ def analyse(old: Side, new: Side, value: Valuer) -> Movement:
         notice = Notice("dates_reversed", f"The change is not explained, since {reason}. Give the earlier file first.")
         return replace(unattributed(old.summary, new.summary, reason), warnings=[notice])
     years = years_between(start, end) if start and end and start != end else None
-    walk = _Walk.between(old.model, new.model, years, value)
+    walk = _Walk.between(old.model, new.model, years)
     if bool(start) != bool(end):
         message = "Only one file has a valuation_date, so no time is taken to have passed. Give both one."
         walk.warnings.append(Notice("date_missing", message))
@@ -95,16 +95,15 @@ class _Walk:
     before: Sections
     after: Sections
     years: float | None
-    value: Valuer
     store: FileStore
     warnings: list[Notice] = field(default_factory=list)
 
     @classmethod
-    def between(cls, old: Valued, new: Valued, years: float | None, value: Valuer) -> "_Walk":
+    def between(cls, old: Valued, new: Valued, years: float | None) -> "_Walk":
         store, ledger = old.spec.source.store or FileStore(), Ledger.between(old.summary, new.summary)
         before, after = Sections.of(old.spec, store), Sections.of(new.spec, store)
         sides = Holdings(old, ledger), Holdings(new, ledger)
-        return cls(*sides, before.with_names_of(after), after.with_names_of(before), years, value, store)
+        return cls(*sides, before.with_names_of(after), after.with_names_of(before), years, store)
 
     def explained(self, whole: Movement) -> Movement:
         ledger, spec = self.old.ledger, self.old.valued.spec
@@ -207,7 +206,8 @@ class _Walk:
         # As on a command line, the solver's keys are spared the check of a file that states them.
         given = content.pop("solver")
         content["solver"] = {key: setting for key, setting in given.items() if key != "type"}
-        return self.value(specify(Source(content, Path(), solver={"type": given["type"]}, store=self.store)))
+        source = Source(content, Path(), solver={"type": given["type"]}, store=self.store)
+        return Valued.of(specify(source, self.new.valued.spec.threads))
 
     def _warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code, message))

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
@@ -171,7 +172,7 @@ def _more(recursion: Recursion, current: JointRun, wanted: int, pool: Executor, 
     for replication, own in pool.map(lambda number: recursion.replicate(current.draws, each, number), numbers):
         replications.append(replication)
         totals.append(own)
-        recursion.task.progress("Replicating the portfolio", len(replications), wanted)
+        progress.report("Replicating the portfolio", len(replications), wanted)
     return replace(current, replications=replications, totals=np.hstack(totals) if each else current.totals)
 
 

@@ -12,6 +12,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
@@ -120,7 +121,7 @@ class Recursion:
             later = Later.fitted(review.scores.copula.correlation, _own_margins(rungs, visited), *np.hstack(found))
             lasting = np.searchsorted(reviews[number - 1].members, review.members)
             reviews[number - 1] = replace(reviews[number - 1], later=later, lasting=lasting)
-            self.task.progress("Fitting the portfolio", last - number, last - 1)
+            progress.report("Fitting the portfolio", last - number, last - 1)
         return replace(self, reviews=reviews)
 
     def replicate(self, draws: int, whole_paths: int, number: int) -> tuple[JointReplication, Array]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from cocval import progress
 from cocval.frozen import frozen
 from cocval.models.model import JointView, PortfolioSegment, Viewpoint
 from cocval.problems import Problem, placing, refusal
@@ -45,7 +46,6 @@ def _part(index: int, segment: PortfolioSegment, viewpoint: Viewpoint, whole: Ta
         rules=whole.rules[: viewpoint.timeline.reviews],
         simulation=replace(whole.simulation, seed=whole.simulation.seed + _SEED_STEP * index),
         wants_percentile=whole.wants_percentile and is_only,
-        progress=lambda stage, done, total: whole.progress(f"{segment.name}: {stage}", done, total),
     )
     reasons = []
     with _naming(segment):
@@ -73,5 +73,5 @@ def _naming(segment: PortfolioSegment) -> Iterator[None]:
         is_own = problem.key[:1] == ("model",)
         return segment.place(problem) if is_own else replace(problem, message=f"{segment.name}: {problem.message}")
 
-    with placing(place):
+    with placing(place), progress.under(segment.name):
         yield

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
@@ -208,7 +209,7 @@ def _replications(current: Run, numbers: range, task: Task, pool: Executor) -> I
     for first in range(0, len(numbers), _QUEUE):
         queued = numbers[first : first + _QUEUE]
         for number, replication in zip(queued, pool.map(one, queued), strict=True):
-            task.progress("Replicating", number + 1, numbers.stop)
+            progress.report("Replicating", number + 1, numbers.stop)
             yield replication
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.solvers.lsm.inner import VALUE, Estimator, Review, nothing_left
@@ -91,7 +92,7 @@ def fit(
         meanwhile()
         later, terms = regressed.result()
         most_terms = max(most_terms, terms)
-        task.progress("Fitting", process.reviews - number, process.reviews - 1)
+        progress.report("Fitting", process.reviews - number, process.reviews - 1)
     return Fit(reviews[::-1], size, most_terms)
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.solvers.lsm.fitting import Fit
@@ -80,7 +81,7 @@ def validate(fit: Fit, task: Task, pool: Executor) -> list[Validation]:
             if found.validation_noise <= QUIET * found.rmse_value or found.rmse_value <= _NEGLIGIBLE * found.loss_sd:
                 break
         validations.append(found)
-        task.progress("Validating", review.number, len(fit.reviews) - 1)
+        progress.report("Validating", review.number, len(fit.reviews) - 1)
     return validations
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.points import Points
@@ -93,7 +94,7 @@ class _Run:
                 guides = np.hstack([own.guides for own in states])
                 weights = np.hstack([own.weights + np.maximum(own.tilts, 0) for own in states])
                 fits[review] = _regress(guides, np.hstack(found[-1]), weights)
-            task.progress("Fitting", reviews - review, reviews)
+            progress.report("Fitting", reviews - review, reviews)
         by_replication = zip(chosen, zip(*found[::-1], strict=True), totals, strict=True)
         return fits, [_controlled(fits, *parts) for parts in by_replication]
 
@@ -168,7 +169,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
         while (wanted := run.wanted(replications)) > len(replications):
             for replication in pool.map(partial(run.replicate, fits), range(len(replications), wanted)):
                 replications.append(replication)
-                task.progress("Replicating", len(replications), wanted)
+                progress.report("Replicating", len(replications), wanted)
         totals = np.sort(run.totals(replications)) - payments.sum()
     figures = np.mean([replication.figures for replication in replications], axis=0)
     figures = np.pad(figures, [(0, 0), (0, task.timeline.reviews - run.walk.reviews)])

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.exhibits import Column, Exhibit
 from cocval.frozen import frozen
@@ -34,7 +35,7 @@ def sampling_error(recursion: PathsRecursion, margin: float, pool: Executor) -> 
     margins = []
     for found in pool.map(recursion.margin, groups):
         margins.append(found)
-        recursion.task.progress("Resampling", len(margins), len(groups))
+        progress.report("Resampling", len(margins), len(groups))
     variance = np.reshape(margins, (deals, count)).var(axis=1, ddof=1).mean()
     return math.sqrt(variance / count), float(np.mean(margins) - margin) / (count - 1)
 
