@@ -5,10 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
-from typing import Any, TypeAlias
+from operator import call
+from typing import Any, TypeAlias, TypeVar, cast
 
 Key: TypeAlias = tuple[str | int, ...]
 """A path into the model file, such as ("model", "cohorts", 0, "age")."""
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,21 @@ class Problems(list[Problem]):
     def raise_any(self) -> None:
         if self:
             raise InputError(*dict.fromkeys(self))
+
+
+def for_each(work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+    """Like `map`, but it goes on past a refusal, and then raises the problems of all the items."""
+    problems, done = Problems(), []
+    for own in zip(*arguments, strict=False):
+        with problems.gathering():
+            done.append(work(*own))
+    problems.raise_any()
+    return done
+
+
+def both(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """What the two give, or else the problems of both."""
+    return cast(tuple[T, U], tuple(for_each(call, (first, second))))
 
 
 def first_few(names: Sequence[str], most: int = 12, separator: str = ", ", total: int | None = None) -> str:

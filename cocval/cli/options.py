@@ -11,7 +11,7 @@ import click
 from cocval.cli.output import Output
 from cocval.cli.terminal import progress_bar
 from cocval.frozen import frozen
-from cocval.problems import Problems
+from cocval.problems import both, for_each
 from cocval.reports.formats import TEXT_FORMATS
 from cocval.reports.report import Report
 from cocval.solvers.names import SolverName
@@ -37,23 +37,13 @@ class Common:
         """Each `--set` as a dotted key and a value."""
         from cocval.modelfile.source import parse_setting
 
-        problems, settings = Problems(), []
-        for text in self.settings:
-            with problems.gathering():
-                settings.append(parse_setting(text))
-        problems.raise_any()
-        return tuple(settings)
+        return tuple(for_each(parse_setting, self.settings))
 
     def source(self, path: Path) -> "Source":
         """A model file with the settings applied."""
         from cocval.modelfile.source import Source
 
-        problems = Problems()
-        with problems.gathering():
-            settings = self.parsed_settings()
-        with problems.gathering():
-            source = Source.from_file(path)
-        problems.raise_any()
+        settings, source = both(self.parsed_settings, lambda: Source.from_file(path))
         for key, value in settings:
             source = source.with_settings({key: value})
         return source.with_solver(self.solver, self.seed)

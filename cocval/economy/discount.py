@@ -42,9 +42,7 @@ class DiscountSection(TableKeys):
         given = [key for key in ("rate", "spot", "file") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} are both given; keep one")
-        spare = [key for key in (*TableKeys.model_fields, "column", "figures") if getattr(self, key) is not None]
-        if self.file is None and spare:
-            raise ValueError(f"{spare[0]} belongs to a file; add file, or remove it")
+        self.refuse_without_table("column", "figures")
         if self.basic_spot and len(self.basic_spot) != len(self.spot or ()):
             raise ValueError("basic_spot goes beside spot, with a rate for each of its maturities")
         if self.extrapolate and self.is_flat:

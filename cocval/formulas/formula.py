@@ -8,7 +8,7 @@ from cocval.arrays import Array, Mask
 from cocval.formulas.operations import OPERATIONS
 from cocval.formulas.syntax import Call, FormulaError, Instruction, parse
 from cocval.frozen import frozen
-from cocval.problems import InputError, Key, Problems, refusal, suggestion
+from cocval.problems import InputError, Key, Problem, refusal, suggestion
 
 
 @frozen
@@ -19,25 +19,26 @@ class Formula:
     program: tuple[Instruction, ...]
 
     @classmethod
-    def parse(cls, text: str, key: Key) -> "Formula":
+    def parse(cls, text: str, key: Key, known: Collection[str] | None = None) -> "Formula":
+        """With `known`, it may name only those."""
         try:
-            return cls(text.strip(), key, parse(text))
+            formula = cls(text.strip(), key, parse(text))
         except FormulaError as error:
             shown = text.strip() if len(text) < 200 else text[:60] + " ..."
             raise refusal(f"cannot read the formula `{shown}`: {error}", *key) from None
+        formula.require_names(formula.names if known is None else known)
+        return formula
 
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(item for item in self.program if isinstance(item, str)))
 
     def require_names(self, known: Collection[str]) -> None:
-        problems = Problems()
-        for name in self.names:
-            if name not in known:
-                problems.add(
-                    f"`{self.text}` names {name}, which is not known here; {suggestion(name, known)}", *self.key
-                )
-        problems.raise_any()
+        if unknown := [name for name in self.names if name not in known]:
+            faults = (
+                f"`{self.text}` names {name}, which is not known here; {suggestion(name, known)}" for name in unknown
+            )
+            raise InputError(*(Problem(fault, self.key) for fault in faults))
 
     def evaluate(self, variables: Mapping[str, Array], period: int) -> Array:
         """The formula's values, all finite. `period` counts from 1, and is for the message if they are not."""

@@ -15,7 +15,7 @@ from cocval.laws.discrete import Binomial, Empirical, Poisson
 from cocval.laws.distribution import Distribution
 from cocval.laws.heavy import Gamma, Lognormal, Pareto, StudentT
 from cocval.laws.normal import Normal
-from cocval.problems import Key, Notice, Problems, refusal
+from cocval.problems import Key, Notice, Problems, for_each, refusal
 from cocval.tables.files import DataFiles
 
 Parameter: TypeAlias = Annotated[
@@ -27,14 +27,9 @@ class _DistributionSection(Section):
     family: ClassVar[type[Distribution]]
 
     def shock(self, periods: int, key: Key, files: DataFiles) -> Shock:
-        problems = Problems()
-        parameters: dict[str, Formula | Sequence[Array]] = {}
-        for name, given in self:
-            with problems.gathering():
-                if name != "distribution":
-                    parameters[name] = self._parameter(name, given, periods, (*key, name))
-        problems.raise_any()
-        return Shock(self.family, self.family.requirements, parameters)
+        given = {name: own for name, own in self if name != "distribution"}
+        parameters = for_each(lambda name: self._parameter(name, given[name], periods, (*key, name)), given)
+        return Shock(self.family, self.family.requirements, dict(zip(given, parameters, strict=True)))
 
     def by_period(self, periods: int, key: Key, files: DataFiles) -> list[Distribution]:
         """For a model that has no formulas."""

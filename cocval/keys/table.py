@@ -40,6 +40,12 @@ class TableKeys(Section):
             raise ValueError("the Triangle is incremental; give its incr_to_cum()")
         return self.model_copy(update={"cumulative": given.cumulative})
 
+    def refuse_without_table(self, *more: str) -> None:
+        """For a section whose table is optional. `more` are its own keys that mean nothing without one."""
+        stated = [key for key in (*TableKeys.model_fields, *more) if getattr(self, key) is not None]
+        if stated and getattr(self, self.file_key) is None:
+            raise ValueError(f"`{stated[0]}` belongs to a {self.file_key}; add `{self.file_key}`, or remove it")
+
     def table_source(self, key: Key) -> TableSource:
         """The table of this section, which stands at `key` in the model file."""
         file, where = getattr(self, self.file_key), tuple((self.where or {}).items())

@@ -1,6 +1,5 @@
 """From a model file's content to a specification, telling of all its problems at once."""
 
-import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -75,12 +74,12 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
         if given.replication and own:
             viewpoint = Viewpoint(own.timeline, observe, Worth(NO_INTEREST))
             replication = given.replication.build(model, viewpoint, cost.price_of_risk is not None)
-    years = math.ceil(model.outline.periods / model.outline.periods_per_year)
+
     with problems.gathering():
-        standard_formula = build_scr(given.scr, model.outline, years, files.notices)
+        standard_formula = build_scr(given.scr, model.outline, files.notices)
     if problems or curve is None or own is None:
         return None
-    regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, years)
+    regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, model.outline.years)
 
     name = given.name or (Path(source.file).stem if source.file else "model")
     given = given.model_copy(update={"name": name, "solver": solver})

@@ -11,7 +11,7 @@ from cocval.formulas.formula import Formula
 from cocval.keys.forms import BY_SHAPE
 from cocval.keys.section import Items, Number, Section, Text
 from cocval.models.model import Model, Observe, Viewpoint
-from cocval.problems import Problems, refusal, suggestion
+from cocval.problems import Problems, for_each, refusal, suggestion
 from cocval.specification import Criterion, HedgePlan
 from cocval.views import Unavailable
 
@@ -90,10 +90,5 @@ class ReplicationSection(Section):
         problems.raise_any()
 
     def _formulas(self, known: Sequence[str]) -> list[Formula]:
-        problems, formulas, given = Problems(), [], self.instruments
-        for place, text in given.items() if isinstance(given, dict) else enumerate(given):
-            with problems.gathering():
-                formulas.append(Formula.parse(text, ("replication", "instruments", place)))
-                formulas[-1].require_names(known)
-        problems.raise_any()
-        return formulas
+        given = self.instruments if isinstance(self.instruments, dict) else dict(enumerate(self.instruments))
+        return for_each(lambda at: Formula.parse(given[at], ("replication", "instruments", at), known), given)

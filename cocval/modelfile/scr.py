@@ -37,16 +37,14 @@ class FullScrSection(Section):
 ScrSection: TypeAlias = Annotated[_Method | FullScrSection, BY_SHAPE]
 
 
-def build_scr(
-    section: ScrSection | None, outline: Outline, years: int, notices: list[Notice]
-) -> StandardFormula | None:
-    """None for the modelled SCR. `years` is the length of the whole run-off."""
+def build_scr(section: ScrSection | None, outline: Outline, notices: list[Notice]) -> StandardFormula | None:
+    """None for the modelled SCR."""
     stated, problems = FullScrSection(method=section) if isinstance(section, str) else section, Problems()
     full = stated if stated and stated.method == "standard_formula" else None
     for segment in list[PortfolioSegment | None](outline.segments) or [None]:
         own = segment.model.outline if segment else outline
         if full or own.business.gives_capital:
-            problems += (segment.place(fault) if segment else fault for fault in _faults(own.business, years))
+            problems += (segment.place(fault) if segment else fault for fault in _faults(own.business, outline.years))
         for message in _idle_keys(own.business, bool(full)):
             notices.append(Notice("unused_setting", f"{segment.name}: {message}" if segment else message))
     problems.raise_any()

@@ -1,12 +1,13 @@
 """The section `solver`."""
 
+from itertools import count
 from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
 from cocval.formulas.formula import Formula
 from cocval.keys.section import WHOLE, Number, Section, Text, within
-from cocval.problems import Problems
+from cocval.problems import InputError, Problem, for_each
 from cocval.solvers.names import SIMULATIONS, SolverName
 from cocval.solvers.solution import SimulationSettings
 
@@ -34,19 +35,12 @@ class SolverSection(Section):
         return [key for key, given in self if key != "type" and given is not None]
 
     def settings(self) -> SimulationSettings:
-        problems, basis = Problems(), []
-        for index, text in enumerate(self.basis or ()):
-            with problems.gathering():
-                basis.append(Formula.parse(text, ("solver", "basis", index)))
-        problems.raise_any()
+        basis = for_each(lambda at, text: Formula.parse(text, ("solver", "basis", at)), count(), self.basis or ())
         inner = self.inner and 1 << (self.inner - 1).bit_length()
         seed, tolerance = self.seed or 0, self.tolerance or DEFAULT_TOLERANCE
         return SimulationSettings(seed, tolerance, self.outer, inner, None if self.basis is None else basis)
 
     def require_honoured(self) -> None:
-        problems = Problems()
-        for key in self.simulation_keys() if self.type not in ("auto", *SIMULATIONS) else ():
-            problems.add(
-                f"the solver {self.type} does not simulate; remove this key, or write type: lsm", "solver", key
-            )
-        problems.raise_any()
+        if self.type not in ("auto", *SIMULATIONS) and (keys := self.simulation_keys()):
+            message = f"the solver {self.type} does not simulate; remove this key, or write type: lsm"
+            raise InputError(*(Problem(message, ("solver", key)) for key in keys))

@@ -14,7 +14,7 @@ from cocval.keys.section import Horizon, Number, per_period
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline
 from cocval.models.payments import PaymentModel
-from cocval.problems import Problems
+from cocval.problems import both
 from cocval.timeline import Timeline
 from cocval.views import Chain, MarkovView, Revisions
 from cocval.views.adapters import chain_process, normal_revisions
@@ -61,10 +61,8 @@ class Ar1Section(PeriodicSection):
     innovation: Dated[DistributionSection] = Field(description="such as {distribution: normal, mean: 5, sd: 2}")
 
     def build(self, context: Context) -> Model:
-        problems = Problems()
-        with problems.gathering():
-            coefficients = per_period(self.coefficient, self.horizon, ("model", "coefficient"))
-        with problems.gathering():
-            innovations = self.innovation.by_period(self.horizon, ("model", "innovation"), context.files)
-        problems.raise_any()
+        coefficients, innovations = both(
+            lambda: per_period(self.coefficient, self.horizon, ("model", "coefficient")),
+            lambda: self.innovation.by_period(self.horizon, ("model", "innovation"), context.files),
+        )
         return Ar1Model(Chain(coefficients, innovations, self.start), self.periods_per_year)

@@ -16,7 +16,7 @@ from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Text, p
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model, Observe, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
-from cocval.problems import Problems, refusal
+from cocval.problems import both, refusal
 from cocval.timeline import Timeline
 from cocval.views import GaussianView, MarkovView, Revisions, Series
 from cocval.views.adapters import forecast_process, random_walk
@@ -126,12 +126,10 @@ class GaussianSection(PeriodicSection):
         if self.covariance is not None:
             root = square_root(covariance_matrix(self.covariance, mean.size, ("model", "covariance")))
         else:
-            problems = Problems()
-            with problems.gathering():
-                sd = self._sd(series, mean.shape[1])
-            with problems.gathering():
-                correlation = correlation_matrix(self.correlation or 0.0, mean.size, ("model", "correlation"))
-            problems.raise_any()
+            sd, correlation = both(
+                lambda: self._sd(series, mean.shape[1]),
+                lambda: correlation_matrix(self.correlation or 0.0, mean.size, ("model", "correlation")),
+            )
             root = sd[:, None] * square_root(correlation)
         return GaussianModel(series, mean, root.reshape(*mean.shape, root.shape[1]), self.periods_per_year)
 

@@ -141,10 +141,7 @@ class ModelSection(BusinessKeys):
 
     @staticmethod
     def _inflation_rates(given: float | list[float], model: Model, context: Context) -> list[float]:
-        rates, years = (
-            given if isinstance(given, list) else [given],
-            -(-model.outline.periods // model.outline.periods_per_year),
-        )
+        rates, years = given if isinstance(given, list) else [given], model.outline.years
         if isinstance(given, list) and len(given) < years:
             message = f"the list has {len(given)} rates for a run-off of {years} years; give {years}, or one number"
             raise refusal(message, "model", "inflation")

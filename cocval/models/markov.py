@@ -1,7 +1,7 @@
 """A user's own model, written as formulas."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -159,12 +159,17 @@ class MarkovSection(PeriodicSection):
         known = [*opening, *self.shocks]
         steps = self._steps(known, problems)
         with problems.gathering():
-            payment = Formula.parse(self.payment, ("model", "payment"))
-            payment.require_names(known)
+            payment = Formula.parse(self.payment, ("model", "payment"), known)
         self._check_market(steps, context, problems)
         problems.raise_any()
-        used = _names_in([payment, *(formula for _, formula in steps)], shocks.values())
-        used |= set(re.findall(NAME, f"{context.other_formulas} {self.deflator}"))
+        formulas = [
+            payment,
+            *(own for _, own in steps),
+            *(own for shock in shocks.values() for own in shock.formulas()),
+        ]
+        used = set(re.findall(NAME, f"{context.other_formulas} {self.deflator}")).union(
+            *(own.names for own in formulas)
+        )
         if unused := [name for name in dict.fromkeys(known[1:]) if name not in used]:
             context.warn("unused_name", f"No formula uses {', '.join(unused)}.")
         return FormulaModel(
@@ -219,9 +224,3 @@ class MarkovSection(PeriodicSection):
                 steps[-1][1].require_names(known)
             known.append(name)
         return steps
-
-
-def _names_in(formulas: list[Formula], shocks: Iterable[Shock]) -> set[str]:
-    return {
-        name for formula in [*formulas, *(f for shock in shocks for f in shock.formulas())] for name in formula.names
-    }

@@ -114,6 +114,11 @@ class Outline:
     kept: float = 1.0
     """The part of its premiums that its quota share leaves it."""
 
+    @property
+    def years(self) -> int:
+        """Of the run-off, with a last part-year."""
+        return -(-self.periods // self.periods_per_year)
+
     @cached_property
     def businesses(self) -> Mapping[str | None, Business]:
         """Each segment's by its name, or else the model's own under None."""

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from cocval.keys.roles import data_tables
 from cocval.modelfile.checking import check_sections
-from cocval.problems import InputError, Key, Problem, Problems
+from cocval.problems import InputError, Key, Problem, Problems, for_each, placing
 from cocval.runs.jobs import Job
 from cocval.tables import Table, read_table
 from cocval.tables.files import DataFiles, FileStore
@@ -39,13 +41,9 @@ class Item:
 
 def model_files(paths: Sequence[Path]) -> list[str]:
     """In the order given, each folder's by name, and each file once. A file that is not there will be a failed row."""
-    problems = Problems()
     found: dict[str, str] = {}
-    for path in paths:
-        with problems.gathering():
-            for file in _within(path) if os.path.isdir(path) else [path]:  # noqa: PTH112 - Path.is_dir can raise
-                found.setdefault(os.path.normcase(os.path.abspath(file)), file.as_posix())  # noqa: PTH100
-    problems.raise_any()
+    for file in chain(*for_each(_within, paths)):
+        found.setdefault(os.path.normcase(os.path.abspath(file)), file.as_posix())  # noqa: PTH100
     return list(found.values())
 
 
@@ -53,6 +51,8 @@ def _within(folder: Path) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(Problem(f"cannot list this folder ({error.strerror}); check it", file=error.filename))
 
+    if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir can raise
+        return [folder]
     files, seen = [], set()
     for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
         if (real := os.path.realpath(parent)) in seen:
@@ -88,18 +88,12 @@ def plan(jobs: Sequence[Job], each: Sequence[str], store: FileStore) -> list[Ite
 def _groups(job: Job, each: Sequence[str], store: FileStore) -> Iterator[Item]:
     source = job.source(store)
     problems = Problems(source.problems)
-    try:
+    with placing(source.locate):
         sections = check_sections(source.content, problems)
         problems.raise_any()
         table, tables = _long_files(sections["model"], each, source.data_files(), job)
-    except InputError as error:
-        raise InputError(*map(source.locate, error.problems)) from None
-    columns = []
-    for name in each:
-        with problems.gathering():
-            columns.append(table.column(name))
-    if problems:
-        raise InputError(*(replace(problem, key=(EACH,)) for problem in problems))
+    with placing(partial(replace, key=(EACH,))):
+        columns = for_each(table.column, each)
     for values in table.groups(columns):
         group = tuple(zip(each, values, strict=True))
         wheres = ((".".join(map(str, (*key, "where"))), (own.where or {}) | dict(group)) for key, own in tables)

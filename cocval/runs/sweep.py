@@ -63,13 +63,12 @@ class SweepGrid:
 
     def check(self) -> None:
         """Refuses a sweep in which no point is sound, before any time is spent on valuing."""
-        problems = Problems()
-        for option, key, given in (
-            ("--solver", "solver.type", self.base.solver),
-            ("--seed", "solver.seed", self.base.seed),
-        ):
-            if given is not None and any(is_within(key, axis.key) for axis in self.axes):
-                problems.append(Problem(f"{option} would replace these values; remove it", (key,), VARY))
+        flags = {"solver.type": ("--solver", self.base.solver), "solver.seed": ("--seed", self.base.seed)}
+        problems = Problems(
+            Problem(f"{option} would replace these values; remove it", (key,), VARY)
+            for key, (option, given) in flags.items()
+            if given is not None and any(is_within(key, axis.key) for axis in self.axes)
+        )
         problems.raise_any()
         for job in self.jobs():
             with problems.gathering():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from cocval.frozen import frozen
 from cocval.keys.section import NUMBER, from_percentage
 from cocval.modelfile.source import as_yaml_gives, parse_value
-from cocval.problems import InputError, Problem, Problems
+from cocval.problems import InputError, Problem, Problems, for_each
 
 MAX_POINTS = 10_000
 VARY = "--vary"
@@ -37,33 +37,26 @@ class Axis:
 
 
 def read_axes(texts: Sequence[str]) -> list[Axis]:
-    problems, axes = Problems(), []
-    for text in texts:
-        with problems.gathering():
-            axes.append(_axis(text))
-    return _checked(axes, problems)
+    return _checked(for_each(_axis, texts))
 
 
 def given_axes(vary: Mapping[str, Iterable[Any]]) -> list[Axis]:
     """From the lists of values, by dotted key, that a Python program gives."""
-    axes = []
-    for key, values in vary.items():
-        is_listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        if not (
-            listed := [as_yaml_gives(value, tuple(key.split("."))) for value in islice(values, MAX_POINTS + 1)]
-            if is_listed
-            else []
-        ):
-            raise _refusal("give a list of the values to try, such as [0.01, 0.02]", key)
-        axes.append(
-            Axis(key, [Level(value if isinstance(value, str) else json.dumps(value), value) for value in listed])
-        )
-    if not axes:
+    if not vary:
         raise _refusal('nothing is varied; give lists of values by key, such as {"discount.rate": [0.01, 0.02]}')
-    return _checked(axes, Problems())
+    return _checked(for_each(_given_axis, vary, vary.values()))
 
 
-def _checked(axes: list[Axis], problems: Problems) -> list[Axis]:
+def _given_axis(key: str, values: Iterable[Any]) -> Axis:
+    is_listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    given = [as_yaml_gives(own, tuple(key.split("."))) for own in islice(values if is_listed else (), MAX_POINTS + 1)]
+    if not given:
+        raise _refusal("give a list of the values to try, such as [0.01, 0.02]", key)
+    return Axis(key, [Level(value if isinstance(value, str) else json.dumps(value), value) for value in given])
+
+
+def _checked(axes: list[Axis]) -> list[Axis]:
+    problems = Problems()
     for place, axis in enumerate(axes):
         for later in axes[place + 1 :]:
             if is_within(axis.key, later.key):

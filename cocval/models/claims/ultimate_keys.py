@@ -20,7 +20,7 @@ from cocval.models.claims.pattern_keys import PatternKeys
 from cocval.models.claims.selection import Selection
 from cocval.models.claims.triangle import Triangle
 from cocval.models.claims.ultimates import bornhuetter_ferguson, cape_cod_loss_ratio
-from cocval.problems import Key, Notice, Problems, first_few, refusal
+from cocval.problems import Key, Notice, first_few, for_each, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
 from cocval.tables.source import TableSource
@@ -140,12 +140,9 @@ class MethodSection(Section):
 
     def applied(self, evidence: Evidence, key: Key) -> tuple[Mask, Array]:
         """The origins that take this method, and its ultimates."""
-        labels, problems = evidence.triangle.origins, Problems()
-        origins = np.full(len(labels), self.origins is None)
-        for label in [self.origins] if isinstance(self.origins, str) else self.origins or ():
-            with problems.gathering():
-                origins[position(label, labels, "origin", (*key, "origins"))] = True
-        problems.raise_any()
+        labels, named = evidence.triangle.origins, [self.origins] if isinstance(self.origins, str) else self.origins
+        origins = np.full(len(labels), named is None)
+        origins[for_each(lambda label: position(label, labels, "origin", (*key, "origins")), named or ())] = True
         ultimates = self.ultimates(evidence, origins, key)
         origins = origins if self.origins else self.unstated_origins(ultimates)
         if lacking := evidence.names(origins & (evidence.chain_ladder.to_ultimate > 0) & ~np.isfinite(ultimates)):
@@ -200,12 +197,6 @@ class _TabledSection(TableKeys, MethodSection):
     file: File[Text | None] = None
     column: Text | None = None
 
-    @model_validator(mode="after")
-    def _beside_a_file(self) -> Self:
-        if self.file is None and (stray := [key for key in TableKeys.model_fields if getattr(self, key) is not None]):
-            raise ValueError(f"`{stray[0]}` is for a `file` of this method's own; give that, or remove it")
-        return self
-
     def _place(self) -> str:
         return ", ".join(filter(None, [self.file, self.column and f"column {self.column}"]))
 
@@ -217,6 +208,7 @@ class IncurredSection(PatternKeys, _TabledSection):
 
     @model_validator(mode="after")
     def _has_amounts(self) -> Self:
+        self.refuse_without_table()
         if self.file is None and (self.column is None or self.columns):
             raise ValueError("give the `column` of the incurred amounts, or their `file` with any `columns`")
         if self.column and self.columns and self.columns.value:
@@ -266,6 +258,7 @@ class GivenSection(_TabledSection):
 
     @model_validator(mode="after")
     def _has_figures(self) -> Self:
+        self.refuse_without_table()
         if (self.values is None) == (self.file is None and self.column is None):
             raise ValueError("give the ultimates either as `values` by origin, or in a `file` or a `column`")
         return self
@@ -294,14 +287,11 @@ Method: TypeAlias = Annotated[
 
 def select(methods: Sequence[MethodSection], evidence: Evidence) -> tuple[Selection, str]:
     """The chain ladder with these methods' ultimates, where later ones win; and that in words."""
-    plain, problems, applied = evidence.chain_ladder, Problems(), []
+    plain = evidence.chain_ladder
     indicated = {"chain_ladder": plain.ultimates}
     if np.isfinite(evidence.loss_ratio):
         indicated["cape_cod"] = evidence.with_loss_ratio(evidence.loss_ratio)
-    for index, method in enumerate(methods):
-        with problems.gathering():
-            applied.append(method.applied(evidence, ("model", "ultimates", index)))
-    problems.raise_any()
+    applied = for_each(lambda at: methods[at].applied(evidence, ("model", "ultimates", at)), range(len(methods)))
     evidence.mark_used()
     winners = np.full(len(plain.origins), -1)
     for index, (method, (origins, ultimates)) in enumerate(zip(methods, applied, strict=True)):

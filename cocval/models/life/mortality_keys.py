@@ -50,9 +50,7 @@ class ImprovementSection(_RatesByAgeKeys):
     def _one_source(self) -> "ImprovementSection":
         if (self.rate is None) == (self.table is None):
             raise ValueError("give one of rate and table")
-        spare = [key for key in _RatesByAgeKeys.model_fields if getattr(self, key) is not None]
-        if self.table is None and spare:
-            raise ValueError(f"{spare[0]} belongs to a table; remove it, or give table in place of rate")
+        self.refuse_without_table("column", "age_column", "figures")
         if self.rate and abs(self.rate) > MAX_IMPROVEMENT:
             raise ValueError(f"the rate is beyond {MAX_IMPROVEMENT:.0%} a year; for a percentage write {self.rate:g}%")
         return self

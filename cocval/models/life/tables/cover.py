@@ -8,7 +8,7 @@ from cocval.arrays import Array, Indices, Mask
 from cocval.frozen import frozen
 from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, ULTIMATE, Mortality, RateTable
-from cocval.problems import Notice, Problems
+from cocval.problems import Notice, both
 
 _EXTINCT = 1e-20
 """A chance of being alive that ends a whole life under a law. The margin follows its square root."""
@@ -47,13 +47,14 @@ def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices,
         assert table
         return _missing_rate(table, int(ages[row]), int(durations[row]), int(gap[row]))
 
-    problems, tabled = Problems(), np.array([table is not None for table in tables])[basis_of]
+    tabled = np.array([table is not None for table in tables])[basis_of]
     fractional = tabled & (ages % 1 != 0)
-    with problems.gathering():
-        cohorts.refuse(fractional, "age", lambda row: f"a table has no rate for age {ages[row]:g}; write a whole age")
-    with problems.gathering():
-        cohorts.refuse(~fractional & (gap <= np.minimum(end, terms - 1)), "age", lacking)
-    problems.raise_any()
+    both(
+        lambda: cohorts.refuse(
+            fractional, "age", lambda at: f"a table has no rate for age {ages[at]:g}; write a whole age"
+        ),
+        lambda: cohorts.refuse(~fractional & (gap <= np.minimum(end, terms - 1)), "age", lacking),
+    )
     closed = (closing <= np.minimum(end, terms - 1)) & (tabled | cohorts.whole_life) & (cohorts["lives"] > 0)
     notices = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0, dated)]
     notices += _assumed_select_by([tables[basis] for basis in np.unique(basis_of[durations != ULTIMATE])])
