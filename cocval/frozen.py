@@ -1,6 +1,9 @@
-"""Dataclasses that cost little to define, since a short run defines over a hundred."""
+"""Dataclasses that cost little to define.
 
-from dataclasses import dataclass, field, fields
+`dataclass(frozen=True)` compiles six methods for each class, and a short run defines over a hundred classes.
+"""
+
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeVar, dataclass_transform
 
 T = TypeVar("T")
@@ -8,14 +11,40 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def frozen(cls: type[T]) -> type[T]:
-    """As `dataclass(frozen=True)`, which compiles six methods for each class. This compiles one, and shares the rest.
+    """Compiles nothing. It is mypy that keeps the fields from changing."""
+    made: Any = dataclass(_with_shared_methods(cls), init=False, eq=False, repr=False)
+    defaults = {each.name: each.default for each in fields(made)}
+    undecided = [each for each in fields(made) if each.default is MISSING]
+    check = getattr(cls, "__post_init__", None)
 
-    It is mypy that keeps the fields from changing. What users get back, such as a result, is a frozen dataclass.
-    """
-    for name, method in ("__eq__", _equals), ("__hash__", _hash), ("__repr__", _repr):
-        if name not in vars(cls):
-            setattr(cls, name, method)
-    return dataclass(cls, eq=False, repr=False)
+    def start(self: T, /, *ordered: Any, **named: Any) -> None:
+        given = dict(zip(made.__match_args__, ordered, strict=False), **named)
+        self.__dict__ = own = defaults | given
+        if len(own) > len(defaults) or len(given) < len(ordered) + len(named):
+            raise TypeError(f"{cls.__name__} takes {', '.join(defaults)}, once each")
+        for each in undecided:
+            if each.name not in given:
+                if each.default_factory is MISSING:
+                    raise TypeError(f"{cls.__name__} needs {each.name}")
+                own[each.name] = each.default_factory()
+        if check:
+            check(self)
+
+    made.__init__ = start
+    return cls
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def sealed(cls: type[T]) -> type[T]:
+    """For what users get back, such as a result: changing a field raises an error."""
+    return dataclass(_with_shared_methods(cls), frozen=True, eq=False, repr=False)
+
+
+def _with_shared_methods(cls: type[T]) -> type[T]:
+    # Without a docstring, `dataclass` would write one from the signature.
+    for name, member in ("__eq__", _equals), ("__hash__", _hash), ("__repr__", _repr), ("__doc__", cls.__name__):
+        setattr(cls, name, vars(cls).get(name) or member)
+    return cls
 
 
 def _compared(self: Any) -> list[object]:

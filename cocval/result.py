@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import field, is_dataclass
 from typing import Any, Literal
 
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import Exhibit
+from cocval.frozen import sealed
 from cocval.problems import Notice
 from cocval.version import __version__
 
@@ -15,7 +16,7 @@ NOT_IN_JSON = ("exhibits", "flows")
 """Fields of a `Valuation`."""
 
 
-@dataclass(frozen=True)
+@sealed
 class Period:
     """One review: expectations as seen today, of the position at its date and of the time until the next review."""
 
@@ -48,7 +49,7 @@ class Period:
     """With a replicating portfolio: the part of its price, beyond its expected cash flow, that this review uses up."""
 
 
-@dataclass(frozen=True)
+@sealed
 class RegimeTerm:
     """One year of a regulator's formula: cost = rate * weight * scr * discount_factor."""
 
@@ -62,7 +63,7 @@ class RegimeTerm:
     cost: float
 
 
-@dataclass(frozen=True)
+@sealed
 class RegimeMargin:
     """A margin by a formula. One by percentile has no rate, taper, floor or terms."""
 
@@ -98,7 +99,7 @@ class RegimeMargin:
     least_sds: float | None = None
 
 
-@dataclass(frozen=True)
+@sealed
 class ScrYear:
     """The standard formula at one time, in money of that time."""
 
@@ -121,7 +122,7 @@ class ScrYear:
     """At that time."""
 
 
-@dataclass(frozen=True)
+@sealed
 class Undertaking:
     """A reference undertaking: non_life, with health, or life."""
 
@@ -129,7 +130,7 @@ class Undertaking:
     years: tuple[ScrYear, ...]
 
 
-@dataclass(frozen=True)
+@sealed
 class LineYear:
     """In money of its time."""
 
@@ -142,14 +143,14 @@ class LineYear:
     """The premium and reserve risk of the line alone."""
 
 
-@dataclass(frozen=True)
+@sealed
 class ScrLine:
     name: str
     module: str
     years: tuple[LineYear, ...]
 
 
-@dataclass(frozen=True)
+@sealed
 class Scr:
     """The standard formula, with all that is needed to work it out again."""
 
@@ -163,7 +164,7 @@ class Scr:
     source: str
 
 
-@dataclass(frozen=True)
+@sealed
 class SegmentShare:
     """Under one regime, a segment's margin on its own and its Euler share of the portfolio's."""
 
@@ -176,7 +177,7 @@ class SegmentShare:
     """The chance that the segment's payments stay within that best estimate plus its share, from their mean and sd."""
 
 
-@dataclass(frozen=True)
+@sealed
 class Segment:
     """Its figures are those of a `SegmentShare`, for the recursion."""
 
@@ -191,7 +192,7 @@ class Segment:
     """They share the segment's shares."""
 
 
-@dataclass(frozen=True)
+@sealed
 class RegimeShare:
     name: str
     margin: float | None
@@ -199,7 +200,7 @@ class RegimeShare:
     """On the regime's own discount, if it has one."""
 
 
-@dataclass(frozen=True)
+@sealed
 class OriginShare:
     """An origin's part of the valuation."""
 
@@ -213,14 +214,14 @@ class OriginShare:
     regimes: tuple[RegimeShare, ...]
 
 
-@dataclass(frozen=True)
+@sealed
 class Uplift:
     name: str
     best_estimate: float
     """The part of the whole one that it adds."""
 
 
-@dataclass(frozen=True)
+@sealed
 class Valuation:
     """A valuation. What is not defined is None."""
 
