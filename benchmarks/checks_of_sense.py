@@ -20,8 +20,8 @@ from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.claims.sense import check_sense, outcome_of
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
-from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
+from cocval.tables.source import TableSource
 
 DIAGONALS = np.add.outer(np.arange(10), np.arange(10))
 SLIPS = {

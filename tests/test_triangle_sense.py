@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from support import codes, valued
 
-from cocval.models.claims.pattern import Judgement
+from cocval.models.claims.pattern import Judgement, Tail
 from cocval.models.claims.sense import check_sense, outcome_of
-from cocval.models.claims.tails import Tail
 from cocval.models.claims.triangle import Triangle
 
 LABELS = tuple(map(str, range(1, 8)))

@@ -5,11 +5,12 @@ the shares add up to the whole margin. A simulated margin is shared in the same 
 The solver of segments under a copula finds their shares itself.
 
 The standard formula does not add up by covariances, and a lognormal or a floored percentile is another multiple of the
-sd for each segment. So each regime's shares are then completed: on its curve, by its formula, with confidence levels.
+sd for each segment. So each of these regimes is shared by its own formula.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import starmap
 from statistics import NormalDist
 from typing import Any, TypeAlias
 
@@ -35,67 +36,56 @@ _Split: TypeAlias = tuple[Sequence[float | None], Sequence[float | None]]
 
 def segment_shares(solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]) -> tuple[Segment, ...]:
     """`margins` are those of the regimes."""
-    if not (segments := _by_covariances(solved, regimes)):
+    if (view := solved.solution.segments) is None:
         return ()
-    by_regime = [
-        _of_regime([segment.regimes[index] for segment in segments], regime, margin.margin, solved)
-        for index, (regime, margin) in enumerate(zip(regimes, margins, strict=True))
-    ]
+    by_regime = [_of_regime(regime, margin.margin, solved) for regime, margin in zip(regimes, margins, strict=True)]
+    rows = zip(view.names, *_split_margin(solved), _moments(solved), *by_regime, strict=True)
     segments = [
-        replace(segment, regimes=tuple(shares), confidence_level=_normal_level(segment.margin, sd))
-        for segment, (_, sd), *shares in zip(segments, _moments(solved), *by_regime, strict=True)
+        Segment(name, alone, share, mean, tuple(shares), _normal_level(share, sd))
+        for name, alone, share, (mean, sd), *shares in rows
     ]
-    return tuple(
-        replace(segment, origins=_origins_of(segment, index, solved, regimes, margins))
-        for index, segment in enumerate(segments)
-    )
+    return tuple(replace(segment, origins=origin_shares(solved, regimes, margins, segment)) for segment in segments)
 
 
 def origin_shares(
-    solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]
+    solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin], segment: Segment | None = None
 ) -> tuple[OriginShare, ...]:
-    """`margins` are those of the regimes."""
-    spec = solved.spec
-    if not (origins := spec.model.outline.origins):
+    """Of the whole, or of a segment's shares. `margins` are the whole's, under the regimes."""
+    spec, name = solved.spec, segment.name if segment else None
+    outline = next((own.model.outline for own in spec.model.outline.segments if own.name == name), spec.model.outline)
+    if not (origins := outline.origins):
         return ()
-    estimates = solved.once(best_estimates)
-    own = _shared(solved, solved.solution.charges.margin)
-    by_regime = [
-        _regime_shares(margin, solved.for_regime(regime)) for regime, margin in zip(regimes, margins, strict=True)
-    ]
-    shares = [
-        OriginShare(*origin[:3], estimates[None, origin.name], own[index], tuple(each[index] for each in by_regime))
-        for index, origin in enumerate(origins)
-    ]
-    return _completed_origins(shares, solved, regimes)
 
+    def shared(by: Solved, costs: Array, share: float | None) -> Sequence[float | None]:
+        found = None if share is None else _shared(by, costs) if name is None else _within(name, share, by, costs)
+        return found or [None] * len(origins)
 
-def _by_covariances(solved: Solved, regimes: Sequence[Regime]) -> Sequence[Segment]:
-    if (view := solved.solution.segments) is None:
-        return ()
-    alone, shares = _split_margin(solved)
-    by_regime = [(regime.name, *_split_regime(regime, solved.for_regime(regime))) for regime in regimes]
+    def under(index: int, regime: Regime) -> list[RegimeShare]:
+        yearly, whole = solved.for_regime(regime), margins[index]
+        if spec.charges_standard_formula(regime):
+            from cocval.analyses.filing.capital import standard_capital
+
+            weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
+            shares: Sequence[float | None] = [float(scrs[name, origin.name] @ weights) for origin in origins]
+        else:
+            costs = np.array([term.cost for term in whole.terms] or [1.0 if segment else whole.margin or 0])
+            shares = shared(yearly, costs, (segment.regimes[index] if segment else whole).margin)
+        estimates = (solved.on_curve_of(regime) if regime.name in spec.regime_curves else solved).once(best_estimates)
+        return [
+            RegimeShare(regime.name, share, estimates[name, o.name]) for o, share in zip(origins, shares, strict=True)
+        ]
+
+    own = shared(solved, solved.solution.charges.margin, segment.margin if segment else 1.0)
     return tuple(
-        Segment(
-            name=name,
-            standalone_margin=alone[index],
-            margin=shares[index],
-            best_estimate=float(view.payments[index].sum()),
-            regimes=tuple(SegmentShare(regime, own[index], share[index]) for regime, own, share in by_regime),
-        )
-        for index, name in enumerate(view.names)
+        OriginShare(o.name, o.method, o.ultimate, solved.once(best_estimates)[name, o.name], share, tuple(shares))
+        for o, share, *shares in zip(origins, own, *starmap(under, enumerate(regimes)), strict=True)
     )
 
 
-def _regime_shares(regime: RegimeMargin, yearly: Solved) -> list[RegimeShare]:
-    shares = _shared(yearly, np.array([term.cost for term in regime.terms] or [regime.margin or 0]))
-    return [RegimeShare(regime.name, None if regime.margin is None else share) for share in shares]
-
-
-def _shared(solved: Solved, costs: Array) -> list[float | None]:
+def _shared(solved: Solved, costs: Array) -> list[float] | None:
     """Each origin's share of a cost for each review, or of one for the whole run-off. None if the view cannot tell."""
     if (parts := solved.solution.parts) is None:
-        return [None] * len(solved.spec.model.outline.origins)
+        return None
     reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
     covariances = parts.covariances @ (reviews[:, None] == np.arange(len(costs)))
     if (idle := covariances.sum(axis=0) <= 0).any():
@@ -127,6 +117,11 @@ def _split_joined(regime: Regime, yearly: Solved, joined: Shares) -> _Split:
 
 
 def _split_regime(regime: Regime, yearly: Solved) -> _Split:
+    if yearly.spec.charges_standard_formula(regime):
+        from cocval.analyses.filing.capital import standard_capital
+
+        weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).by_segment.values()
+        return [float(alone @ weights) for alone, _ in scrs], [float(share @ weights) for _, share in scrs]
     if yearly.solution.shares:
         return _split_joined(regime, yearly, yearly.solution.shares)
     timeline, view = yearly.spec.timeline, yearly.solution.segments
@@ -152,60 +147,11 @@ def _split(weights: Array, variances: Array, covariances: Array) -> tuple[list[f
     return (np.sqrt(variances) @ weights).tolist(), (covariances / np.where(sds > 0, sds, np.inf) @ weights).tolist()
 
 
-def _completed_origins(
-    origins: Sequence[OriginShare], solved: Solved, regimes: Sequence[Regime], segment: str | None = None
-) -> tuple[OriginShare, ...]:
-    """With each regime's best estimates, and the standard formula's own shares."""
-    by_regime = []
-    for index, regime in enumerate(regimes):
-        stated = solved.on_curve_of(regime) if regime.name in solved.spec.regime_curves else solved
-        estimates = stated.once(best_estimates)
-        margins = [origin.regimes[index].margin for origin in origins]
-        if solved.spec.charges_standard_formula(regime):
-            from cocval.analyses.filing.capital import standard_capital
-
-            yearly = solved.for_regime(regime)
-            weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
-            margins = [float(scrs[segment, origin.origin] @ weights) for origin in origins]
-        pairs = zip(origins, margins, strict=True)
-        by_regime.append([RegimeShare(regime.name, margin, estimates[segment, each.origin]) for each, margin in pairs])
-    return tuple(replace(origin, regimes=tuple(shares)) for origin, *shares in zip(origins, *by_regime, strict=True))
-
-
-def _origins_of(
-    segment: Segment, index: int, solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin]
-) -> tuple[OriginShare, ...]:
-    if not (origins := solved.spec.model.outline.segments[index].model.outline.origins):
-        return ()
-    own = _among_origins(segment.margin, solved.solution.charges.margin, solved, index)
-    by_regime = [
-        [
-            RegimeShare(share.name, part)
-            for part in _among_origins(share.margin, costs, solved.for_regime(regime), index)
-        ]
-        for regime, margin, share in zip(regimes, margins, segment.regimes, strict=True)
-        for costs in [np.array([term.cost for term in margin.terms] or [1.0])]
-    ]
-    shares = [
-        OriginShare(
-            origin.name,
-            origin.method,
-            origin.ultimate,
-            solved.once(best_estimates)[segment.name, origin.name],
-            part,
-            tuple(parts),
-        )
-        for origin, part, *parts in zip(origins, own, *by_regime, strict=True)
-    ]
-    return _completed_origins(shares, solved, regimes, segment.name)
-
-
-def _among_origins(share: float | None, costs: Array, solved: Solved, index: int) -> list[float | None]:
+def _within(name: str, share: float, solved: Solved, costs: Array) -> list[float] | None:
     """A segment's share of a cost for each review, or of one in all, by its origins' parts in each year's revision."""
-    view, segment = solved.solution.segments, solved.spec.model.outline.segments[index]
-    assert view is not None
-    if share is None or (parts := view.parts.get(segment.name)) is None:
-        return [None] * len(segment.model.outline.origins)
+    if (view := solved.solution.segments) is None or (parts := view.parts.get(name)) is None:
+        return None
+    segment = solved.spec.model.outline.segments[index := list(view.names).index(name)]
     reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
     per_variance = _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))
     yearly = view.covariances[index] * per_variance[reviews]
@@ -226,37 +172,27 @@ def _moments(solved: Solved) -> list[tuple[float, float]]:
     return list(zip(view.payments.sum(axis=1).tolist(), np.sqrt(view.variances.sum(axis=1)).tolist(), strict=True))
 
 
-def _of_regime(
-    shares: Sequence[SegmentShare], regime: Regime, margin: float | None, solved: Solved
-) -> list[SegmentShare]:
+def _of_regime(regime: Regime, margin: float | None, solved: Solved) -> list[SegmentShare]:
     yearly, moments = solved.for_regime(regime), _moments(solved.on_curve_of(regime))
-    if solved.spec.charges_standard_formula(regime):
-        from cocval.analyses.filing.capital import standard_capital
-
-        weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).by_segment.values()
-        shares = [SegmentShare(regime.name, float(alone @ weights), float(share @ weights)) for alone, share in scrs]
-    elif isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
+    alone, shares = _split_regime(regime, yearly)
+    if isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
         assert yearly.solution.segments is not None
-        covariances = yearly.solution.segments.covariances.sum(axis=1)
-        parts = [
-            None if margin is None else margin * part for part in (covariances / (covariances.sum() or 1)).tolist()
-        ]
-        if not regime.distribution and (margin or 0) > (regime.least_sds or 0) * yearly.solution.total_sd:
-            parts = [share.margin for share in shares]  # the percentile's own, since the floor does not bind
-        shares = [
-            SegmentShare(regime.name, _alone(regime, share, *own), part)
-            for share, own, part in zip(shares, moments, parts, strict=True)
-        ]
+        alone = [_alone(regime, plain, *own) for plain, own in zip(alone, moments, strict=True)]
+        # Where only a floor is stated and it does not bind, the percentile's own shares stand.
+        if regime.distribution or (margin or 0) <= (regime.least_sds or 0) * yearly.solution.total_sd:
+            covariances = yearly.solution.segments.covariances.sum(axis=1)
+            parts = (covariances / (covariances.sum() or 1)).tolist()
+            shares = [None if margin is None else margin * part for part in parts]
     return [
-        replace(share, best_estimate=mean, confidence_level=_level(regime, share.margin, mean, sd))
-        for share, (mean, sd) in zip(shares, moments, strict=True)
+        SegmentShare(regime.name, own, share, mean, _level(regime, share, mean, sd))
+        for own, share, (mean, sd) in zip(alone, shares, moments, strict=True)
     ]
 
 
-def _alone(regime: PercentileRegime, share: SegmentShare, mean: float, sd: float) -> float | None:
-    if np.isinf(sd) or share.standalone_margin is None:
+def _alone(regime: PercentileRegime, margin: float | None, mean: float, sd: float) -> float | None:
+    if np.isinf(sd) or margin is None:
         return None
-    return regime.matched(mean, sd) if regime.distribution else regime.floored(share.standalone_margin, sd)
+    return regime.matched(mean, sd) if regime.distribution else regime.floored(margin, sd)
 
 
 def _level(regime: Regime, margin: float | None, mean: float, sd: float) -> float | None:

@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cocval.analyses.bounds import bounds
 from cocval.analyses.bridge import BridgeStep, bridge
-from cocval.analyses.methods import Method
-from cocval.analyses.simplifications import simplifications
+from cocval.analyses.methods import Method, gaussian_bounds, model_free_bounds, simplifications
 from cocval.analyses.solving import Solved, solve, solvers_for
 from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen
@@ -42,7 +40,8 @@ def compare(given: Specification) -> Comparison:
         solvers, doubts = _solvers(solved)
         methods = [
             *solvers,
-            *bounds(solved),
+            *gaussian_bounds(solved),
+            *model_free_bounds(solved),
             *(Method(regime.name, "regime", regime.margin, regime.reason) for regime in result.regimes),
             *simplifications(solved.for_regime(SOLVENCY_2)),
         ]

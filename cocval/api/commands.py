@@ -108,8 +108,8 @@ def diff(
     from cocval.reports.diff import diff_report
     from cocval.runs import diff as diffing
     from cocval.runs.diff_sides import Side, read_side, valued
-    from cocval.runs.figures import Summary
     from cocval.runs.gate import gate_tolerance
+    from cocval.runs.summaries import Summary
 
     share, store, threads = gate_tolerance(tolerance, gate_regimes), FileStore(), as_jobs(jobs)
 

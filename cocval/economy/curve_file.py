@@ -11,10 +11,14 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.economy.curve_maturities import MAX_MATURITY, find_maturities, in_years, turned_upright
 from cocval.problems import Reading
-from cocval.tables import Grid, Table, TableSource, find_table, read_grid, shown, table_at, text_of
-from cocval.tables.cells import cell_at, is_date, is_missing, is_number, is_word, listed, plain_words
+from cocval.tables.cells import cell_at, is_date, is_missing, is_number, is_word, listed, plain_words, shown, text_of
 from cocval.tables.files import DataFiles
+from cocval.tables.grid import Grid
+from cocval.tables.layout import find_table, table_at
 from cocval.tables.rate_units import RateUnit, as_fractions, check_unit, unit_named_in
+from cocval.tables.reading import read_grid
+from cocval.tables.source import TableSource
+from cocval.tables.table import Table
 
 LARGEST_BARE_RATE = 0.25
 """A rate without a % sign that is larger than this is taken for a percentage that lost its sign."""

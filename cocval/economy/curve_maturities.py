@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cocval.arrays import Array
-from cocval.tables import Grid, Table, plain_name, shown, table_at, text_of
-from cocval.tables.cells import Cell, cell_at, filled, is_word, listed
-from cocval.tables.time_units import YEAR, units_named_in
+from cocval.tables.cells import Cell, cell_at, filled, is_word, listed, plain_name, shown, text_of
+from cocval.tables.grid import Grid
+from cocval.tables.layout import table_at
+from cocval.tables.table import Table
+from cocval.tables.timing import YEAR, units_named_in
 
 MAX_MATURITY = 1200
 

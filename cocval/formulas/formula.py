@@ -1,6 +1,6 @@
-"""A checked formula, evaluated on arrays."""
+"""Checked formulas, evaluated on arrays, and the random draws whose parameters they give."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from cocval.arrays import Array, Mask
 from cocval.formulas.operations import OPERATIONS
 from cocval.formulas.syntax import Call, FormulaError, Instruction, parse
 from cocval.frozen import frozen
+from cocval.laws.distribution import Distribution, Requirement
 from cocval.problems import InputError, Key, Problem, refusal, suggestion
 
 
@@ -66,3 +67,27 @@ class Formula:
         return refusal(
             f"`{self.text}` {what} in period {period}{f', at {shown}' if shown else ''}; {remedy}", *self.key
         )
+
+
+@frozen
+class Shock:
+    """A distribution whose parameters are given by period, or are formulas of the opening state."""
+
+    family: Callable[..., Distribution]
+    requirements: Mapping[str, Requirement]
+    parameters: Mapping[str, Formula | Sequence[Array]]
+
+    def formulas(self) -> list[Formula]:
+        return [given for given in self.parameters.values() if isinstance(given, Formula)]
+
+    def distribution(self, variables: Mapping[str, Array], period: int) -> Distribution:
+        values = {}
+        for name, given in self.parameters.items():
+            if not isinstance(given, Formula):
+                values[name] = given[period]
+                continue
+            values[name] = given.evaluate(variables, period + 1)
+            if (requirement := self.requirements.get(name)) and not (holds := requirement.holds(values[name])).all():
+                remedy = f"the {name} must be {requirement.wording}"
+                raise given.failure("is out of range", remedy, ~holds, variables, period + 1)
+        return self.family(**values)

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from cocval.arrays import Array
-from cocval.formulas.formula import Formula
-from cocval.formulas.shock import Shock
+from cocval.formulas.formula import Formula, Shock
 from cocval.keys.forms import BY_SHAPE, by_kind
 from cocval.keys.section import Items, NotNegative, Number, Section, per_period
 from cocval.laws.discrete import Binomial, Empirical, Poisson

@@ -10,8 +10,7 @@ from pydantic import Field
 
 from cocval.arrays import Array
 from cocval.economy.curve import NO_INTEREST, Curve
-from cocval.formulas.formula import Formula
-from cocval.formulas.shock import Shock
+from cocval.formulas.formula import Formula, Shock
 from cocval.formulas.syntax import NAME
 from cocval.frozen import frozen
 from cocval.keys.distributions import DistributionSection

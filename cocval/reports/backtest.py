@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from cocval.reports.report import Amounts, Cell, Chart, Figure, Headline, Inputs, Report, ReportTable, Tile, percentage
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Amounts, Cell, Chart, Figure, Headline, Report, ReportTable, Tile, percentage
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 from cocval.rules.measures import percent

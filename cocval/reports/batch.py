@@ -12,8 +12,8 @@ from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.batch import Batch, Row
 from cocval.runs.batch_items import Item
-from cocval.runs.figures import Summary
 from cocval.runs.spool import LazyList
+from cocval.runs.summaries import Summary
 
 _MOST_BARS = 20
 
@@ -34,9 +34,8 @@ def batch_report(batch: Batch) -> Report:
     title = f"Batch: {counts['valued']:,} of {counts['items']:,} valued"
     tiles = [Tile(label(key), str(Figure(count))) for key, count in counts.items()]
     headline = Headline(tiles, verdict=gate_verdict(batch.passed) if batch.baseline else "")
-    return Report(
-        title, tables, data, _records(batch, regimes), warnings, _charts(valued), headline, items=batch.results or ()
-    )
+    records, files = _records(batch, regimes), [file for summary in summaries for file in summary.files]
+    return Report(title, tables, data, records, warnings, _charts(valued), headline, (), batch.results or (), files)
 
 
 def _naming(items: Sequence[Item]) -> Callable[[Item], str]:

@@ -3,7 +3,8 @@
 from dataclasses import asdict
 
 from cocval.analyses.cash_flow_table import CashFlowTable
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, Tile, label, years
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Report, ReportTable, Tile, label, years
 from cocval.reports.valuation import heading, sourced_basis
 from cocval.result import document
 

@@ -6,8 +6,9 @@ from dataclasses import asdict
 from cocval.analyses.comparison import Comparison
 from cocval.analyses.methods import Method
 from cocval.reports.headline import regime_tiles, regime_title, tile_rounding
+from cocval.reports.provenance import Inputs
 from cocval.reports.regimes import regime_tables
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, Tile, percentage
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Report, ReportTable, Tile, percentage
 from cocval.reports.standard_formula import scr_tables
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document

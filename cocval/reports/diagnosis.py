@@ -6,7 +6,8 @@ from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Amounts, Cell, Chart, Headline, Inputs, Report, ReportTable, percentage, years
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Amounts, Cell, Chart, Headline, Report, ReportTable, percentage, years
 from cocval.reports.valuation import sourced_basis
 from cocval.result import document
 

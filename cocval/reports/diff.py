@@ -9,7 +9,8 @@ from cocval.problems import Notice
 from cocval.reports import many
 from cocval.reports.headline import RECURSION, gate_verdict, regime_tiles, regime_title, tile_rounding
 from cocval.reports.movement import booked_regime, movement_charts, movement_data, movement_tables, provisions
-from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, ReportTable, Tile, label, percentage
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Amounts, Cell, Headline, Report, ReportTable, Tile, label, percentage
 from cocval.result import document
 from cocval.rules.measures import percent
 from cocval.runs.diff import Diff

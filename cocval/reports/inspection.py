@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from cocval.analyses.inspection import Inspection
 from cocval.problems import Notice
 from cocval.reports.exhibits import fact_rows
-from cocval.reports.report import Inputs, Report, ReportTable
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Report, ReportTable
 from cocval.reports.valuation import facts_table
 from cocval.result import document
 

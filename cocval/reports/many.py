@@ -10,8 +10,8 @@ from cocval.problems import Notice, first_few
 from cocval.reports.provenance import files_in_words, source_rows
 from cocval.reports.report import Amounts, Cell, ReportTable, label
 from cocval.reports.text import WIDTH, least_widths
-from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import Verdict
+from cocval.runs.summaries import Figures, Summary
 from cocval.version import __version__
 
 _MOST_ALIKE = 3

@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any, TypeAlias
 
 from cocval.frozen import frozen
-from cocval.reports.report import Cell, Inputs, Report
 from cocval.version import __version__
 
 Setting: TypeAlias = str | float
@@ -18,50 +18,58 @@ _MOST_ENTRIES = 200
 
 
 @frozen
-class Basis:
-    """The inputs of one valuation."""
+class Inputs:
+    """What one valuation rests on."""
 
-    title: str
-    version: str
+    content: Mapping[str, Any]
+    """The `inputs` of its JSON."""
+    seed: int | None = None
+    """None if nothing was simulated."""
+    title: str = ""
+    version: str = __version__
     """Of cocval. A saved result may come from another."""
-    seed: int | None
-    files: Sequence[tuple[str, str]]
-    """The model file's and each data file's path and SHA-256."""
-    settings: Mapping[str, Setting]
-    """The specification with its defaults, by dotted key."""
+
+    @classmethod
+    def of(cls, result: Mapping[str, Any], title: str = "") -> "Inputs":
+        """From the JSON of a valuation."""
+        return cls(result["inputs"], (result.get("simulation") or {}).get("seed"), title, str(result.get("version")))
 
     @property
     def seed_in_words(self) -> str:
         return "none used" if self.seed is None else str(self.seed)
 
-    def changes_from(self, other: "Basis") -> str:
+    @property
+    def files(self) -> list[tuple[str, str]]:
+        """The model file's and each data file's path and SHA-256."""
+        files = [self.content.get("model_file"), *self.content.get("files", ())]
+        return [(file["path"], file["sha256"]) for file in files if file]
+
+    @cached_property
+    def settings(self) -> dict[str, Setting]:
+        """The specification with its defaults, by dotted key."""
+        # The model comes last, so that a page which cuts a long one short still shows the other sections.
+        keys = sorted(
+            (key for key in self.content if key not in ("files", "model_file")), key=lambda key: key == "model"
+        )
+        return dict(pair for key in keys for pair in _flattened(key, self.content[key]))
+
+    def changes_from(self, other: "Inputs") -> str:
         changed = [f"{key}={value}" for key, value in self.settings.items() if other.settings.get(key) != value]
         return "; ".join([*changed, *(f"no {key}" for key in other.settings if key not in self.settings)])
 
 
-def bases(report: Report) -> list[Basis]:
-    """Those to show in full: the report's own, or else its first item's."""
-    return list(map(_basis, report.inputs)) or list(islice(item_bases(report), 1))
-
-
-def item_bases(report: Report) -> Iterator[Basis]:
+def of_items(results: Sequence[Mapping[str, Any]]) -> Iterator[Inputs]:
     """Those of the first items of a sweep or a batch that were valued."""
-    for result in islice(report.items, MOST_ITEMS):
+    for result in islice(results, MOST_ITEMS):
+        named = {**(result.get("parameters") or {}), **(result.get("group") or {})}
+        title = ", ".join(filter(None, [result.get("source"), *(f"{key}={value}" for key, value in named.items())]))
         if "error" not in result:
-            yield _basis(Inputs.of(result, _item_title(result)))
+            yield Inputs.of(result, title)
 
 
-def other_files(report: Report, shown: Sequence[Basis]) -> list[tuple[str, str]]:
-    """The data files that the items of a sweep or a batch read, beyond those shown."""
-    known = {file for basis in shown for file in basis.files}
-    listed = dict.fromkeys(record.get("files") for record in report.records)
-    entries = (entry for files in listed if isinstance(files, str) for entry in _entries(files))
-    return [entry for entry in dict.fromkeys(entries) if entry not in known]
-
-
-def source_rows(files: Sequence[tuple[str, str]]) -> list[list[Cell]]:
+def source_rows(files: Sequence[tuple[str, str]]) -> list[list[str]]:
     """The last rows of a basis: the data files, with the start of their hashes, and the version."""
-    rows: list[list[Cell]] = [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
+    rows = [["Data", f"{path}, SHA-256 {digest[:16]}"] for path, digest in files[:_MOST_FILES]]
     if len(files) > _MOST_FILES:
         rows.append(["Data", f"{len(files) - _MOST_FILES:,} more files, which the JSON lists"])
     return [*rows, ["Version", f"cocval {__version__}"]]
@@ -70,28 +78,6 @@ def source_rows(files: Sequence[tuple[str, str]]) -> list[list[Cell]]:
 def files_in_words(files: Sequence[tuple[str, str]]) -> str:
     """Paths and hashes for one cell of a table."""
     return "; ".join(f"{path} sha256:{digest}" for path, digest in files)
-
-
-def _entries(files: str) -> Iterator[tuple[str, str]]:
-    """Reads back what `files_in_words` wrote."""
-    while files:
-        path, _, rest = files.partition(" sha256:")
-        digest, _, files = rest.partition("; ")
-        yield path, digest
-
-
-def _item_title(result: Mapping[str, Any]) -> str:
-    named = {**(result.get("parameters") or {}), **(result.get("group") or {})}
-    return ", ".join(filter(None, [result.get("source"), *(f"{key}={value}" for key, value in named.items())]))
-
-
-def _basis(given: Inputs) -> Basis:
-    inputs = given.content
-    files = [(file["path"], file["sha256"]) for file in [inputs.get("model_file"), *inputs.get("files", ())] if file]
-    # The model comes last, so that a page which cuts a long one short still shows the other sections.
-    keys = sorted((key for key in inputs if key not in ("files", "model_file")), key=lambda key: key == "model")
-    settings = dict(pair for key in keys for pair in _flattened(key, inputs[key]))
-    return Basis(given.title, given.version, given.seed, files, settings)
 
 
 def _flattened(key: str, value: Any) -> Iterator[tuple[str, Setting]]:

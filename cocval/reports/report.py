@@ -4,11 +4,12 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import field
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from cocval.frozen import frozen
 from cocval.problems import Notice
-from cocval.version import __version__
+from cocval.reports.provenance import Inputs, of_items
 
 if TYPE_CHECKING:
     # It brings NumPy, which `--help` has no use for.
@@ -87,24 +88,6 @@ class Headline:
 
 
 @frozen
-class Inputs:
-    """What one valuation rests on."""
-
-    content: Mapping[str, Any]
-    """The `inputs` of its JSON."""
-    seed: int | None = None
-    """None if nothing was simulated."""
-    title: str = ""
-    version: str = __version__
-    """Of cocval. A saved result may come from another."""
-
-    @classmethod
-    def of(cls, result: Mapping[str, Any], title: str = "") -> "Inputs":
-        """From the JSON of a valuation."""
-        return cls(result["inputs"], (result.get("simulation") or {}).get("seed"), title, str(result.get("version")))
-
-
-@frozen
 class Report:
     title: str
     tables: Sequence[ReportTable]
@@ -116,13 +99,21 @@ class Report:
     charts: Sequence[Chart] = ()
     headline: Headline = Headline()
     inputs: Sequence[Inputs] = ()
-    """Those to show in full."""
+
     items: Sequence[Mapping[str, Any]] = ()
     """The JSON of each point of a sweep or item of a batch, where that was kept."""
+    item_files: Sequence[tuple[str, str]] = ()
+    """The path and SHA-256 of each data file that they read."""
     reperformed: Mapping[str, Any] | None = None
     """The JSON of the valuation whose margins a workbook works out again in formulas."""
     valuation: "Valuation | None" = None
     """The same valuation, where the workbook is also to work out its best estimate."""
+
+    def sources(self) -> tuple[list[Inputs], list[tuple[str, str]]]:
+        """The inputs to show in full, which are its own or else its first item's, and the items' other data files."""
+        shown = list(self.inputs) or list(islice(of_items(self.items), 1))
+        known = {file for inputs in shown for file in inputs.files}
+        return shown, [file for file in dict.fromkeys(self.item_files) if file not in known]
 
 
 @frozen

@@ -5,7 +5,8 @@ from typing import Any
 
 from cocval.analyses.filing.returns import Returns, Template
 from cocval.analyses.filing.templates import TITLES
-from cocval.reports.report import Amounts, Cell, Headline, Inputs, Report, ReportTable, Tile
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Amounts, Cell, Headline, Report, ReportTable, Tile
 from cocval.reports.valuation import basis_table, heading
 from cocval.result import document
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from cocval.reports import many
 from cocval.reports.headline import margin_headline
-from cocval.reports.report import Cell, Chart, Headline, Inputs, Report, ReportTable, percentage
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Cell, Chart, Headline, Report, ReportTable, percentage
 from cocval.reports.valuation import heading
 from cocval.result import document
-from cocval.runs.figures import Summary
+from cocval.runs.summaries import Summary
 from cocval.runs.sweep import Point, Sweep
 
 _MOST_LINES = 8
@@ -45,6 +46,7 @@ def sweep_report(sweep: Sweep) -> Report:
         headline,
         inputs,
         sweep.results or (),
+        [file for point in sweep.points if point.outcome.summary for file in point.outcome.summary.files],
     )
 
 

@@ -15,15 +15,13 @@ from cocval.reports.headline import (
     regime_title,
     tile_rounding,
 )
-from cocval.reports.provenance import source_rows
-from cocval.reports.provisions import provisions_tables
-from cocval.reports.regimes import origin_tables, regime_tables, segment_tables
+from cocval.reports.provenance import Inputs, source_rows
+from cocval.reports.regimes import origin_tables, provisions_tables, regime_tables, segment_tables
 from cocval.reports.report import (
     Amounts,
     Cell,
     Chart,
     Headline,
-    Inputs,
     Report,
     ReportTable,
     Tile,

@@ -15,7 +15,7 @@ from cocval.problems import InputError, Problem
 from cocval.result import document
 from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Outcome
-from cocval.runs.saved import saved_summary
+from cocval.runs.summaries import saved_summary
 from cocval.tables.files import FileStore, path_from
 from cocval.version import __version__
 from cocval.writing import PARTIAL_FILES, write_whole

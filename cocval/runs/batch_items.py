@@ -12,8 +12,9 @@ from cocval.keys.roles import data_tables
 from cocval.modelfile.checking import check_sections
 from cocval.problems import InputError, Key, Problem, Problems, for_each, placing
 from cocval.runs.jobs import Job
-from cocval.tables import Table, read_table
 from cocval.tables.files import DataFiles, FileStore
+from cocval.tables.reading import read_table
+from cocval.tables.table import Table
 
 MAX_ITEMS = 1_000_000
 EACH = "--each"

@@ -10,9 +10,8 @@ from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.problems import InputError, Problem
 from cocval.result import Valuation
-from cocval.runs.figures import Summary
 from cocval.runs.jobs import Job
-from cocval.runs.saved import read_saved, saved_summary
+from cocval.runs.summaries import Summary, read_saved, saved_summary
 from cocval.specification import Specification
 from cocval.tables.files import FileStore
 

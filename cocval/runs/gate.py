@@ -11,9 +11,8 @@ from cocval.frozen import frozen
 from cocval.keys.section import NUMBER
 from cocval.problems import InputError, Notice, Problem
 from cocval.runs.batch_items import Item
-from cocval.runs.figures import Figures, Summary
 from cocval.runs.jobs import Job
-from cocval.runs.saved import read_saved, saved_summary
+from cocval.runs.summaries import Figures, Summary, read_saved, saved_summary
 
 STANDARD_ERRORS = 3
 _ROUNDING = 1e-12

@@ -10,7 +10,7 @@ from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Problem
 from cocval.progress import Listener, listening
-from cocval.runs.figures import Summary
+from cocval.runs.summaries import Summary
 from cocval.tables.files import FileStore
 
 

@@ -11,10 +11,10 @@ from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import SETTING
 from cocval.problems import InputError, Notice, Problem, Problems, capped
-from cocval.runs.figures import Figures
 from cocval.runs.jobs import Job, Outcome, Runner
 from cocval.runs.named_files import files_of
 from cocval.runs.spool import Spool
+from cocval.runs.summaries import Figures
 from cocval.runs.sweep_axes import VARY, Axis, Level, is_within
 from cocval.tables.files import FileStore
 

@@ -1,15 +1,58 @@
-"""Places a run of labels in time: 1, 2, 3; Year 1, Year 2; 2027Q1, 2027Q2; Jan, Feb; or dates."""
+"""Time in headers and labels, for every reader alike. A unit of time is its length in months.
+
+A run of labels may be 1, 2, 3; Year 1, Year 2; 2027Q1, 2027Q2; Jan, Feb; or dates.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from cocval.tables.labels import DateLabel, months_of_names, read_count, read_dates, wording
-from cocval.tables.time_units import YEAR, short_unit_in, units_named_in
 
+YEAR = 12.0
+UNIT_NAMES = {YEAR: "years", 6: "half-years", 3: "quarters", 1: "months", 12 / 52: "weeks", 12 / 365: "days"}
+
+# Shorter units come first and use up their words, so that a half-year is not also a year.
+_WORDS = {
+    months: re.compile(rf"\b(?:{words})\b")
+    for months, words in {
+        12 / 365: r"days|daily|tagen?|jours",
+        12 / 52: r"weeks?|weekly|\w*wochen?|semaines?",
+        1: r"\w*months?|monthly|mths?|mthly|mos|\w*monat\w*|mtl|mois|mensuel\w*|\w*maand\w*|meses|mesi|^am$",
+        3: r"(?!head)\w*quarters?|quarterly|qtrs?|\w*quartal\w*|viertelj\w+|trimestr\w+|\w*kwartaal|[acdou]q|^q$",
+        6: r"half ?year\w*|semi ?annual\w*|\w*halbj\w+|semest\w+",
+        YEAR: r"\w*years?|yearly|yrs?|annual\w*|\w*j[aä]hr\w*|ann[ée]es?|annuel\w*|ans|\w*jaar|años?|ann[oi]",
+    }.items()
+}
+# A lone m is as often millions, so a letter counts only on a number or after a word for a span of time.
+_SPAN = r"(?:term|tenor|maturity|duration|laufzeit|lag|dev|development|period|time)"
+_LETTER = re.compile(rf"([mqy])\d+|\d+ ?([mqy])|.*\b{_SPAN}[ _(\[]+(?:in )?([mqy])[)\]]?")
+_LETTERS = {"m": 1, "q": 3, "y": YEAR}
 _CALENDAR_YEAR = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
 _OPEN_ENDED = re.compile(r"[<>≤≥%]|\+$")
+
+
+@lru_cache(maxsize=256)
+def units_named_in(*texts: str) -> frozenset[float]:
+    found: set[float] = set()
+    for text in texts:
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]).casefold()
+        if letter := _LETTER.fullmatch(spaced.strip()):
+            found.add(_LETTERS["".join(letter.groups(""))])
+        words = " ".join(re.findall(r"[^\W\d_]+", spaced))
+        for months, pattern in _WORDS.items():
+            words, count = pattern.subn("-", words)
+            if count:
+                found.add(months)
+    return frozenset(found)
+
+
+def short_unit_in(*texts: str) -> float | None:
+    """The unit below a year, if the texts name just one."""
+    units = units_named_in(*texts) - {YEAR}
+    return min(units) if len(units) == 1 else None
 
 
 class Times(NamedTuple):

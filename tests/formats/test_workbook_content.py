@@ -9,7 +9,8 @@ from format_samples import PLAIN, beside, checks, margins, opened, report_of, te
 
 from cocval.problems import InputError, Notice
 from cocval.reports.formats import as_bytes
-from cocval.reports.report import Figure, Inputs, Report, ReportTable
+from cocval.reports.provenance import Inputs
+from cocval.reports.report import Figure, Report, ReportTable
 
 
 def test_figures_keep_their_digits_behind_a_format() -> None:

@@ -16,8 +16,8 @@ from support import EXAMPLES
 from cocval.cli.output import Output
 from cocval.reports.report import Report
 from cocval.runs import batch_folder
-from cocval.runs.figures import Summary
 from cocval.runs.jobs import Job, evaluate
+from cocval.runs.summaries import Summary
 from cocval.tables.files import FileStore
 
 NOTHING = [[0] * len(row) for row in PAID]

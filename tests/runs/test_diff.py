@@ -10,10 +10,10 @@ from runs_support import GAUSSIAN, PAID, SIMULATED, answer, figures, grown, mode
 
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
-from cocval.runs.figures import Figures, Summary
 from cocval.runs.gate import checks
 from cocval.runs.movement.expected import years_between
 from cocval.runs.movement.sections import Sections
+from cocval.runs.summaries import Figures, Summary
 from cocval.shipped import examples
 from cocval.tables.files import FileStore
 

@@ -9,8 +9,8 @@ import xlsxwriter
 from cocval.economy.curve_file import read_spot_rates
 from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError
-from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
+from cocval.tables.source import TableSource
 
 SPOT = [-0.002, 0.0125, 0.02]
 RUN_OFFS = [[100.5, 80, 30], [110, 85, -2], [95, 70, 45]]

@@ -22,8 +22,9 @@ from cocval.problems import InputError
 from cocval.runs.cluster_task import ShippedFiles
 from cocval.runs.jobs import Job, evaluate
 from cocval.runs.named_files import named_files
-from cocval.tables import TableSource, read_table
 from cocval.tables.files import FileStore
+from cocval.tables.reading import read_table
+from cocval.tables.source import TableSource
 
 PAID = [[200, 320, 350, 360], [210, 300, 345], [190, 310], [230]]
 CELLS = [(2020 + origin, lag + 1, paid) for origin, row in enumerate(PAID) for lag, paid in enumerate(row)]

@@ -17,9 +17,9 @@ from cocval.economy.curve_file import read_spot_rates
 from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.scenarios.reading import read_scenarios
 from cocval.problems import InputError, Key
-from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
 from cocval.tables.number_text import parse_number
+from cocval.tables.source import TableSource
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 TEXTS = [

@@ -12,8 +12,10 @@ import xlsxwriter
 import xlwt
 
 from cocval.problems import InputError
-from cocval.tables import Table, TableSource, read_table
 from cocval.tables.files import DataFiles, decode, path_from
+from cocval.tables.reading import read_table
+from cocval.tables.source import TableSource
+from cocval.tables.table import Table
 
 PLAIN = "age,sum assured\n40,1000.5\n41,-2000\n42,300\n"
 AMOUNTS = [1000.5, -2000, 300]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cocval.tables.time_units import units_named_in
+from cocval.tables.timing import units_named_in
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ import pytest
 from cocval.models.claims.reading import Layout, read_beside, read_by_origin, read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
-from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
+from cocval.tables.source import TableSource
 
 Read = Callable[..., tuple[Triangle, DataFiles]]
 

@@ -8,8 +8,8 @@ import pytest
 from cocval.models.claims.reading import Layout, read_triangle
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import InputError
-from cocval.tables import TableSource
 from cocval.tables.files import DataFiles
+from cocval.tables.source import TableSource
 
 PAID = ["200,320,350,360", "210,300,345,", "190,310,,", "230,,,"]
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cocval.analyses.replication.hedge import Hedge, matching
-from cocval.analyses.replication.weights import Objective, best_weights
+from cocval.analyses.replication.weights import Hedge, Objective, best_weights, matching
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.models.gaussian import GaussianModel

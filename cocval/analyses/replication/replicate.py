@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from cocval.analyses.replication.closed_form import gaussian_hedge
-from cocval.analyses.replication.hedge import Hedge
 from cocval.analyses.replication.simulated import simulated_hedge
+from cocval.analyses.replication.weights import Hedge
 from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from cocval.analyses.replication.hedge import Hedge, matching
 from cocval.analyses.replication.market import Market, Rest
 from cocval.analyses.replication.random_capital import least_capital
-from cocval.analyses.replication.weights import Objective, best_weights
+from cocval.analyses.replication.weights import Hedge, Objective, best_weights, matching
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws import special

@@ -12,7 +12,9 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.normal import normal_cdf, normal_density
+from cocval.models.model import Model
 from cocval.problems import InputError, refusal
+from cocval.specification import Criterion
 
 _RANK = 1e-7
 """As in `models.conditioning`: what a covariance held to 16 digits can tell from zero."""
@@ -136,3 +138,27 @@ def _newton(evaluate: Callable[[Array], tuple[float, Array, Array]], point: Arra
 def unbounded() -> InputError:
     message = "ever larger positions keep lowering the capital, so there is no optimum; choose another criterion"
     return refusal(message, "replication", "criterion")
+
+
+@frozen
+class Hedge:
+    """Amounts are present values."""
+
+    weights: Array
+    unique: bool
+    rest: Model
+    """The liability less the portfolio's cash flow."""
+    cash_flows: Array
+    """The portfolio's real-world expectation, by period."""
+    costs: Array
+    """Its price less that expectation, by review."""
+    cost_error: float = 0.0
+    """The standard error of their sum, if they are simulated."""
+    price_error: float = 0.0
+
+
+def matching(criterion: Criterion, by_period: Array, in_total: Array) -> Objective:
+    """From square roots [row, series] of the second moments of each period's cash flows, and of their totals."""
+    if criterion == "terminal_value":
+        return Objective(in_total[None], squared=True)
+    return Objective(np.asarray(np.linalg.qr(by_period, mode="r")), squared=criterion == "squared_cash_flow")

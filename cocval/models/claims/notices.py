@@ -7,8 +7,7 @@ import numpy as np
 
 from cocval.arrays import Mask
 from cocval.models.claims.mack import Linearised
-from cocval.models.claims.selection import CHAIN_LADDER, Selection
-from cocval.models.claims.ultimates import cape_cod_loss_ratio
+from cocval.models.claims.selection import CHAIN_LADDER, Selection, cape_cod_loss_ratio
 from cocval.problems import Notice, first_few
 
 _FAR = 10

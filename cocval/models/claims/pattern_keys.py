@@ -9,10 +9,8 @@ from cocval.arrays import Mask
 from cocval.keys.forms import OneOrList
 from cocval.keys.roles import Assumption
 from cocval.keys.section import WHOLE, Items, NotNegative, Positive, Section, Text, per_period
-from cocval.models.claims.labels import position
-from cocval.models.claims.pattern import Judgement
-from cocval.models.claims.tails import CurveName, Tail, TailCurve
-from cocval.models.claims.triangle import Triangle
+from cocval.models.claims.pattern import CurveName, Judgement, Tail, TailCurve
+from cocval.models.claims.triangle import Triangle, position
 from cocval.problems import Key, Problems, first_few, refusal
 
 MAX_TAIL_PERIODS = 600

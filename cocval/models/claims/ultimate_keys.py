@@ -14,12 +14,10 @@ from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, by_kind
 from cocval.keys.roles import Assumption, Data, File
 from cocval.keys.section import NotNegative, Number, Section, Text
 from cocval.keys.table import TableKeys
-from cocval.models.claims.labels import by_origin, folded, position
 from cocval.models.claims.pattern import estimate
 from cocval.models.claims.pattern_keys import PatternKeys
-from cocval.models.claims.selection import Selection
-from cocval.models.claims.triangle import Triangle
-from cocval.models.claims.ultimates import bornhuetter_ferguson, cape_cod_loss_ratio
+from cocval.models.claims.selection import Selection, bornhuetter_ferguson, cape_cod_loss_ratio
+from cocval.models.claims.triangle import Triangle, by_origin, folded, position
 from cocval.problems import Key, Notice, first_few, for_each, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
@@ -267,7 +265,7 @@ class GivenSection(_TabledSection):
         if self.values:
             return by_origin(self.values, evidence.triangle.origins, (*key, "values"))
         if self.file:
-            from cocval.models.claims.reading.by_origin import read_ultimates
+            from cocval.models.claims.reading import read_ultimates
 
             return read_ultimates(evidence.files, self.table_source(key), self.column, evidence.triangle.origins)
         return evidence.column(self.column or "", (*key[1:], "column"))

@@ -204,7 +204,7 @@ class LifeSection(ModelSection):
 
     def _from_file(self, section: ModelPointsSection, bases: Bases) -> Given:
         from cocval.models.life.model_points import MortalityColumn, read_model_points
-        from cocval.tables import read_table
+        from cocval.tables.reading import read_table
 
         problems, places, choices = Problems(), {}, {}
         stated = {name: (getattr(section, name), (*_COHORTS, name)) for name in ("mortality", "spouse_mortality")}

@@ -15,10 +15,21 @@ from cocval.keys.section import MAX_AMOUNT
 from cocval.models.life.cohorts import AMOUNTS, BY_HEADER, DEFAULTS, IN_PLACE_OF, MAX_LIVES, TIMINGS, Cohorts
 from cocval.models.life.mortality import MAX_AGE
 from cocval.problems import InputError, Key, Problem, Problems, refusal
-from cocval.tables import Table, column_letter, plain_name, shown
-from cocval.tables.cells import cell_at, filled, is_figure, is_word, listed, plain_words, text_of
+from cocval.tables.cells import (
+    cell_at,
+    column_letter,
+    filled,
+    is_figure,
+    is_word,
+    listed,
+    plain_name,
+    plain_words,
+    shown,
+    text_of,
+)
 from cocval.tables.summaries import is_sum, odd_labels, without_summaries
-from cocval.tables.time_units import YEAR, units_named_in
+from cocval.tables.table import Table
+from cocval.tables.timing import YEAR, units_named_in
 
 _RANGES = {
     "lives": (0, MAX_LIVES, f"a number of lives from 0 to {MAX_LIVES:,.0f}"),

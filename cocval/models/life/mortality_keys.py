@@ -15,8 +15,17 @@ from cocval.keys.roles import File
 from cocval.keys.section import WHOLE, Items, NotNegative, Positive, Probability, Rate, Section, Text, within
 from cocval.keys.table import TableKeys
 from cocval.models.life.cohorts import Cohorts
-from cocval.models.life.improvement import MAX_IMPROVEMENT, Improvement, ImprovementScale
-from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, Makeham, Mortality, RateTable, SelectBy
+from cocval.models.life.mortality import (
+    LONGEST_PROJECTION,
+    MAX_AGE,
+    MAX_IMPROVEMENT,
+    Improvement,
+    ImprovementScale,
+    Makeham,
+    Mortality,
+    RateTable,
+    SelectBy,
+)
 from cocval.models.life.tables.cover import Cover, check_cover
 from cocval.models.life.tables.request import Holds, TableRequest
 from cocval.problems import Key, Notice, Problems, refusal

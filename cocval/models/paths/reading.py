@@ -10,12 +10,13 @@ from cocval.frozen import frozen
 from cocval.keys.section import MAX_PERIODS
 from cocval.models.paths.model import Paths
 from cocval.problems import Problems, Reading, capped
-from cocval.tables import Table, TableSource, plain_name, read_table, shown
-from cocval.tables.cells import listed
+from cocval.tables.cells import listed, plain_name, shown
 from cocval.tables.files import DataFiles
 from cocval.tables.labels import DateLabel
-from cocval.tables.time_units import YEAR
-from cocval.tables.timing import place_in_time
+from cocval.tables.reading import read_table
+from cocval.tables.source import TableSource
+from cocval.tables.table import Table
+from cocval.tables.timing import YEAR, place_in_time
 
 LEAST_PATHS = 100
 

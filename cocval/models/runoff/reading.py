@@ -9,9 +9,12 @@ from cocval.arrays import Array
 from cocval.keys.section import MAX_PERIODS
 from cocval.models.runoff.years import check_start, require_steps, time_columns, times_of
 from cocval.problems import Reading
-from cocval.tables import Table, TableSource, is_missing, read_table
+from cocval.tables.cells import is_missing
 from cocval.tables.files import DataFiles
+from cocval.tables.reading import read_table
+from cocval.tables.source import TableSource
 from cocval.tables.summaries import is_sum, odd_labels, skipped_figures, warn_of_skipped, without_summaries
+from cocval.tables.table import Table
 
 
 def read_projection(

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cocval.tables import Table, plain_name, shown
-from cocval.tables.cells import is_number, words_of
+from cocval.tables.cells import is_number, plain_name, shown, words_of
 from cocval.tables.labels import DateLabel
-from cocval.tables.time_units import UNIT_NAMES, YEAR, units_named_in
-from cocval.tables.timing import Times, place_in_time
+from cocval.tables.table import Table
+from cocval.tables.timing import UNIT_NAMES, YEAR, Times, place_in_time, units_named_in
 
 _TIME = re.compile(r"t|time|p[eé]riode?|date|datum")
 _QUALIFIER = re.compile(r"proj\w*|cal|calendar|payment|financial|fiscal|future|half|end\w*|start|of|in|from|now|no")

@@ -7,13 +7,15 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.keys.section import MAX_PERIODS
 from cocval.problems import InputError, Reading
-from cocval.tables import Table, TableSource, is_missing, plain_name, read_table, table_at, text_of
-from cocval.tables.cells import listed
+from cocval.tables.cells import is_missing, listed, plain_name, text_of
 from cocval.tables.files import DataFiles
 from cocval.tables.header_rows import counts_periods
+from cocval.tables.layout import table_at
+from cocval.tables.reading import read_table
+from cocval.tables.source import TableSource
 from cocval.tables.summaries import odd_labels, without_summaries
-from cocval.tables.time_units import YEAR
-from cocval.tables.timing import place_in_time
+from cocval.tables.table import Table
+from cocval.tables.timing import YEAR, place_in_time
 
 _SHAPE = "write a row for each run-off and a column for each period"
 _LABEL = re.compile(

@@ -43,7 +43,7 @@ def as_fragment(report: Report) -> str:
 
 
 def as_page(report: Report) -> bytes:
-    bases = provenance.bases(report)
+    bases, item_files = report.sources()
     # A long first table would push the charts off the first page.
     leading = int(bool(report.tables) and len(report.tables[0].rows) <= _SHORT_TABLE)
     page = _template("page.html.j2").render(
@@ -54,7 +54,7 @@ def as_page(report: Report) -> bytes:
         drawings=draw(report.charts),
         bases=bases[:_MOST_BASES],
         more_bases=len(bases[_MOST_BASES:]),
-        item_files=provenance.other_files(report, bases),
+        item_files=item_files,
         most_lines=_MOST_LINES,
         version=__version__,
     )

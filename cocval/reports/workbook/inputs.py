@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from cocval.reports import provenance
-from cocval.reports.provenance import Basis, Setting
+from cocval.reports.provenance import Inputs, Setting
 from cocval.reports.report import Report
 from cocval.reports.workbook.sheet import LONGEST_TEXT, Sheet, Sheets
 from cocval.version import __version__
@@ -16,19 +16,19 @@ def write_inputs(book: Sheets, report: Report) -> None:
     sheet = book.sheet("Inputs", [44, 100])
     sheet.line("Inputs", "title")
     _pairs(sheet, [("cocval version", __version__)])
-    bases = provenance.bases(report)
+    bases, files = report.sources()
     for basis in bases:
         _basis(sheet, basis)
-    if files := provenance.other_files(report, bases):
+    if files:
         _listing(sheet, "Data files of the items", ["File", "SHA-256"], files)
-    if bases and (items := list(provenance.item_bases(report))):
+    if bases and (items := list(provenance.of_items(report.items))):
         _items(book, bases[0], items, len(report.items))
     if any("files" in record for record in report.records[:1]):
         sheet.down()
         sheet.line("The sheet Data has each item's seed, assumptions and hashes.", "note")
 
 
-def _basis(sheet: Sheet, basis: Basis) -> None:
+def _basis(sheet: Sheet, basis: Inputs) -> None:
     if basis.title:
         sheet.down()
         sheet.line(basis.title, "title")
@@ -60,7 +60,7 @@ def _pairs(sheet: Sheet, pairs: Iterable[tuple[str, Setting]]) -> None:
             sheet.down()
 
 
-def _items(book: Sheets, first: Basis, items: Sequence[Basis], count: int) -> None:
+def _items(book: Sheets, first: Inputs, items: Sequence[Inputs], count: int) -> None:
     sheet = book.sheet("Item inputs", [44, 26, 70, 90])
     sheet.headings(["Item", "Seed", f"Specification, where it differs from: {first.title}", "Data files"], [False] * 4)
     sheet.keep_in_view()

@@ -9,7 +9,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.result import finite
-from cocval.runs.figures import Figures, Summary
+from cocval.runs.summaries import Figures, Summary
 
 WHOLE = 0
 """The first row. Each segment has one after it."""

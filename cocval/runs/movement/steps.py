@@ -12,7 +12,6 @@ from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.problems import InputError, Notice
 from cocval.runs.diff_sides import Side, Valued
-from cocval.runs.figures import Summary
 from cocval.runs.movement.causes import Causes, Stage
 from cocval.runs.movement.data import Content, Inseparable, with_new_data
 from cocval.runs.movement.expected import ExpectedPosition, years_between
@@ -20,6 +19,7 @@ from cocval.runs.movement.experience import Experience, experiences
 from cocval.runs.movement.holdings import Holdings
 from cocval.runs.movement.ledger import Balance, Ledger
 from cocval.runs.movement.sections import Sections
+from cocval.runs.summaries import Summary
 from cocval.tables.files import FileStore
 
 _FIELDS = {

@@ -11,8 +11,8 @@ import numpy as np
 from cocval.arrays import Indices
 from cocval.frozen import frozen
 from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, not_zero
-from cocval.tables import capped, shown
-from cocval.tables.cells import listed
+from cocval.problems import capped
+from cocval.tables.cells import listed, shown
 from cocval.tables.labels import (
     DateLabel,
     months_of_names,
@@ -23,7 +23,7 @@ from cocval.tables.labels import (
     read_short_years,
     unmarked,
 )
-from cocval.tables.time_units import UNIT_NAMES, short_unit_in
+from cocval.tables.timing import UNIT_NAMES, short_unit_in
 
 PERIOD_MONTHS = (12, 6, 3, 1)
 

@@ -13,9 +13,9 @@ from cocval.arrays import Array, Indices, Mask
 from cocval.models.claims.reading.axes import PERIOD_MONTHS, Developments, Origins
 from cocval.models.claims.reading.entries import not_zero
 from cocval.models.claims.triangle import last_columns
-from cocval.tables import Table
 from cocval.tables.labels import month_text
-from cocval.tables.time_units import short_unit_in
+from cocval.tables.table import Table
+from cocval.tables.timing import short_unit_in
 
 _MOST_YEARS_LIKELY = 40
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.frozen import frozen
-from cocval.tables import Table, shown
-from cocval.tables.cells import listed
+from cocval.tables.cells import listed, shown
+from cocval.tables.table import Table
 
 MAX_PERIODS = 600
 

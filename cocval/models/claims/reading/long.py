@@ -7,10 +7,10 @@ import numpy as np
 
 from cocval.models.claims.reading.entries import MAX_PERIODS, Columns, Entries, Layout, read_amounts, refuse_repeats
 from cocval.problems import Problems
-from cocval.tables import Table, plain_name, shown
-from cocval.tables.cells import listed
+from cocval.tables.cells import listed, plain_name, shown
 from cocval.tables.labels import month_ended_by, read_dates
 from cocval.tables.summaries import skipped_figures, warn_of_skipped
+from cocval.tables.table import Table
 
 _UNIT = r"(?:period|year|yr|quarter|qtr|month|mth|date)?s?"
 _ORIGIN = (

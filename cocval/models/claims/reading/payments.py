@@ -5,8 +5,9 @@ import numpy as np
 from cocval.arrays import Indices
 from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, Layout, read_amounts
 from cocval.models.claims.reading.long import column_facts, label_columns, value_column
-from cocval.tables import Table, shown
+from cocval.tables.cells import shown
 from cocval.tables.labels import month_ended_by, month_text, period_text, read_days
+from cocval.tables.table import Table
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 

@@ -22,9 +22,10 @@ from cocval.models.claims.reading.long import long_entries, names_development, n
 from cocval.models.claims.reading.payments import summed_entries
 from cocval.models.claims.reading.wide import development_columns, wide_entries
 from cocval.models.claims.triangle import Triangle, last_columns
-from cocval.problems import Problem, first_few
-from cocval.tables import Table, capped, shown
+from cocval.problems import Problem, capped, first_few
+from cocval.tables.cells import shown
 from cocval.tables.labels import month_ended_by, month_text
+from cocval.tables.table import Table
 
 
 class Shaped(NamedTuple):

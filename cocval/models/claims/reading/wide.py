@@ -17,11 +17,11 @@ from cocval.models.claims.reading.entries import (
     refuse_repeats,
 )
 from cocval.models.claims.reading.long import role_column
-from cocval.tables import Table, is_missing, plain_name, shown, text_of
-from cocval.tables.cells import cell_at, is_figure, listed, words_of
+from cocval.tables.cells import cell_at, is_figure, is_missing, listed, plain_name, shown, text_of, words_of
 from cocval.tables.labels import read_count, read_dates, wording
 from cocval.tables.summaries import form_of, is_sum, mentions_statistic, skipped_figures, warn_of_skipped
-from cocval.tables.time_units import units_named_in
+from cocval.tables.table import Table
+from cocval.tables.timing import units_named_in
 
 _SUMMARY = re.compile(r"total|sum|gesamt|latest|ultimate|premium|exposure|reserve|ibnr")
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")

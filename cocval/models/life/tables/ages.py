@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from cocval.arrays import Indices
-from cocval.tables import Table, column_letter, plain_name, shown, text_of
-from cocval.tables.cells import listed, plain_words
+from cocval.tables.cells import column_letter, listed, plain_name, plain_words, shown, text_of
+from cocval.tables.table import Table
 
 _YEARS = r"(?: ?(?:years?|yrs?|y|jahre?|ans?|años?|anni|anno|jaar|år)\.?)?"
 _AND_OVER = r"(?: ?\+| (?:and|or|&) (?:over|older|more|above)| und (?:älter|mehr)| (?:et|ou) plus| y más)?"

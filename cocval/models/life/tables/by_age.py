@@ -7,14 +7,14 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.frozen import frozen
-from cocval.models.life.improvement import MAX_IMPROVEMENT, ImprovementScale
-from cocval.models.life.mortality import MAX_AGE, RateTable, SelectBy, SelectRates
+from cocval.models.life.mortality import MAX_AGE, MAX_IMPROVEMENT, ImprovementScale, RateTable, SelectBy, SelectRates
 from cocval.models.life.tables.ages import read_ages
 from cocval.models.life.tables.request import Holds
-from cocval.tables import Table, capped, column_letter, is_missing, shown, text_of
-from cocval.tables.cells import UNCALCULATED, is_error, listed
+from cocval.problems import capped
+from cocval.tables.cells import UNCALCULATED, column_letter, is_error, is_missing, listed, shown, text_of
 from cocval.tables.rate_units import RateUnit, as_fractions
 from cocval.tables.source import TableSource
+from cocval.tables.table import Table
 
 _WORKING_AGES = (5, 60)
 _HIGH_AT_WORKING_AGE = 0.1

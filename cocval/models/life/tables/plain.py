@@ -12,8 +12,9 @@ from cocval.models.life.mortality import RateTable, SelectBy
 from cocval.models.life.tables.ages import age_columns, ages_of, is_reached
 from cocval.models.life.tables.by_age import column_title, figure_columns, only_column, read_by_age
 from cocval.models.life.tables.request import Holds, TableRequest
-from cocval.tables import Table, plain_name
+from cocval.tables.cells import plain_name
 from cocval.tables.rate_units import check_unit
+from cocval.tables.table import Table
 
 _RATE_NAMES = ("qx", "q", "1qx", "nqx", "mortality rate", "probability of dying", "probability of death")
 _SURVIVOR_NAMES = ("survivors", "survivorship", "numbersurviving", "überlebende", "l")

@@ -14,8 +14,9 @@ from cocval.models.life.mortality import RateTable, SelectRates
 from cocval.models.life.tables.by_age import ByAge, read_by_age
 from cocval.models.life.tables.request import TableRequest
 from cocval.problems import InputError
-from cocval.tables import Grid, plain_name, shown, table_at, text_of
-from cocval.tables.cells import Row, filled
+from cocval.tables.cells import Row, filled, plain_name, shown, text_of
+from cocval.tables.grid import Grid
+from cocval.tables.layout import table_at
 from cocval.tables.rate_units import DIVISORS, RateUnit
 from cocval.tables.source import TableSource
 

@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cocval.models.life.improvement import ImprovementScale
-from cocval.models.life.mortality import RateTable
+from cocval.models.life.mortality import ImprovementScale, RateTable
 from cocval.models.life.tables.plain import read_plain
 from cocval.models.life.tables.published import Published, is_soa_export, read_soa_export
 from cocval.models.life.tables.request import TableRequest
 from cocval.models.life.tables.scales import read_scale
 from cocval.problems import InputError, Reading
-from cocval.tables import Table, find_table, read_grid
 from cocval.tables.files import DataFiles
+from cocval.tables.layout import find_table
+from cocval.tables.reading import read_grid
 from cocval.tables.source import TableSource
+from cocval.tables.table import Table
 
 T = TypeVar("T")
 _XML = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*<\0?[?!A-Za-z]")

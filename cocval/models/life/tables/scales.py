@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cocval.models.life.improvement import ImprovementScale
+from cocval.models.life.mortality import ImprovementScale
 from cocval.models.life.tables.ages import age_columns, ages_of
 from cocval.models.life.tables.by_age import ByAge, column_title, figure_columns, only_column, read_by_age
 from cocval.models.life.tables.published import Published
 from cocval.models.life.tables.request import TableRequest
-from cocval.tables import Table, plain_name, shown, text_of
+from cocval.tables.cells import plain_name, shown, text_of
 from cocval.tables.rate_units import check_unit
+from cocval.tables.table import Table
 
 _YEAR = re.compile(r"[xy]?((?:19|20|21)\d\d)(?: ?\+| (?:and|or) (?:later|after|beyond))?", re.I)
 

@@ -11,7 +11,7 @@ from defusedxml.ElementTree import fromstring
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.tables.by_age import ByAge
 from cocval.models.life.tables.published import Published, Subtable
-from cocval.tables import shown
+from cocval.tables.cells import shown
 from cocval.tables.files import decode
 from cocval.tables.source import TableSource
 
