@@ -1,6 +1,6 @@
 """Names for the array types used throughout, and the few operations on them that many parts share."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,3 +23,14 @@ def padded(amounts: Array, periods: int) -> Array:
 def normalised(weights: Array) -> Array:
     """Each row of weights, scaled to add up to one."""
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def ratio(amounts: Array, sizes: NDArray[Any]) -> Array:
+    """0 where the size is not positive."""
+    return np.asarray(amounts / np.where(sizes > 0, sizes, np.inf))
+
+
+def unit_vectors(columns: Array, otherwise: Array | None = None) -> Array:
+    """Each column scaled to length 1. One of zeros becomes `otherwise`, or else has equal entries."""
+    lengths, equal = np.linalg.norm(columns, axis=0), max(len(columns), 1) ** -0.5
+    return np.where(lengths > 0, ratio(columns, lengths), equal if otherwise is None else otherwise)

@@ -12,6 +12,7 @@ T = TypeVar("T")
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def frozen(cls: type[T]) -> type[T]:
     """Compiles nothing. It is mypy that keeps the fields from changing."""
+    cls.__doc__ = cls.__doc__ or cls.__name__  # or else `dataclass` would write one from the signature
     made: Any = dataclass(_with_shared_methods(cls), init=False, eq=False, repr=False)
     defaults = {each.name: each.default for each in fields(made)}
     undecided = [each for each in fields(made) if each.default is MISSING]
@@ -41,8 +42,7 @@ def sealed(cls: type[T]) -> type[T]:
 
 
 def _with_shared_methods(cls: type[T]) -> type[T]:
-    # Without a docstring, `dataclass` would write one from the signature.
-    for name, member in ("__eq__", _equals), ("__hash__", _hash), ("__repr__", _repr), ("__doc__", cls.__name__):
+    for name, member in ("__eq__", _equals), ("__hash__", _hash), ("__repr__", _repr):
         setattr(cls, name, vars(cls).get(name) or member)
     return cls
 

@@ -42,9 +42,9 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
-def refusal(message: str, *key: str | int) -> InputError:
-    """The error for one problem at a key of the model file."""
-    return InputError(Problem(message, key))
+def refusal(message: str, *key: str | int, file: str | None = None, line: int | None = None) -> InputError:
+    """The error for one problem: at a key of the model file, or else in another file or a command's option."""
+    return InputError(Problem(message, key, file, line))
 
 
 @contextmanager

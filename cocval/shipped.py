@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cocval.problems import InputError, Problem, suggestion
+from cocval.problems import InputError, Problem, refusal, suggestion
 from cocval.writing import write_whole
 
 DEFAULT_EXAMPLE = "triangle"
@@ -21,7 +21,7 @@ def write_example(name: str | None, folder: Path, force: bool) -> tuple[Path, li
     """Writes an example with its data. Returns its model file or folder, and all the files."""
     known = examples()
     if name is not None and name not in known:
-        raise InputError(Problem(f"there is no example {name}; {suggestion(name, known)}"))
+        raise refusal(f"there is no example {name}; {suggestion(name, known)}")
     source = known[name or DEFAULT_EXAMPLE]
     main = folder / (source.name if name else "model.yaml")
     copies = _copies(source, main)
@@ -34,7 +34,7 @@ def write_example(name: str | None, folder: Path, force: bool) -> tuple[Path, li
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(Problem(f"cannot make this folder ({error.strerror})", file=str(target.parent))) from None
+            raise refusal(f"cannot make this folder ({error.strerror})", file=str(target.parent)) from None
         write_whole(target, path.read_bytes())
     return main, list(copies)
 

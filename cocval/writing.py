@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 
 PARTIAL_FILES = ".cocval-*.tmp"
 
@@ -30,7 +30,7 @@ def write_whole(path: Path, content: bytes | Iterable[bytes]) -> None:
         partial.replace(target)
     except OSError as error:
         message = f"cannot write this file ({error.strerror}); check the free space, and that no program has it open"
-        raise InputError(Problem(message, file=str(path))) from None
+        raise refusal(message, file=str(path)) from None
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -8,7 +8,7 @@ from support import NORMAL, codes, markov, plain_rule, refused, valued
 import cocval
 from cocval.analyses.comparison import compare
 from cocval.analyses.diagnosis import diagnose
-from cocval.laws.count_quantiles import binomial_from_normal
+from cocval.laws.counts import binomial_from_normal
 from cocval.reports.diagnosis import diagnosis_report
 from cocval.solvers.lsm.regression import Observations
 

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from cocval.cli.main import main
-from cocval.laws.count_quantiles import _Table
+from cocval.laws.counts import _Table
 from cocval.laws.points import Points
 from cocval.solvers.lsm.basis import Shapes
 

@@ -12,15 +12,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import starmap
 from statistics import NormalDist
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cocval.analyses.cash_flows import best_estimates
 from cocval.analyses.regimes import cost_weights, regime_margin, standard_weights
 from cocval.analyses.solving import Solved
-from cocval.arrays import Array
+from cocval.arrays import Array, ratio
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
 from cocval.rules.measures import each_year
@@ -144,7 +143,7 @@ def _by_review(view: SegmentsView, timeline: Timeline) -> tuple[Array, Array]:
 def _split(weights: Array, variances: Array, covariances: Array) -> tuple[list[float], list[float]]:
     """Stand-alone margins and Euler shares, from moments [segment, review] and the margin on each review's unit sd."""
     sds = np.sqrt(np.maximum(covariances.sum(axis=0), 0))
-    return (np.sqrt(variances) @ weights).tolist(), (covariances / np.where(sds > 0, sds, np.inf) @ weights).tolist()
+    return (np.sqrt(variances) @ weights).tolist(), (ratio(covariances, sds) @ weights).tolist()
 
 
 def _within(name: str, share: float, solved: Solved, costs: Array) -> list[float] | None:
@@ -153,16 +152,12 @@ def _within(name: str, share: float, solved: Solved, costs: Array) -> list[float
         return None
     segment = solved.spec.model.outline.segments[index := list(view.names).index(name)]
     reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
-    per_variance = _ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))
+    per_variance = ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))
     yearly = view.covariances[index] * per_variance[reviews]
     years = np.searchsorted(solved.spec.timeline.period_ends, segment.timeline.period_ends - SAME_TIME)
-    weights = parts.covariances @ _ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
+    weights = parts.covariances @ ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
     weights = weights if weights.sum() else np.ones(len(weights))
     return list((share * weights / weights.sum()).tolist())
-
-
-def _ratio(amounts: Array, sizes: NDArray[Any]) -> Array:
-    return np.asarray(amounts / np.where(sizes > 0, sizes, np.inf))
 
 
 def _moments(solved: Solved) -> list[tuple[float, float]]:

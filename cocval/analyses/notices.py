@@ -11,7 +11,7 @@ from cocval.models.model import KEEPING_LAWS
 from cocval.problems import Notice
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
-from cocval.solvers.gaussian_error import POOR_APPROXIMATION
+from cocval.solvers.gaussian import POOR_APPROXIMATION
 from cocval.solvers.names import SIMULATIONS
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification

@@ -6,13 +6,13 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, refusal
 from cocval.solvers.solution import available_cores
 
 
 def wrong(name: str, given: object, wanted: str) -> InputError:
     what = repr(given)[:60] if isinstance(given, str | int | float | None) else f"a {type(given).__name__}"
-    return InputError(Problem(f"{what} is not allowed here; give {wanted}", (name,)))
+    return refusal(f"{what} is not allowed here; give {wanted}", name)
 
 
 def as_path(given: object, name: str, wanted: str = "a path") -> Path:

@@ -13,7 +13,7 @@ from cocval.api.results import Findings, Result
 from cocval.modelfile.loading import specify
 from cocval.modelfile.source import Source
 from cocval.models.python import as_section, is_python_model
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 from cocval.solvers.solution import available_cores
 from cocval.specification import Specification
 from cocval.tables.files import FileStore
@@ -197,7 +197,7 @@ def _some(given: Sequence[AnyModel]) -> list[AnyModel]:
     """The models, which may also come in lists."""
     models = [model for item in given for model in (item if isinstance(item, list | tuple) else [item])]
     if not models:
-        raise InputError(Problem(f"there is no model; give {_MODEL}"))
+        raise refusal(f"there is no model; give {_MODEL}")
     return models
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cocval.api.arguments import as_path
 from cocval.exhibits import Exhibit
-from cocval.problems import InputError, Problem, suggestion
+from cocval.problems import refusal, suggestion
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.report import Report
 from cocval.reports.valuation import valuation_report
@@ -33,9 +33,9 @@ class _Reported:
         """Writes the report in the format of the suffix: .txt, .json, .csv, .md, .xlsx or .html."""
         path = as_path(path, "path")
         if (file_format := SUFFIXES.get(path.suffix.lower())) is None:
-            raise InputError(Problem(f"this has no known suffix; use one of {', '.join(SUFFIXES)}", file=str(path)))
+            raise refusal(f"this has no known suffix; use one of {', '.join(SUFFIXES)}", file=str(path))
         if (own := file_identity(path)) and own in map(file_identity, self._inputs):
-            raise InputError(Problem("this is one of the inputs; write to another file", file=str(path)))
+            raise refusal("this is one of the inputs; write to another file", file=str(path))
         write_whole(path, as_bytes(self._report(), file_format))
 
     def to_frame(self, name: str | None = None) -> "pandas.DataFrame":
@@ -49,7 +49,7 @@ class _Reported:
             return pandas.json_normalize(list(report.records), sep="_")
         tables = dict(_tables(report.data, "")) | _exhibit_tables(self._exhibits(), report.data)
         if str(name) not in tables:
-            raise InputError(Problem(f"there is no table {name}; {suggestion(name, tables)}"))
+            raise refusal(f"there is no table {name}; {suggestion(name, tables)}")
         return pandas.json_normalize(list(map(_spread, tables[name])), sep="_")
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ import click
 
 from cocval.cli.options import PATH, Common, common_options
 from cocval.cli.terminal import say
-from cocval.problems import InputError, Problem, Problems
+from cocval.problems import InputError, Problem, Problems, refusal
 from cocval.writing import file_identity, write_whole
 
 if TYPE_CHECKING:
@@ -47,9 +47,9 @@ def sweep(file: Path, vary: tuple[str, ...], scheduler: str | None, common: Comm
     with problems.gathering():
         axes = read_axes(vary)
     with problems.gathering():
-        runner = runner_for(scheduler, common.jobs)
+        runner = _runner_for(scheduler, common.jobs)
     with problems.gathering():
-        base = job_for(file, common)
+        base = _job_for(file, common)
         base.source(store)
     problems.raise_any()
     grid = sweeping.SweepGrid(base, axes, store)
@@ -82,7 +82,7 @@ def diff(old: Path, new: Path, tolerance: str | None, gate_regimes: bool, common
         share = gate_tolerance(tolerance, gate_regimes)
     for file in old, new:
         with problems.gathering():
-            sides.append(read_side(job_for(file, common), store, common.jobs))
+            sides.append(read_side(_job_for(file, common), store, common.jobs))
     problems.raise_any()
     models = [side for side in sides if not isinstance(side, Side)]
     if not models:
@@ -134,14 +134,14 @@ def batch(
 
     problems, store = _option_problems(resume, output_dir, junit), FileStore()
     with problems.gathering():
-        runner = runner_for(scheduler, common.jobs)
+        runner = _runner_for(scheduler, common.jobs)
     with problems.gathering():
         gate = read_baseline(baseline, tolerance, gate_regimes)
     with problems.gathering():
-        template = job_for(Path(), common)
+        template = _job_for(Path(), common)
         items = plan([replace(template, file=file) for file in model_files(paths)], _columns(each), store)
     problems.raise_any()
-    folder = ResultFolder.of(output_dir, items) if output_dir else None
+    folder = ResultFolder(output_dir, items) if output_dir else None
     outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
     _protect({option: [path for path in found if path] for option, found in outputs.items()}, items, baseline, store)
     options = batching.BatchOptions(common.output.needs_data, folder, resume, gate)
@@ -170,8 +170,8 @@ def backtest(file: Path, diagonals: int, each: tuple[str, ...], common: Common) 
     from cocval.tables.files import FileStore
 
     if common.solver:
-        raise InputError(Problem("a backtest solves nothing; remove this option", file="--solver"))
-    job, store = job_for(file, common), FileStore()
+        raise refusal("a backtest solves nothing; remove this option", file="--solver")
+    job, store = _job_for(file, common), FileStore()
     common.output.protect(files_of([job], store))
     common.deliver(backtest_report(backtesting.backtest(job, diagonals, _columns(each), store, common.jobs)))
 
@@ -199,32 +199,32 @@ def _protect(
     existing = {}
     for option, path in ((option, path) for option, paths in outputs.items() for path in paths):
         if (name := os.path.normcase(path.resolve())) in names:
-            raise InputError(Problem(f"{path} is another of the outputs too; write to another file", file=option))
+            raise refusal(f"{path} is another of the outputs too; write to another file", file=option)
         names.add(name)
         if identity := file_identity(path):
             existing[identity] = option
     jobs = {item.job.file: item.job for item in items}.values()
     for path in [*([baseline] if baseline else []), *files_of(jobs, store)] if existing else ():
         if (identity := file_identity(path)) in existing:
-            raise InputError(Problem(f"{path} is one of the inputs; write to another file", file=existing[identity]))
+            raise refusal(f"{path} is one of the inputs; write to another file", file=existing[identity])
 
 
-def job_for(file: Path, common: Common) -> "Job":
+def _job_for(file: Path, common: Common) -> "Job":
     from cocval.runs.jobs import Job
 
     return Job(file.as_posix(), common.parsed_settings(), common.solver, common.seed)
 
 
-def runner_for(scheduler: str | None, jobs: int | None) -> "Runner":
+def _runner_for(scheduler: str | None, jobs: int | None) -> "Runner":
     if scheduler is None:
         from cocval.runs.workers import LocalRunner
 
         return LocalRunner(jobs)
     # Given no address, Dask would start a cluster of its own.
     if not scheduler.strip():
-        raise InputError(Problem("the address is empty; write one such as tcp://HOST:8786", file="--scheduler"))
+        raise refusal("the address is empty; write one such as tcp://HOST:8786", file="--scheduler")
     if jobs is not None:
-        raise InputError(Problem("with --scheduler the cluster's workers set the cores; remove one", file="--jobs"))
+        raise refusal("with --scheduler the cluster's workers set the cores; remove one", file="--jobs")
     from cocval.runs.cluster import ClusterRunner
 
     return ClusterRunner(scheduler)

@@ -9,7 +9,7 @@ import click
 
 from cocval.cli.terminal import say
 from cocval.frozen import frozen
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, refusal
 from cocval.reports import text
 from cocval.reports.formats import SUFFIXES, as_bytes, pieces
 from cocval.reports.report import Report
@@ -62,4 +62,4 @@ class Output:
         return self.style or "table" if suffix == ".txt" else SUFFIXES.get(suffix, self.style)
 
     def _refusal(self, what: str) -> InputError:
-        return InputError(Problem(f"{self.path} {what}", file="--output"))
+        return refusal(f"{self.path} {what}", file="--output")

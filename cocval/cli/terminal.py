@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 from cocval.progress import listening
 from cocval.reports.report import printable
 
@@ -34,7 +34,7 @@ class _Redirected(io.RawIOBase):
             self._has_failed = True
             if self._is_output:
                 message = f"cannot write to it ({error.strerror}), so the output is incomplete; check where it goes"
-                raise InputError(Problem(message, file="standard output")) from None
+                raise refusal(message, file="standard output") from None
             return len(content)
 
 

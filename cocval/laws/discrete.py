@@ -8,8 +8,7 @@ import numpy as np
 
 from cocval.arrays import Array
 from cocval.laws import special
-from cocval.laws.count_quantiles import binomial_from_normal, poisson_from_normal
-from cocval.laws.counts import binomial_probabilities, poisson_shape, reach
+from cocval.laws.counts import binomial_from_normal, binomial_probabilities, poisson_from_normal, poisson_shape, reach
 from cocval.laws.distribution import Distribution, Requirement
 from cocval.laws.law import Law
 from cocval.laws.points import Points

@@ -87,7 +87,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
     """KEY=VALUE, with the value in YAML."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(Problem(f"{text} is not a setting; write KEY=VALUE, as in discount.rate=3%", file=SETTING))
+        raise refusal(f"{text} is not a setting; write KEY=VALUE, as in discount.rate=3%", file=SETTING)
     return key.strip(), parse_value(value, key.strip())
 
 
@@ -107,15 +107,15 @@ def _set(content: Any, steps: list[str], value: Any, key: Key) -> tuple[Any, Key
     if isinstance(content, list):
         if not (step.isascii() and step.isdigit() and len(step) < 10 and int(step) < len(content)):
             message = f"this list has no item {step}; write a number from 0 to {len(content) - 1}"
-            raise InputError(Problem(message, key, SETTING))
+            raise refusal(message, *key, file=SETTING)
         step, inner = int(step), content[int(step)]
     elif isinstance(content, dict) or content is None:
         content = content or {}
         inner = content.get(step)
     else:
-        raise InputError(Problem(f"this is one value, with no {step} in it; set it as a whole", key, SETTING))
+        raise refusal(f"this is one value, with no {step} in it; set it as a whole", *key, file=SETTING)
     if len(key) > yaml_text.MAX_NESTING:
-        raise InputError(Problem(f"the key is nested deeper than the limit of {yaml_text.MAX_NESTING}", (), SETTING))
+        raise refusal(f"the key is nested deeper than the limit of {yaml_text.MAX_NESTING}", file=SETTING)
     content = copy.copy(content)
     content[step], key = _set(inner, steps[1:], value, (*key, step))
     return content, key

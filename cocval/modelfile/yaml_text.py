@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from cocval.keys.section import NUMBER
-from cocval.problems import InputError, Key, Problem, Problems
+from cocval.problems import InputError, Key, Problem, Problems, refusal
 
 MAX_NESTING = 40
 MAX_VALUES = 2_000_000
@@ -59,7 +59,7 @@ def parse(text: str, file: str, problems: Problems) -> Node:
     """The text's one document. Faults that leave the rest readable go to `problems`; others are raised."""
     # Counting separators refuses a huge file in an instant, where parsing up to the limit would take seconds.
     if text.count(",") + text.count("- ") + text.count(": ") > MAX_VALUES:
-        raise InputError(Problem(f"the file has more than the limit of {MAX_VALUES:,} values", file=file))
+        raise refusal(f"the file has more than the limit of {MAX_VALUES:,} values", file=file)
     try:
         return _Builder(text, file, problems).document()
     except yaml.YAMLError as error:
@@ -100,7 +100,7 @@ class _Builder:
                 nodes.append(self.node(event, ()))
         nodes = [node for node in nodes if node.content is not None]
         if len(nodes) > 1:
-            raise InputError(Problem("a second document starts here; keep one to a file", (), self.file, nodes[1].line))
+            raise refusal("a second document starts here; keep one to a file", file=self.file, line=nodes[1].line)
         return nodes[0] if nodes else Node(None, 1)
 
     def node(self, event: Any, key: Key) -> Node:
@@ -110,7 +110,7 @@ class _Builder:
                 message = (
                     f"*{event.anchor} has no complete &{event.anchor} before it; put text that starts with * in quotes"
                 )
-                raise InputError(Problem(message, key, self.file, line))
+                raise refusal(message, *key, file=self.file, line=line)
             node = self.anchors[event.anchor]
             self.count(node.size, len(key) + node.depth, key, line)
             return node
@@ -130,12 +130,10 @@ class _Builder:
     def count(self, values: int, depth: int, key: Key, line: int) -> None:
         self.values += values
         if depth > MAX_NESTING:
-            raise InputError(
-                Problem(f"the nesting is deeper than the limit of {MAX_NESTING}", key[:3], self.file, line)
-            )
+            raise refusal(f"the nesting is deeper than the limit of {MAX_NESTING}", *key[:3], file=self.file, line=line)
         if self.values > MAX_VALUES:
             message = f"with its aliases written out, the file has more than the limit of {MAX_VALUES:,} values"
-            raise InputError(Problem(message, key, self.file, line))
+            raise refusal(message, *key, file=self.file, line=line)
 
     def scalar(self, event: Any, key: Key) -> Any:
         text, previous, self.previous = event.value, self.previous, event
@@ -184,7 +182,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             line, faults = event.start_mark.line + 1, len(self.problems)
             if not isinstance(event, yaml.ScalarEvent):
-                raise InputError(Problem("a key must be a word or a number", key, self.file, line))
+                raise refusal("a key must be a word or a number", *key, file=self.file, line=line)
             name = event.value
             self.node(event, (*key, name))
             is_key = len(self.problems) == faults
@@ -192,7 +190,7 @@ class _Builder:
             if name == "<<" and not event.style:
                 for source in value.content if isinstance(value.content, list) else [value]:
                     if not isinstance(source.content, dict):
-                        raise InputError(Problem("<< merges mappings only", key, self.file, line))
+                        raise refusal("<< merges mappings only", *key, file=self.file, line=line)
                     merged = source.content | merged
             elif name in own:
                 message = f"this key is repeated (first on line {own[name].line}); keep one"

@@ -16,7 +16,7 @@ from cocval.frozen import frozen
 from cocval.keys.roles import Assumption, Data, Dated
 from cocval.keys.section import WHOLE, Correlation, Items, NotNegative, NotNegativeRate, Positive, Rate, Section
 from cocval.laws import special
-from cocval.laws.count_quantiles import binomial_from_normal
+from cocval.laws.counts import binomial_from_normal
 from cocval.models.business import Business
 from cocval.models.keys import Context, ModelSection
 from cocval.models.life.cohorts import MAX_LIVES, listed_cohorts

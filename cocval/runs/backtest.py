@@ -10,7 +10,7 @@ from cocval.analyses.backtest import DRAWS, Coverage, Placing, place, verdict
 from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
 from cocval.models.model import Hindsight, History
-from cocval.problems import InputError, Notice, Problem, capped, first_few
+from cocval.problems import InputError, Notice, Problem, capped, first_few, refusal
 from cocval.rules.measures import ExpectedShortfall, ValueAtRisk, percent
 from cocval.runs.batch_items import Item, plan
 from cocval.runs.jobs import Job
@@ -59,7 +59,7 @@ class Backtest:
 def backtest(job: Job, diagonals: int, each: Sequence[str], store: FileStore, threads: int | None) -> Backtest:
     """Cuts 1, 2, ... `diagonals` from each triangle. A group that cannot be fitted is left out, and listed."""
     if not (isinstance(diagonals, int) and 1 <= diagonals <= MAX_DIAGONALS):
-        raise InputError(Problem(f"write a whole number from 1 to {MAX_DIAGONALS}", file=DIAGONALS))
+        raise refusal(f"write a whole number from 1 to {MAX_DIAGONALS}", file=DIAGONALS)
     items, cutter, outcomes = plan([job], each, store), _Cutter(diagonals, store), []
     with thread_pool(threads or available_cores()) as pool:
         for done, item in enumerate(items, 1):
@@ -72,7 +72,7 @@ def backtest(job: Job, diagonals: int, each: Sequence[str], store: FileStore, th
         raise capped(cutter.problems)
     if not outcomes:
         reasons = first_few(list(dict.fromkeys(out.reason for out in cutter.left_out)), 3, "; ")
-        raise InputError(Problem(f"no outcome can be tested: {reasons}", file=job.file))
+        raise refusal(f"no outcome can be tested: {reasons}", file=job.file)
     spec, history = cutter.first
     measure = spec.yearly_schedule.rules[0].measure
     level = measure.level if isinstance(measure, ValueAtRisk | ExpectedShortfall) else _USUAL_LEVEL
@@ -140,7 +140,7 @@ class _Cutter:
             self.left_out.append(LeftOut(item, cut, reason + ". Deeper cuts were not tried" * (cut < self.diagonals)))
             return
         limit = f"at most {cut - 1} can be cut" if cut > 1 else "this triangle cannot be backtested"
-        raise InputError(Problem(f"{limit}, since without {cut}, {reason}", file=DIAGONALS))
+        raise refusal(f"{limit}, since without {cut}, {reason}", file=DIAGONALS)
 
 
 def _notices(history: History, left_out: Sequence[LeftOut]) -> Iterator[Notice]:

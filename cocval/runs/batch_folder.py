@@ -7,11 +7,12 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from cocval.frozen import frozen
 from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, refusal
 from cocval.result import document
 from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Outcome
@@ -30,11 +31,19 @@ _OWN_KEYS = ("source", "group", "fingerprint")
 class ResultFolder:
     folder: Path
     items: Sequence[Item]
-    names: Sequence[str]
 
-    @classmethod
-    def of(cls, folder: Path, items: Sequence[Item]) -> "ResultFolder":
-        return cls(folder, items, _file_names(items))
+    @cached_property
+    def names(self) -> list[str]:
+        """The file's stem and the group's values, made safe on every system, and distinct even if case is ignored."""
+        typed = ["-".join([Path(item.job.file).stem, *(value for _, value in item.group)]) for item in self.items]
+        counts = Counter(name.casefold() for name in typed)
+        names = []
+        for item, name in zip(self.items, typed, strict=True):
+            safe = re.sub(r"[^A-Za-z0-9_-]|^-", "_", name)[:_LONGEST_NAME]
+            if safe != name or counts[name.casefold()] > 1 or _DEVICE.fullmatch(name):
+                safe += "~" + _digest([item.job.file, item.group])[:12]
+            names.append(safe + ".json")
+        return names
 
     def paths(self) -> Iterable[Path]:
         return (self.folder / name for name in self.names)
@@ -44,7 +53,7 @@ class ResultFolder:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             message = f"cannot make the folder {self.folder} ({error.strerror}); check the path"
-            raise InputError(Problem(message, file="--output-dir")) from None
+            raise refusal(message, file="--output-dir") from None
         # What a killed run was writing. A newer file may be that of another batch, still at work.
         for partial in self.folder.glob(PARTIAL_FILES):
             with suppress(OSError):
@@ -83,16 +92,3 @@ def _fingerprint(item: Item, model_sha256: str | None, files: Sequence[tuple[str
 
 def _digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
-
-
-def _file_names(items: Sequence[Item]) -> list[str]:
-    """The file's stem and the group's values, made safe on every system, and distinct even if case is ignored."""
-    typed = ["-".join([Path(item.job.file).stem, *(value for _, value in item.group)]) for item in items]
-    counts = Counter(name.casefold() for name in typed)
-    names = []
-    for item, name in zip(items, typed, strict=True):
-        safe = re.sub(r"[^A-Za-z0-9_-]|^-", "_", name)[:_LONGEST_NAME]
-        if safe != name or counts[name.casefold()] > 1 or _DEVICE.fullmatch(name):
-            safe += "~" + _digest([item.job.file, item.group])[:12]
-        names.append(safe + ".json")
-    return names

@@ -10,7 +10,7 @@ from typing import Any
 
 from cocval.keys.roles import data_tables
 from cocval.modelfile.checking import check_sections
-from cocval.problems import InputError, Key, Problem, Problems, for_each, placing
+from cocval.problems import InputError, Key, Problem, Problems, for_each, placing, refusal
 from cocval.runs.jobs import Job
 from cocval.tables.files import DataFiles, FileStore
 from cocval.tables.reading import read_table
@@ -50,7 +50,7 @@ def model_files(paths: Sequence[Path]) -> list[str]:
 
 def _within(folder: Path) -> list[Path]:
     def refuse(error: OSError) -> None:
-        raise InputError(Problem(f"cannot list this folder ({error.strerror}); check it", file=error.filename))
+        raise refusal(f"cannot list this folder ({error.strerror}); check it", file=error.filename)
 
     if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir can raise
         return [folder]
@@ -64,7 +64,7 @@ def _within(folder: Path) -> list[Path]:
         files += [Path(parent, name) for name in sorted(names) if name.lower().endswith(_SUFFIXES) and name[0] != "."]
         _check_count(len(files))
     if not files:
-        raise InputError(Problem("this folder holds no .yaml or .yml file; name another", file=str(folder)))
+        raise refusal("this folder holds no .yaml or .yml file; name another", file=str(folder))
     return files
 
 
@@ -73,7 +73,7 @@ def plan(jobs: Sequence[Job], each: Sequence[str], store: FileStore) -> list[Ite
     if not each:
         return list(map(Item, jobs))
     if not all(each) or len({column.casefold() for column in each}) < len(each):
-        raise InputError(Problem("a column is empty or repeated; write headers such as COMPANY,LINE", file=EACH))
+        raise refusal("a column is empty or repeated; write headers such as COMPANY,LINE", file=EACH)
     items: list[Item] = []
     for job in jobs:
         try:
@@ -105,7 +105,7 @@ def _long_files(model: Any, each: Sequence[str], files: DataFiles, job: Job) -> 
     """The model's first table of data; and the sections that name its file or another with these columns."""
     if not (tables := list(data_tables(model, ("model",)))):
         message = "this model has no long data file to split; use one that names a file, such as a triangle"
-        raise InputError(Problem(message, (EACH,), job.file))
+        raise refusal(message, EACH, file=job.file)
     read = [read_table(files, section.table_source(key)) for key, section in tables]
     return read[0], [
         (key, section)
@@ -116,4 +116,4 @@ def _long_files(model: Any, each: Sequence[str], files: DataFiles, job: Job) -> 
 
 def _check_count(items: int) -> None:
     if items > MAX_ITEMS:
-        raise InputError(Problem(f"the batch has more than the limit of {MAX_ITEMS:,} items; split it"))
+        raise refusal(f"the batch has more than the limit of {MAX_ITEMS:,} items; split it")

@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cocval.frozen import frozen
 from cocval.modelfile.source import MAX_MODEL_FILE_BYTES
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, refusal
 from cocval.runs.cluster_task import Parcel, unpack, value_parcel
 from cocval.runs.jobs import Job, Outcome
 from cocval.runs.named_files import named_files
@@ -28,6 +29,7 @@ NO_WORKER_SECONDS = 20
 STALLED_SECONDS = 20
 """A worker that is paused or silent for so long counts as lost."""
 _LARGE_FILE_BYTES = 50_000
+_refusal = partial(refusal, file="--scheduler")
 
 
 @frozen
@@ -156,7 +158,3 @@ class _Cluster:
 
 def _brief(error: BaseException) -> str:
     return (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
-
-
-def _refusal(message: str) -> InputError:
-    return InputError(Problem(message, file="--scheduler"))

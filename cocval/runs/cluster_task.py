@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from cocval.problems import InputError, Key, Problem, refusal
+from cocval.problems import Key, refusal
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.tables.files import MAX_DATA_FILE_BYTES, File, FileStore
 from cocval.version import __version__
@@ -44,7 +44,7 @@ def unpack(parcel: Parcel) -> Mapping[str, File | str]:
 def value_parcel(parcel: Parcel, *large: Mapping[str, File | str]) -> list[Outcome]:
     if parcel.version != __version__:
         reason = f"a worker has cocval {__version__}, not {parcel.version}; install the same version everywhere"
-        raise InputError(Problem(reason, file="--scheduler"))
+        raise refusal(reason, file="--scheduler")
     store = getattr(_thread, "store", None)
     if store is None or store.run != parcel.run:
         store = _thread.store = ShippedFiles(parcel.run)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cocval.frozen import frozen
-from cocval.problems import InputError, Notice, Problem
+from cocval.problems import Notice, refusal
 from cocval.runs.diff_sides import Side
 from cocval.runs.gate import FigureCheck, checks, other_currency, regime_warnings
 from cocval.runs.movement.steps import Movement, analyse, unattributed
@@ -34,7 +34,7 @@ class Diff:
 
 def diff(old: Side, new: Side, tolerance: float | None, gate_regimes: bool = False) -> Diff:
     if reason := other_currency(old.summary, new.summary):
-        raise InputError(Problem(reason, ("currency",), new.file))
+        raise refusal(reason, "currency", file=new.file)
     if old.model and new.model:
         movement = analyse(old, new)
     else:

@@ -8,7 +8,7 @@ from cocval.analyses.solving import Solved, solve
 from cocval.analyses.valuation import result_of
 from cocval.frozen import frozen
 from cocval.modelfile.loading import specify
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 from cocval.result import Valuation
 from cocval.runs.jobs import Job
 from cocval.runs.summaries import Summary, read_saved, saved_summary
@@ -54,9 +54,9 @@ def read_side(job: Job, store: FileStore, threads: int | None) -> Side | Specifi
         return specify(job.source(store), threads)
     if "results" in saved:
         message = "this holds many results; compare batches with: cocval batch ... --baseline FILE --tolerance 1%"
-        raise InputError(Problem(message, file=job.file))
+        raise refusal(message, file=job.file)
     if "error" in saved:
-        raise InputError(Problem("this is the record of a failure, with no figures; value it again", file=job.file))
+        raise refusal("this is the record of a failure, with no figures; value it again", file=job.file)
     return Side(job.file, saved, saved_summary(saved, path), None)
 
 

@@ -4,18 +4,20 @@ import math
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from cocval.frozen import frozen
 from cocval.keys.section import NUMBER
-from cocval.problems import InputError, Notice, Problem
+from cocval.problems import Notice, refusal
 from cocval.runs.batch_items import Item
 from cocval.runs.jobs import Job
 from cocval.runs.summaries import Figures, Summary, read_saved, saved_summary
 
 STANDARD_ERRORS = 3
 _ROUNDING = 1e-12
+_refusal = partial(refusal, file="--tolerance")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +45,7 @@ class FigureCheck:
 
 def gate_tolerance(given: str | float | None, gate_regimes: bool) -> float | None:
     if gate_regimes and given is None:
-        raise InputError(Problem("say how far a margin may move; add --tolerance, such as 1%", file="--gate-regimes"))
+        raise refusal("say how far a margin may move; add --tolerance, such as 1%", file="--gate-regimes")
     return None if given is None else read_tolerance(str(given))
 
 
@@ -56,10 +58,6 @@ def read_tolerance(text: str) -> float:
     if number >= 1 and not match[2]:
         raise _refusal(f"{text} means {100 * number:g}%; write {number:g}% or {number / 100:.10g}")
     return number / 100 if match[2] else number
-
-
-def _refusal(message: str) -> InputError:
-    return InputError(Problem(message, file="--tolerance"))
 
 
 def checks(old: Summary, new: Summary, tolerance: float, gate_regimes: bool = False) -> list[FigureCheck]:
@@ -134,7 +132,7 @@ class Baseline:
         results = (read_saved(path, shrunk) or {}).get("results")
         if not (isinstance(results, list) and all(isinstance(entry, _Entry) for entry in results)):
             message = "this is not the JSON of a batch; save one with: cocval batch ... --output baseline.json"
-            raise InputError(Problem(message, file=str(path)))
+            raise refusal(message, file=str(path))
         return cls(path.as_posix(), tolerance, {_identity(entry.item): entry for entry in results}, gate_regimes)
 
     def judge(self, item: Item, new: Summary) -> Verdict:
@@ -161,7 +159,7 @@ def read_baseline(path: Path | None, tolerance: str | float | None, gate_regimes
     if path is None:
         raise _refusal("there is nothing to compare with; add --baseline FILE")
     if share is None:
-        raise InputError(Problem("say how far a figure may move; add --tolerance, such as 1%", file="--baseline"))
+        raise refusal("say how far a figure may move; add --tolerance, such as 1%", file="--baseline")
     return Baseline.read(path, share, gate_regimes)
 
 

@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 
 
 class LazyList(Sequence[dict[str, Any]]):
@@ -42,4 +42,4 @@ class Spool(LazyList):
                 content = content[self._file.write(content) :]
         except OSError as error:
             message = f"cannot keep the results here ({error.strerror}); check the free space"
-            raise InputError(Problem(message, file=tempfile.gettempdir())) from None
+            raise refusal(message, file=tempfile.gettempdir()) from None

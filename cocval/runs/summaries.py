@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from cocval.problems import InputError, Notice, Problem
+from cocval.problems import Notice, refusal
 from cocval.result import SCHEMA_VERSION
 from cocval.tables.files import decode, read_bytes
 
@@ -122,12 +122,12 @@ def read_saved(path: Path, each_object: Callable[[dict[str, Any]], Any] | None =
         saved = json.loads(text, object_hook=each_object, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         message = "this saved result is cut short or damaged; save it again"
-        raise InputError(Problem(message, file=str(path), line=getattr(error, "lineno", None))) from None
+        raise refusal(message, file=str(path), line=getattr(error, "lineno", None)) from None
     if not isinstance(saved, dict) or "schema_version" not in saved:
         return None
     if saved["schema_version"] != SCHEMA_VERSION:
         message = f"this cocval reads schema_version {SCHEMA_VERSION} only; upgrade cocval, or save the result again"
-        raise InputError(Problem(message, file=str(path)))
+        raise refusal(message, file=str(path))
     return saved
 
 
@@ -149,4 +149,4 @@ def saved_summary(result: dict[str, Any], path: Path) -> Summary:
         fault = f"it lacks the key {error}"
     except (TypeError, AttributeError, OverflowError):
         fault = "a part of it is of the wrong kind"
-    raise InputError(Problem(f"this is not a result as cocval saves it: {fault}; save it again", file=str(path)))
+    raise refusal(f"this is not a result as cocval saves it: {fault}; save it again", file=str(path))

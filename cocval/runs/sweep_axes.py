@@ -4,19 +4,21 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from cocval.frozen import frozen
 from cocval.keys.section import NUMBER, from_percentage
 from cocval.modelfile.source import as_yaml_gives, parse_value
-from cocval.problems import InputError, Problem, Problems, for_each
+from cocval.problems import InputError, Problem, Problems, for_each, refusal
 
 MAX_POINTS = 10_000
 VARY = "--vary"
 _WHOLE_RANGE = re.compile(r"([-+]?[0-9]{1,18}) *\.\. *([-+]?[0-9]{1,18})")
 _ANY_RANGE = re.compile(rf"{NUMBER} ?%? *\.\.\.? *{NUMBER} ?%?(?:\.\..*)?")
 _TOKEN = re.compile(r"""(?<![^\s,\[{:])(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|.""", re.S)
+_refusal = partial(refusal, file=VARY)
 
 
 class Level(NamedTuple):
@@ -127,7 +129,3 @@ def _plain(value: Any) -> Any:
 
 def _too_many(points: int) -> InputError:
     return _refusal(f"{points:,} points are beyond the limit of {MAX_POINTS:,}; list fewer values, or split the sweep")
-
-
-def _refusal(message: str, *key: str) -> InputError:
-    return InputError(Problem(message, key, VARY))

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cocval.frozen import frozen
-from cocval.problems import InputError, Problem
+from cocval.problems import InputError, refusal
 from cocval.progress import Listener
 from cocval.runs.jobs import Job, Outcome, evaluate, use_one_blas_thread
 from cocval.runs.scheduling import schedule
@@ -148,7 +148,7 @@ class _Processes:
 
 
 def _unusable(reason: str | None) -> InputError:
-    return InputError(Problem(f"worker processes cannot be used ({reason}); write --jobs 1", file="--jobs"))
+    return refusal(f"worker processes cannot be used ({reason}); write --jobs 1", file="--jobs")
 
 
 _work: _Work

@@ -3,19 +3,20 @@
 See Engsner, Lindholm and Lindskog (2017), Proposition 5.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array
+from cocval.laws.compound import CompoundPoisson
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law, Scaled
 from cocval.laws.normal import STANDARD, centred_normal
 from cocval.problems import Notice
-from cocval.rules.measures import RiskMeasure
+from cocval.rules.measures import RiskMeasure, ValueAtRisk
 from cocval.rules.rule import Charge, Rule
-from cocval.solvers import continuous
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
 from cocval.solvers.unfolding import Independent
 from cocval.views import ChainView, Unavailable
@@ -36,7 +37,7 @@ def check(view: ChainView, task: Task) -> None:
 
 def solve(view: ChainView, task: Task) -> Solution:
     if task.timeline.continuous:
-        return continuous.solve(view, task)
+        return _continuous_limit(view, task)
     innovations, weights = _by_review(view, task)
     # Every rule is homogeneous, so equal steps of a fine partition share the work.
     steps, sizes = list(zip(innovations, np.sign(weights).tolist(), task.rules, strict=True)), np.abs(weights)
@@ -109,3 +110,37 @@ def _grid_notices(relative_error: float) -> list[Notice]:
 def _size(charge: Charge) -> float:
     """Of a margin, which may be near zero only because its parts cancel."""
     return float(np.abs([charge.capital_cost, charge.default_relief, charge.risk_aversion]).sum())
+
+
+def _continuous_limit(view: ChainView, task: Task) -> Solution:
+    """For compound Poisson claims, as reviews get closer. A period is a year, weighted by its average discount factor.
+
+    With l claims a year of size Z, VaR at the yearly level p and limited liability, the capital q is Z's quantile at
+    1 + log(p) / l, or 0 if that is not positive. The value accrues at log(1 + rate) q + l E[min(Z, q)] a year.
+    """
+    yearly = [_year(claims, rule) for claims, rule in zip(view.innovations, task.rules, strict=True)]
+    charges = by_review(yearly).scaled(view.weights)
+    sds = view.weights * np.sqrt([claims.cumulants()[0] for claims in view.innovations])
+    return Solution(
+        payments=view.payments,
+        charges=charges,
+        revision_sds=sds,
+        revision_risks=np.empty((0, len(sds))),
+        total_sd=float(np.linalg.norm(sds)),
+        default_probability=any_of(charges.default_probability),
+        default_option=float(charges.default_relief.sum()),
+    )
+
+
+def _year(claims: Distribution, rule: Rule) -> Charge:
+    assert isinstance(claims, CompoundPoisson) and isinstance(rule.measure, ValueAtRisk)
+    size, mean = claims.severity.revision(1.0), claims.severity.expectation()
+    tolerated = -math.log(rule.measure.level)
+    capital = (
+        np.maximum(size.quantile(1 - tolerated / claims.intensity) + mean, 0)
+        if claims.intensity > tolerated
+        else 0 * mean
+    )
+    relief = claims.intensity * size.excess(capital - mean)
+    default_probability = -np.expm1(-claims.intensity * size.exceedance(capital - mean))
+    return Charge(capital, math.log1p(rule.rate) * capital, relief, 0 * capital, default_probability)

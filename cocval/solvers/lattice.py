@@ -17,8 +17,7 @@ from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
-from cocval.laws.points import Points
-from cocval.laws.shared_points import SharedPoints
+from cocval.laws.points import Points, SharedPoints
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.gaussian import normal_charge

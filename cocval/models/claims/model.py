@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, Indices
 from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
@@ -15,8 +15,9 @@ from cocval.models.business import Business
 from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
 from cocval.models.claims.notices import selection_notices, skewed
-from cocval.models.claims.record import TriangleRecord
+from cocval.models.claims.pattern import Development
 from cocval.models.claims.selection import Selection
+from cocval.models.claims.triangle import Triangle
 from cocval.models.model import History, Observe, Origin, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.problems import Notice
@@ -32,6 +33,42 @@ from cocval.views.conditioning import (
 )
 
 _LINEARISED = "the chain ladder is linearised in its noise, and the noise is taken as normal"
+
+
+@frozen
+class TriangleRecord:
+    """A `ClaimsRecord`."""
+
+    triangle: Triangle
+    development: Development
+
+    @property
+    def years(self) -> int:
+        return len(self.triangle.origins) * self.triangle.periods_per_origin // self.triangle.periods_per_year
+
+    def reserve_volatility(self) -> float | None:
+        chain_ladder = Selection(self.triangle, self.development)
+        first_year = Linearised(chain_ladder).variances(np.ones(chain_ladder.periods))[: self.triangle.periods_per_year]
+        return float(np.sqrt(first_year.sum())) / chain_ladder.reserve if chain_ladder.reserve > 0 else None
+
+    def origin_years(self, month: int) -> dict[str, int]:
+        return dict(zip(self.triangle.origins, self._years_back(month)[:, 0].tolist(), strict=True))
+
+    def yearly_payments(self, month: int) -> tuple[Indices, Indices, Array]:
+        payments, back = np.diff(self.triangle.cumulative, prepend=0), self._years_back(month)
+        origins, columns = np.nonzero(~np.isnan(payments))
+        return back[origins, 0], back[origins, columns], payments[origins, columns]
+
+    def paid(self) -> dict[str, float]:
+        return dict(zip(self.triangle.origins, self.triangle.latest.tolist(), strict=True))
+
+    def _years_back(self, month: int) -> Indices:
+        """Of each cell's payment. Yearly origins show where a year begins; shorter ones go by the calendar."""
+        triangle, a_year = self.triangle, self.triangle.periods_per_year
+        origins, columns = triangle.cumulative.shape
+        ages = triangle.ages[-1] + triangle.periods_per_origin * np.arange(origins)[::-1]
+        gone = ages[-1] % a_year + 1 if triangle.periods_per_origin == a_year else -(-month * a_year // 12)
+        return np.asarray((ages[:, None] - np.arange(columns) - gone) // a_year + 1)
 
 
 @frozen

@@ -45,7 +45,7 @@ class Tail:
     standard_errors: Array | None = None
 
 
-def continued_sigmas(tail: Array, factors: Array, sigmas: Array) -> Array:
+def _continued_sigmas(tail: Array, factors: Array, sigmas: Array) -> Array:
     """Sigmas in proportion to the tail's development, as they are in the triangle's last steps together.
 
     Those steps develop at least as much as any of the tail's, so a last factor that is 1 by chance does no harm.
@@ -120,7 +120,7 @@ def estimate(triangle: Triangle, judgement: Judgement) -> Development:
         factors[development : development + 1], empty[development : development + 1] = factor, False
     if tail := judgement.tail:
         further = tail.factors.continuing(factors) if isinstance(tail.factors, TailCurve) else np.array(tail.factors)
-        continued = continued_sigmas(further, estimated, sigmas)
+        continued = _continued_sigmas(further, estimated, sigmas)
         # A tail's factor is known as well as one that rests on the volume of the last column.
         per_sigma = np.append(0, errors_per_sigma[errors_per_sigma > 0])[-1]
         factors, sigmas = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
 from cocval.laws import special
-from cocval.laws.count_quantiles import smooth_quantiles
+from cocval.laws.counts import smooth_quantiles
 
 _Z_LIMIT = 7.0
 """Beyond it, summed probabilities cannot be told from 1."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Mask, ratio
 from cocval.frozen import frozen
 from cocval.models.life.factors import LOG_FACTORS, TREND, Volatilities
 from cocval.models.life.projection import onwards
@@ -123,8 +123,3 @@ def weighted(weights: Array, sizes: Array) -> Array:
 def from_each_step(figures: Array) -> Array:
     """The sums from each step on, and 0 after the last."""
     return np.pad(onwards(figures), [(0, 1), (0, 0)])
-
-
-def ratio(figures: Array, sizes: Array) -> Array:
-    """0 where the size is."""
-    return np.asarray(figures / np.where(sizes > 0, sizes, np.inf))

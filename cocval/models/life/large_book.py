@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Indices, Mask
+from cocval.arrays import Array, Indices, Mask, ratio
 from cocval.frozen import frozen
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities, multiples
 from cocval.models.life.flows import expected_flows
-from cocval.models.life.groups import Groups, Outlook, from_each_step, ratio, weighted
+from cocval.models.life.groups import Groups, Outlook, from_each_step, weighted
 from cocval.models.life.moments import Moments, death_variances, lapse_variances, totals
 from cocval.models.life.projection import Projection, forces_of, onwards
 from cocval.views import MarkovView, State

@@ -7,7 +7,7 @@ import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
-from cocval.laws.count_quantiles import binomial_from_normal
+from cocval.laws.counts import binomial_from_normal
 from cocval.models.life.counts import binomial_by_draw
 from cocval.models.life.factors import LOG_FACTORS, Volatilities, multiples
 from cocval.models.life.mortality import scaled_force

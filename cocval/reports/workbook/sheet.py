@@ -8,7 +8,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-from cocval.problems import InputError, Problem
+from cocval.problems import refusal
 from cocval.reports.report import printable
 from cocval.reports.workbook.terms import Expression
 
@@ -179,7 +179,7 @@ class Sheet:
     def _require_room(self, column: int) -> None:
         # XlsxWriter would leave the cell out without a word.
         if self._row >= _MOST_ROWS or column >= _MOST_COLUMNS:
-            raise InputError(Problem("this report is too large for a workbook; write .csv or .json", file="--output"))
+            raise refusal("this report is too large for a workbook; write .csv or .json", file="--output")
 
 
 def alignment(right: Sequence[bool], column: int) -> str:

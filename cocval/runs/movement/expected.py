@@ -10,9 +10,8 @@ from cocval.arrays import Array
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow
 from cocval.frozen import frozen
-from cocval.runs.movement.holdings import Holdings, Weight
+from cocval.runs.movement.holdings import Holdings, Releases, Weight
 from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE
-from cocval.runs.movement.releases import Releases
 from cocval.specification import Specification
 from cocval.timeline import Timeline
 

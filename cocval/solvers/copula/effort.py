@@ -12,8 +12,7 @@ from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
-from cocval.solvers.copula.recursion import PATHS, Recursion
-from cocval.solvers.copula.replication import JointReplication
+from cocval.solvers.copula.recursion import PATHS, JointReplication, Recursion
 from cocval.solvers.copula.segments import JoinedSegment
 from cocval.solvers.solution import Solution, Task
 from cocval.solvers.threads import thread_pool

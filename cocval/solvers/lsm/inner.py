@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cocval.arrays import Array, Indices, Mask, normalised
+from cocval.arrays import Array, Indices, Mask, normalised, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample
@@ -99,7 +99,7 @@ class Review:
         if self.process.view.hedgeable:
             hedgeable = self.process.hedgeable(self.number)
             weights = balanced(weights, shocks[hedgeable])
-            hedge = hedge_payoffs(partial(self._totals, states), shocks, weights, hedgeable, random)
+            hedge = _hedge_payoffs(partial(self._totals, states), shocks, weights, hedgeable, random)
             losses -= hedge[VALUE]
         flat = np.argsort(losses, axis=1)
         flat += draws * np.arange(len(flat))[:, None]
@@ -176,14 +176,14 @@ class Review:
             return np.ones((1, states.shape[1]))
         rises = self._rises(states, self._reach)
         direction = self._turned(states, _steepest(rises)) if self.turns else _steepest(rises)
-        return _unit(self._cliffs(states, rises), direction) if self.has_cliffs else direction
+        return unit_vectors(self._cliffs(states, rises), direction) if self.has_cliffs else direction
 
     def _turned(self, states: Array, direction: Array) -> Array:
         """The direction, put right by the slope of the loss where it meets the tail."""
         if len(direction) == 1:
             return direction
         up, down, _ = self._probe(states, self._reach * direction, 1.0)
-        return _unit(direction + 4 * _unit(up - down, direction), direction)
+        return unit_vectors(direction + 4 * unit_vectors(up - down, direction), direction)
 
     def _rises(self, states: Array, step: float) -> Array:
         """Along each axis, signed by its side. One on which the loss rises both ways counts, though it has no slope."""
@@ -215,15 +215,10 @@ class Review:
 
 
 def _steepest(rises: Array) -> Array:
-    return _unit(rises, np.full(rises.shape, len(rises) ** -0.5))
+    return unit_vectors(rises)
 
 
-def _unit(vectors: Array, otherwise: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=0)
-    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), otherwise)
-
-
-def hedge_payoffs(
+def _hedge_payoffs(
     totals: Callable[[Array], Array], shocks: Array, weights: Array, hedgeable: Mask, random: np.random.Generator
 ) -> Array:
     """E[total | state, H] - E[total | state], for each of the totals [..., path, draw] that shocks lead to.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Sample
@@ -97,14 +97,9 @@ class NestedReview:
         steps, direction = np.eye(shocks, shocks + 1)[:, None], np.zeros((shocks, count))
         for step in (reach, 0.5, 0.5):
             losses = np.add(*self._outcomes(state, reach * direction[..., None] + step * steps)[1:])
-            direction = _unit(direction + 3 * _unit((losses[:, :-1] - losses[:, -1:]).T))
+            direction = unit_vectors(direction + 3 * unit_vectors((losses[:, :-1] - losses[:, -1:]).T))
         return direction
 
 
 def _part(state: State, part: slice) -> State:
     return {name: column[part] for name, column in state.items()}
-
-
-def _unit(vectors: Array) -> Array:
-    vectors = np.where(np.linalg.norm(vectors, axis=0) > 0, vectors, 1)
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=0))

@@ -1,24 +1,26 @@
 """The solution on fixed paths, with what should be said about its accuracy."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from cocval.arrays import Array
 from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
 from cocval.laws.points import Sample
 from cocval.rules.rule import Charge, Rule
-from cocval.solvers.paths.branching import Neighbours
 from cocval.solvers.paths.checks import Breaches, incomplete_state, sampling_error, too_few_paths
 from cocval.solvers.paths.recursion import PathsRecursion
 from cocval.solvers.solution import Simulated, Solution, Task, by_review
 from cocval.solvers.threads import thread_pool
+from cocval.solvers.unfolding import Branches, Branching
 from cocval.views import PathsView
 
 _ASSUMED = (
     "each review's loss is learnt from the paths, as a mean and a scale that follow the state, and a shape that "
     "similar paths share; the state is taken to hold all that is known"
 )
+_MOST_BANDS = 25
 
 
 def check(view: PathsView, task: Task) -> None:
@@ -78,3 +80,36 @@ def _revisions(recursion: PathsRecursion) -> tuple[Array, Array, Array]:
     ]
     amounts, sds, risks = map(np.array, zip(*reversed(found), strict=True))
     return amounts, sds, risks.T
+
+
+@frozen
+class Neighbours:
+    """A state is a path's number. It may go on as any path with a similar margin does, scaled to its own spread."""
+
+    recursion: PathsRecursion
+
+    def branching(self) -> Branching:
+        return Branching(np.zeros((1, 1)), self.recursion.task.timeline.reviews, self._branch)
+
+    @cached_property
+    def _figures(self) -> list[tuple[Array, Array, Array, Array]]:
+        """By review and then by path: the margin before it, its revision, that revision's sd, and the margin after."""
+        paths, found = np.arange(self.recursion.view.paths), []
+        after = np.zeros(len(paths))
+        for review, revision in zip(self.recursion.values(paths), self.recursion.revisions(paths), strict=True):
+            surprise = review.loss - (review.assets - review.charge.capital)
+            before = after + revision.amounts - surprise
+            found.append((before, revision.amounts, revision.sds, after))
+            after = before
+        return found[::-1]
+
+    def _branch(self, review: int, states: Array, *_: object) -> Branches:
+        (before, revisions, sds, after), own = self._figures[review], states[0].astype(np.intp)
+        count, order = len(before), np.argsort(before)
+        wanted = max(self.recursion.band_size(self.recursion.tail), count // _MOST_BANDS)
+        size = count // max(count // wanted, 1) if review else count
+        firsts = np.minimum(np.argsort(order)[own] // size * size, count - size)
+        similar = order[firsts[:, None] + np.arange(size)]
+        scales = sds[own, None] / np.where(sds[similar] > 0, sds[similar], np.inf)
+        weights = np.full(similar.shape, 1 / size)
+        return Branches(similar[None].astype(float), scales * revisions[similar], after[similar], weights)

@@ -18,8 +18,7 @@ from cocval.models.claims.reading.diagonals import (
     refuse_unequal_periods,
 )
 from cocval.models.claims.reading.entries import MAX_PERIODS, Entries, Layout, not_zero
-from cocval.models.claims.reading.long import long_entries, names_development, names_long_columns
-from cocval.models.claims.reading.payments import summed_entries
+from cocval.models.claims.reading.long import long_entries, names_development, names_long_columns, summed_entries
 from cocval.models.claims.reading.wide import development_columns, wide_entries
 from cocval.models.claims.triangle import Triangle, last_columns
 from cocval.problems import Problem, capped, first_few
