@@ -33,7 +33,7 @@ def load(source: FilePath | Mapping[str, Any], settings: Mapping[str, Any] | Non
     `source` is the file's path, or a mapping with the same keys, whose `model` may be a `MarkovModel`. `settings`
     replace values by dotted key, as `--set` does: `{"discount.rate": 0.03}`.
     """
-    return specify(_source(source).with_settings({} if settings is None else by_key(settings, "settings")))
+    return specify(_source(source).with_settings(() if settings is None else by_key(settings, "settings").items()))
 
 
 def value(spec: AnyModel, *, jobs: int | None = None) -> Result:

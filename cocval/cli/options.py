@@ -44,9 +44,7 @@ class Common:
         from cocval.modelfile.source import Source
 
         settings, source = both(self.parsed_settings, lambda: Source.from_file(path))
-        for key, value in settings:
-            source = source.with_settings({key: value})
-        return source.with_solver(self.solver, self.seed)
+        return source.with_settings(settings).with_solver(self.solver, self.seed)
 
     def load(self, path: Path) -> "Specification":
         from cocval.modelfile.loading import specify

@@ -14,6 +14,7 @@ from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
 from cocval.modelfile.regimes import any_discounts
+from cocval.modelfile.source import Source
 from cocval.models.keys import Context
 from cocval.models.model import KEEPING_LAWS, PortfolioSegment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
@@ -108,11 +109,9 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
     problems = Problems()
     node = yaml_text.parse(decode(files.read(name, key))[0], name, problems)
 
-    def place(problem: Problem) -> Problem:
-        return problem if problem.file else replace(problem, file=name, line=node.line_of(problem.key))
-
+    content = node.plain()
+    place = Source(content, files.folder, name, node).locate
     with placing(place):
-        content = node.plain()
         stated = {
             key: value for key, value in check_sections(content, problems).items() if content.get(key) is not None
         }

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
 from datetime import date
 from pathlib import Path
@@ -45,14 +45,13 @@ class Source:
     def from_mapping(cls, content: Mapping[str, Any]) -> "Source":
         return cls(as_yaml_gives(content), Path())
 
-    def with_settings(self, settings: Mapping[str, Any]) -> "Source":
-        """A copy with values set at dotted keys, such as `model.cohorts.0.term`."""
+    def with_settings(self, settings: Iterable[tuple[str, Any]]) -> "Source":
+        """A copy with values set, in turn, at dotted keys such as `model.cohorts.0.term`."""
         source = self
-        for dotted, value in settings.items() if isinstance(self.content, dict) else ():
+        for dotted, value in settings if isinstance(self.content, dict) else ():
+            steps = dotted.split(".")
             try:
-                content, key = _set(
-                    source.content, dotted.split("."), as_yaml_gives(value, tuple(dotted.split("."))), ()
-                )
+                content, key = _set(source.content, steps, as_yaml_gives(value, tuple(steps)), ())
                 source = replace(source, content=content, replaced=(*source.replaced, key))
             except InputError as error:
                 source = replace(source, problems=source.problems + error.problems)

@@ -30,9 +30,7 @@ class Job:
     def source(self, store: FileStore) -> Source:
         store.turn_to(self.file)
         source = self.given or store.once(("model file", self.file), lambda: Source.from_file(Path(self.file), store))
-        for key, value in self.settings:
-            source = source.with_settings({key: value})
-        return source.with_solver(self.solver, self.seed)
+        return source.with_settings(self.settings).with_solver(self.solver, self.seed)
 
 
 @dataclass(frozen=True, slots=True)
