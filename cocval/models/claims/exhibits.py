@@ -74,7 +74,7 @@ def _known(figures: Array) -> list[float | None]:
 def reserves_exhibit(linear: Linearised) -> Exhibit:
     selection = linear.selection
     paid, reserves = selection.paid, selection.reserves
-    variances, (one_year, to_ultimate) = linear.variances(np.ones(selection.periods)), linear.origin_variances()
+    one_year, to_ultimate = linear.origin_variances()
     columns = [
         Column("origin", "Origin", "text", selection.origins),
         Column("latest", "Latest", "amount", paid.tolist()),
@@ -88,8 +88,8 @@ def reserves_exhibit(linear: Linearised) -> Exhibit:
         "latest": float(paid.sum()),
         "ultimate": float(paid.sum() + reserves.sum()),
         "reserve": float(reserves.sum()),
-        "one_year_standard_error": float(np.sqrt(variances[: selection.triangle.periods_per_year].sum())),
-        "ultimate_standard_error": float(np.sqrt(variances.sum())),
+        "one_year_standard_error": linear.one_year_error,
+        "ultimate_standard_error": float(np.sqrt(linear.variances.sum())),
     }
     note = "Undiscounted and gross. Standard errors are Merz and Wuthrich's for one year, and Mack's."
     if selection.scale != 1:

@@ -47,6 +47,6 @@ class TriangleHistory:
 
         before, after = fitted(diagonals), fitted(diagonals - 1)
         model = self.model(before)
-        if model.linear.variances(np.ones(before.periods))[0] ** 0.5 <= _ROUNDING * np.abs(before.paid).sum():
+        if model.linear.variances[0] ** 0.5 <= _ROUNDING * np.abs(before.paid).sum():
             return None
         return Hindsight(model, float((after.paid - before.paid).sum() + after.reserve - before.reserve))

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
 from cocval.models.claims.selection import Selection
 
@@ -28,12 +28,17 @@ class Linearised:
 
     selection: Selection
 
-    def variances(self, weights: Array) -> Array:
-        """Of each period's revision of the weighted total, when every cell is seen."""
-        return self._variances(self._revised(self._worth(weights)), weights)
+    @cached_property
+    def variances(self) -> Array:
+        """Of each period's revision of the undiscounted total, when every cell is seen."""
+        return self._variances(self._revised(self._nominal_worth), np.ones(self.selection.periods))
+
+    @property
+    def one_year_error(self) -> float:
+        return float(np.sqrt(self.variances[: self.selection.triangle.periods_per_year].sum()))
 
     def moments(self, weights: Array) -> tuple[Array, Array]:
-        """Those variances, and their split [origin, period] into the covariance of each origin's revision with it."""
+        """The weighted total's `variances`, and their split [origin, period] into each origin's covariance with it."""
         selection, (news, gains, _) = self.selection, self._learning
         revised = self._revised(worth := self._worth(weights))
         covariances, exposure = selection.by_period(news * revised * worth), worth * selection.projected
@@ -144,20 +149,24 @@ class Linearised:
         )
         factor_variances = np.vstack([prior, prior / (1 + np.cumsum(learnt, axis=0))])
         news = amounts**2 * factor_variances[:-1] + noise
-        return news, amounts * factor_variances[:-1] / np.where(news > 0, news, np.inf), factor_variances
+        return news, ratio(amounts * factor_variances[:-1], news), factor_variances
 
     def _revised(self, worth: Array) -> Array:
         """What a unit of each cell's news adds to the weighted total: itself, and through its factor."""
-        exposure = worth * self.selection.projected
-        younger = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
-        if self.selection.unearned:
-            younger -= (self.selection.period_of == 0) * exposure[-1]
+        younger = self._from_younger(worth * self.selection.projected, self.selection.period_of)
         return np.asarray(worth + self._learning[1] * younger)
 
     def _variances(self, revised: Array, weights: Array) -> Array:
         variances: Array = self.selection.by_period(self._learning[0] * revised**2).sum(axis=0)
         variances[0] += (self._first_cover @ weights) ** 2
         return variances
+
+    def _from_younger(self, exposure: Array, periods: Indices) -> Array:
+        """For each origin, the sum of the rows of those whose factor its news moves, if it comes in `periods`."""
+        younger: Array = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
+        if self.selection.unearned:
+            younger -= (periods == 0) * exposure[-1]
+        return younger
 
     def _from_older(self, figures: Array, origins: Indices, column: int) -> Array:
         """For each of a column's origins, the sum of the rows of those whose news moves its factor."""
@@ -175,8 +184,5 @@ class Linearised:
             paid = np.diff(np.cumprod(np.append(1, factors[column + 1 :])), prepend=0)
             own = np.zeros((len(origins), selection.periods))
             np.put_along_axis(own, periods + np.arange(len(paid)), selection.scales[origins, None] * paid, axis=1)
-            exposure = own * selection.projected[origins, column, None]
-            younger = np.cumsum(exposure[::-1], axis=0)[::-1] - exposure
-            if selection.unearned:
-                younger -= (periods == 0) * exposure[-1]
+            younger = self._from_younger(own * selection.projected[origins, column, None], periods)
             yield origins, own + self._learning[1][origins, column, None] * younger

@@ -48,8 +48,7 @@ class TriangleRecord:
 
     def reserve_volatility(self) -> float | None:
         chain_ladder = Selection(self.triangle, self.development)
-        first_year = Linearised(chain_ladder).variances(np.ones(chain_ladder.periods))[: self.triangle.periods_per_year]
-        return float(np.sqrt(first_year.sum())) / chain_ladder.reserve if chain_ladder.reserve > 0 else None
+        return Linearised(chain_ladder).one_year_error / chain_ladder.reserve if chain_ladder.reserve > 0 else None
 
     def origin_years(self, month: int) -> dict[str, int]:
         return dict(zip(self.triangle.origins, self._years_back(month)[:, 0].tolist(), strict=True))

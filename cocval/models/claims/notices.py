@@ -99,10 +99,7 @@ def lumped_tail(selection: Selection, discounted: bool) -> Iterator[Notice]:
     certain = replace(
         development, sigmas=unsure * development.sigmas, standard_errors=unsure * development.standard_errors
     )
-    risk, without = (
-        np.sqrt(Linearised(own).variances(np.ones(own.periods))[: own.triangle.periods_per_year].sum())
-        for own in (selection, replace(selection, development=certain))
-    )
+    risk, without = (Linearised(own).one_year_error for own in (selection, replace(selection, development=certain)))
     if risk > (1 + _MATERIAL) * without:
         findings.append(
             f"its risk is learnt at once, and is {1 - without / risk:.0%} of the one-year standard error, so the "

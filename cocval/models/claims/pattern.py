@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Mask, ratio
 from cocval.frozen import frozen
 from cocval.models.claims.triangle import Triangle
 from cocval.problems import Key, Notice, first_few, refusal
@@ -108,9 +108,8 @@ def estimate(triangle: Triangle, judgement: Judgement) -> Development:
     divisor = np.where(empty, np.inf, volume)
     factors = np.where(empty, 1, closing.sum(axis=0) / divisor)
 
-    positive = opening > 0
-    pairs = positive.sum(axis=0)
-    squares = ((closing - factors * opening) ** 2 / np.where(positive, opening, np.inf)).sum(axis=0)
+    pairs = (opening > 0).sum(axis=0)
+    squares = ratio((closing - factors * opening) ** 2, opening).sum(axis=0)
     variances = np.where(pairs > 1, squares / np.maximum(pairs - 1, 1), np.nan)
     sigmas, sigma_notices = _fill_sigmas(np.sqrt(variances), judgement.log_linear_sigma, triangle.developments)
     errors_per_sigma, estimated = np.sqrt(size) / np.abs(divisor), factors.copy()

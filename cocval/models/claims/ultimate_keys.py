@@ -102,13 +102,12 @@ class Evidence:
                 left = {"columns_not_used": [name for name in unused if folded(name) not in taken]}
                 self.files.readings[at] = replace(self.files.readings[at], facts=each | left)
 
-    def premium_for(self, method: str, origins: Mask) -> Array:
+    def require_premium(self, method: str, origins: Mask) -> None:
         if self.premium is None:
             message = f"{method} needs the premium; write `premium: {{column: NAME}}`, or a premium for each origin"
             raise refusal(message, "model", "premium")
         if lacking := self.names(origins & np.isnan(self.premium)):
             raise refusal(f"{method} needs the premium of origin {lacking}; give it", "model", "premium")
-        return self.premium
 
     def with_loss_ratio(self, ratio: Array | float) -> Array:
         assert self.premium is not None
@@ -163,7 +162,7 @@ class BornhuetterFergusonSection(MethodSection):
     )
 
     def ultimates(self, evidence: Evidence, origins: Mask, key: Key) -> Array:
-        evidence.premium_for(self.method, origins)
+        evidence.require_premium(self.method, origins)
         if isinstance(self.loss_ratio, dict):
             return evidence.with_loss_ratio(by_origin(self.loss_ratio, evidence.triangle.origins, (*key, "loss_ratio")))
         return evidence.with_loss_ratio(self.loss_ratio)
@@ -179,7 +178,7 @@ class CapeCodSection(MethodSection):
     method: Literal["cape_cod"]
 
     def ultimates(self, evidence: Evidence, origins: Mask, key: Key) -> Array:
-        evidence.premium_for(self.method, np.ones_like(origins))
+        evidence.require_premium(self.method, np.ones_like(origins))
         if np.isnan(evidence.loss_ratio):
             message = "the premium that the pattern has used up is not above 0, so cape_cod has no loss ratio; check it"
             raise refusal(message, "model", "premium")
