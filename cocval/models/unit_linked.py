@@ -24,6 +24,7 @@ from cocval.models.life.keys import Age
 from cocval.models.life.model import MAX_SIMULATED_COHORTS, survivor_names
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.mortality_keys import Bases, MortalitySection
+from cocval.models.life.tables.cover import check_cover
 from cocval.models.model import Model, Observe, Outline, require_full_observation
 from cocval.models.payments import PaymentModel
 from cocval.timeline import Timeline
@@ -169,10 +170,10 @@ class UnitLinkedSection(ModelSection):
         bases = Bases(context.files, context.valuation_date)
         basis = bases.built[bases.add(self.mortality, ("model", "mortality"))]
         cohorts = listed_cohorts([dict(cohort) | {"term": self.horizon} for cohort in self.cohorts])
-        cover = bases.cover(cohorts, np.zeros(len(cohorts), dtype=np.intp))
+        _, durations = check_cover(cohorts, bases.built, np.zeros(len(cohorts), dtype=np.intp), context.files.notices)
         return UnitLinkedModel(
             lives=cohorts["lives"],
-            death_rates=basis.death_rates(cohorts["age"], cover.durations, self.horizon),
+            death_rates=basis.death_rates(cohorts["age"], durations, self.horizon),
             fund=Index(**dict(self.fund)),
             assets=Index(**dict(self.assets)),
             correlation=self.correlation,

@@ -12,6 +12,7 @@ from cocval.models.life.book import Book, Persons, Policies, PolicyAmounts, Sche
 from cocval.models.life.cohorts import AMOUNTS, IN_PLACE_OF, OF_ANNUITIES, Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE
 from cocval.models.life.mortality_keys import Bases
+from cocval.models.life.tables.cover import check_cover
 from cocval.problems import Key, Notice, Problems, refusal
 
 _SCHEDULED = ("lapse", "commission", "surrender_value")
@@ -224,9 +225,9 @@ def _check_length(schedule: YearlyFigures, terms: Array) -> None:
 
 def _persons(cohorts: Cohorts, bases: Bases, basis_of: Indices, dated: Mask | bool) -> tuple[Persons, Indices]:
     """And the policy years, the current one included, in which each may be alive and insured."""
-    cover = bases.cover(cohorts, basis_of, dated)
-    last_years = np.where(cohorts.whole_life, cover.terms - 1, LONGEST_PROJECTION + 1)
-    return Persons(cohorts["age"], cover.durations, basis_of, last_years), cover.terms
+    terms, durations = check_cover(cohorts, bases.built, basis_of, bases.files.notices, dated)
+    last_years = np.where(cohorts.whole_life, terms - 1, LONGEST_PROJECTION + 1)
+    return Persons(cohorts["age"], durations, basis_of, last_years), terms
 
 
 def _spouses(

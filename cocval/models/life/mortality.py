@@ -41,20 +41,19 @@ class ImprovementScale:
 
 @frozen
 class Improvement:
-    """A scale, applied to the death rates of `base_year` in a projection that starts in `first_year`."""
+    """A scale, applied to the death rates of `base_year`."""
 
     scale: ImprovementScale
     base_year: int
-    first_year: int
     by_age_today: Array
     """The factor on a life's death rate, indexed [age today, year of the projection]."""
 
     @classmethod
-    def of(cls, scale: ImprovementScale, base_year: int, first_year: int, size: int) -> "Improvement":
-        """For ages and years below `size`."""
-        steps = np.arange(size)
-        factors = scale.factors(base_year, first_year, size)
-        return cls(scale, base_year, first_year, factors[np.minimum(steps[:, None] + steps, size - 1), steps])
+    def of(cls, scale: ImprovementScale, base_year: int, first_year: int) -> "Improvement":
+        """For a projection that starts in `first_year`, and ages and years below `LONGEST_PROJECTION`."""
+        steps = np.arange(LONGEST_PROJECTION)
+        factors = scale.factors(base_year, first_year, LONGEST_PROJECTION)
+        return cls(scale, base_year, factors[np.minimum(steps[:, None] + steps, steps[-1]), steps])
 
     def applied(self, rates: Array, ages: Array) -> Array:
         """`rates` is indexed [life, year], and `ages` are today's. A certain death stays certain."""

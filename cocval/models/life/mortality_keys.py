@@ -9,14 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from cocval.arrays import Indices, Mask
 from cocval.keys.forms import OneOf, OneOrList
 from cocval.keys.roles import File
 from cocval.keys.section import WHOLE, Items, NotNegative, Positive, Probability, Rate, Section, Text, within
 from cocval.keys.table import TableKeys
-from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.mortality import (
-    LONGEST_PROJECTION,
     MAX_AGE,
     MAX_IMPROVEMENT,
     Improvement,
@@ -26,7 +23,6 @@ from cocval.models.life.mortality import (
     RateTable,
     SelectBy,
 )
-from cocval.models.life.tables.cover import Cover, check_cover
 from cocval.models.life.tables.request import Holds, TableRequest
 from cocval.problems import Key, Notice, Problems, refusal
 from cocval.tables.files import DataFiles
@@ -153,12 +149,6 @@ class Bases:
         problems.raise_any()
         return places
 
-    def cover(self, cohorts: Cohorts, basis_of: Indices, dated: Mask | bool = False) -> Cover:
-        """Checks the cohorts against their bases, and passes on the warnings."""
-        cover = check_cover(cohorts, self.built, basis_of, dated)
-        self.files.notices += dict.fromkeys(cover.notices)
-        return cover
-
     def _improvement(self, section: ImprovementSection, key: Key) -> Improvement:
         if (text := repr(section)) in self._improvements:
             return self._improvements[text]
@@ -175,7 +165,7 @@ class Bases:
         if section.base_year > first_year:
             message = f"The base year {section.base_year} is still to come, so its death rates serve until then."
             self.files.notices.append(Notice("improvement_extended", message))
-        self._improvements[text] = Improvement.of(scale, section.base_year, first_year, LONGEST_PROJECTION)
+        self._improvements[text] = Improvement.of(scale, section.base_year, first_year)
         return self._improvements[text]
 
     def _base_rates(self, section: BasisSection, key: Key) -> Makeham | RateTable:

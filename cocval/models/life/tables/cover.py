@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cocval.arrays import Array, Indices, Mask
-from cocval.frozen import frozen
 from cocval.models.life.cohorts import Cohorts
 from cocval.models.life.mortality import LONGEST_PROJECTION, MAX_AGE, ULTIMATE, Mortality, RateTable
 from cocval.problems import Notice, both
@@ -15,20 +14,13 @@ _EXTINCT = 1e-20
 _NEVER = 2 * MAX_AGE
 
 
-@frozen
-class Cover:
-    """For each cohort."""
+def check_cover(
+    cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices, notices: list[Notice], dated: Mask | bool = False
+) -> tuple[Indices, Indices]:
+    """Each cohort's term, and its duration, which is `ULTIMATE` where no select rate applies.
 
-    terms: Indices
-    durations: Indices
-    """`ULTIMATE` where no select rate applies."""
-    notices: list[Notice]
-
-
-def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices, dated: Mask | bool) -> Cover:
-    """Refuses the cohorts that need a rate which their basis lacks.
-
-    `dated` is where a duration has a use beside select rates.
+    Refuses the cohorts that need a rate which their basis lacks, and adds its warnings to `notices`. `dated` is where a
+    duration has a use beside select rates.
     """
     tables = [basis if isinstance(basis, RateTable) else None for basis in bases]
     select_years = np.array([table.select.period if table and table.select else 0 for table in tables])[basis_of]
@@ -56,13 +48,14 @@ def check_cover(cohorts: Cohorts, bases: Sequence[Mortality], basis_of: Indices,
         lambda: cohorts.refuse(~fractional & (gap <= np.minimum(end, terms - 1)), "age", lacking),
     )
     closed = (closing <= np.minimum(end, terms - 1)) & (tabled | cohorts.whole_life) & (cohorts["lives"] > 0)
-    notices = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0, dated)]
-    notices += _assumed_select_by([tables[basis] for basis in np.unique(basis_of[durations != ULTIMATE])])
+    found = [*_closing_notices(cohorts, closed, tables, basis_of), *_select_notices(cohorts, select_years > 0, dated)]
+    found += _assumed_select_by([tables[basis] for basis in np.unique(basis_of[durations != ULTIMATE])])
     first_ages = np.array([basis.improvement.scale.from_age if basis.improvement else 0 for basis in bases])
     if (young := ages < first_ages[basis_of]).any():
         message = f"The improvement scale starts above the age of {cohorts.which(young)}; its first rates serve below."
-        notices.append(Notice("improvement_extended", message))
-    return Cover(terms, durations, notices)
+        found.append(Notice("improvement_extended", message))
+    notices += dict.fromkeys(found)
+    return terms, durations
 
 
 def _milestones(basis: Mortality, ages: Array, durations: Indices) -> Indices:
