@@ -13,7 +13,6 @@ from cocval.frozen import frozen
 from cocval.models.life.mortality import RateTable, SelectRates
 from cocval.models.life.tables.by_age import ByAge, read_by_age
 from cocval.models.life.tables.request import TableRequest
-from cocval.problems import InputError
 from cocval.tables.cells import Row, filled, plain_name, shown, text_of
 from cocval.tables.grid import Grid
 from cocval.tables.layout import table_at
@@ -60,9 +59,7 @@ class Published:
         if content and (_NOT_MORTALITY.search(content) or not _MORTALITY.search(content)):
             message = f"its content type is {shown(self.content_type)}, not mortality; name a table of death rates"
             raise self.source.refusal(message + ", and any scale at `improvement`" * ("scale" in content))
-        parts = self.picked()
-        if len(parts) < len(self.parts) and not self.source.where:
-            raise self.several_tables()
+        parts = self.picked(with_ultimate=True)
         *by_duration, ultimate = (self.figures(part, "duration", request.figures) for part in parts)
         if parts[-1].is_select:
             raise self.source.refusal("no ultimate table follows the select rates; name a file that has both")
@@ -82,8 +79,8 @@ class Published:
         names = {"format": self.format, "name": shown(self.name), "content_type": shown(self.content_type)}
         return names | {"tables_in_file": len(self.parts)}
 
-    def picked(self) -> Sequence[Subtable]:
-        """The table that `where` picks, or else the first; after select rates, also the next."""
+    def picked(self, *, with_ultimate: bool) -> Sequence[Subtable]:
+        """The table that `where` picks, or else the only one; `with_ultimate`, also the next after select rates."""
         if not self.parts:
             raise self.source.refusal("the file holds no table of rates; download it again")
         choices: list[object] = [(("table", str(number + 1)),) for number in range(len(self.parts))]
@@ -91,12 +88,12 @@ class Published:
             message = f"here `where` picks one of the file's tables; write {{table: N}}, N from 1 to {len(choices)}"
             raise self.source.refusal(message, key=("where",))
         first = choices.index(self.source.where) if self.source.where else 0
-        return self.parts[first : first + 1 + self.parts[first].is_select]
-
-    def several_tables(self) -> InputError:
-        choices = "; ".join(f"{number + 1}: {shown(part.description)}" for number, part in enumerate(self.parts[:12]))
-        message = f"the file holds {len(self.parts)} tables ({choices}); pick one with `where: {{table: 1}}`"
-        return self.source.refusal(message, key=("where",))
+        parts = self.parts[first : first + 1 + (with_ultimate and self.parts[first].is_select)]
+        if len(parts) < len(self.parts) and not self.source.where:
+            names = "; ".join(f"{number + 1}: {shown(part.description)}" for number, part in enumerate(self.parts[:12]))
+            message = f"the file holds {len(self.parts)} tables ({names}); pick one with `where: {{table: 1}}`"
+            raise self.source.refusal(message, key=("where",))
+        return parts
 
     def figures(self, part: Subtable, second_axis: str, unit: RateUnit | None) -> ByAge:
         names = [plain_name(axis) for axis in part.axes]

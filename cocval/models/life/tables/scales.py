@@ -40,9 +40,7 @@ def _published(file: Published, request: TableRequest) -> tuple[ByAge, Sequence[
     if file.content_type and not re.search("scale|improvement", file.content_type, re.I):
         message = f"its content type is {shown(file.content_type)}; name a projection scale of mortality improvement"
         raise file.source.refusal(message)
-    part = file.picked()[0]
-    if len(file.parts) > 1 and not file.source.where:
-        raise file.several_tables()
+    (part,) = file.picked(with_ultimate=False)
     return file.figures(part, "year", request.figures), part.columns if len(part.axes) > 1 else [], file.facts()
 
 
