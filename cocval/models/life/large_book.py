@@ -34,13 +34,6 @@ _CLOSE_SKEWNESS = 0.3
 """Of a review's whole revision, from deaths and lapses. Below it, the margin is close to that of binomial counts."""
 
 
-def _group_of(book: Book, by_lapses: bool) -> Indices:
-    ages = book.members.ages
-    span = float(np.ptp(ages)) + 1
-    bands = ((ages - ages.min()) / span * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)).astype(np.intp)
-    return np.unique(2 * bands + (by_lapses & (book.policies.lapses > 0)), return_inverse=True)[1]
-
-
 def _of_block(block: Projection) -> list[Array]:
     contracts, spouse, in_force = block.contracts, block.spouse, block.in_force
     size = len(in_force) + 1
@@ -162,7 +155,10 @@ class LargeBook:
 
     @cached_property
     def _group_of(self) -> Indices:
-        return _group_of(self.book, by_lapses=bool(self.volatilities.lapse))
+        ages, by_lapses = self.book.members.ages, bool(self.volatilities.lapse)
+        span = float(np.ptp(ages)) + 1
+        bands = ((ages - ages.min()) / span * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)).astype(np.intp)
+        return np.unique(2 * bands + (by_lapses & (self.book.policies.lapses > 0)), return_inverse=True)[1]
 
     @cached_property
     def _names(self) -> list[str]:

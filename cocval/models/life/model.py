@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, padded
 from cocval.economy.worth import PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
@@ -133,8 +133,7 @@ class LifeModel(Model):
         payments = np.sum(found.flows.present_values(discounts), axis=0)
         missed = None
         if volatilities.moving[0]:
-            missed = factor_curvature(book.sample, discounts, volatilities, found.variances)
-            missed = np.pad(missed, [(0, 0), (0, book.periods - missed.shape[1])])
+            missed = padded(factor_curvature(book.sample, discounts, volatilities, found.variances), book.periods)
         return GaussianView(variances, approximation, cumulants, payments=payments, missed=missed)
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
@@ -176,7 +175,7 @@ class LifeModel(Model):
 
     def _higher_cumulants(self, discounts: Discounts) -> Array:
         found = self._once("shape", discounts, lambda: higher_cumulants(self.book.sample, discounts, self.volatilities))
-        return np.pad(found, [(0, 0), (0, 0), (0, self.book.periods - found.shape[2])])
+        return padded(found, self.book.periods)
 
     @cached_property
     def _flows(self) -> Flows:

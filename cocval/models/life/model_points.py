@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from cocval.frozen import frozen
 from cocval.keys.section import MAX_AMOUNT
 from cocval.models.life.cohorts import AMOUNTS, BY_HEADER, DEFAULTS, IN_PLACE_OF, MAX_LIVES, TIMINGS, Cohorts
 from cocval.models.life.mortality import MAX_AGE
-from cocval.problems import InputError, Key, Problem, Problems, refusal
+from cocval.problems import Key, Problems, placing
 from cocval.tables.cells import (
     cell_at,
     column_letter,
@@ -160,8 +160,7 @@ def _find_columns(table: Table, names: Mapping[str, str | Sequence[str]], fixed:
     columns, headers = named | found, listed(map(table.name, table.columns), 20)
     for key in (key for key in fixed if key in columns):
         what = "lapse rates" if key == "lapse" else key
-        with problems.gathering():
-            raise refusal(f"the file has a column of {what} too; keep one of the two", *table.grid.source.section, key)
+        problems.add(f"the file has a column of {what} too; keep one of the two", *table.grid.source.section, key)
     age = "entry_age" if _headed_as(table, "entry_age") else "age"
     for keys, what in (((age, "age", "entry_age"), "the age"), (AMOUNTS, f"any of {', '.join(AMOUNTS)}")):
         if not any(key in columns or key in fixed for key in keys):
@@ -260,11 +259,8 @@ def _headers_of_unit(table: Table, key: str, column: int) -> list[str]:
 
 
 def _choosing_column(table: Table, choice: MortalityColumn) -> int:
-    try:
+    with placing(lambda problem: replace(problem, key=(*choice.key, "by"), file=table.grid.source.file)):
         return table.column(choice.by, "by")
-    except InputError as error:
-        rekeyed = partial(Problem, key=(*choice.key, "by"), file=table.grid.source.file)
-        raise InputError(*(rekeyed(problem.message, line=problem.line) for problem in error.problems)) from None
 
 
 def _places(table: Table, column: int, labels: Sequence[str], fault: str, remedy: str) -> Indices:

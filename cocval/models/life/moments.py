@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, remaining
+from cocval.arrays import Array, ratio, remaining
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities
@@ -122,7 +122,7 @@ def factor_curvature(book: Book, discounts: Discounts, volatilities: Volatilitie
     by_trend = ahead * curvature + remaining(curvature) - (ahead + 1) / 2 * lost * slope
     moves = np.array([volatilities.mortality * by_level, volatilities.trend * by_trend]) * (ahead > 0)
     moved = np.array([volatilities.mortality * moves, volatilities.trend * remaining(moves)])
-    covariances = np.einsum("kt,jktu,ju->t", loadings, moved, loadings / np.where(sds > 0, sds, np.inf))
+    covariances = np.einsum("kt,jktu,ju->t", loadings, moved, ratio(loadings, sds))
     # A slope that goes as F exp(-m F) with the multiple F has its mean moved by (m^2 - 2 m) Var(log F) / 2.
     m = np.clip(1 - by_level[0] / np.where(slope, slope, np.inf), 0, 2)
     years = ahead[0]
