@@ -14,6 +14,13 @@ _AMOUNT_ROUNDING = 1e-13
 _CHUNK = 32
 
 
+def flat_order(amounts: Array) -> Indices:
+    """Each row in ascending order, as places in the flattened array."""
+    order = np.argsort(amounts, axis=1)
+    order += amounts.shape[1] * np.arange(len(order))[:, None]
+    return order
+
+
 class Points:
     """Exact discrete laws: `values` ascend along the last axis, and `weights` sum to 1 along it.
 
@@ -29,6 +36,11 @@ class Points:
         """The same from unsorted values, with weights of the same shape."""
         order = np.argsort(values, axis=-1)
         return cls(np.take_along_axis(values, order, -1), np.take_along_axis(weights, order, -1))
+
+    @classmethod
+    def equally_likely(cls, values: Array) -> Self:
+        """One law, from unsorted values."""
+        return cls(np.sort(values), np.full(len(values), 1 / len(values)))
 
     def expect(self, amounts: Array) -> Array:
         """The weighted sum of an amount at each point."""
@@ -66,7 +78,9 @@ class Points:
 
     def quantile_weights(self, level: float) -> Array:
         """How the quantile moves with each point's value."""
-        return self._marks(self._quantile_index(level))
+        marks = np.zeros(self.weights.shape)
+        np.put_along_axis(marks, self._quantile_index(level)[..., None], 1.0, axis=-1)
+        return marks
 
     def upper_weights(self, level: float) -> Array:
         """Each point's share of the probability above `level`."""
@@ -79,11 +93,6 @@ class Points:
     def beyond_rounding(self, threshold: Array) -> Array:
         """Assets that equal a certain loss but for rounding are no default."""
         return np.asarray(threshold + _AMOUNT_ROUNDING * np.maximum(-self.values[..., 0], self.values[..., -1]))
-
-    def _marks(self, index: Indices) -> Array:
-        marks = np.zeros(self.weights.shape)
-        np.put_along_axis(marks, index[..., None], 1.0, axis=-1)
-        return marks
 
     @staticmethod
     def _pick(table: Array, index: Indices) -> Array:

@@ -16,7 +16,7 @@ from cocval.analyses.replication.weights import Objective, unbounded
 from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
-from cocval.laws.points import Sample
+from cocval.laws.points import Sample, flat_order
 from cocval.problems import refusal
 from cocval.rules.rule import Rule, Terms
 from cocval.solvers.lsm.process import Process, random_stream
@@ -52,7 +52,7 @@ class _Losses:
     def gradients(self, holdings: Array) -> tuple[Array, Array]:
         """Of the value and of the capital in the holdings, each indexed [series, state]."""
         losses = np.tensordot(holdings, self.amounts, 1)
-        order = np.argsort(losses, axis=1) + losses.shape[1] * np.arange(len(losses))[:, None]
+        order = flat_order(losses)
         loss = Sample(losses.take(order), self.weights.take(order))
         terms = Terms(self.rates, None if self.pricing is None else Sample(loss.values, self.pricing.take(order)))
         by_value, by_assets = np.empty((2, *losses.shape))

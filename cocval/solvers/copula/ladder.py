@@ -15,6 +15,7 @@ from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.copula import LARGEST_SCORE
 from cocval.laws.distribution import Distribution
+from cocval.laws.points import flat_order
 from cocval.rules.rule import Rule
 from cocval.solvers.solution import Solution
 from cocval.solvers.unfolding import Branches, Branching, Independent
@@ -133,11 +134,6 @@ def _assessed(rule: Rule, losses: Array, branches: Branches) -> tuple[Array, Arr
     assets, charge = rule.assess(loss)
     sensitivity.put(order, rule.sensitivity(loss, assets))
     return assets - charge.capital, sensitivity
-
-
-def flat_order(amounts: Array) -> Indices:
-    """Each row in ascending order, as places in the flattened array."""
-    return np.asarray(np.argsort(amounts, axis=1) + amounts.shape[1] * np.arange(len(amounts))[:, None])
 
 
 def importance(margins: Array, chances: Array, stresses: Array) -> Array:

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.copula import LARGEST_SCORE, Copula
@@ -89,8 +89,7 @@ class Scores:
         density = counts[0] * _WIDE.over_normal(along)
         for _, group in groups[1:]:
             density += counts[group] * tail.over_normal(scores[group - 2] if group > 1 else along)
-        weights = 1 / density
-        return scores, weights / weights.sum(axis=1, keepdims=True)
+        return scores, normalised(1 / density)
 
     def _aims(self, probed: Array, reach: float) -> tuple[Array, Array]:
         """The unit direction of a large sum, and the share of the points for each segment's own tail."""

@@ -21,6 +21,7 @@ from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
 from cocval.solvers.copula.review import JointReview, Later, Losses
 from cocval.solvers.gaussian import normal_charge
+from cocval.solvers.lsm.points import spread_picks
 from cocval.solvers.lsm.process import random_stream
 from cocval.solvers.solution import Solution, Task
 from cocval.solvers.unfolding import Branching, Independent
@@ -250,9 +251,8 @@ def _moved(
     loss, order = losses.loss
     real, tilted = (paths.real[:, None] * loss.weights).ravel(), (paths.tilted[:, None] * sensitivity).ravel()
     later = losses.later.take(order).ravel()
-    odds, by_margin = importance(later, real, tilted), np.argsort(later)
-    summed = np.cumsum(odds[by_margin])
-    drawn = by_margin[np.searchsorted(summed[:-1], (np.arange(PATHS) + random.random()) / PATHS * summed[-1])]
+    odds = importance(later, real, tilted)
+    drawn = spread_picks(odds, np.argsort(later), PATHS, random)
     parents, draws = np.divmod(order.take(drawn), order.shape[1])
     real, tilted = real[drawn] / odds[drawn], tilted[drawn] / odds[drawn]
     nodes = np.array([losses.nodes[member][parents, draws] for member in review.lasting])

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, normalised
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.points import flat_order
 from cocval.rules.rule import Rule
-from cocval.solvers.copula.ladder import Rung, flat_order
+from cocval.solvers.copula.ladder import Rung
 from cocval.solvers.copula.points import PROBES, Scores
-from cocval.solvers.lsm.points import SteppedSample
+from cocval.solvers.lsm.points import SteppedSample, even_then_odd
 
 _MOST_SLOPE = 20
 """Of the sum on one segment. A steeper one is the noise of a segment that the points have hardly seen."""
@@ -132,10 +133,8 @@ class Losses:
     def halves(self) -> Sum:
         """The loss from the even draws alone for each path, and then from the odd ones."""
         loss, order = self.loss
-        odd = (order & 1).astype(bool).ravel()
-        split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(order), -1)
-        weights = loss.weights.take(split)
-        halved = Sum(loss.values.take(split), weights / weights.sum(axis=1, keepdims=True))
+        split = even_then_odd(order)
+        halved = Sum(loss.values.take(split), normalised(loss.weights.take(split)))
         halved.unseen_variance = np.tile(self.unseen_variance, 2)
         return halved
 

@@ -62,7 +62,6 @@ def solve(view: JointView, task: Task) -> Solution:
     own_sds = _own_sds(alone, task)
     sds = np.where(np.isinf(own_sds).any(axis=0), np.inf, mean.sds)
     defaults = charges.default_probability * own_sds.any(axis=0)
-    totals = np.sort(found.totals.sum(axis=0))
     risk_shares = np.moveaxis(adding_up(np.moveaxis(mean.risk_shares, 0, -1), mean.risks), -1, 0)
     return Solution(
         payments=_payments(parts, alone, task).sum(axis=0),
@@ -73,7 +72,7 @@ def solve(view: JointView, task: Task) -> Solution:
         default_probability=any_of(defaults),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(["it is simulated", *_approximations(parts, alone)]),
-        total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
+        total=(Points.equally_likely(found.totals.sum(axis=0)), "simulated"),
         segments=_moments(parts, alone, mean.covariances, task),
         shares=Shares(
             alone,
@@ -154,14 +153,14 @@ def _own_risks(alone: Sequence[Solution], task: Task) -> Array:
 
 def _percentile_shares(alone: Sequence[Solution], totals: Array, level: float) -> tuple[Array, Array]:
     """A segment's share is its expected total, given that the portfolio's is at the percentile."""
-    order, weights = np.argsort(totals.sum(axis=0)), np.full(totals.shape[1], 1 / totals.shape[1])
-    whole = Points(totals.sum(axis=0)[order], weights)
+    sums = totals.sum(axis=0)
+    order, whole = np.argsort(sums), Points.equally_likely(sums)
     # The points are evenly weighted, so a window about a high percentile must be cut from the tail alone.
     tail = min(int(10 * (1 - level) * len(order)) + 4, len(order))
     window = Sum(whole.values[None, -tail:], np.full((1, tail), 1 / tail))
     (near,) = window.quantile_weights(1 - (1 - level) * len(order) / tail)
     laws = (
-        own.total[0] if own.total and own.total[1] == "exact" else Points(np.sort(row), weights)
+        own.total[0] if own.total and own.total[1] == "exact" else Points.equally_likely(row)
         for own, row in zip(alone, totals, strict=True)
     )
     shares = adding_up(totals[:, order[-tail:]] @ near, whole.quantile(level))

@@ -11,10 +11,10 @@ import numpy as np
 from cocval.arrays import Array, Indices, Mask, normalised, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
-from cocval.laws.points import Sample
+from cocval.laws.points import Sample, flat_order
 from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.lsm.perils import Perils
-from cocval.solvers.lsm.points import Design, SteppedSample, Tails, lattice_normals
+from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, lattice_normals
 from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
@@ -64,8 +64,7 @@ class Outcomes:
 
     def halves(self) -> tuple[Sample, Terms]:
         """The loss from the even draws alone for each path, and then from the odd ones."""
-        odd = (self.flat_order & 1).astype(bool).ravel()
-        split = np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(self.flat_order), -1)
+        split = even_then_odd(self.flat_order)
         values = self.loss.values.take(split)
 
         def halved(law: Sample) -> Sample:
@@ -101,8 +100,7 @@ class Review:
             weights = balanced(weights, shocks[hedgeable])
             hedge = _hedge_payoffs(partial(self._totals, states), shocks, weights, hedgeable, random)
             losses -= hedge[VALUE]
-        flat = np.argsort(losses, axis=1)
-        flat += draws * np.arange(len(flat))[:, None]
+        flat = flat_order(losses)
         loss, pricing = SteppedSample(losses.take(flat), weights.take(flat)), None
         if (prices := self.process.review_prices(self.number, states)) is not None:
             pricing = Sample(
@@ -161,7 +159,7 @@ class Review:
         It has cliffs if at any of them a rare shock brings a loss that dwarfs the nearer ones.
         """
         rises = self._rises(states, self._reach)
-        first = _steepest(rises)[:, ::4]
+        first = unit_vectors(rises)[:, ::4]
         cosines = np.einsum("kp,kp->p", first, self._turned(states[:, ::4], first))
         return replace(self, has_cliffs=bool(self._cliffs(states, rises).any()), turns=bool(cosines.mean() < _STRAIGHT))
 
@@ -175,7 +173,7 @@ class Review:
         if len(self._axes) == 1 and self.tails is not Tails.ONE_SIDE:
             return np.ones((1, states.shape[1]))
         rises = self._rises(states, self._reach)
-        direction = self._turned(states, _steepest(rises)) if self.turns else _steepest(rises)
+        direction = self._turned(states, unit_vectors(rises)) if self.turns else unit_vectors(rises)
         return unit_vectors(self._cliffs(states, rises), direction) if self.has_cliffs else direction
 
     def _turned(self, states: Array, direction: Array) -> Array:
@@ -214,10 +212,6 @@ class Review:
         return by_probe[:count], by_probe[count:-1], by_probe[-1]
 
 
-def _steepest(rises: Array) -> Array:
-    return unit_vectors(rises)
-
-
 def _hedge_payoffs(
     totals: Callable[[Array], Array], shocks: Array, weights: Array, hedgeable: Mask, random: np.random.Generator
 ) -> Array:
@@ -250,5 +244,4 @@ def balanced(weights: Array, hedged: Array) -> Array:
     powers = [hedged, hedged**2 - 1, hedged * (hedged**2 - 3)][: weights.shape[1] // (_DRAWS_A_TERM * len(hedged))]
     terms = np.concatenate([np.ones_like(hedged[:1]), *powers]).transpose(1, 0, 2)
     moments = (terms * weights[:, None]) @ terms.transpose(0, 2, 1)
-    moved = np.maximum(weights * np.einsum("pk,pkn->pn", np.linalg.inv(moments)[:, 0], terms), 0)
-    return np.asarray(moved / moved.sum(axis=1, keepdims=True))
+    return normalised(np.maximum(weights * np.einsum("pk,pkn->pn", np.linalg.inv(moments)[:, 0], terms), 0))

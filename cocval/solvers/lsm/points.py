@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.normal import normal_density
@@ -37,6 +37,19 @@ class SteppedSample(Sample):
         return below, np.where(between > 2 * (before + after), self._quantile_index(level) > below, share)
 
 
+def even_then_odd(order: Indices) -> Indices:
+    """For points sorted by this `flat_order`: the places of each row's even draws, and then of each row's odd ones."""
+    odd = (order & 1).astype(bool).ravel()
+    return np.concatenate([np.flatnonzero(~odd), np.flatnonzero(odd)]).reshape(2 * len(order), -1)
+
+
+def spread_picks(odds: Array, order: Indices, count: int, random: np.random.Generator) -> Indices:
+    """`count` places, drawn by their odds and evenly spread along the order."""
+    cumulative = np.cumsum(odds[order])
+    levels = (np.arange(count) + random.random()) / count
+    return np.asarray(order[np.searchsorted(cumulative[:-1], levels * cumulative[-1])])
+
+
 @frozen
 class Design:
     size: int
@@ -57,8 +70,7 @@ class Design:
         if dimension > 1:
             _fill_across(shocks[1:], random)
             if self.tails is Tails.ALL_AROUND:
-                weights = weights * widen(shocks[1:])
-                weights /= weights.sum(axis=1, keepdims=True)
+                weights = normalised(weights * widen(shocks[1:]))
             mirror = directions.copy()
             mirror[0] -= sign
             projections = np.einsum("kp,kpn->pn", mirror / (1 + np.abs(directions[0])), shocks)
@@ -83,7 +95,7 @@ def _along(design: Design) -> tuple[Array, Array]:
     levels = (np.arange(design.size) + (np.arange(shifts)[:, None] + 0.5) / shifts) / design.size
     points = np.interp(cdf[0] + levels * (cdf[-1] - cdf[0]), cdf, grid)
     weights = normal_density(points) / sum(share * normal_density((points - c) / sd) / sd for share, c, sd in parts)
-    return points, weights / weights.sum(axis=1, keepdims=True)
+    return points, normalised(weights)
 
 
 def lattice_normals(dimension: int, paths: int, size: int, random: np.random.Generator) -> Array:

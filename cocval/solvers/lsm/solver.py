@@ -100,7 +100,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
         default_probability=min(float(mean.first_defaults @ at_risk), 1),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
-        total=(Points(np.sort(totals), np.full(len(totals), 1 / len(totals))), "simulated"),
+        total=(Points.equally_likely(totals), "simulated"),
         parts=view.parts,
         unfolding=Branching(process.start, process.reviews, partial(_branch, result.fit), result.draws),
         simulated=summary(result, view),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cocval.arrays import Array, unit_vectors
+from cocval.arrays import Array, normalised, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Sample
@@ -66,10 +66,7 @@ class NestedReview:
         losses = totals + margins
         loss, variance = Sample.sorting(losses, weights), np.sum(weights * totals**2, axis=1)
         assets, charge = rule.assess(loss)
-        halves = [
-            Sample.sorting(losses[:, odd::2], weights[:, odd::2] / weights[:, odd::2].sum(axis=1, keepdims=True))
-            for odd in range(2)
-        ]
+        halves = [Sample.sorting(losses[:, odd::2], normalised(weights[:, odd::2])) for odd in range(2)]
         unlimited = rule.unlimited() or rule
         revision = Sample.sorting(totals, weights) if task.measures else loss
         return np.array(

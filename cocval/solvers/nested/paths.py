@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, ratio
 from cocval.frozen import frozen
 from cocval.laws.points import Sample
-from cocval.solvers.lsm.points import lattice_normals
+from cocval.solvers.lsm.points import lattice_normals, spread_picks
 from cocval.solvers.solution import Task
 from cocval.views import GuidedView, State
 
@@ -93,10 +93,10 @@ def choose_states(walk: Walk, paths: int, count: int, random: np.random.Generato
             break
         before, guides = guides, walk.guides(review + 1, state, (paths, 1))[..., 0]
         revisions = paid[:, 0] + guides[BEST_ESTIMATE] - before[BEST_ESTIMATE]
-        tilts = _tilts(walk, review, revisions / np.where(before[NEXT_SD] > 0, before[NEXT_SD], np.inf), even)
+        tilts = _tilts(walk, review, ratio(revisions, before[NEXT_SD]), even)
         risks = guides[NEXT_SD] + guides[LATER_SDS]
         odds = (even + risks / (risks.sum() or 1)) / 2 + _TAIL_FAVOUR * np.maximum(tilts, 0)
-        picks = _spread_picks(odds, np.argsort(risks), count, random)
+        picks = spread_picks(odds, np.argsort(risks), count, random)
         counted = odds.sum() / count / odds[picks]
         own = {name: np.broadcast_to(column, (paths, 1))[picks] for name, column in state.items()}
         chosen.append(Chosen(own, guides[:, picks], counted / paths, counted * tilts[picks], guides.mean(axis=1)))
@@ -109,9 +109,3 @@ def _tilts(walk: Walk, review: int, losses: Array, weights: Array) -> Array:
     loss = Sample(losses[order], weights)
     tilts[order] = rule.sensitivity(loss, rule.measure.required_assets(loss)) - weights
     return tilts
-
-
-def _spread_picks(odds: Array, order: Indices, count: int, random: np.random.Generator) -> Indices:
-    cumulative = np.cumsum(odds[order])
-    levels = (np.arange(count) + random.random()) / count
-    return np.asarray(order[np.searchsorted(cumulative[:-1], levels * cumulative[-1])])

@@ -170,7 +170,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
             for replication in pool.map(partial(run.replicate, fits), range(len(replications), wanted)):
                 replications.append(replication)
                 progress.report("Replicating", len(replications), wanted)
-        totals = np.sort(run.totals(replications)) - payments.sum()
+        totals = run.totals(replications) - payments.sum()
     figures = np.mean([replication.figures for replication in replications], axis=0)
     figures = np.pad(figures, [(0, 0), (0, task.timeline.reviews - run.walk.reviews)])
     # Where nothing is at risk, rounding is no chance of default.
@@ -199,7 +199,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
         default_probability=any_of(charges.default_probability),
         default_option=float(figures[DEFAULT_OPTION].sum()) if task.rules[0].unlimited() else None,
         approximation="it is simulated",
-        total=(Points(totals, np.full(len(totals), 1 / len(totals))), "simulated"),
+        total=(Points.equally_likely(totals), "simulated"),
         parts=view.markov.parts,
         unfolding=Branching(
             np.vstack(list(run.walk.start.values())), run.walk.reviews, partial(_branch, run.walk, fits)

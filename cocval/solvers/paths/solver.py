@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, ratio
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
 from cocval.laws.points import Sample
@@ -46,7 +46,7 @@ def solve(view: PathsView, task: Task) -> Solution:
         default_probability=default_probability,
         default_option=default_option,
         approximation=_ASSUMED,
-        total=(Sample(np.sort(totals - totals.mean()), np.full(view.paths, 1 / view.paths)), "simulated"),
+        total=(Sample.equally_likely(totals - totals.mean()), "simulated"),
         unfolding=Neighbours(recursion).branching(),
         simulated=Simulated(standard_error, bias, best_estimate_error, effort={}),
         notices=[*too_few_paths(view.paths, recursion.tail), *incomplete_state(revisions), *breaches.notices()],
@@ -110,6 +110,6 @@ class Neighbours:
         size = count // max(count // wanted, 1) if review else count
         firsts = np.minimum(np.argsort(order)[own] // size * size, count - size)
         similar = order[firsts[:, None] + np.arange(size)]
-        scales = sds[own, None] / np.where(sds[similar] > 0, sds[similar], np.inf)
+        scales = ratio(sds[own, None], sds[similar])
         weights = np.full(similar.shape, 1 / size)
         return Branches(similar[None].astype(float), scales * revisions[similar], after[similar], weights)
