@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, ratio
 from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.problems import refusal
@@ -41,7 +41,7 @@ def expected_by_period(
         moments += (centred * centred[0]).sum(axis=2)
     totals, figures = means[:, 0], means[:, 1]
     if view.payments is not None:
-        known, slopes = np.cumsum(view.payments), moments[1] / np.where(moments[0] > 0, moments[0], np.inf)
+        known, slopes = np.cumsum(view.payments), ratio(moments[1], moments[0])
         totals, figures = known[None], figures + slopes * (known - totals)
     error = float((totals - figures)[:, -1].std(ddof=1)) / _REPLICATIONS**0.5
     return np.diff(totals.mean(axis=0), prepend=0), np.diff(figures.mean(axis=0), prepend=0), error
@@ -76,15 +76,20 @@ class TotalForecast:
         return lines
 
 
-def _walk(view: MarkovView, periods: int, paths: int, seed: int) -> Iterator[tuple[State, Array]]:
-    """Each period's opening state and payment, on scrambled Sobol points for the earliest shocks."""
+def sobol_uniforms(dimensions: int, points: int, random: "np.random.Generator") -> Array:
+    """Scrambled Sobol points [dimension, point], strictly between 0 and 1."""
     from scipy.stats import qmc
 
+    return np.asarray(qmc.Sobol(max(dimensions, 1), rng=random).random(points).T[:dimensions] + 2.0**-31)
+
+
+def _walk(view: MarkovView, periods: int, paths: int, seed: int) -> Iterator[tuple[State, Array]]:
+    """Each period's opening state and payment, on scrambled Sobol points for the earliest shocks."""
     random = np.random.default_rng(seed)
-    even = qmc.Sobol(max(min(view.shocks * periods, _SOBOL_DIMENSIONS), 1), rng=random).random(paths).T
+    even = sobol_uniforms(min(view.shocks * periods, _SOBOL_DIMENSIONS), paths, random)
     state: State = {name: np.full((paths, 1), start) for name, start in view.start.items()}
     for period in range(periods):
-        shocks = special.ndtri(even[period * view.shocks : (period + 1) * view.shocks] + 2.0**-31)
+        shocks = special.ndtri(even[period * view.shocks : (period + 1) * view.shocks])
         shocks = np.vstack([shocks, random.standard_normal((view.shocks - len(shocks), paths))])
         closing, paid = view.step(period, state, shocks[:, :, None])
         if not np.isfinite(paid).all():

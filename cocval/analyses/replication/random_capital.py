@@ -22,6 +22,7 @@ from cocval.rules.rule import Rule, Terms
 from cocval.solvers.lsm.process import Process, random_stream
 from cocval.solvers.paths.regression import regress_together
 from cocval.solvers.solution import Task
+from cocval.views.sampling import sobol_uniforms
 
 _PATHS, _DRAWS = 512, 512
 _LEAST_PATHS = 64
@@ -79,7 +80,7 @@ class _Nested:
 
     def states(self, means: Array) -> list[Array]:
         """At each review, [variable, path], where the shocks have these means. The wide paths come last."""
-        uniforms = self._uniforms(means.size, self.paths, random_stream(*self.stream))
+        uniforms = sobol_uniforms(means.size, self.paths, random_stream(*self.stream))
         normals = special.ndtri(uniforms).reshape(*means.shape, self.paths)
         shocks = np.concatenate([normals, _WIDE_SHOCKS * normals[..., : self.paths // 2]], axis=2) + means[:, :, None]
         states = [self.market.start(shocks.shape[2])]
@@ -116,18 +117,12 @@ class _Nested:
         random, dimensions = random_stream(*self.stream, review), periods * count
         # The first review has one state, which can therefore have the draws of many.
         pairs = (self.draws if review else self.draws * self.paths // 4) // 2
-        uniforms = (self._uniforms(dimensions, pairs, random)[:, None] + random.random((dimensions, states, 1))) % 1
+        uniforms = (sobol_uniforms(dimensions, pairs, random)[:, None] + random.random((dimensions, states, 1))) % 1
         normals, width = special.ndtri(uniforms.clip(1e-9, 1 - 1e-9)), 1 + max(dimensions, 1) ** -0.5
         normals = np.concatenate([normals, -normals], axis=2)
         logs = (1 - width**2) * (normals**2).sum(axis=0) / 2
         weights = normalised(np.exp(logs - logs.max(axis=1, keepdims=True)))
         return width * normals.reshape(periods, count, weights.size), weights
-
-    @staticmethod
-    def _uniforms(dimensions: int, points: int, random: np.random.Generator) -> Array:
-        from scipy.stats import qmc
-
-        return np.asarray(qmc.Sobol(max(dimensions, 1), rng=random).random(points).T[:dimensions] + 2.0**-31)
 
     def _regressors(self, periods_gone: int, states: Array) -> Array:
         features = self.market.view.features(periods_gone, dict(zip(self.market.view.start, states, strict=True)))

@@ -15,6 +15,7 @@ from cocval.problems import refusal
 from cocval.solvers.lsm.process import HEDGE, random_stream
 from cocval.solvers.solution import Task
 from cocval.specification import CAPITAL_CRITERIA, HedgePlan, Specification
+from cocval.views.sampling import sobol_uniforms
 
 _REPLICATIONS = 16
 _NUMBERS_AT_ONCE = 8_000_000
@@ -72,13 +73,10 @@ class _MarketPaths:
 
     def normals(self, purpose: int) -> Iterator[Array]:
         """Independent sets of standard normals [period, shock, path]."""
-        from scipy.stats import qmc
-
         periods, shocks, series = len(self.market.factors), self.market.view.shocks, 1 + len(self.market.instruments)
         power = min((_NUMBERS_AT_ONCE // (periods * (shocks + series))).bit_length() - 1, 14)
         for number in range(_REPLICATIONS):
-            sobol = qmc.Sobol(max(periods * shocks, 1), rng=random_stream(self.seed, 0, HEDGE, purpose, number))
-            uniforms = sobol.random_base2(power).T[: periods * shocks] + 2.0**-31
+            uniforms = sobol_uniforms(periods * shocks, 1 << power, random_stream(self.seed, 0, HEDGE, purpose, number))
             yield special.ndtri(uniforms).reshape(periods, shocks, 1 << power)
 
     def cash_flows(self, normals: Array, means: Array) -> Array:

@@ -17,7 +17,7 @@ from cocval.problems import InputError, refusal
 from cocval.specification import Criterion
 
 _RANK = 1e-7
-"""As in `models.conditioning`: what a covariance held to 16 digits can tell from zero."""
+"""As in `views.conditioning`: what a covariance held to 16 digits can tell from zero."""
 
 
 @frozen
