@@ -5,8 +5,9 @@ that is left after them, and a state drawn from each slice is a node of the next
 of one date is right on average, and what is lost is how a revision bears on later risk other than through that margin.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,32 +36,26 @@ class LadderOutcomes(NamedTuple):
     """Of the next rung."""
 
 
-class Rung(Protocol):
-    @property
-    def margins(self) -> Array:
-        """The segment's own margin at each node."""
+@frozen
+class Rung(ABC):
+    margins: Array
+    """The segment's own margin at each node."""
+    variances: Array
+    """Of the revision, at each node."""
+    own_part: float
+    """These add up over the rungs to the segment's own margin, as this ladder has it."""
 
-    @property
-    def variances(self) -> Array:
-        """Of the revision, at each node."""
-
-    @property
-    def own_part(self) -> float:
-        """These add up over the rungs to the segment's own margin, as this ladder has it."""
-
+    @abstractmethod
     def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         """From a node for each path, and scores [path, draw]."""
 
 
 @frozen
-class _Exact:
+class _Exact(Rung):
     """One node, with a known law."""
 
     law: Distribution
     weight: float
-    margins: Array
-    variances: Array
-    own_part: float
 
     def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         innovations = self.law.from_normal(scores if self.weight > 0 else -scores)
@@ -69,14 +64,11 @@ class _Exact:
 
 
 @frozen
-class _Tabled:
+class _Tabled(Rung):
     table: LadderOutcomes
     """Each node's outcomes in order of revision, one node after another."""
     lowest_scores: Array
     """Where each outcome's ranks begin."""
-    margins: Array
-    variances: Array
-    own_part: float
 
     def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         revisions, margins, following = self.table
@@ -96,7 +88,7 @@ def ladder(alone: Solution, rules: Sequence[Rule], draws: int, random: np.random
 
 def _exact_rungs(unfolding: Independent, alone: Solution) -> Iterator[Rung]:
     parts = alone.charges.margin
-    columns = (unfolding.laws, unfolding.weights, remaining(parts)[:, None], alone.revision_sds[:, None] ** 2, parts)
+    columns = (remaining(parts)[:, None], alone.revision_sds[:, None] ** 2, parts, unfolding.laws, unfolding.weights)
     return (_Exact(*row) for row in zip(*columns, strict=True))
 
 
@@ -117,7 +109,7 @@ def _tabled_rungs(
         slices, drawn = _slices(left.ravel(), chances, stresses, random)
         picks = flat_order(revisions)
         table = LadderOutcomes(revisions.take(picks), branches.margins.take(picks), slices.take(picks))
-        yield _Tabled(table, _lowest_scores(weights.take(picks)), margins, _expect(revisions**2, weights), own_part)
+        yield _Tabled(margins, _expect(revisions**2, weights), own_part, table, _lowest_scores(weights.take(picks)))
         parents, draw = np.divmod(drawn, weights.shape[1])
         states, margins = branches.states[:, parents, draw], left[parents, draw]
         real, tilted = (np.asarray(np.bincount(slices, own), dtype=float) for own in (chances, stresses))
