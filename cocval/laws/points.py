@@ -21,6 +21,13 @@ def flat_order(amounts: Array) -> Indices:
     return order
 
 
+def sobol_uniforms(dimensions: int, points: int, random: "np.random.Generator") -> Array:
+    """Scrambled Sobol points [dimension, point], strictly between 0 and 1."""
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(max(dimensions, 1), rng=random).random(points).T[:dimensions] + 2.0**-31)
+
+
 class Points:
     """Exact discrete laws: `values` ascend along the last axis, and `weights` sum to 1 along it.
 

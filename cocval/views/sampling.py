@@ -11,6 +11,7 @@ import numpy as np
 from cocval.arrays import Array, ratio
 from cocval.frozen import frozen
 from cocval.laws import special
+from cocval.laws.points import sobol_uniforms
 from cocval.problems import refusal
 from cocval.views import MarkovView, State
 
@@ -74,13 +75,6 @@ class TotalForecast:
             sd = float((left - variables @ slopes).std())
             lines.append((float(left.mean() - centres @ slopes), slopes, max(sd, 1e-9 * np.abs(left).mean(), 1e-100)))
         return lines
-
-
-def sobol_uniforms(dimensions: int, points: int, random: "np.random.Generator") -> Array:
-    """Scrambled Sobol points [dimension, point], strictly between 0 and 1."""
-    from scipy.stats import qmc
-
-    return np.asarray(qmc.Sobol(max(dimensions, 1), rng=random).random(points).T[:dimensions] + 2.0**-31)
 
 
 def _walk(view: MarkovView, periods: int, paths: int, seed: int) -> Iterator[tuple[State, Array]]:

@@ -16,13 +16,12 @@ from cocval.analyses.replication.weights import Objective, unbounded
 from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
-from cocval.laws.points import Sample, flat_order
+from cocval.laws.points import Sample, flat_order, sobol_uniforms
 from cocval.problems import refusal
 from cocval.rules.rule import Rule, Terms
 from cocval.solvers.lsm.process import Process, random_stream
 from cocval.solvers.paths.regression import regress_together
 from cocval.solvers.solution import Task
-from cocval.views.sampling import sobol_uniforms
 
 _PATHS, _DRAWS = 512, 512
 _LEAST_PATHS = 64

@@ -11,11 +11,11 @@ from cocval.analyses.replication.weights import Hedge, Objective, best_weights, 
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws import special
+from cocval.laws.points import sobol_uniforms
 from cocval.problems import refusal
 from cocval.solvers.lsm.process import HEDGE, random_stream
 from cocval.solvers.solution import Task
 from cocval.specification import CAPITAL_CRITERIA, HedgePlan, Specification
-from cocval.views.sampling import sobol_uniforms
 
 _REPLICATIONS = 16
 _NUMBERS_AT_ONCE = 8_000_000
