@@ -125,5 +125,5 @@ def _per_year(table: Table, column: int) -> int:
     units = units_named_in(table.header(column))
     if len(units) > 1 or (not units and units_named_in(*table.headers.own[column]) - {YEAR}):
         message = f"the unit of column {table.name(column)} is not clear; head it `years` or `months`"
-        raise table.grid.source.refusal(message, table.headers.line)
+        raise table.header_refusal(message)
     return round(YEAR / min(units, default=YEAR))

@@ -27,12 +27,9 @@ class Headers:
                     spread[level] = self.spread[-1][level]
             self.spread.append(spread)
 
-    def lowest(self, column: int) -> str:
-        """The header nearest to the data."""
-        return self._lowest[column]
-
     @cached_property
-    def _lowest(self) -> list[str]:
+    def lowest(self) -> list[str]:
+        """Each column's header nearest to the data."""
         return [next((text for text in reversed(texts) if text), "") for texts in self.own]
 
     @cached_property
@@ -54,7 +51,7 @@ class Headers:
     def named_with_unit(self, name: str) -> list[int]:
         """The columns with this header and then a unit in brackets, such as `Paid (EUR)`."""
         wanted = plain_name(name)
-        return [c for c in range(len(self.own)) if wanted and plain_name(_UNIT.sub("", self.lowest(c))) == wanted]
+        return [c for c in range(len(self.own)) if wanted and plain_name(_UNIT.sub("", self.lowest[c])) == wanted]
 
     def under(self, words: Sequence[str]) -> list[int]:
         """The columns that have each of the words somewhere above them."""
@@ -72,7 +69,7 @@ class Headers:
             return False
         groups = sum(map(bool, self.spread[column]))
         return any(
-            self.lowest(other) == self.lowest(column) and sum(map(bool, self.spread[other])) < groups
+            self.lowest[other] == self.lowest[column] and sum(map(bool, self.spread[other])) < groups
             for other in range(column)
         )
 

@@ -21,6 +21,10 @@ class DateLabel(NamedTuple):
     def last_month(self) -> int:
         return self.month + (self.length or 1) - 1
 
+    def months_after(self, date: datetime.date) -> int:
+        """From that date to the end of what the label names. The first of a month closes the month before."""
+        return self.last_month - (self.day == 1) - (12 * date.year + date.month - 1 - (date.day == 1))
+
 
 _YEAR = r"(?P<year>(?:19|20|21)\d\d)"
 _ANY_YEAR = r"(?P<year>(?:19|20|21)?\d\d)"

@@ -80,7 +80,7 @@ def _check_period_headers(table: Table) -> None:
             numbers = [float(number) for _, number in counts]
             if counts_periods([*numbers[:place], due := (before + after) / 2, *numbers[place:]]):
                 message = f"column {column_letter(left + 1)} is headed {shown(labels[left + 1]) or 'by nothing'}"
-                raise table.grid.source.refusal(f"{message}, among periods; head it {due:g}", table.headers.line)
+                raise table.header_refusal(f"{message}, among periods; head it {due:g}")
 
 
 def _unmerged(

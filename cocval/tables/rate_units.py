@@ -39,7 +39,7 @@ def check_unit(table: "Table", column: int, figures: RateUnit | None) -> None:
         if unit != "other":
             remedy = f"is {unit.replace('_', ' ')}; write `figures: {unit}`, or `figures: fractions` if 0.02 is 2%"
         message = f"by its header, column {table.name(column)} {remedy}"
-        raise table.grid.source.refusal(message, table.headers.line, ("figures",) if figures else ())
+        raise table.header_refusal(message, *(["figures"] if figures else []))
     if title := table.title_saying(lambda text: text not in stack and unit_named_in(text) not in (None, figures)):
         read_as = (figures or "fractions").replace("_", " ")
         table.warn("title_disagrees", f"the title says {title}, but the rates are read as {read_as}; set `figures`")

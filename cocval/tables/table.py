@@ -19,6 +19,7 @@ from cocval.tables.grid import Grid
 from cocval.tables.headers import Headers
 from cocval.tables.number_style import NumberStyle
 from cocval.tables.number_text import parse_number
+from cocval.tables.skipped_rows import first_text
 
 _MOST_TITLES = 30
 _RAGGED = (
@@ -81,7 +82,7 @@ class Table:
 
     def header(self, column: int) -> str:
         """The header nearest to the data, or "" without one. `headers.spread[column]` has the whole stack."""
-        return self.headers.lowest(column)
+        return self.headers.lowest[column]
 
     def name(self, column: int) -> str:
         """What to call a column in a message."""
@@ -106,11 +107,11 @@ class Table:
             found = self.headers.under(words)
             if len(found) == 1 and self.headers.may_be_off_centre(found[0], words):
                 message = f"it is not clear which columns {listed(words)} spans; write the column's Excel letter"
-                raise self._header_refusal(message, key)
+                raise self.header_refusal(message, *key)
         if not found:
             known = dict.fromkeys(shown(text) for texts in self.headers.own for text in texts if text)
             hint = suggestion(" ".join(words), known) if known else "there is no header, so write a letter such as B"
-            raise self._header_refusal(f"there is no column {listed(words)}; {hint}", key)
+            raise self.header_refusal(f"there is no column {listed(words)}; {hint}", *key)
         return self._only(found, listed(words), key)
 
     def _only(self, found: list[int], name: str, key: Sequence[str | int]) -> int:
@@ -123,15 +124,15 @@ class Table:
                 return found[copies.index(fullest)]
             stacks = (" / ".join(text for text in self.headers.spread[c] if text) for c in found)
             places = listed(f"{column_letter(c)} ({stack})" for c, stack in zip(found, stacks, strict=True))
-            raise self._header_refusal(
+            raise self.header_refusal(
                 f"the header {shown(name)} occurs more than once, in columns {places}; at `{'.'.join(map(str, key))}` "
                 "write the column's letter or a list of the words above it, or else choose one table with `range`",
-                key,
+                *key,
             )
         return found[0]
 
-    def _header_refusal(self, message: str, key: Sequence[str | int]) -> InputError:
-        return self.grid.source.refusal(message, self.headers.line, tuple(key))
+    def header_refusal(self, message: str, *key: str | int) -> InputError:
+        return self.grid.source.refusal(message, self.headers.line, key)
 
     def cells(self, column: int) -> list[Cell]:
         return cells_of(self.rows, column)
@@ -192,8 +193,7 @@ class Table:
         return signed
 
     def _fault(self, row: int, column: int) -> str:
-        cells = self.rows[row]
-        text, place = text_of(cells[column] if column < len(cells) else ""), f"column {self.name(column)}"
+        text, place = text_of(cell_at(self.rows[row], column)), f"column {self.name(column)}"
         if text == UNCALCULATED:
             return f"{place} holds a formula that was saved without its result; open the workbook in Excel and save it"
         if is_error(text):
@@ -216,7 +216,7 @@ class Table:
 
     def skip(self, rows: Sequence[int], reason: str) -> "Table":
         """The table without these rows, which are reported as skipped."""
-        labels = {row: next((shown(cell) for cell in self.rows[row] if text_of(cell)), "") for row in rows}
+        labels = {row: first_text(self.rows[row]) for row in rows}
         skipped = sorted([*self.skipped, *(Skipped(self.lines[row], reason, labels[row]) for row in labels)])
         return replace(self.take([row for row in range(len(self)) if row not in labels]), skipped=skipped)
 

@@ -146,8 +146,7 @@ def _is_opening(
             message = f"nothing is paid in {label}, which may be today or the first period; give `valuation_date`"
             raise earliest.refusal(message, 0)
         return False
-    # The first day of a month stands for the end of the one before.
-    gap = dated.last_month - (dated.day == 1) - (YEAR * today.year + today.month - 1 - (today.day == 1))
+    gap = dated.months_after(today)
     if gap not in (0, length):
         message = f"{label} does not end one period after the valuation date, {today}; number the periods 1, 2, 3"
         raise earliest.refusal(message, 0)

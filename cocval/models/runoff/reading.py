@@ -12,7 +12,6 @@ from cocval.keys.section import MAX_PERIODS
 from cocval.problems import Reading
 from cocval.tables.cells import is_missing, is_number, plain_name, shown, words_of
 from cocval.tables.files import DataFiles
-from cocval.tables.labels import DateLabel
 from cocval.tables.reading import read_table
 from cocval.tables.source import TableSource
 from cocval.tables.summaries import is_sum, odd_labels, skipped_figures, warn_of_skipped, without_summaries
@@ -174,7 +173,7 @@ def _check_start(
     """The first row must be the coming period. `first_payment` is None for capital, which may be dated at its start."""
     period, months = "year" if per_year == 1 else "period", -(-12 // per_year)
     label, date = shown(table.texts(column)[0]), times.dates[0] if times.dates else None
-    ahead = _months_ahead(date, on) if date and on else None
+    ahead = date.months_after(on) if date and on else None
     is_now = ahead == 0 if date else times.months[0] == 0
     if is_now and first_payment == 0:
         raise table.refusal(
@@ -192,8 +191,3 @@ def _check_start(
         remedy = f"delete the rows of past {period}s" if ahead < earliest else f"add a row for each {period} before it"
         message = f"the first row is {label}, but is read as the {period} after `valuation_date`, {on}"
         raise table.refusal(f"{message}; {remedy}, or mend the date", 0)
-
-
-def _months_ahead(date: DateLabel, on: datetime.date) -> int:
-    """From the valuation date to the end of what the label names. The first of a month closes the month before."""
-    return date.month + (date.length or 1) - 1 - (date.day == 1) - (12 * on.year + on.month - 1 - (on.day == 1))

@@ -104,7 +104,7 @@ def _check_first_row(table: Table, labels: list[int]) -> None:
     first = table.columns[0]
     if table.header(first) == "1" and first not in labels and table.texts(first)[:3] in (["2", "3"], ["2", "3", "4"]):
         message = "this row may be a header or the first run-off; write a header such as scenario,1,2,3"
-        raise table.grid.source.refusal(message, table.headers.line)
+        raise table.header_refusal(message)
 
 
 def _others_have_headers(table: Table, column: int) -> bool:
@@ -156,7 +156,7 @@ def _check_headers(table: Table, periods: list[int]) -> None:
     if odd or len(steps) > 1 or min(steps) <= 0:
         fault = f"column {listed(odd)} is not headed like a period" if odd else "the periods do not follow one another"
         message = f"{fault}; keep one column for each period, in order, and no other after the labels"
-        raise table.grid.source.refusal(message, table.headers.line)
+        raise table.header_refusal(message)
 
 
 def _check_period_length(table: Table, periods: list[int], stated: int | None) -> None:
@@ -176,13 +176,13 @@ def _check_period_length(table: Table, periods: list[int], stated: int | None) -
             "the periods do not follow one another evenly; keep one column for each period, in order, and state "
             "`periods_per_year` unless they are years"
         )
-        raise table.grid.source.refusal(message, table.headers.line)
+        raise table.header_refusal(message)
     found = YEAR / steps[0]
     if not np.isclose(found, stated or 1, rtol=0.02):
         is_whole = np.isclose(found, round(found))
         remedy = f"write `periods_per_year: {found:.0f}`" if is_whole else "give a column for each year or quarter"
         message = f"by the headers, such as {table.name(periods[0])}, a year has {found:.3g} periods, not {stated or 1}"
-        raise table.grid.source.refusal(f"{message}; {remedy}", table.headers.line, ("periods_per_year",))
+        raise table.header_refusal(f"{message}; {remedy}", "periods_per_year")
 
 
 def _without_summary_rows(table: Table, labels: list[int]) -> Table:
