@@ -82,12 +82,12 @@ class Worth:
             amounts = amounts * index(kind, times)
         return amounts
 
-    def due(self, timeline: Timeline, kind: str = CLAIMS) -> Array:
+    def due(self, timeline: Timeline) -> Array:
         """Of each period's payment: in continuous time, the average over the period."""
-        factors = self.at(timeline.payment_times, kind)
+        factors = self.at(timeline.payment_times)
         if not (timeline.continuous and factors.all()):
             return factors
-        half = np.log(self.at(timeline.period_starts, kind) / factors)
+        half = np.log(self.at(timeline.period_starts) / factors)
         return np.asarray(factors * np.where(half == 0, 1, np.sinh(half) / np.where(half == 0, 1, half)))
 
     def of(self, flow: CashFlow) -> Array:

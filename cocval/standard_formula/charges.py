@@ -10,7 +10,7 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import NDArray
 
-from cocval.arrays import Array, Mask
+from cocval.arrays import Array, Mask, ratio
 from cocval.frozen import frozen
 from cocval.standard_formula import parameters as law
 from cocval.standard_formula.parameters import COUNTERPARTY, LIFE, LINES, Correlations
@@ -91,7 +91,7 @@ def _combined(risks: Mapping[str, Array], between: Correlations) -> Array | floa
     totals = np.array([risk.sum(axis=0) for risk in risks.values()])
     weighted = between.matrix(list(risks)) @ totals
     root = np.sqrt(np.maximum((totals * weighted).sum(axis=0), 0))
-    slopes = weighted / np.where(root > 0, root, np.inf)
+    slopes = ratio(weighted, root)
     return np.asarray(sum(slope * risk for slope, risk in zip(slopes, risks.values(), strict=True)))
 
 

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, ratio
 from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow
 from cocval.frozen import frozen
@@ -95,7 +95,7 @@ class ExpectedPosition:
             return 0.0
         times = own.spec.timeline.review_times
         rise = np.interp(times - self.years, times, own.weights) - own.weights
-        return self._left(own.spec, own.amounts * rise / np.where(own.weights > 0, own.weights, np.inf))
+        return self._left(own.spec, ratio(own.amounts * rise, own.weights))
 
 
 def _ends(timeline: Timeline) -> Array:
