@@ -24,7 +24,7 @@ def batch_report(batch: Batch) -> Report:
     summaries = [summary for _, summary in valued]
     regimes, counts = many.regime_names(summaries), _counts(batch)
     warnings = [*_gate_warnings(batch, name_of), *_date_warnings(batch, name_of), *many.gathered_warnings(valued)]
-    tables = [*_results_tables(batch, summaries, regimes, name_of), *_fault_tables(batch, name_of)]
+    tables = [*_results_tables(batch, summaries, name_of), *_fault_tables(batch, name_of)]
     gate = {"gate": _gate_in_words(batch, counts)} if batch.baseline else None
     sources = [row.item.job.file for row in batch.rows if row.outcome.summary]
     tables.append(many.basis_table(summaries, more=gate, sources=sources))
@@ -55,21 +55,17 @@ def _counts(batch: Batch) -> dict[str, int]:
     return counts
 
 
-def _results_tables(
-    batch: Batch, summaries: Sequence[Summary], regimes: Sequence[str], name_of: Callable[[Item], str]
-) -> list[ReportTable]:
+def _results_tables(batch: Batch, summaries: Sequence[Summary], name_of: Callable[[Item], str]) -> list[ReportTable]:
     amount = many.rounding(summaries, 10)
     simulated = any(summary.standard_error is not None for summary in summaries)
     currencies = len({summary.currency for summary in summaries}) > 1
-    fine = amount.finer(2)
 
     def cells(row: Row) -> list[Cell]:
         summary = row.outcome.summary
         return [
             name_of(row.item),
             *[(summary and summary.currency) or ""] * currencies,
-            *many.figure_cells(summary.figures if summary else None, amount),
-            *[fine(summary.standard_error if summary else None)] * simulated,
+            *many.figure_cells(summary, amount, simulated),
             *[_status(row)] * (batch.baseline is not None or len(summaries) < len(batch.rows)),
         ]
 
@@ -78,8 +74,7 @@ def _results_tables(
     headings += [*["Currency"] * currencies, "Best estimate", "Margin", "Value", *["Std error"] * simulated]
     rows = list(map(cells, batch.rows))
     table = ReportTable(amount.titled("Results"), headings + ["Status"] * (len(rows[0]) - len(headings)), rows)
-    margins = [many.regime_cells(row.outcome.summary, regimes, amount) for row in batch.rows if regimes]
-    return many.with_regimes(table, 1, regimes, margins)
+    return many.with_regimes(table, 1, [row.outcome.summary for row in batch.rows], amount)
 
 
 def _status(row: Row) -> str:

@@ -27,33 +27,33 @@ def rounding(summaries: Sequence[Summary], digits: int) -> Amounts:
     return Amounts.suiting(margins[len(margins) // 2], [x for summary in summaries for x in summary.figures], digits)
 
 
-def figure_cells(figures: Figures | None, amount: Amounts) -> list[Cell]:
-    return [amount(figure) for figure in figures or (None, None, None)]
-
-
-def regime_cells(summary: Summary | None, names: Sequence[str], amount: Amounts) -> list[Cell]:
-    margins = dict(summary.regimes if summary else ())
-    return [amount(margins.get(name)) for name in names]
+def figure_cells(summary: Summary | None, amount: Amounts, simulated: bool) -> list[Cell]:
+    """With the margin's standard error, in a table where any is `simulated`."""
+    figures, error = (summary.figures, summary.standard_error) if summary else ((None, None, None), None)
+    return [*map(amount, figures), *[amount.finer(2)(error)] * simulated]
 
 
 def with_regimes(
-    table: ReportTable, labels: int, names: Sequence[str], cells: Sequence[Sequence[Cell]]
+    table: ReportTable, labels: int, by_row: Sequence[Summary | None], amount: Amounts
 ) -> list[ReportTable]:
     """Adds a column for each regime's margin. Those that do not fit go in more tables, after the first `labels`."""
+    if not (names := regime_names(filter(None, by_row))):
+        return [table]
+    margins = [dict(summary.regimes if summary else ()) for summary in by_row]
 
-    def extended(table: ReportTable, index: int) -> ReportTable:
-        rows = [[*row, more[index]] for row, more in zip(table.rows, cells, strict=True)]
-        return replace(table, headings=[*table.headings, names[index]], rows=rows)
+    def extended(table: ReportTable, name: str) -> ReportTable:
+        rows = [[*row, amount(own.get(name))] for row, own in zip(table.rows, margins, strict=True)]
+        return replace(table, headings=[*table.headings, name], rows=rows)
 
-    whole = reduce(extended, range(len(names)), table)
-    if not names or _least_width(whole) <= WIDTH:
-        return [replace(whole, note=f"{table.note} A regime's column is its margin.".strip()) if names else table]
+    whole = reduce(extended, names, table)
+    if _least_width(whole) <= WIDTH:
+        return [replace(whole, note=f"{table.note} A regime's column is its margin.".strip())]
     title = "Regimes' margins" + "".join(table.title.partition(",")[1:])
     start = ReportTable(title, table.headings[:labels], [row[:labels] for row in table.rows])
-    tables = [table, extended(start, 0)]
-    for index in range(1, len(names)):
-        wider = extended(tables[-1], index)
-        tables[-1:] = [wider] if _least_width(wider) <= WIDTH else [tables[-1], extended(start, index)]
+    tables = [table, extended(start, names[0])]
+    for name in names[1:]:
+        wider = extended(tables[-1], name)
+        tables[-1:] = [wider] if _least_width(wider) <= WIDTH else [tables[-1], extended(start, name)]
     return tables
 
 

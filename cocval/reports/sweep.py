@@ -24,7 +24,7 @@ def sweep_report(sweep: Sweep) -> Report:
     regimes = many.regime_names(summaries)
     warnings = [*sweep.warnings, *many.gathered_warnings(labelled)]
     failed = [[point_label(sweep, point), str(problem)] for point in sweep.points for problem in point.outcome.problems]
-    tables = [*_tables(sweep, summaries, regimes), *[ReportTable("Not valued", [], failed)] * bool(failed)]
+    tables = [*_tables(sweep, summaries), *[ReportTable("Not valued", [], failed)] * bool(failed)]
     tables.append(many.basis_table([base], "Basis of the base") if base else many.basis_table(summaries))
     data = document({"varied": [axis.key for axis in sweep.axes], "warnings": warnings})
     if sweep.results is not None:
@@ -54,15 +54,13 @@ def point_label(sweep: Sweep, point: Point) -> str:
     return ", ".join(f"{axis.key}={level.text}" for axis, level in zip(sweep.axes, point.levels, strict=True))
 
 
-def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) -> list[ReportTable]:
+def _tables(sweep: Sweep, summaries: Sequence[Summary]) -> list[ReportTable]:
     base, amount = sweep.base.summary, many.rounding(summaries, 7 if len(sweep.axes) > 1 else 8)
     simulated = any(summary.standard_error is not None for summary in summaries)
     moves_estimate = any(point.change and point.change.best_estimate for point in sweep.points)
 
     def row(names: list[str], summary: Summary | None, changes: list[Cell]) -> list[Cell]:
-        figures = many.figure_cells(summary.figures if summary else None, amount)
-        error = [amount.finer(2)(summary.standard_error if summary else None)] * simulated
-        return [*names, *figures, *error, *changes]
+        return [*names, *many.figure_cells(summary, amount, simulated), *changes]
 
     def changes(point: Point) -> list[Cell]:
         if base is None:
@@ -78,10 +76,8 @@ def _tables(sweep: Sweep, summaries: Sequence[Summary], regimes: Sequence[str]) 
     note = f"Varied: {', '.join(axis.key for axis in sweep.axes)}."
     note += " The base is the model file as it stands." * bool(base)
     by_row = [*[base] * bool(base), *(point.outcome.summary for point in sweep.points)]
-    margins = [many.regime_cells(summary, regimes, amount) for summary in by_row]
-    return many.with_regimes(
-        ReportTable(amount.titled("Results"), headings, rows, note), len(sweep.axes), regimes, margins
-    )
+    table = ReportTable(amount.titled("Results"), headings, rows, note)
+    return many.with_regimes(table, len(sweep.axes), by_row, amount)
 
 
 def _short_keys(sweep: Sweep) -> list[str]:
