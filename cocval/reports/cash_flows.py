@@ -1,7 +1,5 @@
 """The report of `cashflows`."""
 
-from dataclasses import asdict
-
 from cocval.analyses.cash_flow_table import CashFlowTable
 from cocval.reports.provenance import Inputs
 from cocval.reports.report import Amounts, Cell, Chart, Headline, Report, ReportTable, Tile, label, years
@@ -18,7 +16,7 @@ _AMOUNTS = {
 
 def cash_flows_report(found: CashFlowTable) -> Report:
     flows = found.cash_flows
-    data = document(vars(found) | {"warnings": list(map(asdict, found.warnings))})
+    data = document(vars(found))
     names = [key for key in ("segment", "origin", "kind") if any(getattr(flow, key) for flow in flows)]
     keys = list(_AMOUNTS)[: 4 if any(flow.ceded for flow in flows) else 2]
     totals = [sum(getattr(flow, key) for flow in flows) for key in keys]

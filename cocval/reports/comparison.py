@@ -1,7 +1,6 @@
 """The report of `compare`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from cocval.analyses.comparison import Comparison
 from cocval.analyses.methods import Method
@@ -32,12 +31,7 @@ _FROM_RESULT = (
 def comparison_report(comparison: Comparison) -> Report:
     result, methods, steps = comparison.result, comparison.methods, comparison.bridge
     whole = result.to_dict()
-    own = {
-        "reference": comparison.reference,
-        "methods": [asdict(method) for method in methods],
-        "bridge": [asdict(step) for step in steps],
-        "warnings": [asdict(warning) for warning in comparison.warnings],
-    }
+    own = {"reference": comparison.reference, "methods": methods, "bridge": steps, "warnings": comparison.warnings}
     data = document({key: whole[key] for key in _FROM_RESULT} | own)
     amount = Amounts.suiting(result.margin, [method.margin for method in methods], digits=10)
     rows: list[list[Cell]] = [

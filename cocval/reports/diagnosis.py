@@ -1,7 +1,7 @@
 """The report of `diagnose`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from cocval.analyses.diagnosis import Diagnosis
@@ -13,7 +13,7 @@ from cocval.result import document
 
 
 def diagnosis_report(diagnosis: Diagnosis) -> Report:
-    data = document(asdict(diagnosis))
+    data = document(vars(diagnosis))
     amount = Amounts.suiting((diagnosis.margin or 0) / 100, digits=13)
     margin: list[list[Cell]] = [
         ["Margin", amount(diagnosis.margin)],

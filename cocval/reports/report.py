@@ -166,9 +166,9 @@ def label(key: str) -> str:
 
 def printable(text: object) -> str:
     """Users' text on one line, with control characters spelt out so that no terminal acts on them."""
-    if str(text).isprintable():
-        return str(text)
-    spaced = (" " if unicodedata.category(mark) == "Zs" else mark for mark in str(text))  # such as a no-break space
+    if (words := str(text)).isprintable():
+        return words
+    spaced = (" " if unicodedata.category(mark) == "Zs" else mark for mark in words)  # such as a no-break space
     return "".join(mark if mark.isprintable() else mark.encode("unicode_escape").decode() for mark in spaced)
 
 

@@ -1,6 +1,5 @@
 """The report of `returns`."""
 
-from dataclasses import asdict
 from typing import Any
 
 from cocval.analyses.filing.returns import Returns, Template
@@ -25,7 +24,7 @@ _NOTES = {
 def returns_report(returns: Returns) -> Report:
     result, whole = returns.result, returns.result.to_dict()
     templates, filed = [_as_json(template) for template in returns.templates], result.regimes[0]
-    own = {"regime": filed.name, "templates": templates, "warnings": list(map(asdict, returns.warnings))}
+    own = {"regime": filed.name, "templates": templates, "warnings": returns.warnings}
     data = document({key: whole[key] for key in _FROM_RESULT} | own)
     records = [
         {"template": template["name"], "line": template["line"], "row": row, "column": column, "figure": figure}

@@ -62,9 +62,7 @@ def as_page(report: Report) -> bytes:
 
 
 def _shown(content: object) -> str:
-    if isinstance(content, Markup):
-        return content
-    return words if (words := str(content)).isprintable() else printable(words)
+    return content if isinstance(content, Markup) else printable(content)
 
 
 def _table_style(table: ReportTable) -> str:

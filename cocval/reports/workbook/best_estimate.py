@@ -45,8 +45,7 @@ def write_best_estimate(book: Sheets, result: Valuation) -> list[Check]:
     sheet.line(f"{_METHOD} {live.KEY}", "note")
     values = {name: _segment(sheet, flows, triangles.get(name), amount) for name, flows in by_segment.items()}
     if None not in values:
-        sheet.down()
-        sheet.line("All segments", "section")
+        sheet.section("All segments")
         values = {name: sheet.labelled(str(name), value, amount) for name, value in values.items()}
     whole = live.close(sheet, NAME, total(list(values.values())), result.best_estimate, amount, NAME)
     return [*(triangle.check for triangle in triangles.values() if triangle), whole]

@@ -41,8 +41,7 @@ def _basis(sheet: Sheet, basis: Inputs) -> None:
 
 
 def _listing(sheet: Sheet, title: str, headings: Sequence[str], pairs: Iterable[tuple[str, Setting]]) -> None:
-    sheet.down()
-    sheet.line(title, "section")
+    sheet.section(title)
     sheet.headings(headings, [False, False])
     _pairs(sheet, pairs)
 

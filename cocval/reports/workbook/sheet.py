@@ -188,7 +188,7 @@ def alignment(right: Sequence[bool], column: int) -> str:
 
 
 def _fitted(words: str) -> str:
-    shown = words if words.isprintable() else printable(words)
+    shown = printable(words)
     if len(shown) <= LONGEST_TEXT // 2:
         return shown
     # Excel counts in UTF-16.

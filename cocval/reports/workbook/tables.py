@@ -17,7 +17,6 @@ def write_report(book: Sheets, report: Report) -> None:
         for warning in () if name else report.warnings:
             sheet.line(f"Warning: {warning.message}", "warning")
         for table in tables:
-            sheet.down()
             _table(sheet, table)
 
 
@@ -33,7 +32,7 @@ def _widths(tables: Sequence[ReportTable]) -> list[int]:
 
 
 def _table(sheet: Sheet, table: ReportTable) -> None:
-    sheet.line(table.title, "section")
+    sheet.section(table.title)
     right = right_aligned(table)
     if table.headings and table.rows:
         sheet.headings(table.headings, right)
