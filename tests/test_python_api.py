@@ -87,6 +87,11 @@ def test_a_results_tables():
     assert pickle.loads(pickle.dumps(result)) == result and "<svg" in result._repr_html_()
 
 
+def test_a_long_table_in_a_notebook_is_cut_short_and_keeps_its_note():
+    shown = cocval.value({"model": {"type": "gaussian", "mean": [1] * 130, "sd": 1}})._repr_html_()
+    assert "The first 120 rows of 130. Each year releases the cost of its capital" in shown
+
+
 def test_saving_gives_the_commands_file_and_spares_the_inputs(run):
     model = cocval.init()
     result = cocval.value(model)

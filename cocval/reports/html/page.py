@@ -33,13 +33,13 @@ def _template(name: str) -> Template:
 
 def as_fragment(report: Report) -> str:
     """For a notebook's cell, whose surroundings it must not restyle."""
-    tables = [
-        replace(table, rows=table.rows[:_MOST_LINES], note=f"The first {_MOST_LINES} rows of {len(table.rows):,}.")
-        if len(table.rows) > _MOST_LINES
-        else table
-        for table in report.tables
-    ]
+    tables = [_shortened(table) if len(table.rows) > _MOST_LINES else table for table in report.tables]
     return _template("notebook.html.j2").render(report=replace(report, tables=tables), drawings=draw(report.charts))
+
+
+def _shortened(table: ReportTable) -> ReportTable:
+    note = f"The first {_MOST_LINES} rows of {len(table.rows):,}. {table.note}"
+    return replace(table, rows=table.rows[:_MOST_LINES], note=note.strip())
 
 
 def as_page(report: Report) -> bytes:
