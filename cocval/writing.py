@@ -1,7 +1,7 @@
 """Writes a file whole or not at all."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,7 +36,22 @@ def write_whole(path: Path, content: bytes | Iterable[bytes]) -> None:
             partial.unlink()
 
 
-def file_identity(path: Path) -> tuple[int, int | str] | None:
+def spare_inputs(outputs: Mapping[str, Iterable[Path | None]], inputs: Iterable[Path]) -> None:
+    """Refuses to write one file twice, or over an input. `outputs` are by the option that names them."""
+    names: set[str] = set()
+    existing = {}
+    for option, path in ((option, path) for option, paths in outputs.items() for path in paths if path):
+        if (name := os.path.normcase(os.path.realpath(path))) in names:
+            raise refusal(f"{path} is another of the outputs too; write to another file", file=option)
+        names.add(name)
+        if identity := _identity(path):
+            existing[identity] = option
+    for path in inputs if existing else ():
+        if (identity := _identity(path)) in existing:
+            raise refusal(f"{path} is one of the inputs; write to another file", file=existing[identity])
+
+
+def _identity(path: Path) -> tuple[int, int | str] | None:
     """The same under each of a file's names; None if there is no such file."""
     try:
         status = path.stat()

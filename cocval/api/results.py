@@ -13,7 +13,7 @@ from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.report import Report
 from cocval.reports.valuation import valuation_report
 from cocval.result import Valuation, plain
-from cocval.writing import file_identity, write_whole
+from cocval.writing import spare_inputs, write_whole
 
 if TYPE_CHECKING:
     import pandas
@@ -34,8 +34,7 @@ class _Reported:
         path = as_path(path, "path")
         if (file_format := SUFFIXES.get(path.suffix.lower())) is None:
             raise refusal(f"this has no known suffix; use one of {', '.join(SUFFIXES)}", file=str(path))
-        if (own := file_identity(path)) and own in map(file_identity, self._inputs):
-            raise refusal("this is one of the inputs; write to another file", file=str(path))
+        spare_inputs({"save": [path]}, self._inputs)
         write_whole(path, as_bytes(self._report(), file_format))
 
     def to_frame(self, name: str | None = None) -> "pandas.DataFrame":

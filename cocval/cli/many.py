@@ -1,8 +1,8 @@
 """The commands that run many valuations: sweep, diff, batch and backtest."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,12 +11,10 @@ import click
 from cocval.cli.options import PATH, Common, common_options
 from cocval.cli.terminal import say
 from cocval.problems import InputError, Problem, Problems, refusal
-from cocval.writing import file_identity, write_whole
+from cocval.writing import spare_inputs, write_whole
 
 if TYPE_CHECKING:
-    from cocval.runs.batch_items import Item
     from cocval.runs.jobs import Job, Runner
-    from cocval.tables.files import FileStore
 
 FAILED = 1
 _MOST_TOLD = 10
@@ -130,6 +128,7 @@ def batch(
     from cocval.runs.batch_folder import ResultFolder
     from cocval.runs.batch_items import model_files, plan
     from cocval.runs.gate import read_baseline
+    from cocval.runs.named_files import files_of
     from cocval.tables.files import FileStore
 
     problems, store = _option_problems(resume, output_dir, junit), FileStore()
@@ -143,7 +142,8 @@ def batch(
     problems.raise_any()
     folder = ResultFolder(output_dir, items) if output_dir else None
     outputs = {"--output": [common.output.path], "--junit": [junit], "--output-dir": folder.paths() if folder else []}
-    _protect({option: [path for path in found if path] for option, found in outputs.items()}, items, baseline, store)
+    jobs = {item.job.file: item.job for item in items}.values()
+    spare_inputs(outputs, chain([baseline] if baseline else [], files_of(jobs, store)))
     options = batching.BatchOptions(common.output.needs_data, folder, resume, gate)
     done = batching.batch(items, store, runner, options)
     if junit:
@@ -187,26 +187,6 @@ def _option_problems(resume: bool, output_dir: Path | None, junit: Path | None) 
     if junit and (junit.is_dir() or not (junit.parent.is_dir() or junit.parent == output_dir)):
         problems.append(Problem(f"{junit} is not a file in a folder that exists; check the path", file="--junit"))
     return problems
-
-
-def _protect(
-    outputs: dict[str, list[Path]], items: Sequence["Item"], baseline: Path | None, store: "FileStore"
-) -> None:
-    """Refuses to write one file twice, or over an input."""
-    from cocval.runs.named_files import files_of
-
-    names: set[str] = set()
-    existing = {}
-    for option, path in ((option, path) for option, paths in outputs.items() for path in paths):
-        if (name := os.path.normcase(path.resolve())) in names:
-            raise refusal(f"{path} is another of the outputs too; write to another file", file=option)
-        names.add(name)
-        if identity := file_identity(path):
-            existing[identity] = option
-    jobs = {item.job.file: item.job for item in items}.values()
-    for path in [*([baseline] if baseline else []), *files_of(jobs, store)] if existing else ():
-        if (identity := file_identity(path)) in existing:
-            raise refusal(f"{path} is one of the inputs; write to another file", file=existing[identity])
 
 
 def _job_for(file: Path, common: Common) -> "Job":

@@ -17,7 +17,6 @@ from cocval.reports.report import Report
 from cocval.solvers.names import SolverName
 
 if TYPE_CHECKING:
-    from cocval.modelfile.source import Source
     from cocval.specification import Specification
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -39,17 +38,13 @@ class Common:
 
         return tuple(for_each(parse_setting, self.settings))
 
-    def source(self, path: Path) -> "Source":
+    def load(self, path: Path) -> "Specification":
         """A model file with the settings applied."""
+        from cocval.modelfile.loading import specify
         from cocval.modelfile.source import Source
 
         settings, source = both(self.parsed_settings, lambda: Source.from_file(path))
-        return source.with_settings(settings).with_solver(self.solver, self.seed)
-
-    def load(self, path: Path) -> "Specification":
-        from cocval.modelfile.loading import specify
-
-        spec = specify(self.source(path), self.jobs)
+        spec = specify(source.with_settings(settings).with_solver(self.solver, self.seed), self.jobs)
         self.output.protect(spec.paths)
         return spec
 

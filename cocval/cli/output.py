@@ -13,7 +13,7 @@ from cocval.problems import InputError, refusal
 from cocval.reports import text
 from cocval.reports.formats import SUFFIXES, as_bytes, pieces
 from cocval.reports.report import Report
-from cocval.writing import file_identity, write_whole
+from cocval.writing import spare_inputs, write_whole
 
 
 @frozen
@@ -33,8 +33,7 @@ class Output:
             raise self._refusal("is not a file in a folder that exists; check the path")
 
     def protect(self, inputs: Iterable[Path]) -> None:
-        if self.path and (own := file_identity(self.path)) and own in map(file_identity, inputs):
-            raise self._refusal("is one of the inputs; write to another file")
+        spare_inputs({"--output": [self.path]}, inputs)
 
     @property
     def needs_data(self) -> bool:
