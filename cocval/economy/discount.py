@@ -16,7 +16,7 @@ from cocval.keys.forms import OneOrList
 from cocval.keys.roles import File
 from cocval.keys.section import MAX_PERIODS, Items, Rate, Text
 from cocval.keys.table import TableKeys
-from cocval.problems import InputError, Notice, refusal
+from cocval.problems import InputError, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit
@@ -90,7 +90,7 @@ class DiscountSection(TableKeys):
             "on the basic risk-free curve, so that margin is likely to be too low. Name EIOPA's whole workbook, or "
             "give the regime the basic curve as its own discount."
         )
-        files.notices.append(Notice("volatility_adjustment", message))
+        files.warn("volatility_adjustment", message)
         return self
 
     def _spot_rates(self, files: DataFiles, valuation_date: date | None) -> Array:
@@ -111,7 +111,7 @@ class DiscountSection(TableKeys):
         low, high = _USUAL_RATES
         if odd := [rate for rate in (float(spot.max()), float(spot.min()), self.shift) if not low <= rate <= high]:
             message = f"The discount has a rate or shift of {percent(odd[0])}. For {odd[0]:g}%, write the % sign."
-            files.notices.append(Notice("high_discount_rate", message))
+            files.warn("high_discount_rate", message)
         if self.extrapolate:
             spot = _at_last_forward_rate(spot)
         if np.any(spot + self.shift <= -1):

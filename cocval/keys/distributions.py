@@ -14,7 +14,7 @@ from cocval.laws.discrete import Binomial, Empirical, Poisson
 from cocval.laws.distribution import Distribution
 from cocval.laws.heavy import Gamma, Lognormal, Pareto, StudentT
 from cocval.laws.normal import Normal
-from cocval.problems import Key, Notice, Problems, for_each, refusal
+from cocval.problems import Key, Problems, for_each, refusal
 from cocval.tables.files import DataFiles
 
 Parameter: TypeAlias = Annotated[
@@ -118,7 +118,7 @@ class EmpiricalSection(_DistributionSection):
         # Counts or relative weights are plainly meant to be scaled; probabilities that miss 1 may be a slip.
         if totals := [odds.sum() for odds in weights if odds.max() < 1 and abs(odds.sum() - 1) > 1e-9]:
             message = f"{'.'.join(map(str, key))} add up to {totals[0]:.10g}, and were scaled to add up to 1."
-            files.notices.append(Notice("weights_scaled", message))
+            files.warn("weights_scaled", message)
         return Shock(Empirical, {}, {"values": values, "weights": [odds / odds.sum() for odds in weights]})
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, TypeAlias, TypeVar, get_args
@@ -90,22 +90,19 @@ def _date(value: Any) -> Any:
         raise ValueError(f"{value} is not a date; write it as 2026-12-31") from None
 
 
-def _not_a_percentage(value: float) -> float:
-    if abs(value) >= 1:
-        raise ValueError(f"{value:g} means {100 * value:g}%; for {value:g}% write {value / 100:.10g} or {value:g}%")
-    return value
+def refusing(is_wrong: Callable[[Any], bool], fault: Callable[[Any], str]) -> AfterValidator:
+    """A check on a key's value. `fault` says what is wrong with one that fails, and what to write."""
+
+    def check(value: Any) -> Any:
+        if is_wrong(value):
+            raise ValueError(fault(value))
+        return value
+
+    return AfterValidator(check)
 
 
-def _not_negative(value: float) -> float:
-    if value < 0:
-        raise ValueError(f"{value:g} is too low; write 0 or more")
-    return value
-
-
-def _positive(value: float) -> float:
-    if value <= 0:
-        raise ValueError(f"{value:g} is too low; write a number above 0")
-    return value
+def lost_percent_sign(value: float) -> str:
+    return f"{value:g} means {100 * value:,g}%; for {value:g}% write {value / 100:.10g} or {value:g}%"
 
 
 def within(low: float, high: float) -> AfterValidator:
@@ -122,17 +119,27 @@ def within(low: float, high: float) -> AfterValidator:
 
 _NUMBER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "pattern": f"^{NUMBER} ?%$"}]}
 Number: TypeAlias = Annotated[float, BeforeValidator(_number), WithJsonSchema(_NUMBER_SCHEMA)]
-NotNegative: TypeAlias = Annotated[Number, AfterValidator(_not_negative)]
-Positive: TypeAlias = Annotated[Number, AfterValidator(_positive)]
+_NOT_NEGATIVE = refusing(lambda value: value < 0, "{:g} is too low; write 0 or more".format)
+NotNegative: TypeAlias = Annotated[Number, _NOT_NEGATIVE]
+_POSITIVE = refusing(lambda value: value <= 0, "{:g} is too low; write a number above 0".format)
+Positive: TypeAlias = Annotated[Number, _POSITIVE]
 Probability: TypeAlias = Annotated[Number, within(0, 1)]
 Correlation: TypeAlias = Annotated[Number, within(-1, 1)]
-Rate: TypeAlias = Annotated[Number, AfterValidator(_not_a_percentage)]
-NotNegativeRate: TypeAlias = Annotated[Rate, AfterValidator(_not_negative)]
+Rate: TypeAlias = Annotated[Number, refusing(lambda value: abs(value) >= 1, lost_percent_sign)]
+NotNegativeRate: TypeAlias = Annotated[Rate, _NOT_NEGATIVE]
 WHOLE = BeforeValidator(_whole)
 Horizon: TypeAlias = Annotated[int, Field(ge=1, le=MAX_PERIODS, description="the number of periods"), WHOLE]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Items: TypeAlias = Annotated[list[T], Field(min_length=1)]
+_ALL_ZERO = "all the weights are zero; make one of them positive"
+Weights: TypeAlias = Annotated[Items[NotNegative], refusing(lambda weights: not any(weights), lambda _: _ALL_ZERO)]
+
+
+def require_years(given: int, years: int, key: Key, entries: str = "rates") -> None:
+    """A list by year, of `given` entries, must last as long as the run-off."""
+    if given < years:
+        raise refusal(f"a list has {given} {entries} for a run-off of {years} years; give {years}, or one number", *key)
 
 
 def per_period(given: float | Sequence[float], periods: int, key: Key) -> Array:

@@ -5,13 +5,20 @@ from itertools import groupby
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from cocval.arrays import Array
 from cocval.formulas.formula import Formula
 from cocval.keys.forms import BY_SHAPE, by_kind
-from cocval.keys.section import Items, NotNegative, NotNegativeRate, Number, Positive, Section, within
-from cocval.modelfile.risk_measure import require_years
+from cocval.keys.section import (
+    Items,
+    NotNegativeRate,
+    Number,
+    Section,
+    Weights,
+    require_years,
+    within,
+)
 from cocval.problems import Problems, refusal
 from cocval.rules.measures import ByYear, RiskMeasure, ValueAtRisk, each_year, percent
 from cocval.rules.pricing import HIGHEST_PRICE, PricesOfRisk
@@ -32,14 +39,7 @@ class ExpectationSection(Section):
 
 class PowerSection(Section):
     type: Literal["power"]
-    exponent: Positive = Field(description="from 0.01 to 1; lower is more averse to risk")
-
-    @field_validator("exponent")
-    @classmethod
-    def _concave(cls, exponent: float) -> float:
-        if not 0.01 <= exponent <= 1:
-            raise ValueError(f"{exponent:g} is out of range; write an exponent from 0.01 to 1")
-        return exponent
+    exponent: Annotated[Number, within(0.01, 1)] = Field(description="from 0.01 to 1; lower is more averse to risk")
 
     def build(self) -> Utility:
         return PowerUtility(self.exponent) if self.exponent < 1 else Expectation()
@@ -47,16 +47,7 @@ class PowerSection(Section):
 
 class SpectralSection(Section):
     type: Literal["spectral"]
-    weights: Items[NotNegative] = Field(
-        max_length=1000, description="one for each equal slice of the surplus, smallest first"
-    )
-
-    @field_validator("weights")
-    @classmethod
-    def _not_all_zero(cls, weights: list[float]) -> list[float]:
-        if not any(weights):
-            raise ValueError("all the weights are zero; make one of them positive")
-        return weights
+    weights: Weights = Field(max_length=1000, description="one for each equal slice of the surplus, smallest first")
 
     def build(self) -> Utility:
         return SpectralUtility(tuple(weight / sum(self.weights) for weight in self.weights))
@@ -114,8 +105,7 @@ class CostOfCapitalSection(Section):
         with problems.gathering():
             rates = self._step_rates(timeline, years)
         with problems.gathering():
-            require_years(measure, years, ("risk_measure",))
-        measures = each_year(measure, years)
+            require_years(len(measures := each_year(measure, years)), years, ("risk_measure",), "entries")
         if self.liability == "unlimited" and not utility.takes_losses:
             message = (
                 "power utility is not defined for a negative surplus; write liability: limited, or another utility"
@@ -144,10 +134,8 @@ class CostOfCapitalSection(Section):
         starts, lengths = timeline.review_times, timeline.review_lengths
         # Where a formula or a price of risk decides, the rules' own rate is never used.
         rate = self.rate if isinstance(self.rate, float | list) else DEFAULT_RATE
-        if isinstance(rate, list) and len(rate) < years:
-            message = f"the list has {len(rate)} rates for a run-off of {years} years; give {years}, or one number"
-            raise refusal(message, "cost_of_capital", "rate")
         yearly = np.array(rate[:years]) if isinstance(rate, list) else np.full(years, rate)
+        require_years(len(yearly), years, ("cost_of_capital", "rate"))
         if timeline.is_yearly:
             return yearly
         accrued = np.append(0, np.cumsum(np.log1p(yearly)))

@@ -10,18 +10,18 @@ import numpy as np
 from cocval.economy.curve import NO_INTEREST, Curve
 from cocval.economy.discount import DiscountSection
 from cocval.economy.worth import Worth
-from cocval.keys.section import Section
+from cocval.keys.section import Section, require_years
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import ModelFile
 from cocval.modelfile.regimes import OwnRegimeSection, any_discounts, build_regime_curves, build_regimes
-from cocval.modelfile.risk_measure import require_years
 from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
 from cocval.models.keys import Context
 from cocval.models.model import Outline, PortfolioSegment, Viewpoint
 from cocval.problems import InputError, Problem, Problems, capped
+from cocval.rules.measures import each_year
 from cocval.rules.regimes import Regime, needs_basic_curve
 from cocval.specification import RegimeCurve, Schedule, Specification
 from cocval.tables.files import DataFiles
@@ -123,7 +123,8 @@ def _schedules(given: ModelFile, outline: Outline, curve: Curve | None) -> tuple
     yearly = own if own.timeline.is_yearly else schedule(given.filtration.yearly())
     for index, regime in enumerate(given.regimes):
         if isinstance(regime, OwnRegimeSection):
-            require_years(regime.risk_measure.build(), yearly.timeline.reviews, ("regimes", index, "risk_measure"))
+            measures = each_year(regime.risk_measure.build(), years := yearly.timeline.reviews)
+            require_years(len(measures), years, ("regimes", index, "risk_measure"), "entries")
     if curve:
         given.discount.require_length(curve, yearly.timeline.reviews)
     return own, yearly

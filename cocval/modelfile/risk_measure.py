@@ -7,9 +7,8 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from cocval.keys.forms import OneOf, OneOrList, by_kind, by_name
-from cocval.keys.section import Items, NotNegative, Number, Section, within
+from cocval.keys.section import Items, NotNegative, Number, Section, Weights, within
 from cocval.laws.normal import STANDARD_NORMAL
-from cocval.problems import Key, refusal
 from cocval.rules.measures import (
     ByYear,
     ExpectedShortfall,
@@ -18,7 +17,6 @@ from cocval.rules.measures import (
     Spectral,
     StandardDeviation,
     ValueAtRisk,
-    each_year,
 )
 
 HIGHEST_LEVEL = 0.99999999
@@ -57,11 +55,6 @@ def _of_year(given: float | list[float], year: int) -> float:
     return given[year] if isinstance(given, list) else given
 
 
-def require_years(measure: RiskMeasure | ByYear, years: int, key: Key) -> None:
-    if (given := len(each_year(measure, years))) < years:
-        raise refusal(f"a list has {given} entries for a run-off of {years} years; give {years}, or one number", *key)
-
-
 _Levels: TypeAlias = Annotated[OneOrList[Level], Field(description="a probability, such as 0.99, or a list by year")]
 
 
@@ -93,7 +86,7 @@ class SdSection(_Measure):
 
 class SpectralMeasureSection(_Measure):
     type: Literal["spectral"]
-    weights: Items[NotNegative] = Field(
+    weights: Weights = Field(
         max_length=100, description="one for each band of the loss's quantiles, smallest losses first"
     )
     levels: Items[Annotated[Number, within(0, HIGHEST_LEVEL)]] | None = Field(
@@ -106,8 +99,6 @@ class SpectralMeasureSection(_Measure):
             raise ValueError("give as many levels as weights: each band runs from its level to the next, or to 1")
         if any(later < earlier + 1e-9 for earlier, later in pairwise(self.levels or ())):
             raise ValueError("the levels do not rise; write them in ascending order")
-        if not any(self.weights):
-            raise ValueError("all the weights are zero; make one of them positive")
         if self.in_year(0).required_assets(STANDARD_NORMAL) < -1e-9:
             raise ValueError(
                 "these weights favour small losses, and require less than the mean; put the worst band last"

@@ -92,7 +92,7 @@ def _as_written(key: str, section: Section, model_file: str | None) -> Any:
 def _discount(own: DiscountSection, portfolio: DiscountSection, files: DataFiles) -> DiscountSection:
     if own.shift and portfolio.shift:
         message = f"Its own shift of {percent(own.shift)} and the portfolio's of {percent(portfolio.shift)} are added."
-        files.notices.append(Notice("shifts_added", message))
+        files.warn("shifts_added", message)
     # A sensitivity to interest rates moves every curve.
     return own.over(portfolio).model_copy(update={"shift": own.shift + portfolio.shift})
 
@@ -119,9 +119,7 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
         problems.raise_any()
     idle = ["regimes", "scr", "replication"] + ["solver"] * _is_joined(portfolio)
     if unused := [key for key in idle if key in stated and stated[key] != getattr(portfolio, key)]:
-        files.notices.append(
-            Notice("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")
-        )
+        files.warn("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")
     return stated, place
 
 

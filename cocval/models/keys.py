@@ -14,12 +14,12 @@ from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, kind_of
 from cocval.keys.roles import Assumption, DatedIfListed, Role, require_roles
-from cocval.keys.section import WHOLE, NotNegative, NotNegativeRate, Probability, Rate, Section, Text
+from cocval.keys.section import WHOLE, NotNegative, NotNegativeRate, Probability, Rate, Section, Text, require_years
 from cocval.models.business_keys import BusinessKeys
 from cocval.models.model import Model, Outline, PortfolioSegment
 from cocval.models.registry import MODELS
 from cocval.models.wrappers.linear import Classified, Inflated, Retained, Uplifted, whole_index
-from cocval.problems import Key, Notice, refusal
+from cocval.problems import Key, refusal
 from cocval.tables.files import DataFiles
 
 if TYPE_CHECKING:
@@ -47,9 +47,6 @@ class Context:
     """The file's sound sections, by key."""
     other_formulas: str = ""
     """The text of formulas outside the model that may name its variables."""
-
-    def warn(self, code: str, message: str) -> None:
-        self.files.notices.append(Notice(code, message))
 
 
 class TreatySection(Section):
@@ -141,12 +138,11 @@ class ModelSection(BusinessKeys):
 
     @staticmethod
     def _inflation_rates(given: float | list[float], model: Model, context: Context) -> list[float]:
-        rates, years = given if isinstance(given, list) else [given], model.outline.years
-        if isinstance(given, list) and len(given) < years:
-            message = f"the list has {len(given)} rates for a run-off of {years} years; give {years}, or one number"
-            raise refusal(message, "model", "inflation")
+        rates = given if isinstance(given, list) else [given]
+        if isinstance(given, list):
+            require_years(len(given), model.outline.years, ("model", "inflation"))
         if abs(odd := max(rates, key=abs)) > _USUAL_INFLATION:
-            context.warn("high_inflation", f"Inflation is {odd:.0%} a year. For {odd:g}%, write the % sign.")
+            context.files.warn("high_inflation", f"Inflation is {odd:.0%} a year. For {odd:g}%, write the % sign.")
         return rates
 
 

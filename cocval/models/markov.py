@@ -170,7 +170,7 @@ class MarkovSection(PeriodicSection):
             *(own.names for own in formulas)
         )
         if unused := [name for name in dict.fromkeys(known[1:]) if name not in used]:
-            context.warn("unused_name", f"No formula uses {', '.join(unused)}.")
+            context.files.warn("unused_name", f"No formula uses {', '.join(unused)}.")
         return FormulaModel(
             self.horizon,
             parameters,

@@ -90,6 +90,9 @@ class DataFiles:
     store: FileStore = field(default_factory=FileStore)
     _hashes: dict[str, str] = field(default_factory=dict)
 
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
     def read(self, name: str, key: Key) -> bytes:
         """The bytes of the file that the model file names at `key`."""
         content, self._hashes[name] = self.store.file(self._path(name), key)

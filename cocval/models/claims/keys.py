@@ -1,6 +1,7 @@
 """The model `triangle`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -97,7 +98,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         files.notices += check_sense(settled, judgement, cumulative=layout.cumulative)
         if self.scale_to is not None:
             files.notices += far_scale(selection.reserve, self.scale_to)
-        files.notices += self._notices(header) + model.notices()
+        files.notices += [*self._notices(header), *model.notices()]
         if self.tail and self.tail.factor:
             files.notices += lumped_tail(selection, context.discounted)
         return model
@@ -158,15 +159,13 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         }
         return {name: str(said) for name, said in words.items() if said}
 
-    def _notices(self, header: str) -> list[Notice]:
-        notices = []
+    def _notices(self, header: str) -> Iterator[Notice]:
         if self.amounts == "incurred":
             message = "The amounts are incurred, so only what lies beyond the case reserves is valued. Add those to it."
-            notices.append(Notice("incurred_amounts", message))
+            yield Notice("incurred_amounts", message)
         elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
             message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
-            notices.append(Notice("looks_incurred", message))
+            yield Notice("looks_incurred", message)
         if self.tail and self.tail.factor and not self.tail.states_risk:
             message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
-            notices.append(Notice("certain_tail", message))
-        return notices
+            yield Notice("certain_tail", message)

@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from cocval.arrays import Array, Mask
 from cocval.frozen import frozen
 from cocval.keys.forms import BY_SHAPE, OneOf, OneOrList, by_kind
 from cocval.keys.roles import Assumption, Data, File
-from cocval.keys.section import NotNegative, Number, Section, Text
+from cocval.keys.section import NotNegative, Number, Section, Text, lost_percent_sign, refusing
 from cocval.keys.table import TableKeys
 from cocval.models.claims.pattern import estimate
 from cocval.models.claims.pattern_keys import PatternKeys
@@ -27,15 +27,7 @@ if TYPE_CHECKING:
     from cocval.models.claims.reading import Layout
 
 _HIGHEST_LOSS_RATIO = 10
-
-
-def _loss_ratio(ratio: float) -> float:
-    if ratio > _HIGHEST_LOSS_RATIO:
-        raise ValueError(f"{ratio:g} means {100 * ratio:,g}%; for {ratio:g}% write {ratio / 100:.10g} or {ratio:g}%")
-    return ratio
-
-
-LossRatio: TypeAlias = Annotated[NotNegative, AfterValidator(_loss_ratio)]
+LossRatio: TypeAlias = Annotated[NotNegative, refusing(lambda ratio: ratio > _HIGHEST_LOSS_RATIO, lost_percent_sign)]
 
 
 class ColumnsSection(Section):

@@ -33,7 +33,7 @@ from cocval.models.life.mortality_keys import Bases, ChosenSection, MortalityOrC
 from cocval.models.life.notices import book_notices
 from cocval.models.life.reconciliation import Listing
 from cocval.models.model import Model
-from cocval.problems import Key, Notice, Problems, Reading, refusal
+from cocval.problems import Key, Problems, Reading, refusal
 
 Age: TypeAlias = Annotated[Number, within(0, MAX_AGE), Field(description="in years, today")]
 _Years: TypeAlias = Annotated[int, Field(ge=0, le=MAX_AGE), WHOLE]
@@ -238,4 +238,4 @@ class LifeSection(ModelSection):
     def _warn_of_unused_mortality(self, bases: Bases) -> None:
         if self.mortality:
             message = "Every cohort has its own mortality, so model.mortality is not used."
-            bases.files.notices.append(Notice("unused_setting", message))
+            bases.files.warn("unused_setting", message)

@@ -24,7 +24,7 @@ from cocval.models.life.mortality import (
     SelectBy,
 )
 from cocval.models.life.tables.request import Holds, TableRequest
-from cocval.problems import Key, Notice, Problems, refusal
+from cocval.problems import Key, Problems, refusal
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit
 
@@ -164,7 +164,7 @@ class Bases:
         first_year = today.year + ((today.month, today.day) == (12, 31))
         if section.base_year > first_year:
             message = f"The base year {section.base_year} is still to come, so its death rates serve until then."
-            self.files.notices.append(Notice("improvement_extended", message))
+            self.files.warn("improvement_extended", message)
         self._improvements[text] = Improvement.of(scale, section.base_year, first_year)
         return self._improvements[text]
 

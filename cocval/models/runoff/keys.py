@@ -16,7 +16,7 @@ from cocval.models.business import Business
 from cocval.models.keys import Context, PeriodicSection
 from cocval.models.model import Model
 from cocval.models.runoff.model import LineRunoff, RunoffModel
-from cocval.problems import Key, Notice, Problems, refusal
+from cocval.problems import Key, Problems, refusal
 
 _PAYMENTS: Key = ("model", "payments")
 
@@ -103,7 +103,7 @@ class RunoffSection(PeriodicSection):
                 f"{self.payments.file}: the first year pays nothing and the last has no SCR, as if the first row were "
                 "the valuation date; if it is, put each year's payment beside the SCR at its start, one row up"
             )
-            context.files.notices.append(Notice("payments_look_late", message))
+            context.files.warn("payments_look_late", message)
         scr = np.sqrt(np.maximum((risks * (correlation @ risks)).sum(axis=0), 0))
         return RunoffModel(payments, scr, self.periods_per_year)
 

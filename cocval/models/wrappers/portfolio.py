@@ -257,4 +257,4 @@ class PortfolioSection(ModelSection):
             idle = ["curve"] * (discount.has_curve and not context.sections.get("regimes"))
             if idle := idle + ["timing"] * bool(discount.timing):
                 message = f"Every segment has its own curve, so the portfolio's {' and '.join(idle)} moves no amount."
-                context.warn("unused_setting", message)
+                context.files.warn("unused_setting", message)
