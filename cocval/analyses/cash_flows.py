@@ -9,7 +9,7 @@ import numpy as np
 
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
-from cocval.economy.worth import CashFlow, Worth
+from cocval.economy.worth import CashFlow
 from cocval.frozen import frozen
 from cocval.models.model import PortfolioSegment, Viewpoint
 from cocval.models.wrappers.linear import Retained
@@ -29,7 +29,7 @@ def expected_flows(solved: Solved) -> Sequence[CashFlow]:
         gross = expected_flows(solve(replace(spec, model=spec.model.inner)))
         return [replace(flow, amounts=0 * flow.amounts, ceded=flow.ceded + flow.amounts) for flow in gross]
     if shares is None:
-        sizes = _sizes(flows, solved.solution.payments, spec.worth)
+        sizes = spec.worth.sizes(flows, solved.solution.payments)
         return [flow.scaled(sizes[: len(flow.times)]) for flow in flows]
     by_segment = {
         segment.name: _segment_sizes(solved, segment, viewpoint, own.payments)
@@ -45,13 +45,7 @@ def _segment_sizes(solved: Solved, segment: PortfolioSegment, viewpoint: Viewpoi
         gross = replace(solved.spec, model=model, schedule=schedule, solver="auto", regimes=())
         gross = replace(gross, observe=viewpoint.observe, worth=viewpoint.worth)
         payments = solve(gross).solution.payments
-    return _sizes(model.cash_flows(timeline), payments, viewpoint.worth)
-
-
-def _sizes(flows: Sequence[CashFlow], payments: Array, worth: Worth) -> Array:
-    """What the flows must be scaled by for their present values to add up to each period's payment."""
-    shaped = sum(np.pad(worth.of(flow) * flow.amounts, (0, len(payments) - len(flow.times))) for flow in flows)
-    return np.asarray(np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0))
+    return viewpoint.worth.sizes(model.cash_flows(timeline), payments)
 
 
 class Part(NamedTuple):

@@ -1,12 +1,12 @@
 """Nominal cash flows, and what they are worth today. This is the one place where a curve meets a payment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, padded
 from cocval.economy.curve import Curve
 from cocval.frozen import frozen
 from cocval.timeline import SAME_TIME, Timeline
@@ -93,6 +93,11 @@ class Worth:
     def of(self, flow: CashFlow) -> Array:
         """The worth of a unit at each of the flow's times."""
         return self.under(flow.curve).at(flow.times, flow.kind)
+
+    def sizes(self, flows: Sequence[CashFlow], payments: Array) -> Array:
+        """What the flows must be scaled by for their present values to add up to each period's payment."""
+        shaped = sum(padded(self.of(flow) * flow.amounts, len(payments)) for flow in flows)
+        return np.asarray(np.divide(payments, shaped, out=np.ones(len(payments)), where=shaped != 0))
 
     def indexed(self, index: Index) -> "Worth":
         return replace(self, indices=(*self.indices, index))

@@ -119,10 +119,14 @@ class Outline:
         """Of the run-off, with a last part-year."""
         return -(-self.periods // self.periods_per_year)
 
+    @property
+    def by_segment(self) -> Mapping[str | None, "Outline"]:
+        """Each segment's outline by its name, or else this one under None."""
+        return {segment.name: segment.model.outline for segment in self.segments} or {None: self}
+
     @cached_property
     def businesses(self) -> Mapping[str | None, Business]:
-        """Each segment's by its name, or else the model's own under None."""
-        return {segment.name: segment.model.outline.business for segment in self.segments} or {None: self.business}
+        return {name: own.business for name, own in self.by_segment.items()}
 
 
 class Model(ABC):

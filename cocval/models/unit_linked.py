@@ -31,13 +31,12 @@ from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
 
 
-@frozen
-class Index:
+class IndexSection(Section):
     """A geometric Brownian motion, whose expectation grows by exp(drift) a year."""
 
-    start: float
-    drift: float
-    volatility: float
+    start: Positive
+    drift: Rate = Field(description="a year, continuously compounded")
+    volatility: NotNegativeRate
 
     def grow(self, level: Array, shock: Array) -> Array:
         return level * np.exp(self.volatility * shock + (self.drift - self.volatility**2 / 2))
@@ -55,13 +54,7 @@ class UnitLinkedModel(PaymentModel):
     lives: Array
     death_rates: Array
     """Indexed [cohort, year]."""
-    fund: Index
-    assets: Index
-    correlation: float
-    death_guarantee: float
-    maturity_guarantee: float
-    assets_per_policy: float
-    hedgeable: bool
+    terms: "UnitLinkedSection"
 
     @property
     def periods(self) -> int:
@@ -69,45 +62,45 @@ class UnitLinkedModel(PaymentModel):
 
     @property
     def outline(self) -> Outline:
-        words = f"unit-linked policies on {self.lives.sum():,.0f} lives"
-        basis = {"hedgeable": "the returns of the fund and the assets"} if self.hedgeable else {}
+        words, terms = f"unit-linked policies on {self.lives.sum():,.0f} lives", self.terms
+        basis = {"hedgeable": "the returns of the fund and the assets"} if terms.hedgeable else {}
         return Outline(
             words,
             self.periods,
             basis=basis,
-            holds_market_risk=not self.hedgeable,
-            is_hedged=self.hedgeable,
+            holds_market_risk=not terms.hedgeable,
+            is_hedged=terms.hedgeable,
             business=Business("unit_linked"),
         )
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
-        names = self._names
+        names, terms = self._names, self.terms
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
-            assets = self.assets.grow(state["assets"], shocks[0])
-            own = np.sqrt(1 - self.correlation**2)
-            fund = self.fund.grow(state["fund"], self.correlation * shocks[0] + own * shocks[1])
+            assets = terms.assets.grow(state["assets"], shocks[0])
+            own = np.sqrt(1 - terms.correlation**2)
+            fund = terms.fund.grow(state["fund"], terms.correlation * shocks[0] + own * shocks[1])
             closing, deaths = {"fund": fund, "assets": assets}, np.zeros(fund.shape)
             for name, rate, shock in zip(names, self.death_rates[:, period], shocks[2:], strict=True):
                 died = binomial_from_normal(state[name], rate, shock)
                 closing[name] = state[name] - died
                 deaths += died
-            sold = self.assets_per_policy * assets
-            payment = deaths * (np.maximum(fund, self.death_guarantee) - sold)
+            sold = terms.assets_per_policy * assets
+            payment = deaths * (np.maximum(fund, terms.death_guarantee) - sold)
             if period == self.periods - 1:
                 payment += (sum(state[name] for name in names) - deaths) * (
-                    np.maximum(fund, self.maturity_guarantee) - sold
+                    np.maximum(fund, terms.maturity_guarantee) - sold
                 )
             return closing, payment
 
         start = {
-            "fund": self.fund.start,
-            "assets": self.assets.start,
+            "fund": terms.fund.start,
+            "assets": terms.assets.start,
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
         normal = [True, True] + [False] * len(names)
-        hedgeable = (0, 1) if self.hedgeable else ()
+        hedgeable = (0, 1) if terms.hedgeable else ()
         return MarkovView(
             start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal, hedgeable=hedgeable
         )
@@ -117,35 +110,31 @@ class UnitLinkedModel(PaymentModel):
         return survivor_names(len(self.lives))
 
     def expected_payments(self, timeline: Timeline) -> Array:
+        terms = self.terms
+
         def net(floor: float, years: int) -> Array:
-            sold = self.assets_per_policy * self.assets.start * np.exp(self.assets.drift * years)
-            return np.asarray(self.fund.floored(np.asarray(self.fund.start), floor, years)[0] - sold)
+            sold = terms.assets_per_policy * terms.assets.start * np.exp(terms.assets.drift * years)
+            return np.asarray(terms.fund.floored(np.asarray(terms.fund.start), floor, years)[0] - sold)
 
         alive = np.append(self.lives.sum(), self.lives @ np.cumprod(1 - self.death_rates, axis=1))
-        payments = -np.diff(alive) * [net(self.death_guarantee, year + 1) for year in range(self.periods)]
-        payments[-1] += alive[-1] * net(self.maturity_guarantee, self.periods)
+        payments = -np.diff(alive) * [net(terms.death_guarantee, year + 1) for year in range(self.periods)]
+        payments[-1] += alive[-1] * net(terms.maturity_guarantee, self.periods)
         return np.asarray(payments)
 
     def _features(self, period: int, state: State) -> Sequence[Array]:
         """Rough parts of the best estimate, with all deaths at mid-term, and the sd of its coming revision."""
-        left = self.periods - period
+        terms, left = self.terms, self.periods - period
         alive = np.array([state[name] for name in self._names])
         surviving = np.prod(1 - self.death_rates[:, period:], axis=1) @ alive
         dying = alive.sum(axis=0) - surviving
-        maturity, maturity_exposed = self.fund.floored(state["fund"], self.maturity_guarantee, left)
-        death, death_exposed = self.fund.floored(state["fund"], self.death_guarantee, (left + 1) / 2)
-        growth = np.exp(self.assets.drift * np.array([left, (left + 1) / 2]))
-        sold = self.assets_per_policy * state["assets"] * (growth[0] * surviving + growth[1] * dying)
-        long = self.fund.volatility * (surviving * maturity_exposed + dying * death_exposed)
-        short = self.assets.volatility * sold
-        risk = np.sqrt((long - self.correlation * short) ** 2 + (1 - self.correlation**2) * short**2)
+        maturity, maturity_exposed = terms.fund.floored(state["fund"], terms.maturity_guarantee, left)
+        death, death_exposed = terms.fund.floored(state["fund"], terms.death_guarantee, (left + 1) / 2)
+        growth = np.exp(terms.assets.drift * np.array([left, (left + 1) / 2]))
+        sold = terms.assets_per_policy * state["assets"] * (growth[0] * surviving + growth[1] * dying)
+        long = terms.fund.volatility * (surviving * maturity_exposed + dying * death_exposed)
+        short = terms.assets.volatility * sold
+        risk = np.sqrt((long - terms.correlation * short) ** 2 + (1 - terms.correlation**2) * short**2)
         return [surviving * maturity, dying * death, sold, long, risk]
-
-
-class IndexSection(Section):
-    start: Positive
-    drift: Rate = Field(description="a year, continuously compounded")
-    volatility: NotNegativeRate
 
 
 class PolicyholdersSection(Section):
@@ -171,14 +160,4 @@ class UnitLinkedSection(ModelSection):
         basis = bases.built[bases.add(self.mortality, ("model", "mortality"))]
         cohorts = listed_cohorts([dict(cohort) | {"term": self.horizon} for cohort in self.cohorts])
         _, durations = check_cover(cohorts, bases.built, np.zeros(len(cohorts), dtype=np.intp), context.files.notices)
-        return UnitLinkedModel(
-            lives=cohorts["lives"],
-            death_rates=basis.death_rates(cohorts["age"], durations, self.horizon),
-            fund=Index(**dict(self.fund)),
-            assets=Index(**dict(self.assets)),
-            correlation=self.correlation,
-            death_guarantee=self.death_guarantee,
-            maturity_guarantee=self.maturity_guarantee,
-            assets_per_policy=self.assets_per_policy,
-            hedgeable=self.hedgeable,
-        )
+        return UnitLinkedModel(cohorts["lives"], basis.death_rates(cohorts["age"], durations, self.horizon), self)

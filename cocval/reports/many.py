@@ -1,7 +1,7 @@
 """What the reports on many valuations share."""
 
 import posixpath
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -115,25 +115,21 @@ def _varying(texts: Sequence[str]) -> str:
     return f"varies: {' / '.join(texts)}" if len(texts) <= _MOST_ALIKE else f"varies in {len(texts):,} ways"
 
 
-def gathered_warnings(labelled: Sequence[tuple[str, Summary | Verdict]]) -> list[Notice]:
+def gathered_warnings(labelled: Sequence[tuple[str, Summary | Verdict]]) -> Iterator[Notice]:
     """The valuations' own warnings, without a flood: many of one kind are counted, and the first is shown."""
     by_code: dict[str, dict[str, list[str]]] = {}
     for name, summary in labelled:
         for warning in summary.warnings:
             by_code.setdefault(warning.code, {}).setdefault(warning.message, []).append(name)
-    notices = []
     for code, messages in by_code.items():
         if len(messages) > _MOST_ALIKE:
             count = len({name for names in messages.values() for name in names})
             message, names = next(iter(messages.items()))
             told = f"{count:,} of {len(labelled):,} have the warning {code}, such as {names[0]}: {message}"
-            notices.append(Notice(code, told))
+            yield Notice(code, told)
             continue
         for message, names in messages.items():
-            notices.append(
-                Notice(code, message if 1 < len(names) == len(labelled) else f"{first_few(names, 1)}: {message}")
-            )
-    return notices
+            yield Notice(code, message if 1 < len(names) == len(labelled) else f"{first_few(names, 1)}: {message}")
 
 
 def share_of(change: float | None, base: float | None) -> float | None:

@@ -108,7 +108,7 @@ def sweep(grid: SweepGrid, runner: Runner, whole: bool) -> Sweep:
     if results is not None:
         for index, point in enumerate(points):
             results[index] = _heading(grid.axes, point) | results[index]
-    return Sweep(grid.base.file, grid.axes, base, points, _notices(base, points), base_result, results)
+    return Sweep(grid.base.file, grid.axes, base, points, list(_notices(base, points)), base_result, results)
 
 
 def _change(base: Outcome, point: Outcome) -> Figures | None:
@@ -121,13 +121,11 @@ def _heading(axes: Sequence[Axis], point: Point) -> dict[str, Any]:
     return {"parameters": parameters, **change}
 
 
-def _notices(base: Outcome, points: Sequence[Point]) -> list[Notice]:
-    notices = []
+def _notices(base: Outcome, points: Sequence[Point]) -> Iterator[Notice]:
     if base.summary is None:
         message = f"The file cannot be valued as it stands, so no change from it is shown: {base.problems[0]}"
-        notices.append(Notice("no_base", message))
+        yield Notice("no_base", message)
     summaries = [outcome.summary for outcome in (base, *(point.outcome for point in points)) if outcome.summary]
     if len(solvers := sorted({summary.solver for summary in summaries})) > 1:
         message = f"The points use different solvers ({', '.join(solvers)}), so part of a change may be of method."
-        notices.append(Notice("solver_changed", message))
-    return notices
+        yield Notice("solver_changed", message)

@@ -9,7 +9,6 @@ from cocval.analyses.cash_flows import Part, Provisions, provisions
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, Mask
 from cocval.frozen import frozen
-from cocval.models.model import Outline
 from cocval.problems import refusal
 from cocval.specification import Specification
 from cocval.standard_formula.charges import Charges, Volumes, at_least_zero, charges
@@ -77,8 +76,9 @@ def _project(yearly: Solved) -> StandardCapital:
     # What belongs to a segment as a whole goes with its last part: the unearned origin, or else the youngest.
     last = {part.segment: index for index, part in enumerate(held.parts)}
     premiums = np.zeros(held.net.shape)
-    for segment, volume in _premiums(outline, years).items():
-        premiums[last[segment]] = volume
+    kept_of_portfolio = outline.kept if outline.segments else 1
+    for segment, its in outline.by_segment.items():
+        premiums[last[segment]] = kept_of_portfolio * its.business.premiums(years, its.kept)
     stresses = {name: np.zeros(held.net.shape) for names in LIFE_RISKS.values() for name in names}
     for name in stresses if (lines == LIFE).any() else ():
         for segment, cost in zip(outline.businesses, _stress_costs(spec, name), strict=True):
@@ -99,14 +99,6 @@ def _project(yearly: Solved) -> StandardCapital:
         stresses=stresses,
     )
     return StandardCapital(held.parts, volumes)
-
-
-def _premiums(outline: Outline, years: int) -> dict[str | None, Array]:
-    """By segment, net of its own quota share and of the portfolio's."""
-    if not outline.segments:
-        return {None: outline.business.premiums(years, outline.kept)}
-    outlines = {segment.name: segment.model.outline for segment in outline.segments}
-    return {name: outline.kept * own.business.premiums(years, own.kept) for name, own in outlines.items()}
 
 
 def _stress_costs(spec: Specification, stress: str) -> Array:

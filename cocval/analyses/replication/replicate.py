@@ -1,6 +1,7 @@
 """The value of a liability with its replicating portfolio: the portfolio's price plus the value of the rest."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from cocval.analyses.replication.closed_form import gaussian_hedge
@@ -74,15 +75,13 @@ def _relevant(after: Valuation) -> list[Notice]:
     return [notice for notice in after.warnings if notice.code != "negative_margin" or after.margin < 0]
 
 
-def _notices(spec: Specification, hedge: Hedge) -> list[Notice]:
-    notices = []
+def _notices(spec: Specification, hedge: Hedge) -> Iterator[Notice]:
     if not hedge.unique:
         message = (
             "The optimum is not unique: some instruments are redundant or risk-free for this criterion. These are the "
             "smallest weights that reach it."
         )
-        notices.append(Notice("weights_not_unique", message))
+        yield Notice("weights_not_unique", message)
     if spec.prices is None:
         message = "Without a price of risk, each instrument is priced at its real-world expectation."
-        notices.append(Notice("unpriced_instruments", message))
-    return notices
+        yield Notice("unpriced_instruments", message)

@@ -138,8 +138,7 @@ def _recovers(flow: CashFlow) -> bool:
 
 def _sized(flows: Sequence[CashFlow], totals: Array) -> list[CashFlow]:
     """Flows that only had a shape, now adding up to these totals."""
-    shaped = np.sum([padded(flow.amounts, len(totals)) for flow in flows], axis=0)
-    sizes = np.divide(totals, shaped, out=np.ones(len(totals)), where=shaped != 0)
+    sizes = Worth(NO_INTEREST).sizes(flows, totals)
     return [replace(flow.scaled(sizes[: len(flow.times)]), is_shape=False) for flow in flows]
 
 

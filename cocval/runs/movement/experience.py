@@ -55,15 +55,11 @@ class Experience:
 
 def experiences(old: Holdings, new: Holdings, years: float | None) -> Iterator[Experience]:
     """For each triangle that has moved on by whole periods, which with dates must be the time between them."""
-    before, after = (_outlines(side.valued.spec.model.outline) for side in (old, new))
+    before, after = (side.valued.spec.model.outline.by_segment for side in (old, new))
     for segment, was in before.items():
         periods = _periods_between(was, after[segment]) if segment in after else 0
         if periods and (years is None or math.isclose(years * was.periods_per_year, periods)):
             yield _experience(segment, was, after[segment], periods, old.flows[segment], new.flows[segment])
-
-
-def _outlines(whole: Outline) -> dict[str | None, Outline]:
-    return {segment.name: segment.model.outline for segment in whole.segments} or {None: whole}
 
 
 def _periods_between(was: Outline, now: Outline) -> int:

@@ -1,7 +1,7 @@
 """Independent replications, as many as the tolerance needs, and the solution that they give."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -205,7 +205,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
             np.vstack(list(run.walk.start.values())), run.walk.reviews, partial(_branch, run.walk, fits)
         ),
         simulated=simulated,
-        notices=_notices(simulated, biases, run.scale(replications), view, task),
+        notices=list(_notices(simulated, biases, run.scale(replications), view, task)),
     )
 
 
@@ -213,22 +213,17 @@ def _branch(walk: Walk, fits: Array, review: int, states: Array, draws: int, ran
     return NestedReview(walk, review, fits[review + 1, MARGIN_LEFT]).branches(states, draws, random)
 
 
-def _notices(simulated: Simulated, biases: Array, scale: float, view: GuidedView, task: Task) -> list[Notice]:
+def _notices(simulated: Simulated, biases: Array, scale: float, view: GuidedView, task: Task) -> Iterator[Notice]:
     """What keeps the margin from its tolerance, each with the setting to change."""
-    tolerance, error, notices = task.simulation.tolerance, simulated.standard_error / scale, []
+    tolerance, error = task.simulation.tolerance, simulated.standard_error / scale
     against = f"of the margin, against a tolerance of {tolerance:.2%}"
     if 2 * error > tolerance:
         states = simulated.effort["outer"] * (_ERRORS_IN_TOLERANCE * error / tolerance) ** 2
         message = f"The standard error is {error:.2%} {against}. Set solver.outer to about {states:.2g}."
-        notices.append(Notice("simulation_error", message))
+        yield Notice("simulation_error", message)
     regression, inner = np.abs(biases.mean(axis=0)) / scale
     if regression + inner > tolerance + 2 * biases.std(axis=0).sum() / len(biases) ** 0.5 / scale:
         remedy = f"Set solver.inner above {simulated.effort['inner']:,}." if inner > regression else "Try --solver lsm."
-        notices.append(
-            Notice("simulation_bias", f"The estimated bias is up to {regression + inner:.2%} {against}. {remedy}")
-        )
+        yield Notice("simulation_bias", f"The estimated bias is up to {regression + inner:.2%} {against}. {remedy}")
     if not view.markov.has_variance:
-        notices.append(
-            Notice("heavy_tailed_shock", "A shock has no finite variance, so the standard error is too small.")
-        )
-    return notices
+        yield Notice("heavy_tailed_shock", "A shock has no finite variance, so the standard error is too small.")
