@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,11 @@ from cocval.models.keys import ModelSection, model_section
 from cocval.models.registry import MODELS
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.valuation import valuation_report
+from cocval.runs.jobs import Job
+from cocval.runs.scheduling import schedule
+from cocval.runs.workers import _Processes, _Work
 from cocval.solvers.names import SIMULATIONS
+from cocval.tables.files import FileStore
 
 ROUGH = {"solver.outer": 256, "solver.inner": 64, "solver.tolerance": 0.5}
 ROUGH_FLAGS = [word for key, setting in ROUGH.items() for word in ("--set", f"{key}={setting}")]
@@ -208,9 +213,12 @@ def test_a_key_without_a_role_is_not_allowed():
             size: int = 1
 
 
-@pytest.mark.parametrize("kind", by_name("type", list(sections_in(MeasureSection))))
-def test_every_measure_works_with_every_solver_and_format(kind):
-    measure = {"type": kind, **MEASURE_KEYS[kind]}
+@pytest.fixture(params=by_name("type", list(sections_in(MeasureSection))))
+def measure(request):
+    return {"type": request.param, **MEASURE_KEYS[request.param]}
+
+
+def test_every_measure_works_with_every_solver_and_format(measure):
     basis = {"risk_measure": measure, "regimes": [{"name": "ours", "rate": 0.05, "risk_measure": measure}]}
     chain = {"type": "ar1", "horizon": 2, "coefficient": 0, "innovation": NORMAL}
     models = {
@@ -223,3 +231,19 @@ def test_every_measure_works_with_every_solver_and_format(kind):
     assert all(result.solver == solver and result.margin for solver, result in results.items())
     assert results["lsm"].margin == pytest.approx(results["ar1"].margin, rel=0.01)
     assert all(as_bytes(valuation_report(results["gaussian"]), name) for name in SUFFIXES.values())
+
+
+def test_every_measure_works_in_the_commands_a_portfolio_and_a_worker(measure, run):
+    portfolio = {"type": "portfolio", "segments": [{"name": "only", "file": "own.yaml"}]}
+    for name, model in ("own", GAUSSIAN), ("portfolio", portfolio):
+        Path(f"{name}.yaml").write_text(yaml.safe_dump({"model": model, "risk_measure": measure}), "utf-8")
+    Path("usual.yaml").write_text(yaml.safe_dump({"model": GAUSSIAN}), "utf-8")
+    own, usual = (printed(run, "value", name)["margin"] for name in ("own.yaml", "usual.yaml"))
+    methods = {method["name"]: method["margin"] for method in printed(run, "compare", "own.yaml")["methods"]}
+    swept = printed(run, "sweep", "own.yaml", "--vary", "model.share=1", "--jobs", 1)["results"]
+    jobs = [Job("own.yaml"), Job("portfolio.yaml")]
+    with closing(_Processes(_Work(jobs, FileStore(), True, 1), 2)) as pool:
+        on_workers = [outcome.result for _, outcome in schedule(pool, jobs, range(2))]
+    assert [methods["gaussian"], *(result["margin"] for result in swept + on_workers)] == pytest.approx([own] * 4)
+    (step,) = printed(run, "diff", "usual.yaml", "own.yaml")["steps"]
+    assert (step["name"], step["margin"]) == ("risk_measure", pytest.approx(own - usual))

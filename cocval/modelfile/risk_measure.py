@@ -2,11 +2,11 @@
 
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Literal, Self, TypeAlias, get_args
+from typing import Annotated, Literal, Self, TypeAlias, get_args, get_origin
 
 from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
-from cocval.keys.forms import OneOf, OneOrList, by_kind, by_name
+from cocval.keys.forms import OneOf, OneOrList, alternatives, by_kind, by_name
 from cocval.keys.section import Items, NotNegative, Number, Section, Weights, within
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.rules.measures import (
@@ -20,8 +20,6 @@ from cocval.rules.measures import (
 )
 
 HIGHEST_LEVEL = 0.99999999
-BY_YEAR = ("level", "multiple")
-"""The keys that may hold a list by year."""
 
 
 def _level(level: float) -> float:
@@ -113,6 +111,13 @@ class SpectralMeasureSection(_Measure):
 
 _Plain: TypeAlias = VarSection | EsSection | SdSection | SpectralMeasureSection
 """A new measure is named here."""
+BY_YEAR = {
+    key
+    for section in get_args(_Plain)
+    for key, field in section.model_fields.items()
+    if {float, list} <= {get_origin(kind) or kind for kind in alternatives(field.annotation)}
+}
+"""The keys that hold one number or a list, which is by year."""
 _BY_TYPE = by_kind("type", "var")
 
 
