@@ -45,10 +45,11 @@ def spare_inputs(outputs: Mapping[str, Iterable[Path | None]], inputs: Iterable[
             raise refusal(f"{path} is another of the outputs too; write to another file", file=option)
         names.add(name)
         if identity := _identity(path):
-            existing[identity] = option
+            existing[identity] = option, path
     for path in inputs if existing else ():
         if (identity := _identity(path)) in existing:
-            raise refusal(f"{path} is one of the inputs; write to another file", file=existing[identity])
+            option, output = existing[identity]
+            raise refusal(f"{output} is one of the inputs; write to another file", file=option)
 
 
 def _identity(path: Path) -> tuple[int, int | str] | None:

@@ -104,6 +104,34 @@ def test_saving_gives_the_commands_file_and_spares_the_inputs(run):
             result.save(path)
 
 
+def test_a_change_of_folder_neither_loses_the_inputs_nor_lets_them_be_overwritten(run, monkeypatch):
+    spec, vary = cocval.load(cocval.init()), {"model.share": [1]}
+    result, data = cocval.value(spec), Path("triangle_paid.csv").read_bytes()
+    found = [result, cocval.sweep("model.yaml", vary), cocval.diff(result, result)]
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    found += [cocval.value(spec), cocval.compare(spec), swept := cocval.sweep(spec, vary)]
+    assert swept.results[0]["margin"] == result.margin
+    for each in found:
+        with pytest.raises(cocval.InputError, match="one of the inputs"):
+            each.save("../triangle_paid.csv")
+    assert Path("../triangle_paid.csv").read_bytes() == data
+
+
+def test_a_loaded_model_is_not_valued_on_data_that_changed_since(run):
+    old, data = cocval.load(cocval.init()), Path("triangle_paid.csv")
+    data.write_bytes(data.read_bytes() + b"\n")
+    for call in (lambda: cocval.diff(old, "model.yaml"), lambda: cocval.sweep(old, {"model.share": [1]})):
+        with pytest.raises(cocval.InputError, match=r"triangle_paid\.csv: this file has changed"):
+            call()
+
+
+def test_each_key_of_a_results_json_is_an_attribute():
+    result = cocval.value(PLAIN)
+    assert [key for key in result.to_dict() if not hasattr(result, key)] == []
+    assert (result.schema_version, result.version) == (1, cocval.__version__)
+
+
 def test_the_example_notebook_runs(run):
     names, shown = {}, []
     for cell in json.loads((cocval.init("notebook") / "margin.ipynb").read_text("utf-8"))["cells"]:
@@ -126,6 +154,7 @@ PLAIN = {"model": {"type": "gaussian", "mean": [1, 2], "sd": [1, 1]}}
         lambda: cocval.value(PLAIN, jobs="all"),
         lambda: cocval.load(PLAIN, "discount.rate=2%"),
         lambda: cocval.sweep(PLAIN, {1: [1]}),
+        lambda: cocval.sweep(PLAIN, {"model": [object()]}),
         lambda: cocval.diff(PLAIN, None),
         lambda: cocval.batch(),
         lambda: cocval.batch(PLAIN, baseline=3),

@@ -16,7 +16,7 @@ from cocval.models.python import as_section, is_python_model
 from cocval.problems import refusal
 from cocval.solvers.solution import available_cores
 from cocval.specification import Specification
-from cocval.tables.files import FileStore
+from cocval.tables.files import FileStore, path_from
 
 if TYPE_CHECKING:
     from cocval.runs.jobs import Job, Outcome, Runner
@@ -120,6 +120,7 @@ def diff(
 
     sides = side(old), side(new)
     inputs = [path for side in sides for path in (side.model.spec.paths if side.model else [Path(side.file)])]
+    inputs += [path for given in (old, new) if isinstance(given, Result) for path in given._inputs]
     return Findings(diff_report(diffing.diff(*sides, share, gate_regimes)), inputs)
 
 
@@ -184,13 +185,24 @@ def schema(of: Literal["model", "result"] = "model") -> dict[str, Any]:
 
 
 def _source(given: AnyModel) -> Source:
+    """Its folder is absolute, since a notebook may change its working folder."""
     if isinstance(given, Specification):
-        source: Source = given.source
-        return source
-    if not isinstance(given, Mapping):
-        return Source.from_file(as_path(given, "model", _MODEL))
-    model = given.get("model")
-    return Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
+        return _unchanged(given)
+    if isinstance(given, Mapping):
+        model = given.get("model")
+        source = Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
+    else:
+        source = Source.from_file(as_path(given, "model", _MODEL))
+    return replace(source, folder=source.folder.absolute())
+
+
+def _unchanged(spec: Specification) -> Source:
+    """Its source is about to be read again, which must give the data that was loaded."""
+    source: Source = spec.source
+    for file in spec.inputs["files"]:
+        if FileStore().file(path_from(source.folder, file["path"])).sha256 != file["sha256"]:
+            raise refusal("this file has changed since the model was loaded; load it again", file=file["path"])
+    return source
 
 
 def _some(given: Sequence[AnyModel]) -> list[AnyModel]:

@@ -12,7 +12,8 @@ from cocval.problems import refusal, suggestion
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.report import Report
 from cocval.reports.valuation import valuation_report
-from cocval.result import Valuation, plain
+from cocval.result import SCHEMA_VERSION, Valuation, plain
+from cocval.version import __version__
 from cocval.writing import spare_inputs, write_whole
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ class _Reported:
 class Result(Valuation, _Reported):
     """What `value` returns. Its attributes are the keys of the JSON. What is not defined is None."""
 
+    schema_version, version = SCHEMA_VERSION, __version__
     __repr__ = _Reported.__repr__
 
     @classmethod
@@ -87,7 +89,7 @@ class Findings(_Reported):
     """What the other functions return. Each key of its JSON is an attribute, in plain lists and dictionaries."""
 
     def __init__(self, report: Report, inputs: Sequence[Path]) -> None:
-        self._whole, self._inputs = report, inputs
+        self._whole, self._inputs = report, [path.absolute() for path in inputs]
 
     def _report(self) -> Report:
         return self._whole

@@ -54,7 +54,10 @@ def _given_axis(key: str, values: Iterable[Any]) -> Axis:
     given = [as_yaml_gives(own, tuple(key.split("."))) for own in islice(values if is_listed else (), MAX_POINTS + 1)]
     if not given:
         raise _refusal("give a list of the values to try, such as [0.01, 0.02]", key)
-    return Axis(key, [Level(value if isinstance(value, str) else json.dumps(value), value) for value in given])
+    try:
+        return Axis(key, [Level(value if isinstance(value, str) else json.dumps(value), value) for value in given])
+    except TypeError:
+        raise _refusal("give values that a model file could hold; for models in Python, use batch", key) from None
 
 
 def _checked(axes: list[Axis]) -> list[Axis]:
