@@ -70,7 +70,9 @@ def _number(value: Any) -> Any:
         return value
     if isinstance(value, str):
         value = from_percentage(value)
-    if isinstance(value, float | int) and not abs(value) <= MAX_AMOUNT:
+    if isinstance(value, float) and math.isnan(value):
+        raise ValueError("this is NaN, which stands for a missing number; give the number")
+    if isinstance(value, float | int) and abs(value) > MAX_AMOUNT:
         raise ValueError(f"this is beyond the limit of {MAX_AMOUNT:g}; use larger units")
     return value
 

@@ -12,6 +12,7 @@ from cocval.keys.forms import validator
 from cocval.keys.section import Section
 from cocval.modelfile.model_file import ModelFile
 from cocval.problems import InputError, Key, Problem, Problems, refusal, suggestion
+from cocval.tables.files import GivenTable
 
 _KINDS = {
     "float_type": "a number",
@@ -74,6 +75,8 @@ def _problem(fault: Mapping[str, Any], content: Any, key: Key, sections: Mapping
         section = sections[id(reduce(getitem, steps[:-1], content))]
         return (_missing if kind == "missing" else _unknown)(steps[-1], (*key, *steps[:-1]), section)
     key = (*key, *steps)
+    if isinstance(found, GivenTable):
+        return Problem("a table is not allowed here; it goes under a key `file` or `table`, as in {file: frame}", key)
     if kind == "unknown_kind":
         return _unknown_kind(found, context["key"], context["kinds"], key)
     if kind == "value_error":

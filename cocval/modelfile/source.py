@@ -141,4 +141,14 @@ def as_yaml_gives(item: Any, key: Key = ()) -> Any:
             )
         except ValueError as error:
             raise refusal(str(error), *key) from None
+    if hasattr(kind, "iloc") and not _is_in_order(item.index):
+        message = "this series is read as a list, but its index has gaps or does not rise"
+        raise refusal(f"{message}; give its to_list() or to_dict(), or put it under a key `file`", *key)
     return item.tolist() if hasattr(item, "tolist") else item.to_list() if hasattr(item, "to_list") else item
+
+
+def _is_in_order(index: Any) -> bool:
+    """Whether a pandas index says no more than a list does. Words have no order to check."""
+    if index.dtype.kind in "iuf":
+        return bool((index[1:] - index[:-1] == 1).all())
+    return bool(index.inferred_type == "string" or (index.is_monotonic_increasing and index.is_unique))

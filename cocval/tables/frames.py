@@ -24,16 +24,20 @@ class _Frame(NamedTuple):
 
 def packed(given: Any) -> bytes:
     """The same bytes for the same headers and cells, whichever library holds them. Raises ValueError."""
-    if hasattr(type(given), "is_val_tri"):
+    libraries = {kind.__module__.partition(".")[0] for kind in type(given).__mro__}
+    if "chainladder" in libraries:
         frame = _from_triangle(given)
     elif isinstance(given, np.ndarray):
         frame = _from_array(given)
-    elif hasattr(given, "iloc"):
+    elif "pandas" in libraries and hasattr(given, "iloc"):
         frame = _from_pandas(given.to_frame(as_cell(given.name) or "") if given.ndim == 1 else given)
-    else:
+    elif "polars" in libraries:
         table = given.collect() if hasattr(given, "collect") else given
         series = table.get_columns() if hasattr(table, "get_columns") else [table]
         frame = _Frame([[column.name for column in series]], [HeldColumn.of(column.to_numpy()) for column in series])
+    else:
+        kind = f"{type(given).__module__.partition('.')[0]} {type(given).__name__}"
+        raise ValueError(f"a {kind} is not read; give a pandas or Polars frame or series, or a NumPy array")
     if not (frame.columns and len(frame.columns[0].values)):
         raise ValueError("this table is empty; give one with rows of numbers")
     header = [list(map(as_cell, row)) for row in frame.header]

@@ -179,6 +179,13 @@ class Table:
                 "results may be placeholders or out of date; open it in Excel, calculate, and save it",
             )
 
+    def warn_if_unnamed_index(self, column: int, what: str) -> None:
+        """Filtering a pandas frame leaves its old row numbers as an index, which can pass for ages or maturities."""
+        if self.grid.header and not self.header(column) and numbers_of(self.rows, column) is not None:
+            read = f"the unnamed index, from {shown(self.cells(column)[0])}, is read as the {what}"
+            remedy = f'if it is left-over row numbers, give a column `{what}`; if not, write rename_axis("{what}")'
+            self.warn("unnamed_index", f"{read}; {remedy}")
+
     def warn_of_currencies(self) -> None:
         """Where a column says that the rows are in several currencies."""
         for column in (column for name in _CURRENCY_HEADERS for column in self.headers.named(name)):

@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import cocval
@@ -143,12 +145,54 @@ def test_a_fault_has_the_message_that_it_has_in_a_file(tmp_path, cell):
         (triangle(np.ones((2, 2, 2))), "3 dimensions"),
         (triangle(LONG, sheet="Paid"), "remove `sheet`"),
         (triangle(LONG, range="A1:C9"), "remove `range`"),
-        ({"model": {"type": "gaussian", "mean": LONG, "sd": [1]}}, "model.mean: frame-.* is not allowed"),
+        ({"model": {"type": "gaussian", "mean": LONG, "sd": [1]}}, "model.mean: a table is not allowed"),
+        ({"model": {"type": "life", "mortality": {"table": RATES}, "cohorts": POINTS}}, "as in {file: frame}"),
+        ({"model": {"type": "gaussian", "mean": np.array([1, np.nan]), "sd": 1}}, "model.mean.1: this is NaN"),
+        (triangle(pa.Table.from_pandas(LONG)), "a pyarrow Table is not read"),
+        (triangle(pd.array([1, 2, 3])), "a pandas IntegerArray is not read"),
     ],
 )
 def test_refusals(content, message):
     with pytest.raises(InputError, match=message):
         cocval.load(content)
+
+
+@pytest.mark.parametrize("as_parquet", [False, True])
+def test_row_numbers_that_a_filter_left_do_not_pass_for_ages_or_maturities_unannounced(tmp_path, as_parquet):
+    def warned(rates, curve, age=65):
+        if as_parquet:
+            rates.to_parquet(tmp_path / "rates")
+            curve.to_parquet(tmp_path / "curve")
+            rates, curve = tmp_path / "rates", tmp_path / "curve"
+        cohorts = [{"lives": 100, "age": age, "term": 1, "death_benefit": 1}]
+        model = {"type": "life", "mortality": {"table": rates}, "cohorts": cohorts}
+        warnings = valued({"model": model, "discount": {"file": curve}}).warnings
+        return [re.search("read as the (.*?);", own.message)[1] for own in warnings if own.code == "unnamed_index"]
+
+    rates, curve = RATES.reset_index().query("age > 61"), CURVE.reset_index().query("maturity > 1")
+    assert sorted(warned(rates[["qx"]], curve[["spot"]], age=50)) == ["age", "maturity"]
+    assert warned(rates, curve) == warned(RATES, CURVE) == []
+
+
+@pytest.mark.parametrize(
+    ("index", "is_a_list"),
+    [
+        (None, True),
+        ([2027, 2028, 2029], True),
+        (["Y9", "Y10", "Y11"], True),
+        (pd.period_range("2027", periods=3, freq="Y"), True),
+        ([2029, 2028, 2027], False),
+        ([1, 3, 10], False),
+        (pd.to_datetime(["2029", "2027", "2028"]), False),
+    ],
+)
+def test_a_series_is_a_list_only_if_its_index_says_no_more(index, is_a_list):
+    model = {"type": "runoff", "payments": pd.Series([100, 60, 30], index), "scr": 10}
+    if is_a_list:
+        assert [period.payment for period in valued({"model": model}).periods] == [100, 60, 30]
+    else:
+        with pytest.raises(InputError, match=r"model\.payments: this series is read as a list"):
+            valued({"model": model})
 
 
 def test_the_record_of_inputs_has_a_hash_of_the_content():
