@@ -33,7 +33,10 @@ def load(source: FilePath | Mapping[str, Any], settings: Mapping[str, Any] | Non
     `source` is the file's path, or a mapping with the same keys, whose `model` may be a `MarkovModel`. `settings`
     replace values by dotted key, as `--set` does: `{"discount.rate": 0.03}`.
     """
-    return specify(_source(source).with_settings(() if settings is None else by_key(settings, "settings").items()))
+    spec = specify(_source(source).with_settings(() if settings is None else by_key(settings, "settings").items()))
+    # A notebook may change its working folder.
+    anchored = replace(spec.source, folder=spec.source.folder.absolute())
+    return replace(spec, source=anchored, paths=[path.absolute() for path in spec.paths])
 
 
 def value(spec: AnyModel, *, jobs: int | None = None) -> Result:
@@ -185,15 +188,12 @@ def schema(of: Literal["model", "result"] = "model") -> dict[str, Any]:
 
 
 def _source(given: AnyModel) -> Source:
-    """Its folder is absolute, since a notebook may change its working folder."""
     if isinstance(given, Specification):
         return _unchanged(given)
-    if isinstance(given, Mapping):
-        model = given.get("model")
-        source = Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
-    else:
-        source = Source.from_file(as_path(given, "model", _MODEL))
-    return replace(source, folder=source.folder.absolute())
+    if not isinstance(given, Mapping):
+        return Source.from_file(as_path(given, "model", _MODEL))
+    model = given.get("model")
+    return Source.from_mapping({**given, "model": as_section(model)} if is_python_model(model) else given)
 
 
 def _unchanged(spec: Specification) -> Source:

@@ -103,7 +103,7 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
         currency=given.currency,
         basis=_basis(given, model.outline, files) | _regimes_curves(discount, curve, regimes, regime_curves, files),
         inputs=_inputs(given, source, files),
-        paths=[*([source.folder / Path(source.file).name] if source.file else []), *files.paths()],
+        paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
         notices=list(dict.fromkeys(files.notices)),
         source=source,
