@@ -126,10 +126,9 @@ def test_a_loaded_model_is_not_valued_on_data_that_changed_since(run):
             call()
 
 
-def test_each_key_of_a_results_json_is_an_attribute():
+def test_each_key_of_a_results_json_but_the_versions_is_an_attribute():
     result = cocval.value(PLAIN)
-    assert [key for key in result.to_dict() if not hasattr(result, key)] == []
-    assert (result.schema_version, result.version) == (1, cocval.__version__)
+    assert [key for key in result.to_dict() if not hasattr(result, key)] == ["schema_version", "version"]
 
 
 def test_the_example_notebook_runs(run):

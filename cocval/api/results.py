@@ -12,8 +12,7 @@ from cocval.problems import refusal, suggestion
 from cocval.reports.formats import SUFFIXES, as_bytes
 from cocval.reports.report import Report
 from cocval.reports.valuation import valuation_report
-from cocval.result import SCHEMA_VERSION, Valuation, plain
-from cocval.version import __version__
+from cocval.result import Valuation, plain
 from cocval.writing import spare_inputs, write_whole
 
 if TYPE_CHECKING:
@@ -67,9 +66,8 @@ class _Reported:
 
 @dataclass(frozen=True, repr=False)
 class Result(Valuation, _Reported):
-    """What `value` returns. Its attributes are the keys of the JSON. What is not defined is None."""
+    """What `value` returns. Its attributes are the keys of the JSON, but for the versions."""
 
-    schema_version, version = SCHEMA_VERSION, __version__
     __repr__ = _Reported.__repr__
 
     @classmethod
