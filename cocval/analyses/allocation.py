@@ -51,7 +51,7 @@ def origin_shares(
 ) -> tuple[OriginShare, ...]:
     """Of the whole, or of a segment's shares. `margins` are the whole's, under the regimes."""
     spec, name = solved.spec, segment.name if segment else None
-    outline = next((own.model.outline for own in spec.model.outline.segments if own.name == name), spec.model.outline)
+    outline = spec.model.outline.by_segment[name] if segment else spec.model.outline
     if not (origins := outline.origins):
         return ()
 

@@ -27,7 +27,8 @@ class Formula:
         except FormulaError as error:
             shown = text.strip() if len(text) < 200 else text[:60] + " ..."
             raise refusal(f"cannot read the formula `{shown}`: {error}", *key) from None
-        formula.require_names(formula.names if known is None else known)
+        if known is not None:
+            formula.require_names(known)
         return formula
 
     @property

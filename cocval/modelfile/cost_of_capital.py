@@ -104,8 +104,9 @@ class CostOfCapitalSection(Section):
         years = math.ceil(timeline.period_ends[-1] - SAME_TIME)
         with problems.gathering():
             rates = self._step_rates(timeline, years)
+        measures = each_year(measure, years)
         with problems.gathering():
-            require_years(len(measures := each_year(measure, years)), years, ("risk_measure",), "entries")
+            require_years(len(measures), years, ("risk_measure",), "entries")
         if self.liability == "unlimited" and not utility.takes_losses:
             message = (
                 "power utility is not defined for a negative surplus; write liability: limited, or another utility"

@@ -119,7 +119,7 @@ class Outline:
         """Of the run-off, with a last part-year."""
         return -(-self.periods // self.periods_per_year)
 
-    @property
+    @cached_property
     def by_segment(self) -> Mapping[str | None, "Outline"]:
         """Each segment's outline by its name, or else this one under None."""
         return {segment.name: segment.model.outline for segment in self.segments} or {None: self}

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from cocval import progress
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, padded
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
 from cocval.laws.normal import STANDARD_NORMAL
@@ -103,7 +103,7 @@ def _branch(stages: Sequence[tuple[_Layer, float, float]], year: int, states: Ar
     laws = [binomial_probabilities(lives, survival) for lives in states.T.astype(np.intp)]
     width = max(len(counts) for counts, _ in laws)
     survivors = np.array([np.pad(counts, (0, width - len(counts)), "edge") for counts, _ in laws])
-    weights = np.array([np.pad(row, (0, width - len(row))) for _, (row,) in laws])
+    weights = np.array([padded(row, width) for _, (row,) in laws])
     margins = later.at(later.margin, survivors)
     return Branches(survivors[None].astype(float), -at_risk * survivors, margins, weights, Points)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cocval import progress
-from cocval.arrays import Array
+from cocval.arrays import Array, padded
 from cocval.frozen import frozen
 from cocval.laws.points import Points
 from cocval.problems import Notice
@@ -172,7 +172,7 @@ def solve(view: GuidedView, task: Task) -> Solution:
                 progress.report("Replicating", len(replications), wanted)
         totals = run.totals(replications) - payments.sum()
     figures = np.mean([replication.figures for replication in replications], axis=0)
-    figures = np.pad(figures, [(0, 0), (0, task.timeline.reviews - run.walk.reviews)])
+    figures = padded(figures, task.timeline.reviews)
     # Where nothing is at risk, rounding is no chance of default.
     at_risk = figures[SD] > 1e-12 * np.abs(payments).sum()
     figures *= at_risk
