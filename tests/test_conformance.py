@@ -45,7 +45,7 @@ MEASURE_KEYS = {
     "sd": {"multiple": 2},
     "spectral": {"levels": [0.5, 0.9], "weights": [1, 2]},
     "mixed": {
-        "parts": [{"level": [0.995, 0.9, 0.95, 0.99], "weight": 0.5}, {"type": "es", "level": 0.9, "weight": 0.5}]
+        "parts": [{"level": [0.995, 0.9, 0.95, 0.99] * 3, "weight": 0.5}, {"type": "es", "level": 0.9, "weight": 0.5}]
     },
 }
 
@@ -124,6 +124,19 @@ def test_every_command_gives_the_same_margin(file, run):
     assert provisions["rows"][row][total] == pytest.approx(result["best_estimate"])
     assert result["solver"] != "lsm" or printed(run, "diagnose", file)["margin"] == margin
     assert printed(run, "sweep", file, "--vary", "model.share=1", "--jobs", 1)["results"][0]["margin"] == margin
+
+
+def test_backtest_and_replicate_take_it_or_say_why_not(file, run):
+    kind = content_of(file)["model"]["type"]
+    tested = run("backtest", file, "--diagonals", 1)
+    assert tested.exit_code == (0 if kind == "triangle" else 2), tested.output
+    assert kind == "triangle" or "only a model of type: triangle" in tested.stderr
+    if kind in ("markov", "unit_linked"):
+        idle = printed(run, "replicate", file, "--set", "replication={instruments: {cash: 1}, weights: [0]}")
+        assert idle["value"] == pytest.approx(idle["before"]["value"], rel=0.02)
+    else:
+        refused = run("replicate", file, "--set", "replication={instruments: [cash], weights: [0]}")
+        assert refused.exit_code == 2 and re.search("replication.*(series|deflators)", refused.stderr)
 
 
 def test_wrappers_scale_it_and_the_curve_discounts_it(file):
@@ -247,3 +260,20 @@ def test_every_measure_works_in_the_commands_a_portfolio_and_a_worker(measure, r
     assert [methods["gaussian"], *(result["margin"] for result in swept + on_workers)] == pytest.approx([own] * 4)
     (step,) = printed(run, "diff", "usual.yaml", "own.yaml")["steps"]
     assert (step["name"], step["margin"]) == ("risk_measure", pytest.approx(own - usual))
+
+
+def test_every_measure_works_in_the_other_commands(measure, run, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    own = "--set", f"risk_measure={json.dumps(measure)}"
+    for name, model in ("plain", GAUSSIAN), ("walk", markov(2, [], "e", {})):
+        Path(f"{name}.yaml").write_text(yaml.safe_dump({"model": model}), "utf-8")
+    result = printed(run, "value", "plain.yaml", *own)
+    assert printed(run, "check", "plain.yaml", *own)["files"][0]["inputs"] == result["inputs"]
+    assert printed(run, "cashflows", "plain.yaml", *own)["best_estimate"] == pytest.approx(result["best_estimate"])
+    provisions = printed(run, "returns", "plain.yaml", *own)["templates"][0]
+    assert provisions["rows"]["R0270"]["C0180"] == pytest.approx(result["best_estimate"])
+    diagnosed, simulated = (printed(run, command, "walk.yaml", *own)["margin"] for command in ("diagnose", "value"))
+    assert diagnosed == pytest.approx(simulated)
+    hedged, alone = (printed(run, command, "replication.yaml", *own) for command in ("replicate", "value"))
+    assert hedged["before"]["margin"] == pytest.approx(alone["margin"])
+    assert printed(run, "backtest", "triangle.yaml", *own, "--diagonals", 1)["level"] == measure.get("level", 0.995)
