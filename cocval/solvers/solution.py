@@ -83,6 +83,17 @@ class Simulated:
 
 
 @frozen
+class PartShares:
+    """Euler shares of a model's named parts, such as origins, from the law that was solved. Arrays start with [part]."""
+
+    margins: Array
+    risks: Array
+    """Of the `revision_risks`, indexed [part, measure, review]."""
+    percentile: Callable[[float], Array]
+    """A level -> the shares of the total payment's percentile less the best estimate."""
+
+
+@frozen
 class Shares:
     """Segments that a copula joins: each on its own, and its Euler shares of the whole. Arrays start with [segment]."""
 
@@ -122,6 +133,8 @@ class Solution:
     """Of the margin, where a law was put on a grid."""
     segments: SegmentsView | None = None
     parts: Parts | None = None
+    part_shares: PartShares | None = None
+    """Where it is None, the margins are shared by the covariances of `parts`."""
     shares: Shares | None = None
     unfolding: Unfolding | None = None
     """Without it, the model cannot be joined to others by a copula."""
