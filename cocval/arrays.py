@@ -34,3 +34,10 @@ def unit_vectors(columns: Array, otherwise: Array | None = None) -> Array:
     """Each column scaled to length 1. One of zeros becomes `otherwise`, or else has equal entries."""
     lengths, equal = np.linalg.norm(columns, axis=0), max(len(columns), 1) ** -0.5
     return np.where(lengths > 0, ratio(columns, lengths), equal if otherwise is None else otherwise)
+
+
+def adding_up(parts: Array, total: Array | float) -> Array:
+    """The parts along the last axis, each moved in proportion to its size until they add up to the total."""
+    sizes = np.abs(parts).sum(axis=-1, keepdims=True)
+    portions = np.where(sizes > 0, np.abs(parts) / np.where(sizes > 0, sizes, 1), 1 / parts.shape[-1])
+    return np.asarray(parts + portions * np.asarray(total - parts.sum(axis=-1))[..., None])

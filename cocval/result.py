@@ -244,7 +244,7 @@ class Valuation:
     total_sd: float | None
     confidence_level: float | None
     """The chance that the total payment stays within the value."""
-    confidence_method: Literal["exact", "normal", "simulated"] | None
+    confidence_method: Literal["exact", "convolved", "normal", "simulated"] | None
     default_probability: float
     """At any review."""
     default_option: float | None

@@ -18,13 +18,14 @@ from cocval.specification import Specification
 
 _PERCENTILE_METHODS = {
     "exact": "the exact law of the total payment",
+    "convolved": "the total payment's own law, worked out on a grid",
     "normal": "a normal law with the total payment's sd",
     "simulated": "simulated total payments",
 }
 _NO_VARIANCE = "the total payment has no finite variance"
 
 
-def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simulated"]] | None:
+def total_law(solution: Solution) -> tuple[Law, Literal["exact", "convolved", "normal", "simulated"]] | None:
     """The law of the total payment less the best estimate, and how it was found."""
     if solution.total:
         return solution.total

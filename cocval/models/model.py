@@ -23,6 +23,7 @@ from cocval.views import (
     MarkovView,
     NotOffered,
     PathsView,
+    RevisionsView,
     Unavailable,
 )
 
@@ -160,6 +161,9 @@ class Model(ABC):
 
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         raise NotOffered("the model is not an AR(1) chain")
+
+    def revisions_view(self, viewpoint: Viewpoint) -> "RevisionsView | JointView":
+        raise NotOffered("the model's revisions are normal, or have laws that follow its state")
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         raise NotOffered("the model is not a cohort of lives")

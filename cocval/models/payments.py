@@ -9,7 +9,8 @@ from cocval.arrays import Array
 from cocval.economy.worth import CLAIMS, CashFlow
 from cocval.models.model import Model, Observe, Viewpoint
 from cocval.timeline import Timeline
-from cocval.views import Chain, ChainView, GaussianView, MarkovView, NotOffered, Revisions, State
+from cocval.views import Chain, ChainView, GaussianView, MarkovView, NotOffered, Revisions, RevisionsView, State
+from cocval.views.adapters import are_normal, independent_revisions
 
 
 class PaymentModel(Model):
@@ -44,6 +45,14 @@ class PaymentModel(Model):
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         chain, weights = self.chain(viewpoint.timeline), viewpoint.worth.due(viewpoint.timeline)
         return ChainView(weights * self._known_payments(viewpoint.timeline), chain.carried(weights), chain.innovations)
+
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
+        chain, timeline = self.chain_view(viewpoint), viewpoint.timeline
+        if are_normal(chain.innovations):
+            raise NotOffered("the model's revisions are normal")
+        terms = list(zip(chain.weights.tolist(), chain.innovations, strict=True))
+        known = map(timeline.periods_known_in, range(timeline.reviews))
+        return independent_revisions(chain.payments, [terms[own.start : own.stop] for own in known])
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         nominal, weights = self.process(viewpoint.timeline, viewpoint.observe), viewpoint.worth.due(viewpoint.timeline)

@@ -32,7 +32,12 @@ from cocval.reports.report import (
 from cocval.reports.standard_formula import scr_tables
 from cocval.result import Valuation
 
-_CONFIDENCE_METHODS = {"exact": "exact", "normal": "taking the total as normal", "simulated": "simulated"}
+_CONFIDENCE_METHODS = {
+    "exact": "exact",
+    "convolved": "by its own law",
+    "normal": "taking the total as normal",
+    "simulated": "simulated",
+}
 
 
 def valuation_report(result: Valuation) -> Report:

@@ -24,6 +24,7 @@ class _Solver:
 SOLVERS = {
     "lattice": _Solver("lattice", "lattice_view", "binomial lattice"),
     "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
+    "revisions": _Solver("revisions.solver", "revisions_view", "revisions with their own laws"),
     "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
     "copula": _Solver("copula.solver", "joint_view", "simulation of the segments under their copula"),
     "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),

@@ -2,5 +2,5 @@
 
 from typing import Literal, TypeAlias
 
-SolverName: TypeAlias = Literal["auto", "gaussian", "lattice", "ar1", "paths", "lsm", "nested", "copula"]
+SolverName: TypeAlias = Literal["auto", "gaussian", "lattice", "ar1", "revisions", "paths", "lsm", "nested", "copula"]
 SIMULATIONS = ("lsm", "nested", "copula")

@@ -127,7 +127,7 @@ class Solution:
     default_option: float | None
     """What limited liability takes off the value; None where unlimited liability has no meaning."""
     approximation: str | None = None
-    total: tuple[Law, Literal["exact", "simulated"]] | None = None
+    total: tuple[Law, Literal["exact", "convolved", "simulated"]] | None = None
     """The law of the total payment less the best estimate, where more is known of it than its sd."""
     discretisation_error: float | None = None
     """Of the margin, where a law was put on a grid."""

@@ -9,6 +9,7 @@ from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.points import Points, Sample
+from cocval.laws.tabulated import Term
 
 
 @frozen
@@ -17,6 +18,8 @@ class Independent:
 
     laws: Sequence[Distribution]
     weights: Array
+    losses: Sequence[Term] | None = None
+    """Where that holds only nearly: each revision with the change in the later margin, which has the same rank."""
 
 
 class Branches(NamedTuple):

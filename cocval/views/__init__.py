@@ -5,11 +5,13 @@ Amounts in a view are present values at time 0, and positive means that the insu
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
+from cocval.laws.law import Law
+from cocval.laws.tabulated import Term
 from cocval.problems import Key
 
 
@@ -117,6 +119,55 @@ class ChainView:
     payments: Array
     weights: Array
     innovations: Sequence[Distribution]
+
+
+class States(NamedTuple):
+    """A review's laws in each of the states that it may start from. One `Law` may stand for several states."""
+
+    chances: Array
+    revisions: Sequence[Law]
+    losses: Sequence[Law]
+
+
+class ReviewLaws(NamedTuple):
+    """What may happen until the next review, from the expected state."""
+
+    revision: Term
+    """Of the best estimate, payments included."""
+    loss: Term
+    """The same with the change in the margin that is then left."""
+    states: States | None = None
+    """Where the expected state does not stand for them all."""
+
+
+class Pricing(NamedTuple):
+    """As much of each review's rule as it takes to tell how the later margin moves with a revision."""
+
+    margin: Callable[[int, Law], Array]
+    """(review, loss) -> what the review adds to the expected loss."""
+    tilt: Callable[[int], tuple[float, float]]
+    """A review -> the mean and variance of a standard normal loss, in the law that makes its value an expectation."""
+
+
+class Unfolded(NamedTuple):
+    reviews: Sequence[ReviewLaws]
+    total: Callable[[], Term] | None = None
+    """The law of the total payment, where the model knows better than the sum of independent revisions."""
+
+
+@frozen
+class RevisionsView:
+    """A law for each review's revision of the best estimate."""
+
+    payments: Array
+    """By period."""
+    unfold: Callable[[Pricing], Unfolded]
+    approximation: str | None
+    is_independent: bool
+    """Whether those laws are the same in every state."""
+    parts: Parts | None = None
+    doubt: str | None = None
+    """Why the margin may be over 2% out, in which case `auto` would rather simulate."""
 
 
 @frozen

@@ -7,7 +7,20 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.laws.distribution import Distribution
 from cocval.laws.normal import Normal
-from cocval.views import Chain, GaussianView, MarkovView, Revisions, State, Unavailable
+from cocval.laws.sums import summed
+from cocval.laws.tabulated import Term
+from cocval.views import (
+    Chain,
+    GaussianView,
+    MarkovView,
+    Parts,
+    ReviewLaws,
+    Revisions,
+    RevisionsView,
+    State,
+    Unavailable,
+    Unfolded,
+)
 
 _MOST_FORECASTS = 200
 
@@ -22,6 +35,23 @@ def normal_revisions(chain: Chain, weights: Array) -> Revisions:
     if are_normal(chain.innovations):
         return Revisions(cumulants[0], exposures=(carried * np.sqrt(own[0]))[:, None])
     return Revisions(cumulants[0], "the innovations are taken as normal", cumulants)
+
+
+def independent_revisions(
+    payments: Array,
+    terms: Sequence[Sequence[tuple[float, Distribution]]],
+    approximation: str | None = None,
+    parts: Parts | None = None,
+) -> RevisionsView:
+    """Each review's revision is the sum of its terms, weight * (Z - E[Z]). Loses what a grid does where it has many."""
+
+    def unfold(_: object) -> Unfolded:
+        sums = (summed([Term(*term) for term in own]) for own in terms)
+        return Unfolded([ReviewLaws(revision, revision) for revision in sums])
+
+    if any(len(own) > 1 for own in terms):
+        approximation = "; ".join(filter(None, [approximation, "each review's revisions are added up on a grid"]))
+    return RevisionsView(payments, unfold, approximation, is_independent=True, parts=parts)
 
 
 def chain_process(chain: Chain) -> MarkovView:

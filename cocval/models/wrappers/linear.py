@@ -15,7 +15,7 @@ from cocval.models.business import Business
 from cocval.models.model import JointView, Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView
+from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView, RevisionsView
 
 
 @frozen
@@ -44,6 +44,9 @@ class Linear(Model):
 
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         return self.inner.chain_view(self.within(viewpoint))
+
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView | JointView:
+        return self.inner.revisions_view(self.within(viewpoint))
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         return self.inner.lattice_view(self.within(viewpoint))

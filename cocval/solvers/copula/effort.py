@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cocval import progress
-from cocval.arrays import Array
+from cocval.arrays import Array, adding_up
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.solvers.copula.recursion import PATHS, JointReplication, Recursion
@@ -98,13 +98,6 @@ class JointRun:
 def error_of(figures: Array) -> Array:
     """The standard error of the mean along the first axis."""
     return np.asarray(figures.std(axis=0, ddof=1) / len(figures) ** 0.5)
-
-
-def adding_up(parts: Array, total: Array | float) -> Array:
-    """The parts along the last axis, each moved in proportion to its size until they add up to the total."""
-    sizes = np.abs(parts).sum(axis=-1, keepdims=True)
-    portions = np.where(sizes > 0, np.abs(parts) / np.where(sizes > 0, sizes, 1), 1 / parts.shape[-1])
-    return np.asarray(parts + portions * np.asarray(total - parts.sum(axis=-1))[..., None])
 
 
 def run(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> JointRun:

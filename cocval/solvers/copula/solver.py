@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cocval.arrays import Array, padded
+from cocval.arrays import Array, adding_up, padded
 from cocval.exhibits import Exhibit
 from cocval.laws.copula import LARGEST_SCORE, Copula
 from cocval.laws.normal import normal_density
@@ -14,7 +14,7 @@ from cocval.laws.points import Points
 from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
-from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, adding_up, error_of, run
+from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, error_of, run
 from cocval.solvers.copula.recursion import PATHS
 from cocval.solvers.copula.review import Sum
 from cocval.solvers.copula.segments import JoinedSegment, parts_of

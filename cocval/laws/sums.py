@@ -1,0 +1,166 @@
+"""Sums of independent amounts, and of a random number of claims."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array
+from cocval.frozen import frozen
+from cocval.laws.grid import RARE, RARE_SCORE, Grid, Spectrum, cells_for, first_grid, table_of
+from cocval.laws.law import Law
+from cocval.laws.normal import STANDARD, Normal
+from cocval.laws.tabulated import NOTHING, Tabulated, Term
+
+_MOST_AT_ONCE = 64
+"""Each term's place on a grid blurs the sum a little, so more are added up in stages."""
+_CELLS_IN_BODY = 320
+"""Between the sum's 10% and 90% points, which keeps a smooth law's quantiles within about 0.01%."""
+_LEAST_CELLS, _MOST_CELLS, _MOST_CLAIM_CELLS = 2048, 1 << 15, 1 << 20
+_BLUR = 0.002
+"""The share by which a grid may raise the variance of a sum of many small claims."""
+_NEAR = 0.04
+"""Of the distance between the 10% and 90% points: how close a total must come to count as equal to an amount."""
+
+
+def summed(terms: Sequence[Term]) -> Term:
+    """Of independent terms."""
+    terms = [term for term in terms if term.variance]
+    normal = sum(term.variance for term in terms if isinstance(term.distribution, Normal))
+    terms = [term for term in terms if not isinstance(term.distribution, Normal)]
+    if normal or not terms:
+        terms.append(Term(math.sqrt(normal), STANDARD))
+    if len(terms) == 1:
+        return terms[0]
+    if len(terms) > _MOST_AT_ONCE:
+        return summed([summed(terms[at : at + _MOST_AT_ONCE]) for at in range(0, len(terms), _MOST_AT_ONCE)])
+    tables = [term.table() for term in terms]
+    extent, body, medians = _sizes(tables)
+
+    def spectrum_on(grid: Grid) -> Spectrum:
+        transforms, means, cut_off = zip(*map(grid.spectrum, tables, medians), strict=True)
+        return Spectrum(np.prod(transforms, axis=0), sum(means), np.sum(cut_off, axis=0))
+
+    grid = first_grid(extent, cells_for(_CELLS_IN_BODY * 10 * extent / body, _LEAST_CELLS, _MOST_CELLS))
+    return Term(1.0, table_of(spectrum_on, grid, sum(term.variance for term in terms)))
+
+
+def _sizes(tables: Sequence[Tabulated]) -> tuple[float, float, list[float]]:
+    """The extent of the tables' sum and the width of its body, roughly, and their medians, where any atom is likely."""
+    rare = RARE / len(tables)
+    worst, high, median, low, best = np.array(
+        [table.upper_quantile(np.array([rare, 0.1, 0.5, 0.9, 1 - rare])) for table in tables]
+    ).T
+    body = float(np.linalg.norm(np.maximum(high - low, np.abs(median))))
+    extent = max(float(np.linalg.norm(np.maximum(worst - median, median - best))), body)
+    return extent, body or extent, median.tolist()
+
+
+def given_total(terms: Sequence[Term], total: float) -> list[Callable[[Array], Array]]:
+    """For each of some independent terms: its outcomes -> how likely they make it that the sum comes to this total."""
+    tables = [term.table() for term in terms]
+    if not any(term.variance for term in terms):
+        return [np.ones_like] * len(terms)
+    extent, body, medians = _sizes(tables)
+    grid = first_grid(max(extent, abs(total)), 2 * _LEAST_CELLS)
+    transforms, means, cut_off = map(np.array, zip(*map(grid.spectrum, tables, medians), strict=True))
+    blur = np.exp(-((max(_NEAR * body / grid.step, 2) * grid.angles) ** 2) / 2)
+    before = np.cumprod([blur, *transforms[:-1]], axis=0)
+    after = np.cumprod([np.ones_like(blur), *transforms[:0:-1]], axis=0)[::-1]
+
+    def likelihood(index: int) -> Callable[[Array], Array]:
+        others = Spectrum(before[index] * after[index], means.sum() - means[index], cut_off.sum(0) - cut_off[index])
+        amounts, chances = grid.outcomes(others)
+        return lambda outcomes: np.interp(total - outcomes, amounts, np.maximum(chances, 0), left=0, right=0)
+
+    return list(map(likelihood, range(len(terms))))
+
+
+@frozen
+class Count:
+    """Poisson; negative binomial where the variance is over the mean; and binomial where it is under."""
+
+    mean: float
+    variance: float
+
+    @cached_property
+    def contagion(self) -> float:
+        """c in: variance = mean + c mean^2. A binomial count's is -1 over its trials, which are rounded up."""
+        excess = (self.variance - self.mean) / self.mean**2 if self.mean else 0.0
+        if abs(excess * self.mean) < 1e-9:
+            return 0.0
+        return excess if excess > 0 else -1 / math.ceil(-1 / excess - 1e-6)
+
+
+def random_sum(count: Count, claims: Sequence[tuple[float, Tabulated]]) -> Term:
+    """Of so many independent claims, each from one of these laws with the chance beside it."""
+    chances, contagion = np.array([chance for chance, _ in claims]), count.contagion
+    means, variances = np.array([(law.expectation(), law.cumulants()[0]) for _, law in claims]).T
+    mean = float(chances @ means)
+    of_claims = count.mean * float(chances[chances > 0] @ (variances + (means - mean) ** 2)[chances > 0])
+    if not (variance := of_claims + count.variance * mean**2):
+        return Term(0.0, NOTHING)
+
+    rare = min(RARE / count.mean, 0.1)
+    largest = max(float(np.abs(law.upper_quantile(np.array([rare, 1 - rare]))).max()) for _, law in claims)
+    squares = chances @ [law.cells[1] @ np.minimum(law.cells[0] ** 2, largest**2) for _, law in claims]
+    ordinary = count.mean * squares + max(contagion, 0) * (count.mean * mean) ** 2 or count.mean * mean**2
+    # A negative binomial's tail falls off exponentially, on this scale.
+    tail = max(contagion, 0) * count.mean * abs(mean) * -math.log(RARE)
+    extent = (largest + RARE_SCORE * math.sqrt(ordinary) + tail) or math.sqrt(variance)
+    # Splitting a claim between two cells adds step^2 / 6 to its square, or step times its size if that is less.
+    allowed = _BLUR * min(ordinary, variance) / count.mean
+    step = max(math.sqrt(6 * allowed), allowed / (math.sqrt(squares) or extent))
+    if 10 * extent > step * _MOST_CLAIM_CELLS and math.isfinite(variance) and count.mean > 1e5:
+        return Term(math.sqrt(variance), STANDARD)  # so many claims are normal to within that blur
+    body = min(math.sqrt(ordinary), count.mean * abs(mean)) or extent
+    cells = max(
+        cells_for(10 * extent / step, _LEAST_CELLS, _MOST_CLAIM_CELLS),
+        cells_for(_CELLS_IN_BODY * 4 * extent / body, _LEAST_CELLS, _MOST_CELLS),
+    )
+
+    def spectrum_on(grid: Grid) -> Spectrum:
+        transform, place, cut_off = (
+            np.tensordot(chances, np.array(figures), 1)
+            for figures in zip(*(grid.spectrum(law) for _, law in claims), strict=True)
+        )
+        rise = count.mean * (transform - 1)
+        whole = np.exp(-np.log(1 - contagion * rise + 1e-300) / contagion if contagion else rise)
+        return Spectrum(whole, count.mean * float(place), count.mean * cut_off)
+
+    # Trials that were rounded up add a little to the variance, which the weight takes off again.
+    solved = of_claims + (count.mean + contagion * count.mean**2) * mean**2
+    table = table_of(spectrum_on, first_grid(extent, cells), solved)
+    return Term(math.sqrt(variance / solved) if math.isfinite(solved) else 1.0, table)
+
+
+@frozen
+class Deferred:
+    """A law that is worked out when it is first read, since many runs never read it."""
+
+    find: Callable[[], Term]
+
+    @cached_property
+    def _law(self) -> Law:
+        return self.find().law
+
+    @property
+    def mean(self) -> Array:
+        return self._law.mean
+
+    @property
+    def sd(self) -> Array:
+        return self._law.sd
+
+    def quantile(self, level: float) -> Array:
+        return self._law.quantile(level)
+
+    def exceedance(self, threshold: Array) -> Array:
+        return self._law.exceedance(threshold)
+
+    def excess(self, threshold: Array) -> Array:
+        return self._law.excess(threshold)
+
+    def surplus_moment(self, assets: Array, exponent: float) -> Array:
+        return self._law.surplus_moment(assets, exponent)

@@ -1,0 +1,122 @@
+"""One model: the rule on each review's law."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+
+from cocval.arrays import Array, adding_up, ratio
+from cocval.laws.law import Law
+from cocval.laws.points import Sample
+from cocval.laws.sums import Deferred, given_total, summed
+from cocval.laws.tabulated import SCORES, Term
+from cocval.rules.rule import Charge, Rule
+from cocval.solvers.solution import PartShares, Solution, Task, any_of, by_review, default_option
+from cocval.solvers.unfolding import Independent
+from cocval.views import Parts, Pricing, ReviewLaws, RevisionsView
+
+_Figures = Callable[[Law], Sequence[Array]]
+
+
+def solve(view: RevisionsView, task: Task) -> Solution:
+    pricing = Pricing(lambda at, loss: task.rules[at].assess(loss)[1].margin, lambda at: _tilt(task.rules[at]))
+    reviews, total = view.unfold(pricing)
+
+    def charged(rules: Sequence[Rule]) -> Charge:
+        return by_review([_expected_charge(review, rule) for review, rule in zip(reviews, rules, strict=True)])
+
+    charges, (sds, *risks) = charged(task.rules), np.array([_expected_risks(own, task) for own in reviews]).T
+    revisions = [review.revision for review in reviews]
+    whole = Deferred(total or (lambda: summed(revisions)))
+    by_measure = np.array(risks).reshape(-1, len(reviews))
+    return Solution(
+        payments=view.payments,
+        charges=charges,
+        revision_sds=sds,
+        revision_risks=by_measure,
+        total_sd=float(np.sqrt(sum(revision.variance for revision in revisions))),
+        default_probability=any_of(charges.default_probability),
+        default_option=default_option(task.rules, charges, charged),
+        approximation=view.approximation,
+        total=(whole, "convolved"),
+        parts=view.parts,
+        part_shares=view.parts
+        and shares_of_parts(
+            view.parts,
+            task,
+            charges.margin,
+            by_measure,
+            cache(lambda level: _percentile_by_review(revisions, float(whole.quantile(level)))),
+        ),
+        unfolding=Independent(
+            [revision.distribution for revision in revisions],
+            np.array([revision.weight for revision in revisions]),
+            None if view.is_independent else list(map(_typical_loss, reviews, task.rules, charges.margin)),
+        ),
+    )
+
+
+@lru_cache(maxsize=256)
+def _tilt(rule: Rule) -> tuple[float, float]:
+    weights = np.exp(-SCORES * SCORES / 2)
+    loss = Sample(SCORES, weights / weights.sum())
+    distorted = rule.sensitivity(loss, rule.measure.required_assets(loss))
+    mean = float(distorted @ SCORES)
+    return mean, max(float(distorted @ SCORES**2) - mean**2, 0)
+
+
+@lru_cache(maxsize=64)
+def _unit_charge(unit: Term, rule: Rule) -> Charge:
+    return rule.assess(unit.law)[1]
+
+
+def _charge(loss: Term, rule: Rule) -> Charge:
+    """Every rule is homogeneous, so reviews with one law share the work."""
+    return _unit_charge(Term(float(np.sign(loss.weight)), loss.distribution), rule).scaled(abs(loss.weight))
+
+
+def _over_states(figures: _Figures, laws: Sequence[Law], chances: Array) -> Array:
+    return np.asarray(np.column_stack([figures(law) for law in laws]) @ chances)
+
+
+def _expected_charge(review: ReviewLaws, rule: Rule) -> Charge:
+    if review.states is None:
+        return _charge(review.loss, rule)
+    return Charge(*_over_states(lambda loss: rule.assess(loss)[1], review.states.losses, review.states.chances))
+
+
+def _expected_risks(review: ReviewLaws, task: Task) -> Array:
+    """The revision's sd, and its risk by each of the task's measures."""
+
+    def figures(revision: Law) -> list[Array]:
+        return [revision.sd, *(measure.required_assets(revision) - revision.mean for measure in task.measures)]
+
+    if review.states is None:
+        return np.array(figures(review.revision.law))
+    return _over_states(figures, review.states.revisions, review.states.chances)
+
+
+def _typical_loss(review: ReviewLaws, rule: Rule, margin: float) -> Term:
+    """One law for all states, as a copula needs it, with about the margin that they have on average."""
+    if review.states is None or not (own := float(_charge(review.loss, rule).margin)):
+        return review.loss
+    return review.loss.times(float(np.clip(margin / own, 0, 2)))
+
+
+def _percentile_by_review(revisions: Sequence[Term], amount: float) -> Array:
+    """Each revision's expectation, given that their total is this amount."""
+    found = []
+    for revision, likelihood in zip(revisions, given_total(revisions, amount), strict=True):
+        outcomes, chances = revision.table().cells
+        weights = chances * likelihood(outcomes)
+        found.append(weights @ outcomes / (weights.sum() or 1))
+    return adding_up(np.array(found), amount)
+
+
+def shares_of_parts(
+    parts: Parts, task: Task, margins: Array, risks: Array, percentile: Callable[[float], Array]
+) -> PartShares:
+    """From a model's figures by review. Given its revision, a part's is expected to be in proportion to it."""
+    covariances = np.array([task.timeline.sum_known(row) for row in parts.covariances])
+    proportions = ratio(covariances, covariances.sum(axis=0))
+    return PartShares(proportions @ margins, proportions[:, None] * risks, lambda at: proportions @ percentile(at))
