@@ -61,7 +61,9 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
         formulas = (
             f"{cost.rate} {cost.price_of_risk} {solver.basis} {given.replication and given.replication.instruments}"
         )
-        context = Context(files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas)
+        context = Context(
+            files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas, solver.type
+        )
         model = given.model.wrapped(context)
     if model is None:
         return None
@@ -82,7 +84,7 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
     regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, model.outline.years)
 
     name = given.name or (Path(source.file).stem if source.file else "model")
-    given = given.model_copy(update={"name": name, "solver": solver})
+    given = given.model_copy(update={"name": name, "solver": solver, "model": given.model.with_defaults(solver.type)})
     return Specification(
         name=name,
         model=model,

@@ -72,7 +72,7 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Port
     notices = context.files.notices
     notices[first_notice:] = [Notice(n.code, f"{section.name}: {n.message}") for n in notices[first_notice:]]
     keys = {
-        "model": _as_written("model", own["model"], section.file),
+        "model": _as_written("model", own["model"].with_defaults("auto"), section.file),
         "discount": own_discount
         and _as_written("discount", own_discount, section.file if curve_files is own_files else None),
         "observe": seen,

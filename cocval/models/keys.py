@@ -47,6 +47,7 @@ class Context:
     """The file's sound sections, by key."""
     other_formulas: str = ""
     """The text of formulas outside the model that may name its variables."""
+    solver: str = "auto"
 
 
 class TreatySection(Section):
@@ -89,6 +90,10 @@ class ModelSection(BusinessKeys):
     @classmethod
     def of_type(cls, name: str) -> type[Section] | None:
         return model_section(name) if cls is ModelSection and name in MODELS else super().of_type(name)
+
+    def with_defaults(self, solver: str) -> "ModelSection":
+        """With those filled in that depend on its other keys, or on the solver that is asked for."""
+        return self
 
     def build(self, context: Context) -> Model:
         """The model without its wrappers, or an `InputError` whose keys start with "model"."""

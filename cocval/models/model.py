@@ -156,6 +156,10 @@ class Model(ABC):
         """
         return None
 
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
+        """Indexed [shock, period]: the correlation of a review's revision with each shock that life books share."""
+        return None
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         raise NotOffered("the model has no Gaussian form")
 

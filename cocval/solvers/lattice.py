@@ -13,11 +13,14 @@ from functools import partial
 import numpy as np
 
 from cocval import progress
-from cocval.arrays import Array, Indices, padded
+from cocval.arrays import Array, Indices, padded, remaining
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
+from cocval.laws.events import Events, sum_of_events
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Points, SharedPoints
+from cocval.laws.sums import Deferred
+from cocval.laws.tabulated import Term
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.gaussian import normal_charge
@@ -93,8 +96,16 @@ def solve(view: LatticeView, task: Task) -> Solution:
         total_sd=float(np.sqrt(variance)),
         default_probability=float(layer.default_probability[0]),
         default_option=option if task.rules[0].unlimited() else None,
+        total=(Deferred(partial(_total, view)), "exact"),
         unfolding=Branching(np.full((1, 1), float(view.lives)), years, partial(_branch, stages[::-1])),
     )
+
+
+def _total(view: LatticeView) -> Term:
+    """Each life dies in one of the years, or lives through them all."""
+    costs = view.on_death - remaining(view.on_survival)
+    events = Events(np.array([float(view.lives)]), (_in_force(view) * view.death_rates)[:, None], costs[:, None])
+    return sum_of_events(events, is_total=True)
 
 
 def _branch(stages: Sequence[tuple[_Layer, float, float]], year: int, states: Array, *_: object) -> Branches:

@@ -84,7 +84,7 @@ class Simulated:
 
 @frozen
 class PartShares:
-    """Euler shares of a model's named parts, such as origins, from the law that was solved. Arrays start with [part]."""
+    """Euler shares of a model's named parts, such as origins, from the solved law. Arrays start with [part]."""
 
     margins: Array
     risks: Array

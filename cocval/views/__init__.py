@@ -224,6 +224,8 @@ class MarkovView:
     """Numbers by period that a user's basis formulas may name."""
     payments: Array | None = None
     """The expected payment of each period, where there is a closed form."""
+    is_basis: bool = False
+    """Whether `payments` are those of a stated basis. The step's own mean is then near them, and the margin is on that."""
     quoted: Sequence[str] = ()
     """The names in the step's closing state from which an instrument's cash flow may be made, and `t`."""
     has_variance: bool = True

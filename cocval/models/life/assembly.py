@@ -87,6 +87,7 @@ def assemble(
         deferments,
         guarantees,
         cohorts["escalation"],
+        cohorts["annuity"] > 0,
     )
     book = Book(
         cohorts["lives"],

@@ -18,7 +18,8 @@ _BLOCK_COHORTS = 200
 """The least, for the same reason: a recursion takes one period of a block at a time."""
 _HEAP_CELLS = 4_000_000
 _POINTS_AT_ONCE = 2_000
-_SAMPLE = 10_000
+_SAMPLE_CELLS, _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 200_000, 400, 10_000
+"""Cohorts times periods, and cohorts."""
 
 
 class PolicyAmounts(NamedTuple):
@@ -72,6 +73,8 @@ class Policies(NamedTuple):
     guarantees: Indices
     """In years from the end of the deferment."""
     escalations: Array
+    has_annuity: Mask
+    """Such cohorts have mortality factors of their own."""
 
 
 class Schedules(NamedTuple):
@@ -220,7 +223,7 @@ class Book:
 
         It gives the shape of a revision, and never its mean or variance.
         """
-        wanted = _SAMPLE // min(self.periods_per_year, 4)
+        wanted = min(max(_SAMPLE_CELLS // self.periods, _SMALLEST_SAMPLE), _LARGEST_SAMPLE)
         size = _TYPICAL_YEARS @ self.amounts if len(self) > wanted else np.zeros(len(self))
         if not self.lives @ size**2:
             return self

@@ -1,71 +1,117 @@
 """The factors that move all lives together: on mortality, with its trend, on lapses and on expenses.
 
-Each steps once a year, in the year's first period, and multiplies by exp(K - Var(K) / 2), where K is normal.
+Each steps once a year, in the year's first period, and multiplies by exp(K - Var(K) / 2), where K is normal. Cohorts
+with an annuity have a mortality factor of their own, whose steps are correlated with those of the other cohorts'.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from cocval.arrays import Array, remaining
+from cocval.frozen import frozen
 from cocval.views import State
 
-LOG_FACTORS = ("log_factor", "log_lapse_factor", "log_expense_factor")
-"""The states K - Var(K) / 2: the logarithms of what multiplied mortality, lapses and expenses in the last period."""
-TREND = "trend"
-"""The state D: the last yearly step of the mortality factor's K that came from its slope."""
+MORTALITY, LAPSE, EXPENSE, ANNUITANTS = range(4)
+"""The factors, in the order of any array by factor."""
+LOG_FACTORS = ("log_factor", "log_lapse_factor", "log_expense_factor", "log_annuitant_factor")
+"""The states K - Var(K) / 2: the logarithms of the factors in the last period."""
+TRENDS = {MORTALITY: "trend", ANNUITANTS: "annuitant_trend"}
+"""The states D: the last yearly step of a mortality factor's K that came from its slope."""
+
 _LOG_LIMIT = 300
 
 
-class Volatilities(NamedTuple):
-    """The standard deviations of the yearly steps, which are independent."""
+@frozen
+class Volatilities:
+    """The standard deviations of the yearly steps."""
 
     mortality: float = 0.0
     trend: float = 0.0
     lapse: float = 0.0
     expense: float = 0.0
+    correlation: float = 1.0
+    """Between the annuitants' steps and the others', in the level and in the trend. All else is independent."""
 
     @property
-    def moving(self) -> tuple[bool, bool, bool]:
-        """Whether there is a factor on mortality, on lapses and on expenses."""
-        return bool(self.mortality or self.trend), bool(self.lapse), bool(self.expense)
+    def steps(self) -> dict[str, float]:
+        """Those that are not 0, by name."""
+        named = {"mortality": self.mortality, "trend": self.trend, "lapse": self.lapse, "expense": self.expense}
+        return {name: step for name, step in named.items() if step}
+
+    @property
+    def moves_mortality(self) -> bool:
+        return bool(self.mortality or self.trend)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether there are two mortality factors."""
+        return self.moves_mortality and self.correlation < 1
 
     def loadings(self, slopes: Array, periods_per_year: int) -> Array:
-        """Indexed [volatility, ..., year]: the revision for one standard deviation of each step.
+        """Indexed [shock, ..., year]: the revision for one standard deviation of each of six independent shocks.
 
         `slopes` are indexed [factor, ..., period]: the derivatives by the factor's logarithm in that period alone.
         """
-        mortality, lapse, expense = remaining(slopes)[..., ::periods_per_year]
+        mortality, lapse, expense, annuitants = remaining(slopes)[..., ::periods_per_year]
+        shared, own = mortality + self.correlation * annuitants, math.sqrt(1 - self.correlation**2) * annuitants
         # A step in the slope counts once in its own year, twice in the next, and so on.
-        steps = (mortality, remaining(mortality), lapse, expense)
-        return np.array([volatility * step for volatility, step in zip(self, steps, strict=True)])
+        return np.array(
+            [
+                self.mortality * shared,
+                self.trend * remaining(shared),
+                self.lapse * lapse,
+                self.expense * expense,
+                self.mortality * own,
+                self.trend * remaining(own),
+            ]
+        )
 
     @property
     def shocks(self) -> int:
-        return int(np.count_nonzero(self))
+        """Of those six, the ones that move anything."""
+        return len(self.steps) + self.is_split * (bool(self.mortality) + bool(self.trend))
 
     @property
     def start(self) -> dict[str, float]:
-        names = [name for name, moves in zip(LOG_FACTORS, self.moving, strict=True) if moves]
-        return dict.fromkeys(names + [TREND] * bool(self.trend), 0.0)
+        moving = (self.moves_mortality, self.lapse, self.expense, self.is_split)
+        names = [name for name, moves in zip(LOG_FACTORS, moving, strict=True) if moves]
+        trends = [name for factor, name in TRENDS.items() if self.trend and moving[factor]]
+        return dict.fromkeys(names + trends, 0.0)
 
     def stepped(self, period: int, periods_per_year: int, state: State, shocks: Array) -> dict[str, Array]:
-        """The factors' states in a period, from those in the one before and a shock for each volatility."""
+        """The factors' states in a period, from those in the one before and the shocks that move anything."""
         moved, (year, within) = {name: state[name] for name in self.start}, divmod(period, periods_per_year)
         if within:
             return moved
-        names = (LOG_FACTORS[0], TREND, *LOG_FACTORS[1:])
-        stepping = ((name, volatility) for name, volatility in zip(names, self, strict=True) if volatility)
-        for (name, volatility), shock in zip(stepping, shocks, strict=True):
-            moved[name] = moved[name] + volatility * (shock if name == TREND else shock - volatility / 2)
-        if self.trend:
-            moved[LOG_FACTORS[0]] = moved[LOG_FACTORS[0]] + moved[TREND] - (self.trend * (year + 1)) ** 2 / 2
+        shared = dict(zip(self.steps, shocks, strict=False))
+        for factor, name in ((LAPSE, "lapse"), (EXPENSE, "expense")):
+            if step := self.steps.get(name):
+                moved[LOG_FACTORS[factor]] = moved[LOG_FACTORS[factor]] + step * (shared[name] - step / 2)
+        if self.moves_mortality:
+            self._step_mortality(MORTALITY, year, moved, shared)
+        if self.is_split:
+            apart = math.sqrt(1 - self.correlation**2)
+            own = zip(shared, shocks[len(shared) :], strict=False)
+            mixed = {name: self.correlation * shared[name] + apart * shock for name, shock in own}
+            self._step_mortality(ANNUITANTS, year, moved, mixed)
         return moved
 
+    def _step_mortality(self, factor: int, year: int, moved: dict[str, Array], shocks: dict[str, Array]) -> None:
+        level, trend = LOG_FACTORS[factor], TRENDS[factor]
+        if self.mortality:
+            moved[level] = moved[level] + self.mortality * (shocks["mortality"] - self.mortality / 2)
+        if self.trend:
+            moved[trend] = moved[trend] + self.trend * shocks["trend"]
+            moved[level] = moved[level] + moved[trend] - (self.trend * (year + 1)) ** 2 / 2
+
     def describe(self) -> list[str]:
-        return [f"{name} volatility {100 * step:.10g}%" for name, step in self._asdict().items() if step]
+        words = [f"{name} volatility {100 * step:.10g}%" for name, step in self.steps.items()]
+        if self.is_split:
+            words.append(f"annuitants' mortality has a correlation of {self.correlation:g} with the others'")
+        return words
 
 
 def multiples(state: State) -> list[Array | None]:
-    """What multiplies the force of mortality, the force of lapse and the expenses; None where nothing does."""
+    """By factor, what it multiplies by; None where it does not move."""
     return [np.exp(np.clip(state[name], -_LOG_LIMIT, _LOG_LIMIT)) if name in state else None for name in LOG_FACTORS]

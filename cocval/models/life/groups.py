@@ -1,20 +1,25 @@
-"""A large book as a few groups, and what is left of them at any state of the factors, which guides a regression."""
+"""A book as a few groups by age, whose sizes the factors move through each group's average forces."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, Mask, ratio
+from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
-from cocval.models.life.factors import LOG_FACTORS, TREND, Volatilities
-from cocval.models.life.projection import onwards
-from cocval.views import State
+from cocval.models.life.book import Book
+from cocval.models.life.contracts import Discounts
+from cocval.models.life.factors import Volatilities
+from cocval.models.life.flows import expected_flows
+from cocval.models.life.moments import death_variances, lapse_variances, totals
+from cocval.models.life.projection import Projection, forces_of, onwards
 
-_REACH = 6
-"""In standard deviations of the log mortality factor: beyond the widest paths of a simulation."""
-_WIDEST_REACH = 3.0
-_REACH_A_DEGREE, _HIGHEST_DEGREE = 0.25, 8
+_YEARS_OF_AGE = 12
+"""In a group, at most, unless that takes more groups than the next allows."""
+_MOST_AGE_GROUPS = 5
+_LEAST_FORCE = 1e-6
+"""The step divides by a group's forces, and is linear in the factor where they are this small."""
+SPENT = 1e-7
+"""The share of a group's risk below which it has run off."""
 
 
 class Groups(NamedTuple):
@@ -36,83 +41,60 @@ class Groups(NamedTuple):
 
 
 @frozen
-class Outlook:
-    """Each group's best estimate and risk, if the mortality factor stayed where it is, as polynomials in its log.
-
-    The risk is the sum of the best estimate's slopes at each year's start to come, which a margin follows closely. It
-    is also the slope by the trend.
-    """
-
+class GroupedBook:
     groups: Groups
-    starts_year: Mask
-    """By step."""
-    volatilities: Volatilities
+    """By period, with the forces as averages."""
+    on_annuitants: Array
+    """By group: 1 where it follows the annuitants' own factor, and otherwise 0."""
 
-    def features(self, steps: int, sizes: Array, state: State) -> list[Array]:
-        """The book's best estimate and, with a mortality factor, its risk, after so many steps."""
-        if self.volatilities.moving[0]:
-            level = state[LOG_FACTORS[0]] + self._leads[steps] * state.get(TREND, 0)
-            position = np.clip(level / self._reaches[steps], -1, 1)
-            found, *lower = weighted(self._polynomials[steps], sizes)
-            for coefficients in lower:
-                found *= position
-                found += coefficients
-        else:
-            found = weighted(self._central[:1, steps], sizes)
-        for name, slopes in self._other_slopes.items():
-            if name in state:
-                found[0] += state[name] * weighted(slopes[steps], sizes)
-        return list(found)
+    @classmethod
+    def of(cls, book: Book, discounts: Discounts, volatilities: Volatilities) -> "GroupedBook":
+        ages, span = book.members.ages, float(np.ptp(book.members.ages)) + 1
+        bands = ((ages - ages.min()) / span * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)).astype(np.intp)
+        lapsing, apart = (book.policies.lapses > 0) & bool(volatilities.lapse), book.policies.has_annuity
+        kinds, group_of = np.unique(4 * bands + 2 * lapsing + (apart & volatilities.is_split), return_inverse=True)
+        sums = np.zeros((len(Groups._fields), book.periods, len(kinds)))
+        for group in range(len(kinds)):
+            found = totals(book.take(np.flatnonzero(group_of == group)), discounts, _of_block)
+            sums[:, : found.shape[1], group] = found
+        sums[-3:] = ratio(sums[-3:], Groups(*sums).weights)
+        return cls(Groups(*sums), (kinds % 2).astype(float))
 
-    def _projected(self, logs: Array) -> Array:
-        """The best estimate, its risk and its slope, indexed [figure, steps taken, group, level].
+    def by_step(self, steps: Indices) -> Groups:
+        """From each period's step, in order."""
+        starts = np.flatnonzero(np.diff(steps, prepend=-1))
+        groups = Groups._make(np.add.reduceat(figures, starts) for figures in self.groups)
+        # Far beyond the expected lifetime, a small fall in mortality multiplies a size of next to nothing without end.
+        groups.death_forces[groups.weights <= SPENT * groups.weights[0]] = 0
+        return groups._replace(
+            death_forces=np.maximum(groups.death_forces, _LEAST_FORCE),
+            lapse_forces=np.maximum(groups.lapse_forces, _LEAST_FORCE),
+        )
 
-        `logs` has each number of steps' own levels of the log factor, indexed [steps taken, level].
-        """
-        groups, multiples = self.groups, np.exp(logs)[:, None]
-        figures = np.zeros((3, len(logs), groups.payments.shape[1], logs.shape[1]))
-        costs = groups.death_slopes / groups.death_forces + from_each_step(groups.payments)[1:]
-        for step in reversed(range(len(costs))):
-            (value, risk, slope), multiple = figures[:, : step + 1], multiples[: step + 1]
-            payment, force, cost = (each[step, :, None] for each in (groups.payments, groups.death_forces, costs))
-            kept = np.exp(force * (1 - multiple))
-            slope[:] = kept * (slope + force * multiple * (cost - value))
-            risk[:] = kept * risk + self.starts_year[step] * slope
-            value[:] = payment + cost * (1 - kept) + kept * value
-        return figures
 
-    @cached_property
-    def _central(self) -> Array:
-        return self._projected(np.zeros((len(self.starts_year) + 1, 1)))[..., 0]
-
-    @cached_property
-    def _leads(self) -> Array:
-        """The rise in the factor's level that does about as much as a unit of trend."""
-        _, risk, slope = np.abs(self._central).sum(axis=2)
-        return np.asarray(np.minimum(ratio(risk, slope), self.starts_year.sum()))
-
-    @cached_property
-    def _other_slopes(self) -> dict[str, Array]:
-        _, risk, slope = self._central
-        lapse, expense = from_each_step(self.groups.lapse_slopes), from_each_step(self.groups.expenses)
-        return {TREND: risk - self._leads[:, None] * slope, LOG_FACTORS[1]: lapse, LOG_FACTORS[2]: expense}
-
-    @cached_property
-    def _reaches(self) -> Array:
-        years, volatilities = np.append(1, np.cumsum(self.starts_year)), self.volatilities
-        sds = np.hypot(volatilities.mortality, volatilities.trend * (0.6 * years + self._leads)) * np.sqrt(years)
-        return np.asarray(np.minimum(_REACH * sds, _WIDEST_REACH))
-
-    @cached_property
-    def _polynomials(self) -> list[Array]:
-        """By steps taken, indexed [power from the highest, best estimate or risk, group]."""
-        nodes = np.polynomial.chebyshev.chebpts1(_HIGHEST_DEGREE + 1)
-        figures = self._projected(np.outer(self._reaches, nodes))[:2].swapaxes(0, 1)
-        degrees = np.minimum(2 + self._reaches // _REACH_A_DEGREE, _HIGHEST_DEGREE).astype(int)
-        return [
-            np.polyfit(nodes, own.reshape(-1, len(nodes)).T, degree).reshape(degree + 1, 2, -1)
-            for own, degree in zip(figures, degrees, strict=True)
-        ]
+def _of_block(block: Projection) -> list[Array]:
+    contracts, spouse, in_force = block.contracts, block.spouse, block.in_force
+    size = len(in_force) + 1
+    flows = expected_flows(block).present_values(Discounts._make(each[:size] for each in contracts.discounts))
+    expenses = in_force * contracts.expenses
+    weights = onwards(np.abs(block.member_slopes) + np.abs(block.lapse_slopes))
+    death, lapse = (
+        sum(each.chances * each[way] for each in block.strains) / np.where(in_force > 0, in_force, 1) for way in (1, 2)
+    )
+    spouse_weights = onwards(np.abs(spouse.slopes)) if spouse else 0.0
+    spouse_forces = forces_of(spouse.death_rates) if spouse else 0.0
+    by_cohort = [
+        death_variances(block),
+        lapse_variances(block),
+        block.mortality_slopes,
+        block.lapse_slopes,
+        expenses,
+        weights + spouse_weights,
+        weights * block.forces + spouse_weights * spouse_forces,
+        weights * forces_of(block.lapse_rates),
+        -weights * (block.death_rates * death + block.lapse_rates * lapse),
+    ]
+    return [np.sum(flows, axis=0), *map(block.total, by_cohort)]
 
 
 def weighted(weights: Array, sizes: Array) -> Array:

@@ -12,6 +12,7 @@ from cocval.keys.forms import BY_SHAPE, OneOrList
 from cocval.keys.roles import Assumption, ByKey, Data, DatedIfListed, File
 from cocval.keys.section import (
     WHOLE,
+    Correlation,
     Items,
     NotNegative,
     NotNegativeRate,
@@ -29,7 +30,7 @@ from cocval.models.life.cohorts import DEFAULTS, MAX_LIVES, as_number, listed_co
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.model import LifeModel
 from cocval.models.life.mortality import MAX_AGE
-from cocval.models.life.mortality_keys import Bases, ChosenSection, MortalityOrChoice, MortalitySection
+from cocval.models.life.mortality_keys import Bases, ChosenSection, MortalityOrChoice, MortalitySection, TableSection
 from cocval.models.life.notices import book_notices
 from cocval.models.life.reconciliation import Listing
 from cocval.models.model import Model
@@ -42,6 +43,10 @@ _Lives: TypeAlias = Annotated[Number, within(0, MAX_LIVES)]
 _COHORTS: Key = ("model", "cohorts")
 _MORTALITY: Key = ("model", "mortality")
 _NO_MORTALITY = "this key is missing; add it: {table: FILE}, {law: makeham, a, b, c} or {qx, from_age}"
+_RISK_IN_A_TABLE = {"mortality_volatility": 0.02, "trend_volatility": 0.003}
+"""About what national death rates at ages 65 to 89 have shown: see docs/life.md."""
+_MORTALITY_CORRELATION = 0.25
+"""The standard formula's -0.25 between mortality and longevity risk, which lie on opposite sides."""
 _BY_POLICY_YEAR = Field(description="a figure for each policy year; the last goes on")
 
 
@@ -138,14 +143,35 @@ class LifeSection(ModelSection):
     cohorts: ByKey[Annotated[Items[CohortSection] | ModelPointsSection, BY_SHAPE]] = Field(
         description="a list, each with lives, age, term and benefits; or {file: FILE}"
     )
-    mortality_volatility: Assumption[_Volatility] = 0.0
-    trend_volatility: Assumption[NotNegativeRate] = Field(default=0.0, description="the yearly step of its slope")
+    mortality_volatility: Assumption[NotNegativeRate | None] = Field(
+        default=None, description="the yearly step of the log factor on mortality: 2% on a table, and otherwise 0"
+    )
+    trend_volatility: Assumption[NotNegativeRate | None] = Field(
+        default=None, description="the yearly step of its slope: 0.3% on a table, and otherwise 0"
+    )
+    mortality_correlation: Assumption[Correlation | None] = Field(
+        default=None, description="between those steps for cohorts with an annuity and for the others: 0.25"
+    )
     lapse_volatility: Assumption[_Volatility] = 0.0
     expense_volatility: Assumption[_Volatility] = 0.0
     periods_per_year: Assumption[Annotated[Literal[1, 2, 4, 12], WHOLE]] = 1
     expense_inflation: Assumption[Annotated[Rate, within(-0.5, 0.5)]] = Field(default=0.0, description="a year")
     by_model_point: Assumption[bool] = Field(default=False, description="whether to show each one's best estimate")
     simulate: Assumption[Literal["auto", "lives", "factors"]] = Field(default="auto", description="what lsm follows")
+
+    def with_defaults(self, solver: str) -> "LifeSection":
+        """A table is an estimate, where a law or listed rates are the whole model. The lattice has no factors."""
+        is_uncertain = self._has_table and solver != "lattice"
+        defaults = {key: step if is_uncertain else 0.0 for key, step in _RISK_IN_A_TABLE.items()}
+        defaults["mortality_correlation"] = _MORTALITY_CORRELATION
+        return self.model_copy(update={key: own for key, own in defaults.items() if getattr(self, key) is None})
+
+    @property
+    def _has_table(self) -> bool:
+        cohorts = self.cohorts if isinstance(self.cohorts, list) else [self.cohorts]
+        stated = [basis for each in cohorts for basis in (each.mortality or self.mortality, each.spouse_mortality)]
+        bases = (each.tables.values() if isinstance(each, ChosenSection) else [each] for each in stated)
+        return any(isinstance(basis, TableSection) for own in bases for basis in own)
 
     def build(self, context: Context) -> Model:
         problems, files, bases = Problems(), context.files, Bases(context.files, context.valuation_date)
@@ -163,14 +189,21 @@ class LifeSection(ModelSection):
         problems.raise_any()
         if given.reading:
             files.readings.append(Reading(given.reading[0], "model points", {**given.reading[1], **totals}))
+        settled, basis = self.with_defaults(context.solver), {}
         volatilities = Volatilities(
-            self.mortality_volatility, self.trend_volatility, self.lapse_volatility, self.expense_volatility
+            settled.mortality_volatility or 0.0,
+            settled.trend_volatility or 0.0,
+            self.lapse_volatility,
+            self.expense_volatility,
+            settled.mortality_correlation or 0.0,
         )
+        if settled != self.with_defaults("auto"):
+            basis["mortality_risk"] = "the table is taken as certain, since the lattice has no factors"
         files.notices += book_notices(book, volatilities, context.discounted)
         listing = Listing(given.labels(), given.cohorts["lives"], rows) if self.by_model_point else None
         # Only a simulation of the lives has states for a formula to name.
         simulate = "lives" if self.simulate == "auto" and "alive" in context.other_formulas else self.simulate
-        return LifeModel(book, volatilities, totals, listing, simulate)
+        return LifeModel(book, volatilities, totals, listing, simulate, basis)
 
     def _listed(self, sections: Sequence[CohortSection], bases: Bases) -> Given:
         problems, basis_of = Problems(), np.zeros(len(sections), dtype=np.intp)

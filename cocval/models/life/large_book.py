@@ -15,48 +15,16 @@ from cocval.frozen import frozen
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities, multiples
-from cocval.models.life.flows import expected_flows
-from cocval.models.life.groups import Groups, Outlook, from_each_step, weighted
-from cocval.models.life.moments import Moments, death_variances, lapse_variances, totals
-from cocval.models.life.projection import Projection, forces_of, onwards
+from cocval.models.life.groups import SPENT, GroupedBook, Groups, from_each_step, weighted
+from cocval.models.life.moments import Moments
+from cocval.models.life.outlook import Outlook
 from cocval.views import MarkovView, State
 
-_YEARS_OF_AGE = 12
-"""In a group, at most, unless that takes more groups than the next allows."""
-_MOST_AGE_GROUPS = 5
-_LEAST_FORCE = 1e-6
-"""The step divides by a group's forces, and is linear in the factor where they are this small."""
-_SPENT = 1e-7
 _MOST_SKEWNESS = 3.0
 _MOST_LOADING, _MOST_CHANCE = 0.1, 8.0
 """They keep the size of a group with next to no lives left above 0."""
 _CLOSE_SKEWNESS = 0.3
 """Of a review's whole revision, from deaths and lapses. Below it, the margin is close to that of binomial counts."""
-
-
-def _of_block(block: Projection) -> list[Array]:
-    contracts, spouse, in_force = block.contracts, block.spouse, block.in_force
-    size = len(in_force) + 1
-    flows = expected_flows(block).present_values(Discounts._make(each[:size] for each in contracts.discounts))
-    expenses = in_force * contracts.expenses
-    weights = onwards(np.abs(block.member_slopes) + np.abs(block.lapse_slopes))
-    death, lapse = (
-        sum(each.chances * each[way] for each in block.strains) / np.where(in_force > 0, in_force, 1) for way in (1, 2)
-    )
-    spouse_weights = onwards(np.abs(spouse.slopes)) if spouse else 0.0
-    spouse_forces = forces_of(spouse.death_rates) if spouse else 0.0
-    by_cohort = [
-        death_variances(block),
-        lapse_variances(block),
-        block.mortality_slopes,
-        block.lapse_slopes,
-        expenses,
-        weights + spouse_weights,
-        weights * block.forces + spouse_weights * spouse_forces,
-        weights * forces_of(block.lapse_rates),
-        -weights * (block.death_rates * death + block.lapse_rates * lapse),
-    ]
-    return [np.sum(flows, axis=0), *map(block.total, by_cohort)]
 
 
 @frozen
@@ -88,7 +56,8 @@ class LargeBook:
             1 + factors,
             self.step,
             self.features,
-            payments=None if factors else self._payments,
+            payments=self._payments,
+            is_basis=bool(factors),
             is_normal=[False] + [True] * factors if factors else None,
             approximation=approximation,
             defers_surprises=True,
@@ -109,11 +78,14 @@ class LargeBook:
             return state, np.asarray(self._payments[period])
         step, groups = self._step_of[period], self._groups
         closing = self.volatilities.stepped(period, self.book.periods_per_year, state, shocks[1:])
-        on_deaths, on_lapses, on_expenses = multiples(closing)
+        on_deaths, on_lapses, on_expenses, on_annuitants = multiples(closing)
         sizes, left = np.array([state[name] for name in self._names]), self._left[step + 1]
-        payment, deaths, lapses, expenses = (
-            weighted(each[step], sizes)
-            for each in (groups.payments, groups.death_variances, groups.lapse_variances, groups.expenses)
+        if on_deaths is not None and on_annuitants is not None:
+            on_deaths = np.array([on_annuitants if own else on_deaths for own in self._grouped.on_annuitants])
+        payment, expenses = (weighted(each[step], sizes) for each in (groups.payments, groups.expenses))
+        deaths, lapses = (
+            weighted(variances[step], sizes if multiple is None else sizes * multiple)
+            for variances, multiple in ((groups.death_variances, on_deaths), (groups.lapse_variances, on_lapses))
         )
         # The step's other periods pay what is expected of them.
         payment += self._payments[period] - groups.payments[step].sum()
@@ -126,11 +98,10 @@ class LargeBook:
             (on_lapses, groups.lapse_forces, groups.lapse_slopes),
         ):
             if multiple is not None:
-                paid, kept = slopes[step] / forces[step] + left, np.multiply.outer(forces[step], 1 - multiple)
+                paid, kept = slopes[step] / forces[step] + left, forces[step, :, None, None] * (1 - multiple)
                 payment = payment + weighted(paid, sizes)
                 sizes = np.multiply(np.exp(kept, out=kept), sizes, out=kept)
                 payment = payment - weighted(paid, sizes)
-        deaths, lapses = (part if by is None else part * by for part, by in ((deaths, on_deaths), (lapses, on_lapses)))
         # The same shock moves the sizes, so that a year of many deaths leaves less risk behind.
         chance, loadings = (
             self._skewed(step, shocks[0]),
@@ -154,15 +125,12 @@ class LargeBook:
         return np.asarray(np.expm1(shape * normal - shape**2 / 2) / np.copysign(np.sqrt(np.expm1(shape**2)), shape))
 
     @cached_property
-    def _group_of(self) -> Indices:
-        ages, by_lapses = self.book.members.ages, bool(self.volatilities.lapse)
-        span = float(np.ptp(ages)) + 1
-        bands = ((ages - ages.min()) / span * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)).astype(np.intp)
-        return np.unique(2 * bands + (by_lapses & (self.book.policies.lapses > 0)), return_inverse=True)[1]
+    def _grouped(self) -> GroupedBook:
+        return GroupedBook.of(self.book, self.discounts, self.volatilities)
 
     @cached_property
     def _names(self) -> list[str]:
-        return [f"size_{group + 1}" for group in range(self._group_of.max() + 1)]
+        return [f"size_{group + 1}" for group in range(len(self._grouped.on_annuitants))]
 
     @cached_property
     def _payments(self) -> Array:
@@ -186,20 +154,9 @@ class LargeBook:
 
     @cached_property
     def _groups(self) -> Groups:
-        """By step, with the forces as averages, and each covariance per standard deviation of the revision."""
-        sums = np.zeros((len(Groups._fields), self.book.periods, len(self._names)))
-        for group in range(len(self._names)):
-            found = totals(self.book.take(np.flatnonzero(self._group_of == group)), self.discounts, _of_block)
-            sums[:, : found.shape[1], group] = found
-        sums[-3:] = ratio(sums[-3:], Groups(*sums).weights)
-        groups = Groups._make(map(self._by_step, sums))
-        # Far beyond the expected lifetime, a small fall in mortality multiplies a size of next to nothing without end.
-        groups.death_forces[groups.weights <= _SPENT * groups.weights[0]] = 0
-        return groups._replace(
-            death_forces=np.maximum(groups.death_forces, _LEAST_FORCE),
-            lapse_forces=np.maximum(groups.lapse_forces, _LEAST_FORCE),
-            covariances=ratio(groups.covariances, np.sqrt(self._by_step(self.moments.chance_variances))[:, None]),
-        )
+        """By step, with each covariance per standard deviation of the revision."""
+        groups, variances = self._grouped.by_step(self._step_of[1:] - 1), self._by_step(self.moments.chance_variances)
+        return groups._replace(covariances=ratio(groups.covariances, np.sqrt(variances)[:, None]))
 
     @cached_property
     def _shapes(self) -> Array:
@@ -216,8 +173,10 @@ class LargeBook:
     def _is_spent(self) -> Mask:
         """Where so little of a group's risk is left that its size is settled and no longer followed."""
         weights = np.pad(self._groups.weights, [(0, 1), (0, 0)])
-        return np.asarray(weights <= _SPENT * weights[0])
+        return np.asarray(weights <= SPENT * weights[0])
 
     @cached_property
     def _outlook(self) -> Outlook:
-        return Outlook(self._groups, self._starts_year[self._starts_step], self.volatilities)
+        return Outlook(
+            self._groups, self._grouped.on_annuitants, self._starts_year[self._starts_step], self.volatilities
+        )

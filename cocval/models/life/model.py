@@ -1,13 +1,13 @@
 """Cohorts of policies that are independent given a few common factors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from cocval.arrays import Array, padded
+from cocval.arrays import Array, padded, ratio
 from cocval.economy.worth import PREMIUMS, CashFlow
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
@@ -23,7 +23,7 @@ from cocval.models.life.projection import Projection
 from cocval.models.life.reconciliation import Listing, by_kind, flow_exhibits, point_exhibit
 from cocval.models.model import Model, Observe, Outline, Viewpoint, require_full_observation
 from cocval.timeline import Timeline
-from cocval.views import GaussianView, LatticeView, MarkovView, Unavailable
+from cocval.views import GaussianView, LatticeView, MarkovView, RevisionsView, Unavailable
 from cocval.views.conditioning import variances_from_payments
 
 MAX_SIMULATED_COHORTS = 50
@@ -46,6 +46,7 @@ class LifeModel(Model):
     listing: Listing | None = None
     """Where each model point's best estimate is wanted."""
     simulate: Literal["auto", "lives", "factors"] = "auto"
+    basis: Mapping[str, str] = field(default_factory=dict)
     _found: dict[str, dict[bytes, Any]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
@@ -56,14 +57,14 @@ class LifeModel(Model):
             text,
             ", ".join(dict.fromkeys(table.describe() for table in self._tables)),
             ", ".join(dict.fromkeys(basis.improvement.describe() for basis in self._bases if basis.improvement)),
-            *self.volatilities.describe(),
+            *self._own_factors.describe(),
         ]
         basis = {"expense_inflation": f"{100 * book.expense_inflation:.10g}% a year"} if book.expense_inflation else {}
         return Outline(
             "; ".join(filter(None, parts)),
             book.periods,
             book.periods_per_year,
-            basis=basis,
+            basis={**basis, **self.basis},
             timing=_TIMING,
             business=Business("life"),
         )
@@ -83,8 +84,7 @@ class LifeModel(Model):
         return exhibits
 
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
-        # A simulation sees that survival is not linear in the factors, and these flows do not.
-        return by_kind(self._flows, self.book, is_shape=any(self.volatilities))
+        return by_kind(self._flows, self.book)
 
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         """Added over the model points that the stress makes dearer. One on the force of mortality is at time 0 only."""
@@ -100,9 +100,8 @@ class LifeModel(Model):
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         if len(self.book) > 1:
             raise Unavailable("it takes one cohort", *_COHORTS)
-        for name, step in self.volatilities._asdict().items():
-            if step:
-                raise Unavailable(f"it has no {name} factor", "model", f"{name}_volatility")
+        for name in self.volatilities.steps:
+            raise Unavailable(f"it has no {name} factor", "model", f"{name}_volatility")
         if self.book.periods_per_year > 1:
             raise Unavailable("it takes yearly periods", "model", "periods_per_year")
         one = Projection(contracts := Contracts(self.book, self._discounts(viewpoint)))
@@ -114,27 +113,39 @@ class LifeModel(Model):
         columns = (one.death_rates, contracts.on_death, contracts.on_survival)
         return LatticeView(int(self.book.lives[0]), *(column[:, 0] for column in columns))
 
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
+        from cocval.models.life.revisions import LifeRevisions
+
+        discounts = self._discounts(viewpoint)
+        found, seen = self._moments(discounts), self._seen_variances(discounts, viewpoint.observe)
+        revisions = LifeRevisions(self.book, discounts, self._own_factors, found, viewpoint.timeline, seen)
+        return revisions.view(np.sum(found.flows.present_values(discounts), axis=0))
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
-        book, discounts, volatilities = self.book, self._discounts(viewpoint), self.volatilities
-        found = self._moments(discounts)
-        variances = found.variances
-        cumulants = np.vstack([variances, self._higher_cumulants(discounts).sum(axis=0)])
-        if viewpoint.observe != "all" and variances.any():
-            if book.pays_survivors:
-                raise Unavailable(
-                    "with a guarantee or a spouse's share, it needs the deaths to be seen", "filtration", "observe"
-                )
-            variances = variances_from_payments(payment_covariance(book.condensed, discounts, volatilities))
+        book, discounts, volatilities = self.book, self._discounts(viewpoint), self._own_factors
+        found, seen = self._moments(discounts), self._seen_variances(discounts, viewpoint.observe)
+        cumulants = np.vstack([found.variances, self._higher_cumulants(discounts).sum(axis=0)])
         approximation = f"the numbers of deaths{' and lapses' * bool(book.policies.lapses.any())} are taken as normal"
-        if volatilities.lapse or volatilities.expense:
-            approximation += ", and payments as linear in the factors, so the best estimate leaves them out"
-        elif any(volatilities):
-            approximation += ", and payments as linear in the mortality factor, so the best estimate leaves it out"
-        payments = np.sum(found.flows.present_values(discounts), axis=0)
-        missed = None
-        if volatilities.moving[0]:
+        if volatilities.steps:
+            approximation += ", and payments as linear in the factors"
+        payments, missed = np.sum(found.flows.present_values(discounts), axis=0), None
+        if volatilities.moves_mortality:
             missed = padded(factor_curvature(book.sample, discounts, volatilities, found.variances), book.periods)
+        variances = found.variances if seen is None else seen
         return GaussianView(variances, approximation, cumulants, payments=payments, missed=missed)
+
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array:
+        found, timeline = self._moments(self._discounts(viewpoint)), viewpoint.timeline
+        return ratio(found.loadings, np.sqrt(timeline.sum_known(found.variances))[timeline.known_in])
+
+    def _seen_variances(self, discounts: Discounts, observe: Observe) -> Array | None:
+        """Of each period's revision, where only the payments are seen."""
+        if observe == "all" or not self._moments(discounts).variances.any():
+            return None
+        if self.book.pays_survivors:
+            reason = "with a guarantee or a spouse's share, it needs the deaths to be seen"
+            raise Unavailable(reason, "filtration", "observe")
+        return variances_from_payments(payment_covariance(self.book.condensed, discounts, self.volatilities))
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         from cocval.models.life.large_book import LargeBook
@@ -149,17 +160,17 @@ class LifeModel(Model):
         )
         # Only the lives themselves show when a surprise is paid.
         gains = (
-            not viewpoint.when_paid and counts > _FEW_COUNTS and (any(self.volatilities) or book.periods_per_year > 1)
+            not viewpoint.when_paid and counts > _FEW_COUNTS and (self.volatilities.steps or book.periods_per_year > 1)
         )
         if needs_factors or (self.simulate == "auto" and gains):
             found, third = self._moments(discounts), self._higher_cumulants(discounts)[0, 0]
-            large = LargeBook(book.condensed, discounts, self.volatilities, found, third, viewpoint.timeline.known_in)
+            large = LargeBook(book.condensed, discounts, self._own_factors, found, third, viewpoint.timeline.known_in)
             if needs_factors or large.is_close:
                 require_full_observation(viewpoint.observe)
                 return large.view()
         projection = Projection(Contracts(book, discounts))
         self._require_deaths_seen(projection, viewpoint.observe)
-        return Simulation(projection, self.volatilities, survivor_names(len(book))).view()
+        return Simulation(projection, self._own_factors, survivor_names(len(book))).view()
 
     def _discounts(self, viewpoint: Viewpoint) -> Discounts:
         return Discounts(viewpoint.worth.at(self.book.times), viewpoint.worth.at(self.book.times, PREMIUMS))
@@ -176,6 +187,12 @@ class LifeModel(Model):
     def _higher_cumulants(self, discounts: Discounts) -> Array:
         found = self._once("shape", discounts, lambda: higher_cumulants(self.book.sample, discounts, self.volatilities))
         return padded(found, self.book.periods)
+
+    @cached_property
+    def _own_factors(self) -> Volatilities:
+        """A book that is all annuities, or has none, needs only one mortality factor."""
+        has_annuity = self.book.policies.has_annuity
+        return self.volatilities if has_annuity.any() > has_annuity.all() else replace(self.volatilities, correlation=1)
 
     @cached_property
     def _flows(self) -> Flows:
@@ -206,7 +223,7 @@ class LifeModel(Model):
         # One cohort's payment gives its deaths away, unless a death and a survival are paid the same.
         contracts, last = projection.contracts, self.book.periods - 1
         hidden_deaths = np.any(contracts.on_death[:last] == contracts.on_survival[:last])
-        if len(self.book) > 1 or hidden_deaths or projection.lapsing.any() or any(self.volatilities):
+        if len(self.book) > 1 or hidden_deaths or projection.lapsing.any() or self.volatilities.steps:
             require_full_observation(observe)
 
 

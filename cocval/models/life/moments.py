@@ -1,6 +1,7 @@
 """Moments of a life book, linearised in its factors. Given those, policies are independent, so their cumulants add."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from cocval.arrays import Array, ratio, remaining
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
-from cocval.models.life.factors import Volatilities
+from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, MORTALITY, Volatilities
 from cocval.models.life.flows import Flows, expected_flows
 from cocval.models.life.projection import Projection, Strains, forces_of, onwards, projections
 
@@ -19,7 +20,12 @@ class Moments(NamedTuple):
     flows: Flows
     chance_variances: Array
     """From random deaths and lapses."""
-    factor_variances: Array
+    loadings: Array
+    """Indexed [shock, period]: the revision for one standard deviation of each of the factors' shocks."""
+
+    @property
+    def factor_variances(self) -> Array:
+        return np.asarray((self.loadings**2).sum(axis=0))
 
     @property
     def variances(self) -> Array:
@@ -43,8 +49,8 @@ def moments(book: Book, discounts: Discounts, volatilities: Volatilities) -> Mom
         return [variances, *factor_slopes(block, volatilities), *expected_flows(block)]
 
     found = totals(book, discounts, of_block)
-    shared = (volatilities.loadings(found[1:4], book.periods_per_year) ** 2).sum(axis=0)
-    return Moments(Flows(*found[4:]), found[0], _in_first_periods(shared, book))
+    loadings = volatilities.loadings(found[1:5], book.periods_per_year)
+    return Moments(Flows(*found[5:]), found[0], _in_first_periods(loadings, book))
 
 
 def death_variances(block: Projection) -> Array:
@@ -69,13 +75,14 @@ def _added(parts: list[Array]) -> Array:
 
 def factor_slopes(block: Projection, volatilities: Volatilities) -> Array:
     """Indexed [factor, period]: the derivative of the best estimate by the factor's logarithm in that period."""
-    slopes, (mortality, lapse, expense) = np.zeros((3, len(block.in_force))), volatilities.moving
-    if mortality:
-        slopes[0] = block.total(block.mortality_slopes)
-    if lapse:
-        slopes[1] = block.total(block.lapse_slopes)
-    if expense:
-        slopes[2] = block.total(block.in_force * block.contracts.expenses)
+    slopes, lives = np.zeros((4, len(block.in_force))), block.book.lives
+    if volatilities.moves_mortality:
+        annuitants = lives * block.book.policies.has_annuity
+        slopes[[MORTALITY, ANNUITANTS]] = (block.mortality_slopes @ np.transpose([lives - annuitants, annuitants])).T
+    if volatilities.lapse:
+        slopes[LAPSE] = block.total(block.lapse_slopes)
+    if volatilities.expense:
+        slopes[EXPENSE] = block.total(block.in_force * block.contracts.expenses)
     return slopes
 
 
@@ -88,16 +95,17 @@ def _in_first_periods(yearly: Array, book: Book) -> Array:
 def higher_cumulants(book: Book, discounts: Discounts, volatilities: Volatilities) -> Array:
     """The third and fourth cumulants of each period's revision, indexed [chance or factors, order, period].
 
-    They are exact for single lives. The factors' part is to leading order, and a couple's cross terms are left out.
+    They are exact for single lives. The factors' part is to leading order, as if there were one on mortality, and a
+    couple's cross terms are left out.
     """
 
     def of_block(block: Projection) -> list[Array]:
-        curvatures = block.total(block.curvatures) if volatilities.moving[0] else np.zeros(len(block.in_force))
+        curvatures = block.total(block.curvatures) if volatilities.moves_mortality else np.zeros(len(block.in_force))
         return [*map(block.total, _chance_cumulants(block)), curvatures, *factor_slopes(block, volatilities)]
 
     found, a_year = totals(book, discounts, of_block), book.periods_per_year
     # Those of a Z + b Z^2 / 2, for a standard normal Z and a small b. The lapse factor is taken to have no b.
-    a, later = volatilities.loadings(found[3:], a_year), remaining(found[2])[::a_year]
+    a, later = replace(volatilities, correlation=1).loadings(found[3:], a_year)[:4], remaining(found[2])[::a_year]
     by_trend = 2 * remaining(remaining(later)) - remaining(later)
     b = np.array([volatilities.mortality**2 * later, volatilities.trend**2 * by_trend, 0 * later, a[3]])
     b[3] *= volatilities.expense
@@ -158,7 +166,7 @@ def _member_cumulants(block: Projection, strains: Strains) -> tuple[Array, Array
 def payment_covariance(book: Book, discounts: Discounts, volatilities: Volatilities) -> Array:
     """Of the periods' total payments, each with what falls at its start, where none goes on after a member's death."""
     size = len(book.times) - 1
-    covariance, slopes = np.zeros((size, size)), np.zeros((3, size, size))
+    covariance, slopes = np.zeros((size, size)), np.zeros((4, size, size))
     for block in projections(book, discounts):
         contracts, corner = block.contracts, (slice(len(block.in_force)),) * 2
         lives, means, w = block.book.lives, block.in_force * block.expected, block.lapse_rates
@@ -170,13 +178,16 @@ def payment_covariance(book: Book, discounts: Discounts, volatilities: Volatilit
         covariance[corner] += (
             later + later.T + np.diag(block.total(own + (1 - block.in_force) * means * block.expected))
         )
-        if any(volatilities):
+        if volatilities.steps:
             # Indexed [factor, period paid, period in which the factor moves].
-            lapse_forces = np.broadcast_to(forces_of(w), means.shape)
-            for own, forces, cost in zip(
-                slopes, (block.forces, lapse_forces), (strain, (1 - w) * surrender), strict=False
+            lapse_forces, has_annuity = np.broadcast_to(forces_of(w), means.shape), block.book.policies.has_annuity
+            for factor, forces, cost in (
+                (MORTALITY, block.forces * ~has_annuity, strain),
+                (ANNUITANTS, block.forces * has_annuity, strain),
+                (LAPSE, lapse_forces, (1 - w) * surrender),
             ):
-                own[corner] += np.diag(block.total(forces * survivors * cost)) - np.tril((lives * means) @ forces.T, -1)
-            slopes[2][corner] += np.diag(block.total(block.in_force * contracts.expenses))
+                at_once, later = block.total(forces * survivors * cost), (lives * means) @ forces.T
+                slopes[factor][corner] += np.diag(at_once) - np.tril(later, -1)
+            slopes[EXPENSE][corner] += np.diag(block.total(block.in_force * contracts.expenses))
     loadings = np.hstack(list(volatilities.loadings(slopes, book.periods_per_year)))
     return np.asarray(covariance + loadings @ loadings.T)[: book.periods, : book.periods]

@@ -23,11 +23,11 @@ class Listing(NamedTuple):
     """Of the book's cohorts among them."""
 
 
-def by_kind(flows: Flows, book: Book, is_shape: bool) -> list[CashFlow]:
+def by_kind(flows: Flows, book: Book) -> list[CashFlow]:
     """The kinds that the book has, and claims if it has none."""
     starts, ends = book.times[: book.periods], book.times[1 : book.periods + 1]
     parts = [
-        CashFlow(kind, starts if at_start else ends, amounts, at_start=at_start, is_shape=is_shape)
+        CashFlow(kind, starts if at_start else ends, amounts, at_start=at_start)
         for kind, amounts, at_start in (
             (CLAIMS, flows.claims, False),
             ("annuities", flows.annuities_in_arrears, False),
@@ -51,8 +51,6 @@ def flow_exhibits(flows: Sequence[CashFlow], worth: Worth, years: int) -> list[E
             yearly[KINDS.index(kind)] += part * amounts
             values[KINDS.index(kind)] += part * worth.of(flow) @ flow.amounts
     note = "Positive where the insurer pays. Each kind is inflated and net of any quota share. Uplifts are expenses."
-    if any(flow.is_shape for flow in flows):
-        note += " The factors are taken at 1, so a simulated best estimate differs a little."
     present_values = [
         Column("kind", "Kind", "text", KINDS),
         Column("undiscounted", "Undiscounted", "amount", yearly.sum(axis=1).tolist()),

@@ -9,7 +9,7 @@ from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_from_normal
 from cocval.models.life.counts import binomial_by_draw
-from cocval.models.life.factors import LOG_FACTORS, Volatilities, multiples
+from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, LOG_FACTORS, MORTALITY, Volatilities, multiples
 from cocval.models.life.mortality import scaled_force
 from cocval.models.life.projection import Projection, onwards
 from cocval.views import MarkovView, State
@@ -26,17 +26,22 @@ class Simulation:
     def view(self) -> MarkovView:
         projection, factors = self.projection, self.volatilities.shocks
         start = dict(zip(self.names, projection.book.lives.tolist(), strict=True))
-        if not factors:
-            payments = projection.total(projection.in_force * projection.expected)[: projection.book.periods]
-            return MarkovView(start, self._counts, self.step, self.features, payments=payments)
-        # Survival is not linear in a factor, so the expected payments have no closed form.
-        start, is_normal = start | self.volatilities.start, [False] * self._counts + [True] * factors
-        return MarkovView(start, len(is_normal), self.step, self.features, is_normal=is_normal)
+        payments = projection.total(projection.in_force * projection.expected)[: projection.book.periods]
+        return MarkovView(
+            start | self.volatilities.start,
+            self._counts + factors,
+            self.step,
+            self.features,
+            payments=payments,
+            is_basis=bool(factors),
+            is_normal=[False] * self._counts + [True] * factors if factors else None,
+        )
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
         projection, contracts, payment = self.projection, self.projection.contracts, np.zeros(shocks.shape[1:])
         closing = self.volatilities.stepped(period, projection.book.periods_per_year, state, shocks[self._counts :])
-        on_deaths, on_lapses, on_expenses = multiples(closing)
+        factors = multiples(closing)
+        on_lapses, on_expenses = factors[LAPSE], factors[EXPENSE]
         for cohort, name in enumerate(self.names):
             alive, cell = state[name], (period, cohort)
             if not contracts.in_term[cell]:
@@ -44,7 +49,7 @@ class Simulation:
                 continue
             if on_expenses is not None:
                 payment += contracts.expenses[cell] * alive * (on_expenses - 1)
-            if on_deaths is None:
+            if (on_deaths := factors[self._mortality_factors[cohort]]) is None:
                 deaths = binomial_from_normal(alive, projection.death_rates[cell], shocks[cohort])
             else:
                 deaths = binomial_by_draw(alive, scaled_force(projection.death_rates[cell], on_deaths), shocks[cohort])
@@ -62,14 +67,23 @@ class Simulation:
         return closing, payment
 
     def features(self, period: int, state: State) -> Sequence[Array]:
-        """The best estimate of what is left and, with a mortality factor, its slope, which drives the margin."""
-        reserve, slope, curvature = (
-            np.asarray(sum(each[period, cohort] * state[name] for cohort, name in enumerate(self.names)))
-            for each in self._per_life
-        )
-        if (shift := state.get(LOG_FACTORS[0])) is None:
-            return [reserve]
-        return [reserve + shift * (slope + shift * curvature / 2), slope + shift * curvature]
+        """The best estimate of what is left, and its slope in each mortality factor, which drives the margin."""
+        value, slopes = np.zeros(()), []
+        for factor in np.unique(self._mortality_factors):
+            cohorts = np.flatnonzero(self._mortality_factors == factor)
+            reserve, slope, curvature = (
+                sum(each[period, cohort] * state[self.names[cohort]] for cohort in cohorts) for each in self._per_life
+            )
+            value = value + reserve
+            if (shift := state.get(LOG_FACTORS[factor])) is not None:
+                value = value + shift * (slope + shift * curvature / 2)
+                slopes.append(slope + shift * curvature)
+        return [value, *slopes]
+
+    @cached_property
+    def _mortality_factors(self) -> Indices:
+        """By cohort."""
+        return np.where(self.projection.book.policies.has_annuity & self.volatilities.is_split, ANNUITANTS, MORTALITY)
 
     @cached_property
     def _per_life(self) -> list[Array]:

@@ -39,6 +39,9 @@ class Linear(Model):
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         return self.inner.stress_cost(stress, self.within(viewpoint))
 
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
+        return self.inner.shared_loadings(self.within(viewpoint))
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         return self.inner.gaussian_view(self.within(viewpoint))
 

@@ -53,6 +53,9 @@ class StopLoss(Model):
         inner = self.inner.valued_exhibits(viewpoint)
         return [replace(exhibit, title=f"{exhibit.title}, before the stop loss") for exhibit in inner]
 
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
+        return self.inner.shared_loadings(viewpoint)
+
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         timeline, worth, layer = viewpoint.timeline, viewpoint.worth, self.layer
         covered, weights = self._when_paid(replace(viewpoint, worth=_COVERED)), worth.due(timeline)

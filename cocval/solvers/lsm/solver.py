@@ -81,7 +81,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
-        totals = result.plain.totals() - payments.sum()
+        totals = result.plain.totals() - (mean.best_estimate if view.is_basis else payments.sum())
     # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
     charges = Charge(*mean.charges)
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
@@ -194,7 +194,7 @@ def accuracy_notices(result: Run, view: MarkovView, task: Task) -> list[Notice]:
     if not view.has_variance:
         message = "A shock has no finite variance. Unless the payments are capped, the standard error is too small."
         notices.append(Notice("heavy_tailed_shock", message))
-    elif view.payments is not None:
+    elif view.payments is not None and not view.is_basis:
         gap = abs(view.payments.sum() - mean.best_estimate)
         error = tally.best_estimate_error + view.payments_error
         if gap > 6 * error + 0.01 * np.sqrt(mean.revisions[1].sum()) + 1e-9 * abs(mean.value):

@@ -28,7 +28,10 @@ def solve(view: RevisionsView, task: Task) -> Solution:
     charges, (sds, *risks) = charged(task.rules), np.array([_expected_risks(own, task) for own in reviews]).T
     revisions = [review.revision for review in reviews]
     whole = Deferred(total or (lambda: summed(revisions)))
-    by_measure = np.array(risks).reshape(-1, len(reviews))
+    by_measure, part_shares = np.array(risks).reshape(-1, len(reviews)), None
+    if view.parts:
+        percentile = cache(lambda level: _percentile_by_review(revisions, float(whole.quantile(level))))
+        part_shares = shares_of_parts(view.parts, task, charges.margin, by_measure, percentile)
     return Solution(
         payments=view.payments,
         charges=charges,
@@ -40,14 +43,7 @@ def solve(view: RevisionsView, task: Task) -> Solution:
         approximation=view.approximation,
         total=(whole, "convolved"),
         parts=view.parts,
-        part_shares=view.parts
-        and shares_of_parts(
-            view.parts,
-            task,
-            charges.margin,
-            by_measure,
-            cache(lambda level: _percentile_by_review(revisions, float(whole.quantile(level)))),
-        ),
+        part_shares=part_shares,
         unfolding=Independent(
             [revision.distribution for revision in revisions],
             np.array([revision.weight for revision in revisions]),

@@ -1,0 +1,157 @@
+"""How a life book's value follows its factors, which is not in a straight line.
+
+Between two reviews the factors have one adverse direction, with the standard normal shock z. Given z, the book's
+expected total follows from each group's chance of lasting, E[exp(-H)]. The cumulative force H is a sum of lognormals,
+whose mean and variance are exact, and it is taken as inverse Gaussian with those.
+
+A bad year also raises the later margin. A rule's value is an expectation under a distorted law of each later z, so the
+loss is the same expected total with the later shocks given that law's mean and variance.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from cocval.arrays import Array, ratio
+from cocval.frozen import frozen
+from cocval.laws.tabulated import NOTHING, SCORES, Tabulated, Term
+from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, MORTALITY, Volatilities
+from cocval.models.life.groups import Groups, from_each_step
+
+_NODES = np.array([-2.856970013872806, -1.355626179974266, 0, 1.355626179974266, 2.856970013872806])
+"""Gauss and Hermite's. The total is worked out at these z, and is a polynomial between them."""
+_MOST_BEND = 0.15
+"""Of the revision's slope in z. Beyond it a bend would add more variance than it is meant to add skewness."""
+_LARGEST_VARIANCE = 30.0
+"""Of a log factor. It only keeps the far end of a long run-off from overflowing."""
+
+
+@cache
+def _from_nodes() -> Array:
+    """Indexed [score, node]."""
+    degree = len(_NODES) - 1
+    return np.asarray(hermite_e.hermevander(SCORES, degree) @ np.linalg.inv(hermite_e.hermevander(_NODES, degree)))
+
+
+class Distortion:
+    """What the reviews that have been valued so far, going backwards, add to the value at the ones before."""
+
+    def __init__(self, years: int, groups: int) -> None:
+        self.means = np.zeros((4, years))
+        """Of the log factors, indexed [factor, year]."""
+        self.covariances = np.zeros((4, years, years))
+        self.margins = np.zeros((2, years, groups))
+        """The parts of the margin that move in step with the expected deaths, and with the expected lapses."""
+
+    def add_shock(self, moves: Array, mean: float, variance: float) -> None:
+        self.means += mean * moves
+        self.covariances += (variance - 1) * moves[:, :, None] * moves[:, None, :]
+
+
+@frozen
+class FactorRisk:
+    groups: Groups
+    """By year."""
+    on_annuitants: Array
+    """By group: 1 where it follows the annuitants' factor, and otherwise 0."""
+    volatilities: Volatilities
+
+    @cached_property
+    def loadings(self) -> Array:
+        """Indexed [shock, group, year]."""
+        groups, deaths = self.groups, self.groups.death_slopes * self.on_annuitants
+        slopes = np.array([groups.death_slopes - deaths, groups.lapse_slopes, groups.expenses, deaths])
+        return self.volatilities.loadings(slopes.swapaxes(1, 2), 1)
+
+    def direction(self, years: slice) -> tuple[float, Array]:
+        """The sd of these years' revision, to first order, and its unit direction [shock, year]."""
+        loadings = self.loadings[..., years].sum(axis=1)
+        sd = float(np.linalg.norm(loadings))
+        return sd, ratio(loadings, np.array(sd))
+
+    def moves(self, years: slice) -> Array:
+        """Indexed [factor, year]: what a unit of z in these years does to the log factors."""
+        return np.asarray(np.tensordot(self._paths[..., years], self.direction(years)[1], [(0, 3), (0, 1)]))
+
+    def laws(self, years: slice, *distortions: Distortion | None) -> list[Term]:
+        """Of what these years' shocks do to the best estimate, for None, and to the value, for a distortion."""
+        sd, moves = self.direction(years)[0], self.moves(years)
+        if not sd:
+            return [Term(0.0, NOTHING)] * len(distortions)
+        # Deaths vary more where more are expected. That skews their sum with the factors, as this bend does.
+        groups, by_group = self.groups, moves[self._mortality_factors].T
+        growth = (groups.death_variances * by_group + groups.lapse_variances * moves[LAPSE, :, None])[years].sum()
+        bend = np.clip(growth / sd / 2, -_MOST_BEND * sd, _MOST_BEND * sd) * _NODES**2
+        totals = (self._expected_totals(moves, distortion) + bend for distortion in distortions)
+        return [Term(1.0, Tabulated.of_normal(_from_nodes() @ (own - own.mean()))) for own in totals]
+
+    def _expected_totals(self, moves: Array, distortion: Distortion | None) -> Array:
+        """At each node, up to a constant."""
+        groups, covariances = self.groups, self._covariances - moves[:, :, None] * moves[:, None, :]
+        logs = moves[:, None] * (_NODES[:, None] - moves[:, None] / 2)
+        if distortion:
+            covariances += distortion.covariances
+            logs += (distortion.means + np.diagonal(distortion.covariances, 0, 1, 2) / 2)[:, None]
+        # From here on, arrays broadcast to [group, node, year].
+        multiples, sides = np.exp(np.minimum(logs, _LARGEST_VARIANCE)), self._mortality_factors
+        survived, alive = _lasting(groups.death_forces, multiples[sides], covariances, sides)
+        stayed, insured = (
+            _lasting(groups.lapse_forces, multiples[[LAPSE]], covariances, np.array([LAPSE]))
+            if self.volatilities.lapse
+            else (np.ones(()), np.ones(()))
+        )
+        payments, expenses, on_death, on_lapse = self._amounts
+        paid = payments + expenses * (multiples[EXPENSE] - 1)
+        if distortion:
+            deaths, lapses = distortion.margins.transpose(0, 2, 1)[:, :, None]
+            paid = paid + deaths * multiples[sides] + lapses * multiples[LAPSE]
+        totals = insured * (alive * paid + (alive - survived) * on_death) + survived * (insured - stayed) * on_lapse
+        return np.asarray(totals.sum(axis=(0, 2)))
+
+    @cached_property
+    def _amounts(self) -> Array:
+        """The payments and the expenses; and what is paid for those who die, and lapse, beyond the expected.
+
+        Those give up their part of what is left, V, and are paid so that the revision has its slope S: S / force + V.
+        """
+        groups, left = self.groups, from_each_step(self.groups.payments)[1:]
+        leaving = [groups.death_slopes / groups.death_forces + left, groups.lapse_slopes / groups.lapse_forces + left]
+        return np.array([groups.payments, groups.expenses, *leaving]).transpose(0, 2, 1)[:, :, None]
+
+    @cached_property
+    def _mortality_factors(self) -> Array:
+        return np.where(self.on_annuitants, ANNUITANTS, MORTALITY)
+
+    @cached_property
+    def _paths(self) -> Array:
+        """Indexed [shock, factor, year, year of the shock]: each log factor's loadings."""
+        years = len(self.groups.payments)
+        return self.volatilities.loadings(np.eye(4 * years).reshape(4, years, 4, years).transpose(2, 0, 1, 3), 1)
+
+    @cached_property
+    def _covariances(self) -> Array:
+        return np.asarray((self._paths @ self._paths.swapaxes(2, 3)).sum(axis=0))
+
+    def log_sd(self) -> float:
+        """Of the widest log factor, averaged over the years by what rests on it."""
+        groups, sds = self.groups, np.sqrt(np.diagonal(self._covariances, 0, 1, 2))
+        stakes = np.abs([groups.death_slopes, groups.lapse_slopes, groups.expenses]).sum(axis=2)
+        return float(ratio((stakes * sds[:ANNUITANTS]).sum(axis=1), stakes.sum(axis=1)).max())
+
+
+def _lasting(forces: Array, multiples: Array, covariances: Array, factors: Array) -> tuple[Array, Array]:
+    """Each group's expected size over its size at factors of 1: at each year's end, and at its start."""
+    means, variances = forces.T[:, None] * multiples, np.empty((forces.shape[1], *multiples.shape[1:]))
+    for factor in set(factors.tolist()):
+        rows, relative = (
+            np.broadcast_to(factors == factor, len(means)),
+            np.expm1(covariances[factor].clip(max=_LARGEST_VARIANCE)),
+        )
+        variances[rows] = means[rows] @ (2 * np.triu(relative, 1) + np.diag(np.diag(relative)))
+    mean, variance = means.cumsum(axis=2), (means * variances).cumsum(axis=2)
+    # The Laplace transform, at 1, of an inverse Gaussian.
+    closing = np.exp(
+        forces.cumsum(axis=0).T[:, None] - 2 * mean / (1 + np.sqrt(1 + 2 * np.maximum(variance, 0) / mean))
+    )
+    return closing, np.concatenate([np.ones_like(closing[..., :1]), closing[..., :-1]], axis=2)

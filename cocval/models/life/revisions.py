@@ -1,0 +1,173 @@
+"""A life book's revisions with their own laws: random deaths and lapses, and beside them the factors' steps."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array, Indices, ratio
+from cocval.frozen import frozen
+from cocval.laws.events import sum_of_events
+from cocval.laws.sums import summed
+from cocval.laws.tabulated import Term
+from cocval.models.life.book import Book
+from cocval.models.life.contracts import Contracts, Discounts
+from cocval.models.life.decrements import Decrements, slopes_by_kind
+from cocval.models.life.factor_risk import Distortion, FactorRisk
+from cocval.models.life.factors import Volatilities
+from cocval.models.life.few_lives import SharedShock, by_state, lives_to_follow
+from cocval.models.life.groups import GroupedBook
+from cocval.models.life.moments import Moments
+from cocval.models.life.projection import Projection
+from cocval.timeline import Timeline
+from cocval.views import Pricing, ReviewLaws, RevisionsView, States, Unfolded
+
+_MOST_CARRIED = 0.5
+"""The most by which the later margin may scale a review's deaths and lapses. Beyond it, the lives are followed."""
+_SAME_NEWS = 0.02
+"""Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
+_WIDEST_FACTOR = 0.8
+"""The typical sd of a log factor up to which the margin is within 2% of a simulation's."""
+_LEAST_NET_RISK = 0.15
+"""Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
+_Z = 2.5758293035489
+"""At this many sds, the normal that stands in for a factor's step meets its true law."""
+
+
+@frozen
+class LifeRevisions:
+    book: Book
+    discounts: Discounts
+    volatilities: Volatilities
+    moments: Moments
+    timeline: Timeline
+    seen_variances: Array | None = None
+    """By period, where only the payments are seen."""
+
+    def view(self, payments: Array) -> RevisionsView:
+        if len(self._followed):
+            assumed = ["the margin to come is taken as a sum over the lives that are left"]
+        else:
+            assumed = ["each review's deaths and lapses have the law that they have on the expected path"]
+        if self.volatilities.steps:
+            assumed.append("the factors act on groups of cohorts by age, in one adverse direction at each review")
+        if self._seen is not None:
+            assumed.append("the laws are scaled to what the payments reveal")
+        return RevisionsView(payments, self._unfold, "; ".join(assumed), is_independent=False, doubt=self._doubt())
+
+    def _unfold(self, pricing: Pricing) -> Unfolded:
+        risk, grouped = self._factor_risk, self._grouped.by_step(self.timeline.known_in)
+        distortion, later = Distortion(*risk.groups.payments.shape), np.zeros(risk.groups.payments.shape[1])
+        reviews, factors = [], []
+        for review, span in reversed(list(enumerate(self._spans))):
+            years, variance = self._years(span), self._chance_variances[review]
+            chance, shared = sum_of_events(self._decrements.events(span), variance), risk.laws(years, None, distortion)
+            factors.append(shared)
+            if not span:
+                reviews.append(ReviewLaws(chance, chance))
+                continue
+            # Those who leave take their part of the later margin with them.
+            carried = np.clip(ratio(grouped.covariances[review] @ later, variance), -_MOST_CARRIED, _MOST_CARRIED)
+            own, common = self._seen_scales(review, variance, shared[0].variance)
+            revision = summed([chance.times(own), shared[0].times(common)])
+            loss = summed([chance.times(own * (1 + float(carried))), shared[1].times(common)])
+            reviews.append(ReviewLaws(revision, loss))
+            if not (whole := revision.variance):
+                continue
+            (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
+            part = common**2 * sd**2 / whole
+            distortion.add_shock(risk.moves(years), mean * part**0.5, 1 + part * (spread - 1))
+            # A margin goes with the sd, and so with half of any rise in the variance.
+            per_variance = float(pricing.margin(review, loss.law)) / whole
+            by_chance = (
+                per_variance * own**2 / 2 * np.array([grouped.death_variances, grouped.lapse_variances])[:, review]
+            )
+            distortion.margins[:, span.start // self.book.periods_per_year] += by_chance
+            by_factors = np.tensordot(risk.loadings[..., years], direction, [(0, 2), (0, 1)])
+            later = later + by_chance.sum(axis=0) + per_variance * common**2 * sd * by_factors
+        states = self._states(factors[::-1], pricing) if len(self._followed) else [None] * len(reviews)
+        return Unfolded([own._replace(states=s) for own, s in zip(reviews[::-1], states, strict=True)], self._total)
+
+    def _total(self) -> Term:
+        variance = float(self._chance_variances.sum())
+        chance = sum_of_events(self._decrements.events(range(self.book.periods)), variance, is_total=True)
+        return summed([chance, *self._factor_risk.laws(slice(None), None)])
+
+    def _states(self, factors: Sequence[Sequence[Term]], pricing: Pricing) -> Sequence[States | None]:
+        everyone, kinds, risk = self._decrements, self._followed, self._factor_risk
+        followed, rest = everyone.take(kinds), everyone.take(np.delete(np.arange(len(everyone.lives)), kinds))
+        slopes = slopes_by_kind(self._projection)[..., kinds]
+        loadings = self.volatilities.loadings(slopes.swapaxes(1, 2), self.book.periods_per_year)
+        shocks = []
+        for span, laws in zip(self._spans, factors, strict=True):
+            sd, direction = risk.direction(years := self._years(span))
+            expected = np.tensordot(loadings[..., years], direction, [(0, 2), (0, 1)]) if sd else 0 * followed.lives
+            scales = (float(law.law.quantile(0.995)) / (_Z * sd) if sd else 0.0 for law in laws)
+            exposures = ratio(expected, followed.alive_at(span.start))
+            shocks.append(SharedShock(exposures, sd - float(expected @ followed.lives), *scales))
+        return by_state(followed, rest, self._spans, shocks, pricing)
+
+    def _seen_scales(self, review: int, of_chance: float, of_factors: float) -> tuple[float, float]:
+        """What the two laws are multiplied by. Payments show deaths at once, and the factors only in time."""
+        if self._seen is None:
+            return 1.0, 1.0
+        seen = float(self._seen[review])
+        if seen > of_chance and of_factors:
+            return 1.0, ((seen - of_chance) / of_factors) ** 0.5
+        return (seen / of_chance) ** 0.5 if of_chance else 0.0, 0.0
+
+    def _doubt(self) -> str | None:
+        if not self.volatilities.steps:
+            return None
+        risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
+        net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
+        if np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum():
+            return "its cohorts' risks all but cancel"
+        return "its factors spread too widely" if risk.log_sd() > _WIDEST_FACTOR else None
+
+    def _years(self, span: range) -> slice:
+        """Those whose factors step within these periods."""
+        return slice(*(-(-period // self.book.periods_per_year) for period in (span.start, span.stop)))
+
+    def _by_year(self, by_period: Array) -> Array:
+        return np.add.reduceat(by_period, np.arange(0, len(by_period), self.book.periods_per_year))
+
+    @cached_property
+    def _spans(self) -> list[range]:
+        return list(map(self.timeline.periods_known_in, range(self.timeline.reviews)))
+
+    @cached_property
+    def _chance_variances(self) -> Array:
+        return self.timeline.sum_known(self.moments.chance_variances)
+
+    @cached_property
+    def _seen(self) -> Array | None:
+        """By review; None where the payments show as much as there is."""
+        if self.seen_variances is None:
+            return None
+        seen, whole = (self.timeline.sum_known(each) for each in (self.seen_variances, self.moments.variances))
+        return seen if np.abs(np.sqrt(seen) - np.sqrt(whole)).sum() > _SAME_NEWS * np.sqrt(whole).sum() else None
+
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(Contracts(self.book.sample, self.discounts))
+
+    @cached_property
+    def _decrements(self) -> Decrements:
+        return Decrements.of(self._projection)
+
+    @cached_property
+    def _followed(self) -> Indices:
+        if self._seen is not None:
+            return np.empty(0, np.intp)
+        shared = self._by_year(self.moments.factor_variances)
+        return lives_to_follow(self._decrements, shared, self.book.periods_per_year)
+
+    @cached_property
+    def _grouped(self) -> GroupedBook:
+        return GroupedBook.of(self.book.condensed, self.discounts, self.volatilities)
+
+    @cached_property
+    def _factor_risk(self) -> FactorRisk:
+        years = np.arange(self.book.periods) // self.book.periods_per_year
+        return FactorRisk(self._grouped.by_step(years), self._grouped.on_annuitants, self.volatilities)
