@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,6 +21,7 @@ from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit
 
+Timing: TypeAlias = Literal["end", "middle"]
 _USUAL_RATES = (-0.05, 0.2)
 
 
@@ -31,7 +32,9 @@ class DiscountSection(TableKeys):
     file: File[Text | None] = Field(default=None, description="a table of spot rates, or EIOPA's workbook")
     column: OneOrList[Text] | None = None
     figures: RateUnit | None = Field(default=None, description="the unit of the file's rates")
-    timing: Literal["end", "middle"] | None = Field(default=None, description="of payments in a period; end by default")
+    timing: Timing | None = Field(
+        default=None, description="of payments in a period; by default middle for a triangle, and end for the rest"
+    )
     shift: Rate = Field(default=0.0, description="added to every rate")
     extrapolate: Literal["flat_forward"] | None = Field(
         default=None, description="continues a short curve at its last one-year forward rate"
@@ -69,7 +72,7 @@ class DiscountSection(TableKeys):
         return below.model_copy(update={"timing": self.timing or below.timing, "shift": self.shift + below.shift})
 
     def filled_in(self) -> dict[str, Any]:
-        return ({"rate": self.rate or 0.0} if self.is_flat else {}) | {"timing": self.timing or "end"}
+        return {"rate": self.rate or 0.0} if self.is_flat else {}
 
     def basic(self, files: DataFiles) -> "DiscountSection":
         """The section for the basic risk-free curve, which has no volatility adjustment: this one if it has none.
@@ -128,7 +131,7 @@ class DiscountSection(TableKeys):
             raise refusal(message, "discount", "spot" if self.spot else "file")
 
     def describe(self, files: DataFiles, timing: str | None = None) -> str:
-        """`timing` is the model's own, in words."""
+        """Of a section whose timing is filled in. `timing` is the model's own, in words."""
         if self.is_flat and not (self.rate or self.shift):
             return "none"
         source = "listed spot rates" if self.spot else f"{percent(self.rate or 0)} a year"
@@ -140,7 +143,7 @@ class DiscountSection(TableKeys):
             source = self.file + (f" ({which})" if which else "")
         source += ", continued at the last forward rate" if self.extrapolate else ""
         shift = f" {'+' if self.shift > 0 else '-'} {percent(abs(self.shift))}" if self.shift else ""
-        timing = timing or f"payments at the {self.timing or 'end'} of each period"
+        timing = timing or f"payments at the {self.timing} of each period"
         return f"{source}{shift}, {timing}"
 
 

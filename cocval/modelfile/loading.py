@@ -18,6 +18,7 @@ from cocval.modelfile.regimes import OwnRegimeSection, any_discounts, build_regi
 from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
+from cocval.modelfile.timing import timed_discount, timing_by_segment, with_segment_timings
 from cocval.models.keys import Context
 from cocval.models.model import Outline, PortfolioSegment, Viewpoint
 from cocval.problems import InputError, Problem, Problems, capped
@@ -66,6 +67,8 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
     if model is None:
         return None
 
+    discount = timed_discount(given, model.outline)
+    given = given.model_copy(update={"discount": discount})
     own, replication = None, None
     with problems.gathering():
         own, yearly = _schedules(given, model.outline, curve)
@@ -79,7 +82,10 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
         standard_formula = build_scr(given.scr, model.outline, files.notices)
     if problems or curve is None or own is None:
         return None
-    regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, model.outline.years)
+    timing = timing_by_segment(model.outline, discount.timing)
+    regime_curves = build_regime_curves(
+        given.regimes, discount, files, given.valuation_date, model.outline.years, timing
+    )
 
     name = given.name or (Path(source.file).stem if source.file else "model")
     given = given.model_copy(update={"name": name, "solver": solver})
@@ -101,8 +107,9 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
         replication=replication,
         valuation_date=given.valuation_date,
         currency=given.currency,
-        basis=_basis(given, model.outline, files) | _regimes_curves(discount, curve, regimes, regime_curves, files),
-        inputs=_inputs(given, source, files),
+        basis=_basis(given, model.outline, files)
+        | _regimes_curves(discount, curve, regimes, regime_curves, files, timing),
+        inputs=_inputs(given, model.outline, source, files),
         paths=[*([Path(source.file)] if source.file else []), *files.paths()],
         readings=list({repr(reading): reading for reading in files.readings}.values()),
         notices=list(dict.fromkeys(files.notices)),
@@ -146,10 +153,15 @@ def _basis(given: ModelFile, outline: Outline, files: DataFiles) -> dict[str, st
 
 
 def _regimes_curves(
-    discount: DiscountSection, curve: Curve, regimes: Sequence[Regime], own: Mapping[str, RegimeCurve], files: DataFiles
+    discount: DiscountSection,
+    curve: Curve,
+    regimes: Sequence[Regime],
+    own: Mapping[str, RegimeCurve],
+    files: DataFiles,
+    timing: str | None,
 ) -> dict[str, str]:
     is_used = curve.basic and any(needs_basic_curve(regime) and regime.name not in own for regime in regimes)
-    basic = {"risk_margin_discount": discount.basic(files).describe(files)} if is_used else {}
+    basic = {"risk_margin_discount": discount.basic(files).describe(files, timing)} if is_used else {}
     return basic | ({"regime_discounts": "; ".join(f"{name}: {c.words}" for name, c in own.items())} if own else {})
 
 
@@ -161,9 +173,10 @@ def _discounts_in_words(shared: str, segments: Sequence[PortfolioSegment]) -> st
     return "; ".join([shared, *(f"for {', '.join(names)}: {words}" for words, names in parts.items())])
 
 
-def _inputs(given: ModelFile, source: Source, files: DataFiles) -> dict[str, Any]:
+def _inputs(given: ModelFile, outline: Outline, source: Source, files: DataFiles) -> dict[str, Any]:
     """The model file with its defaults filled in, and the hashes of it and of each data file."""
     inputs = {key: _as_json(getattr(given, key)) for key in ModelFile.model_fields}
+    inputs["model"] = with_segment_timings(inputs["model"], outline, given.discount.timing)
     inputs["model_file"] = {"path": Path(source.file).name, "sha256": source.sha256} if source.file else None
     return inputs | {"files": [{"path": path, "sha256": digest} for path, digest in files.hashes().items()]}
 

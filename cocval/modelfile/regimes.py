@@ -92,20 +92,28 @@ def any_discounts(sections: Sequence[RegimeSection]) -> bool:
 
 
 def build_regime_curves(
-    sections: Sequence[RegimeSection], shared: DiscountSection, files: DataFiles, day: date | None, years: int
+    sections: Sequence[RegimeSection],
+    shared: DiscountSection,
+    files: DataFiles,
+    day: date | None,
+    years: int,
+    timing: str | None,
 ) -> dict[str, RegimeCurve]:
-    """For sound sections. `shared` is the file's own, and `years` the length of the run-off."""
+    """For sound sections. `shared` is the file's own, with its timing filled in, and `years` the length of the run-off.
+
+    `timing` says when payments fall, in words, where `shared` does not tell the whole of it.
+    """
     problems, curves, alike = Problems(), {}, dict[str, RegimeCurve]()
     for index, section in enumerate(sections):
         if isinstance(section, str) or not (own := section.discount):
             continue
         first_notice, whole = len(files.notices), own.over(shared).model_copy(update={"timing": shared.timing})
         with problems.gathering(), placing(partial(_within, index)):
-            if own.timing and own.timing != (shared.timing or "end"):
+            if own.timing and own.timing != shared.timing:
                 message = "payments fall at the same times under every regime; state this in the file's own discount"
                 raise refusal(message, "discount", "timing")
             whole.require_length(curve := whole.curve(files, day), years)
-            found = RegimeCurve(curve if own.has_curve else None, own.shift, whole.describe(files))
+            found = RegimeCurve(curve if own.has_curve else None, own.shift, whole.describe(files, timing))
             # Regimes on one curve share one valuation on it.
             curves[section.name] = alike.setdefault(repr(own), found)
         files.notices[first_notice:] = [

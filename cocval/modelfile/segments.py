@@ -15,6 +15,7 @@ from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
 from cocval.modelfile.regimes import any_discounts
 from cocval.modelfile.source import Source
+from cocval.modelfile.timing import stated_timing
 from cocval.models.keys import Context
 from cocval.models.model import KEEPING_LAWS, PortfolioSegment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
@@ -56,7 +57,11 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Port
     with placing(place):
         discounted = bool(curve.spot.any()) or any_discounts(portfolio.regimes)
         model = own["model"].wrapped(Context(own_files, context.valuation_date, discounted, mid_period, build_segment))
-        timeline = FiltrationSection().timeline(model.outline, mid_period)
+        # A curve of its own puts a segment's payments back at the end, unless they usually fall earlier.
+        usual, nearest = model.outline.usual_timing, [layer[0].timing for layer in stated_discounts]
+        timings = [*nearest, stated_timing(portfolio)] if usual == "middle" else [discount.timing]
+        discount = discount.model_copy(update={"timing": next(filter(None, timings), usual)})
+        timeline = FiltrationSection().timeline(model.outline, discount.timing == "middle")
         discount.require_length(curve, timeline.reviews)
     stated = own.get("filtration")
     if stated and stated.ahead and len(timeline.period_ends) > timeline.reviews:
@@ -77,7 +82,7 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Port
         and _as_written("discount", own_discount, section.file if curve_files is own_files else None),
         "observe": seen,
     }
-    words = discount.describe(curve_files, model.outline.timing) if own_discount else None
+    words = discount.describe(curve_files, model.outline.timing) if own_discount or usual == "middle" else None
     own_curve = model.outline.implied_curve or (curve if own_discount else None)
     return PortfolioSegment(section.name, model, timeline, observe, own_curve, words, keys, in_own)
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
+from cocval.economy.discount import Timing
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
@@ -98,6 +99,8 @@ class Outline:
     """The judgements in it, in words, by a snake_case name. Every report lists them."""
     timing: str | None = None
     """When its payments fall, in words, where the model says so and `discount.timing` does not."""
+    usual_timing: Timing = "end"
+    """When in a period its payments fall, if the model file does not say."""
     holds_market_risk: bool = False
     is_hedged: bool = False
     """Whether some of its risk needs no capital, though it stays in the law of the total payment."""
@@ -192,11 +195,15 @@ class PortfolioSegment:
     curve: Curve | None
     """None where it takes the portfolio's as it is."""
     discount: str | None
-    """In words, where it states any of its own."""
+    """In words, where it may differ from the portfolio's."""
     keys: Mapping[str, Any]
     """As it would be written with no model file of its own, with paths from the portfolio's folder."""
     place: Callable[[Problem], Problem]
     """Puts a problem of its model where the user wrote that."""
+
+    @property
+    def timing(self) -> Timing:
+        return "middle" if self.timeline.mid_period else "end"
 
     def viewpoint(self, portfolio: Viewpoint) -> Viewpoint:
         return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))

@@ -99,7 +99,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         if self.scale_to is not None:
             files.notices += far_scale(selection.reserve, self.scale_to)
         files.notices += [*self._notices(header), *model.notices()]
-        if self.tail and self.tail.factor:
+        if self.tail and self.tail.is_lumped:
             files.notices += lumped_tail(selection, context.discounted)
         return model
 
@@ -166,6 +166,3 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
             message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
             yield Notice("looks_incurred", message)
-        if self.tail and self.tail.factor and not self.tail.states_risk:
-            message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
-            yield Notice("certain_tail", message)

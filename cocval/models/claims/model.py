@@ -96,6 +96,7 @@ class ClaimsModel(PaymentModel):
             selection.periods,
             triangle.periods_per_year,
             basis=self.basis,
+            usual_timing="middle",
             origins=self._origins(),
             history=self.history,
             business=Business(

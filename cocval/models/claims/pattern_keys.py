@@ -17,7 +17,7 @@ MAX_TAIL_PERIODS = 600
 
 
 class TailSection(Section):
-    factor: Positive | None = Field(default=None, description="to ultimate in one period, such as 1.05")
+    factor: Positive | None = Field(default=None, description="short for factors: [factor], such as 1.05")
     factors: Annotated[Items[Positive], Field(max_length=MAX_TAIL_PERIODS)] | None = Field(
         default=None, description="one for each further development period"
     )
@@ -37,15 +37,15 @@ class TailSection(Section):
         return self
 
     @property
-    def states_risk(self) -> bool:
-        return self.sigma is not None or self.standard_error is not None
+    def is_lumped(self) -> bool:
+        """Whether one period stands for all further development."""
+        return self.factor is not None or len(self.factors or ()) == 1
 
     def build(self, key: Key) -> Tail:
-        """One `factor` is certain unless it says otherwise."""
         factors = [self.factor] if self.factor else self.factors or []
-        periods, unstated = self.periods or len(factors), np.zeros(1) if self.factor else None
+        periods = self.periods or len(factors)
         sigmas, errors = (
-            unstated if given is None else per_period(given, periods, (*key, name))
+            None if given is None else per_period(given, periods, (*key, name))
             for name, given in (("sigma", self.sigma), ("standard_error", self.standard_error))
         )
         return Tail(TailCurve(self.curve, periods, (*key, "curve")) if self.curve else factors, sigmas, errors)
@@ -58,7 +58,7 @@ class TailSection(Section):
         return f"factor {self.factor:.10g} in one period"
 
     def describe_risk(self) -> str:
-        unstated = "0" if self.factor else "continued from the triangle"
+        unstated = "continued from the triangle"
         sigma, error = (
             unstated if given is None else first_few([f"{own:.10g}" for own in np.ravel(given)])
             for given in (self.sigma, self.standard_error)

@@ -255,6 +255,8 @@ class PortfolioSection(ModelSection):
         if discount and all(DiscountSection.names_curve(segment.keys["discount"]) for segment in segments):
             # The regimes discount by the portfolio's curve.
             idle = ["curve"] * (discount.has_curve and not context.sections.get("regimes"))
-            if idle := idle + ["timing"] * bool(discount.timing):
+            if discount.timing and all(segment.model.outline.usual_timing == "end" for segment in segments):
+                idle.append("timing")
+            if idle:
                 message = f"Every segment has its own curve, so the portfolio's {' and '.join(idle)} moves no amount."
                 context.files.warn("unused_setting", message)

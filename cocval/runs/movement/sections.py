@@ -4,11 +4,12 @@ from dataclasses import field, replace
 from typing import Any, TypeGuard
 
 from cocval.economy.curve import Curve
-from cocval.economy.discount import DiscountSection
+from cocval.economy.discount import DiscountSection, Timing
 from cocval.frozen import frozen
 from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
 from cocval.modelfile.risk_measure import BY_YEAR
+from cocval.models.model import PortfolioSegment
 from cocval.runs.movement.data import Content
 from cocval.runs.movement.expected import forward_spot, later_rates
 from cocval.specification import Specification
@@ -61,6 +62,9 @@ class Sections:
         model, segments = content["model"], content["model"].get("segments", [])
         if segments:
             model = model | {"segments": [{key: segment[key] for key in ("name", "model")} for segment in segments]}
+        # A portfolio's timing is that of each of its segments, and is kept with them.
+        outline, shared = spec.model.outline, content["discount"]
+        content["discount"] = _timed(shared, None if segments else shared["timing"], outline.usual_timing)
         regimes: list[Content] = [
             {"name": regime} if isinstance(regime, str) else regime for regime in content["regimes"]
         ]
@@ -72,7 +76,8 @@ class Sections:
             scr_method="standard_formula" if spec.standard_formula else "modelled",
             scr_amounts=vars(spec.standard_formula) if spec.standard_formula else {},
             segment_discounts={
-                s["name"]: _shifted(_timed(s["discount"]), content["discount"]["shift"]) for s in segments
+                segment.name: _shifted(_segment_discount(keys["discount"], segment), shared["shift"])
+                for keys, segment in zip(segments, outline.segments, strict=True)
             },
             segment_observes={segment["name"]: segment["observe"] for segment in segments},
         )
@@ -162,5 +167,12 @@ def _without(section: Content, key: str) -> Content:
     return {name: value for name, value in section.items() if name != key}
 
 
-def _timed(discount: Content | None) -> Content | None:
-    return {"timing": "end"} | discount if _has_curve(discount) else discount
+def _timed(discount: Content, timing: Timing | None, usual: Timing) -> Content:
+    """The usual timing is left unsaid, so that it stays with its model if a step changes the kind of model."""
+    return discount | {"timing": None if timing == usual else timing}
+
+
+def _segment_discount(stated: Content | None, segment: PortfolioSegment) -> Content | None:
+    """None where it changes nothing."""
+    discount = _timed({"shift": 0.0} | (stated or {}), segment.timing, segment.model.outline.usual_timing)
+    return discount if _has_curve(discount) or discount["shift"] or discount["timing"] else None

@@ -1,0 +1,39 @@
+"""When in a period a model's payments fall: as the file says, or else as is usual for that kind of model."""
+
+from typing import Any
+
+from cocval.economy.discount import DiscountSection, Timing
+from cocval.modelfile.model_file import ModelFile
+from cocval.models.model import Outline
+
+
+def stated_timing(given: ModelFile) -> Timing | None:
+    """Payments fall at the same times under every regime, so a regime that says `end` speaks for a silent file."""
+    own = (regime.discount for regime in given.regimes if not isinstance(regime, str))
+    return given.discount.timing or ("end" if any(each and each.timing == "end" for each in own) else None)
+
+
+def timed_discount(given: ModelFile, outline: Outline) -> DiscountSection:
+    """The file's section with its timing filled in. A portfolio's is the middle only if that suits every segment."""
+    is_middle = all(own.usual_timing == "middle" for own in outline.by_segment.values())
+    timing = stated_timing(given) or ("middle" if is_middle else "end")
+    return given.discount.model_copy(update={"timing": timing})
+
+
+def timing_by_segment(outline: Outline, shared: Timing | None) -> str | None:
+    """In words, where some segment's timing is not the portfolio's."""
+    differs = any(segment.timing != shared for segment in outline.segments)
+    return "payments timed segment by segment" if differs else None
+
+
+def with_segment_timings(model: dict[str, Any], outline: Outline, shared: Timing | None) -> dict[str, Any]:
+    """The section `model` as JSON, in which each triangle states its timing if that is not the portfolio's."""
+    if not outline.segments:
+        return model
+    segments = [
+        keys | {"discount": keys.get("discount", {}) | {"timing": segment.timing}}
+        if segment.model.outline.usual_timing == "middle" and segment.timing != shared
+        else keys
+        for keys, segment in zip(model["segments"], outline.segments, strict=True)
+    ]
+    return model | {"segments": segments}
