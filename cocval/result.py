@@ -12,7 +12,7 @@ from cocval.problems import Notice
 from cocval.version import __version__
 
 SCHEMA_VERSION = 1
-NOT_IN_JSON = ("exhibits", "flows")
+NOT_IN_JSON = ("exhibits", "flows", "mack_margins")
 """Fields of a `Valuation`."""
 
 
@@ -275,6 +275,8 @@ class Valuation:
     """The JSON has them as `details`."""
     flows: Sequence[CashFlow] = field(default=(), compare=False)
     """The expected cash flows, each with its curve, if they were asked for. They are in no JSON."""
+    mack_margins: dict[str | None, float | None] = field(default_factory=dict, compare=False)
+    """Each triangle's margin under `uncertainty: mack`, by segment. The JSON has them in `details`."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `cocval value --format json` prints."""

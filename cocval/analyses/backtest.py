@@ -1,6 +1,7 @@
 """Where real revisions fell in the laws that a model gave them beforehand, and what that says of the model."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from cocval.economy.curve import NO_INTEREST
 from cocval.economy.worth import Worth
 from cocval.frozen import frozen
 from cocval.laws import special
+from cocval.laws.law import Law
 from cocval.laws.normal import centred_normal
-from cocval.models.model import Hindsight, Viewpoint
+from cocval.models.model import Hindsight, JointView, Viewpoint
 from cocval.rules.measures import percent
 from cocval.solvers.lsm.points import lattice_normals
 from cocval.timeline import Timeline
-from cocval.views import GuidedView, NotOffered
+from cocval.views import GuidedView, NotOffered, Pricing, RevisionsView
 
 DRAWS = 16_384
 _BLOCK_SHOCKS = 2_000_000
@@ -39,11 +41,21 @@ def place(hindsight: Hindsight, seed: int) -> Placing:
     model, revision = hindsight.model, hindsight.revision
     ends = np.arange(1.0, model.outline.periods + 1)
     viewpoint = Viewpoint(Timeline(ends, ends - 1, np.ones(len(ends))), "all", Worth(NO_INTEREST))
-    try:
+    with suppress(NotOffered):
+        return _in_law(_first_revision(model.revisions_view(viewpoint)), revision)
+    with suppress(NotOffered):
         return _simulated(model.guided_view(viewpoint), revision, np.random.default_rng(seed))
-    except NotOffered:
-        sd = float(np.sqrt(model.gaussian_view(viewpoint).variances[0]))
-        return Placing(revision, sd, float(centred_normal(sd).exceedance(np.asarray(-revision))), False)
+    return _in_law(centred_normal(float(np.sqrt(model.gaussian_view(viewpoint).variances[0]))), revision)
+
+
+def _first_revision(view: RevisionsView | JointView) -> Law:
+    assert isinstance(view, RevisionsView), "a portfolio has no history"
+    no_margins = Pricing(lambda review, loss: np.zeros(()), lambda review: (0.0, 1.0))
+    return view.unfold(no_margins).reviews[0].revision.law
+
+
+def _in_law(law: Law, revision: float) -> Placing:
+    return Placing(revision, float(law.sd), 1 - float(law.exceedance(np.asarray(revision))), False)
 
 
 def _simulated(view: GuidedView, revision: float, random: np.random.Generator) -> Placing:

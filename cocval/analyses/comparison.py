@@ -57,7 +57,7 @@ def _solvers(solved: Solved) -> tuple[list[Method], list[Notice]]:
     spec, methods, doubts = solved.spec, list[Method](), []
     for name in solvers_for(spec):
         exact = next((method.name for method in methods if method.exact), None)
-        brief = name == "lsm" and name != solved.choice.name and exact and not spec.simulation.outer
+        brief = name in ("lsm", "nested") and name != solved.choice.name and exact and not spec.simulation.outer
         settings = replace(spec.simulation, effort=_EFFORT_BESIDE_EXACT) if brief else spec.simulation
         try:
             other = (

@@ -8,12 +8,13 @@ import numpy as np
 
 from cocval.analyses.allocation import origin_shares, segment_shares
 from cocval.analyses.cash_flows import ceded_and_uplifts, expected_flows
+from cocval.analyses.mack_margin import mack_margins
 from cocval.analyses.notices import valuation_notices
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
-from cocval.exhibits import details
+from cocval.exhibits import Exhibit, details
 from cocval.result import Period, Scr, Valuation, finite
 from cocval.rules.regimes import Regime
 from cocval.solvers.choice import SOLVERS
@@ -77,6 +78,8 @@ def result_of(
         totals["standalone_margin"] = sum(segment.standalone_margin or 0 for segment in segments)
     exhibits = (*spec.model.exhibits(), *spec.model.valued_exhibits(spec.viewpoint), *solution.exhibits)
     ceded, uplifts = ceded_and_uplifts(solved)
+    macks = mack_margins(spec)
+    beside = [Exhibit("mack", "Mack", facts={"mack_margin": own}, segment=name) for name, own in macks.items()]
     return Valuation(
         **head,
         exact=solution.approximation is None,
@@ -91,13 +94,14 @@ def result_of(
         periods=periods,
         diversification=totals["standalone_margin"] - opening.margin if segments else None,
         totals=totals,
-        details=details(exhibits),
+        details=details([*exhibits, *beside]),
         gross_best_estimate=opening.best_estimate + ceded,
         ceded_best_estimate=ceded,
         uplifts=uplifts,
         origins=origin_shares(solved, regimes, head["regimes"]),
         exhibits=exhibits,
         flows=flows,
+        mack_margins=macks,
     )
 
 

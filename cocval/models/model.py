@@ -159,6 +159,12 @@ class Model(ABC):
         """
         return None
 
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        """Of each period's revision under Mack's model, at present value: a triangle's under None, and those of a
+        portfolio's triangles, each on its own, by name. A stop loss leaves none, since it has no closed form.
+        """
+        return {}
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         raise NotOffered("the model has no Gaussian form")
 

@@ -38,13 +38,20 @@ _CONFIDENCE_METHODS = {
     "normal": "taking the total as normal",
     "simulated": "simulated",
 }
+_NO_MACK = "under a stop loss, set uncertainty: mack"
 
 
 def valuation_report(result: Valuation) -> Report:
     data = result.to_dict()
     tables = [*provisions_tables(result), valuation_table(result), basis_table(result)]
     (judgements, exhibits), by_review = _exhibit_tables(result), [margin_table(result), capital_table(result)]
-    shares = [*segment_tables(result), *regime_tables(result), *scr_tables(result.scr), *origin_tables(result)]
+    shares = [
+        *segment_tables(result),
+        *_mack_tables(result),
+        *regime_tables(result),
+        *scr_tables(result.scr),
+        *origin_tables(result),
+    ]
     # With regimes the recursion is there for comparison, and its long tables come last.
     tables += judgements + ([*shares, *exhibits, *by_review] if result.regimes else [*by_review, *shares, *exhibits])
     return Report(
@@ -133,6 +140,10 @@ def valuation_table(result: Valuation) -> ReportTable:
         ["Capital today", amount(result.periods[0].capital), "held on top of the value"],
         ["Standard deviation", amount(result.total_sd), "of the total payment"],
     ]
+    if None in result.mack_margins:
+        mack = result.mack_margins[None]
+        meaning = _NO_MACK if mack is None else "with normal revisions and Mack's errors"
+        rows.append(["Mack's margin", amount(mack), meaning])
     for uplift in result.uplifts:
         rows.append([f"Uplift {uplift.name}", amount(uplift.best_estimate), "included in the best estimate"])
     if result.ceded_best_estimate:
@@ -150,6 +161,20 @@ def valuation_table(result: Valuation) -> ReportTable:
     if result.discretisation_error:
         rows.append(["Grid error", amount.finer(3)(result.discretisation_error), "of the margin, estimated"])
     return ReportTable(amount.titled("Valuation" + " by the recursion" * bool(result.regimes)), [], rows)
+
+
+def _mack_tables(result: Valuation) -> list[ReportTable]:
+    """For the triangles of a portfolio."""
+    triangles = [segment for segment in result.segments if segment.name in result.mack_margins]
+    if not triangles:
+        return []
+    figures = {own.name: (own.standalone_margin, result.mack_margins[own.name]) for own in triangles}
+    amount = Amounts.suiting(result.margin, [figure for pair in figures.values() for figure in pair])
+    rows: list[list[Cell]] = [[name, *map(amount, pair)] for name, pair in figures.items()]
+    note = "Each triangle on its own, by the recursion. Mack's margin has normal revisions with Mack's standard errors."
+    if None in result.mack_margins.values():
+        note += f" For one {_NO_MACK}."
+    return [ReportTable(amount.titled("Triangles beside Mack"), ["Segment", "Margin", "Mack's margin"], rows, note)]
 
 
 def basis_table(result: Valuation) -> ReportTable:

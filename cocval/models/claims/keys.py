@@ -10,6 +10,7 @@ from pydantic import Field
 from cocval.keys.roles import Assumption, Data, File, Role
 from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
+from cocval.models.claims.calibrated import CalibratedModel
 from cocval.models.claims.history import TriangleHistory
 from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.claims.notices import lumped_tail
@@ -32,11 +33,11 @@ _UNTESTED_KEYS = ("tail", "ultimates", "earned", "unearned", "scale_to", *ModelS
 
 
 def _model_of(uncertainty: str) -> type[ClaimsModel]:
-    if uncertainty == "mack":
-        return MackModel
-    from cocval.models.claims.skewed import CalibratedModel, GammaModel
+    if uncertainty == "gamma":
+        from cocval.models.claims.skewed import GammaModel
 
-    return {"gamma": GammaModel, "calibrated": CalibratedModel}[uncertainty]
+        return GammaModel
+    return MackModel if uncertainty == "mack" else CalibratedModel
 
 
 class UnearnedSection(Section):
@@ -71,7 +72,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         default=None, description="of the youngest origin's ultimate"
     )
     unearned: Data[UnearnedSection | None] = Field(default=None, description="cover still to be given")
-    uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "mack"
+    uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "calibrated"
     scale_to: Data[Number | None] = Field(default=None, description="a booked, undiscounted reserve")
 
     def build(self, context: Context) -> Model:

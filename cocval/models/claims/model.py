@@ -14,7 +14,7 @@ from cocval.frozen import frozen
 from cocval.models.business import Business
 from cocval.models.claims.exhibits import development_exhibit, reserves_exhibit, ultimates_exhibit
 from cocval.models.claims.mack import Linearised
-from cocval.models.claims.notices import selection_notices, skewed
+from cocval.models.claims.notices import selection_notices
 from cocval.models.claims.pattern import Development
 from cocval.models.claims.selection import Selection
 from cocval.models.claims.triangle import Triangle
@@ -138,12 +138,19 @@ class ClaimsModel(PaymentModel):
             variances, covariances = variances_from_payments(total), covariances_from_payments(total, by_origin)
         return Revisions(variances, _LINEARISED, parts=Parts(self.selection.origins, covariances))
 
+    def forecast_loadings(self, observe: Observe) -> list[Array]:
+        """Mack's, for each period, [shock, period]. The first shock alone moves the undiscounted total."""
+        if observe == "all":
+            return list(map(fewest_shocks, self.linear.forecast_loadings()))
+        payments = square_root(self.linear.payment_covariances(np.ones(self.selection.periods))[0])
+        return forecast_loadings(payments, payments, np.arange(len(payments)))
+
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        return {None: self.linear_revisions(viewpoint.worth.due(viewpoint.timeline), viewpoint.observe).variances}
+
 
 class MackModel(ClaimsModel):
     uncertainty = "Mack"
-
-    def notices(self) -> list[Notice]:
-        return [*super().notices(), *skewed(self.linear)]
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         return self.linear_revisions(weights, observe)
@@ -155,9 +162,4 @@ class MackModel(ClaimsModel):
         return replace(super().markov_view(viewpoint), approximation=walk.approximation, parts=walk.parts)
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
-        if observe == "all":
-            loadings = list(map(fewest_shocks, self.linear.forecast_loadings()))
-        else:
-            payments = square_root(self.linear.payment_covariances(np.ones(self.selection.periods))[0])
-            loadings = forecast_loadings(payments, payments, np.arange(len(payments)))
-        return forecast_process(self.expected_payments(timeline), loadings)
+        return forecast_process(self.expected_payments(timeline), self.forecast_loadings(observe))

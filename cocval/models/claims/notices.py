@@ -15,8 +15,6 @@ _FAR = 10
 _USUAL_LOSS_RATIOS = (0.05, 5)
 _MATERIAL = 0.1
 _EXTREME_SKEWNESS = 4
-_MARGIN_BY_SKEWNESS = 0.43
-"""The gamma model's margin over Mack's, less 1, for each unit of skewness: see docs/uncertainty.md."""
 
 
 def selection_notices(selection: Selection) -> Iterator[Notice]:
@@ -69,25 +67,12 @@ def _rules_of_chosen(selection: Selection) -> dict[str, tuple[Mask, str]]:
     }
 
 
-def skewed(linear: Linearised) -> Iterator[Notice]:
-    """Where it matters that Mack's model takes the revisions as normal."""
-    if (linear.selection.development.factors <= 0).any():
-        return
-    if abs(change := _MARGIN_BY_SKEWNESS * linear.gamma_skewness()) > _MATERIAL:
-        effect = f"would {'raise' if change > 0 else 'lower'} the margin by about {abs(change):.0%}"
-        effect = f"At VaR 99.5%, the skew {effect}" if abs(change) < 1 else "The margin may be far out"
-        message = (
-            f"The revisions are skewed, but are taken as normal. {effect}. Write uncertainty: gamma or calibrated."
-        )
-        yield Notice("skewed_triangle", message)
-
-
 def too_skewed(linear: Linearised) -> Iterator[Notice]:
-    """Where a skewed law is so lopsided that more noise need no longer raise its quantiles."""
+    """Where the gamma model's law is so lopsided that more noise need no longer raise its quantiles."""
     if abs(linear.gamma_skewness()) > _EXTREME_SKEWNESS:
         message = (
             "Some link ratios are so uncertain that the margin rests on the far tail of their law, and may be too low. "
-            "Compare it with uncertainty: mack, and look for small or negative amounts to `exclude`."
+            "Compare it with uncertainty: calibrated, and look for small or negative amounts to `exclude`."
         )
         yield Notice("extreme_skew", message)
 

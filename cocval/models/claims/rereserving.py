@@ -1,4 +1,4 @@
-"""A chain ladder that is fitted again after every period.
+"""The Bayesian gamma chain ladder, which is fitted again after every period.
 
 An amount C moves to C' = f C R, where the surprise R has mean 1. Its variance has a part from the claims, p = s / |C|
 with s = sigma^2 / f^2, and a part from the factor, v = (standard error / f)^2. The factor then learns from it:
@@ -6,6 +6,7 @@ with s = sigma^2 / f^2, and a part from the factor, v = (standard error / f)^2. 
     z = v / (v + p),    f' = f (1 + z (R - 1)),    v' = v (1 - z).
 
 This is the volume-weighted factor with one more link ratio, so the best estimate is the chain ladder at every date.
+R is (G1 p) / (G2 v), for independent gamma variables of shapes 1 / p and 1 + 1 / v.
 
 An unearned origin's first amount is gamma, with a variance that allows for all that the first period teaches. So its
 factors leave out what that period does to them.
@@ -13,7 +14,6 @@ factors leave out what that period does to them.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -23,41 +23,27 @@ from cocval.laws.unit_gamma import unit_gamma
 from cocval.models.claims.selection import Selection
 from cocval.views import GuidedView, MarkovView, State
 
+_CELL_SHOCKS = 2
 _TINY = 1e-100
 """Keeps a variance or an amount of zero from dividing."""
 _SPENT = np.zeros(())
 """What a state variable becomes once nothing depends on it, so that no regression follows it."""
 
 
-class Surprises(Protocol):
-    """The law of one diagonal's link ratios."""
-
-    shared_shocks: int
-    cell_shocks: int
-
-    def widening(self, shared: Array) -> Array:
-        """A multiple of every variance, of mean 1. It is drawn in a year's first period, and lasts for that year."""
-
-    def draw(
-        self, process: Array, estimation: Array, widening: Array, own: Array, shared: Array
-    ) -> tuple[Array, Array]:
-        """From p, v and shocks: R as the factor learns it, and as the amount moves by it.
-
-        Given the shared shocks, the first must have mean 1. The second is the first times an effect of mean 1.
-        """
-
-    def has_variance(self, estimation: Array) -> bool: ...
+def _surprise(process: Array, estimation: Array, shocks: Array) -> Array:
+    """R from p, v and a cell's shocks."""
+    shrinkage = 1 / (1 + estimation)
+    return shrinkage * unit_gamma(process, shocks[0]) / unit_gamma(estimation * shrinkage, -shocks[1])
 
 
 @frozen
 class ReReserving:
     """The state has each origin's `amount_i`, and each column's `factor_j` and its v, `error_j`, all counted from 0.
 
-    It also has the year's `widening` and, with an unearned origin, `unearned_j`: its factor over the others'.
+    With an unearned origin it also has `unearned_j`: its factor over the others'.
     """
 
     selection: Selection
-    surprises: Surprises
     weights: Array
     """What a unit paid in each period counts for."""
 
@@ -69,35 +55,32 @@ class ReReserving:
         errors = {f"error_{j}": float(self._errors[j]) for j in columns}
         unearned = {f"unearned_{j}": 1.0 for j in columns if self.selection.unearned}
         markov = MarkovView(
-            amounts | factors | errors | unearned | {"widening": 1.0},
+            amounts | factors | errors | unearned,
             max(used),
             self.step,
             self._features,
             payments=self.weights * self.selection.payments.sum(axis=0),
-            has_variance=self.surprises.has_variance(self._errors[self.selection.projected.any(axis=0)]),
+            has_variance=bool(np.all(self._errors[self.selection.projected.any(axis=0)] < 1)),
         )
         return GuidedView(markov, used, self.best_estimate, self.variances)
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
-        law, closing, payment = self.surprises, dict(state), np.asarray(self._offsets[period])
-        shared, per_year = shocks[: law.shared_shocks], self.selection.triangle.periods_per_year
-        widening = state["widening"] if period % per_year else law.widening(shared)
-        closing["widening"] = widening if (period + 1) % per_year else np.ones(())
+        closing, payment = dict(state), np.asarray(self._offsets[period])
         for origin in self._open(period):
             column, amount = self._ages[origin] + period, state[f"amount_{origin}"]
             # The youngest origin has the first shocks, so that those of a later period are the leading ones.
-            first = law.shared_shocks + law.cell_shocks * (len(self._ages) - 1 - origin)
-            own = shocks[first : first + law.cell_shocks]
+            first = _CELL_SHOCKS * (len(self._ages) - 1 - origin)
+            own = shocks[first : first + _CELL_SHOCKS]
             if column < 0:
                 moved = amount * unit_gamma(self._unearned_variance, own[0])
                 closing |= {f"unearned_{j}": state[f"factor_{j}"] / closing[f"factor_{j}"] for j in range(self._steps)}
             else:
                 factor, error = closing[f"factor_{column}"], closing[f"error_{column}"]
                 process = self._dispersions[column] / (np.abs(amount) + _TINY)
-                learnt, surprise = law.draw(process, error, widening, own, shared)
+                surprise = _surprise(process, error, own)
                 moved = amount * self._factor(closing, origin, column) * surprise
                 is_last, credibility = origin == len(self._ages) - 1, error / (error + process)
-                closing[f"factor_{column}"] = _SPENT if is_last else factor + factor * credibility * (learnt - 1)
+                closing[f"factor_{column}"] = _SPENT if is_last else factor + factor * credibility * (surprise - 1)
                 closing[f"error_{column}"] = _SPENT if is_last else credibility * process
             closing[f"amount_{origin}"] = moved if column + 1 < self._steps else _SPENT
             payment = payment + self.selection.scales[origin] * (moved - amount)
@@ -138,8 +121,6 @@ class ReReserving:
                 credibility = errors[column] / news
                 errors[column] = credibility * process
                 variances[column - now] = variances[column - now] + news * (own + credibility * younger) ** 2
-        this_year = -period % self.selection.triangle.periods_per_year
-        variances[:this_year] = [state["widening"] * variance for variance in variances[:this_year]]
         return [weight**2 * variance for weight, variance in zip(self.weights[period:], variances, strict=True)]
 
     def _features(self, period: int, state: State) -> Sequence[Array]:
@@ -155,7 +136,7 @@ class ReReserving:
         return [origin for origin, age in enumerate(self._ages) if age + period < self._steps]
 
     def _shocks_in(self, period: int) -> int:
-        return max(self.surprises.shared_shocks + self.surprises.cell_shocks * len(self._open(period)), 1)
+        return max(_CELL_SHOCKS * len(self._open(period)), 1)
 
     @cached_property
     def _ages(self) -> list[int]:

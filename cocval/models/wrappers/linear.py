@@ -39,6 +39,9 @@ class Linear(Model):
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         return self.inner.stress_cost(stress, self.within(viewpoint))
 
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        return self.inner.mack_variances(self.within(viewpoint))
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         return self.inner.gaussian_view(self.within(viewpoint))
 

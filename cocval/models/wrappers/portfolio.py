@@ -1,6 +1,6 @@
 """The model `portfolio`: segments whose same-year revisions are jointly normal, or are joined by a copula."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -64,6 +64,14 @@ class PortfolioModel(Model):
             for segment in self.segments
             for exhibit in segment.model.valued_exhibits(segment.viewpoint(viewpoint))
         ]
+
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        timeline = viewpoint.timeline
+        return {
+            segment.name: np.bincount(timeline.period_of(segment.timeline.period_ends), own, len(timeline.period_ends))
+            for segment in self.segments
+            for own in segment.model.mack_variances(segment.viewpoint(viewpoint)).values()
+        }
 
     def exhibits(self) -> Sequence[Exhibit]:
         own = [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]

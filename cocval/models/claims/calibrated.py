@@ -1,0 +1,144 @@
+"""The model `uncertainty: calibrated`: Mack's linearised chain ladder, whose yearly news has the law of real revisions.
+
+Each year revises the best estimate by `width` times Mack's standard deviation for that year, times an independent
+normal inverse Gaussian variable. That law is closed under sums, so a year's is split exactly among its shorter
+periods, by their shares of its variance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cocval.arrays import Array, remaining
+from cocval.frozen import frozen
+from cocval.laws.distribution import Distribution
+from cocval.laws.normal_inverse_gaussian import NormalInverseGaussian
+from cocval.models.claims.model import ClaimsModel
+from cocval.models.model import Observe, Viewpoint
+from cocval.timeline import Timeline
+from cocval.views import GuidedView, MarkovView, Parts, Revisions, RevisionsView, State
+from cocval.views.adapters import forecast_process, independent_revisions
+
+_ROUNDING = 1e-13
+"""A standard deviation under this share of the largest is what rounding leaves where all is known already."""
+
+
+class Calibration(NamedTuple):
+    """The constants of the law, which serve every company and line."""
+
+    width: float
+    """The standard deviation of a revision over Mack's."""
+    steepness: float
+    """Of a whole year's law."""
+    asymmetry_slope: float
+    most_asymmetry: float
+
+    def asymmetry(self, standard_error: float, reserve: float) -> float:
+        """From the one-year standard error. A steady book has less skew."""
+        unsteadiness = standard_error / (standard_error + abs(reserve)) if standard_error else 0.0
+        return min(self.asymmetry_slope * unsteadiness, self.most_asymmetry)
+
+
+CALIBRATION = Calibration(width=1.83, steepness=0.54, asymmetry_slope=4.3, most_asymmetry=0.3)
+"""The most likely on the CAS loss reserve database of 1988 to 1997: `python benchmarks/reserve_risk.py fit`."""
+
+
+class _News(NamedTuple):
+    """What one review learns of one year: the sd times a variable of this law."""
+
+    sd: float
+    law: Distribution
+
+
+@frozen
+class CalibratedModel(ClaimsModel):
+    uncertainty = "calibrated"
+
+    @cached_property
+    def yearly_law(self) -> NormalInverseGaussian:
+        asymmetry = CALIBRATION.asymmetry(self.linear.one_year_error, float(self.selection.reserves.sum()))
+        return NormalInverseGaussian(CALIBRATION.steepness, asymmetry)
+
+    def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
+        mack, widening = self.linear_revisions(weights, observe), CALIBRATION.width**2
+        variances = widening * mack.variances
+        # Every cumulant of a year is shared among its periods as the variance is.
+        yearly_sds, (_, skewness, kurtosis) = np.sqrt(self._of_year(variances)), self.yearly_law.cumulants()
+        return Revisions(
+            variances,
+            "the revisions are taken as normal",
+            np.array([variances, skewness * yearly_sds * variances, kurtosis * yearly_sds**2 * variances]),
+            parts=mack.parts and Parts(mack.parts.names, widening * mack.parts.covariances),
+        )
+
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
+        moments, timeline = self.gaussian_view(viewpoint), viewpoint.timeline
+        terms: list[list[_News]] = [[] for _ in range(timeline.reviews)]
+        for period, news in self._news(moments.variances, timeline.known_in.tolist()).items():
+            terms[timeline.known_in[period]].append(news)
+        return independent_revisions(moments.payments, terms, parts=moments.parts)
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        walk = self.guided_view(viewpoint).markov
+        return replace(super().markov_view(viewpoint), parts=walk.parts) if viewpoint.when_paid else walk
+
+    def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
+        """A random walk of the revisions, which are all settled in the last period."""
+        moments, last = self.gaussian_view(viewpoint), self.selection.periods - 1
+        payments, news = moments.payments, self._news(moments.variances, viewpoint.timeline.known_in.tolist())
+        left = remaining(payments)
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            sd, law = news.get(period, _News(0.0, self.yearly_law))
+            revised = state["revised"] + sd * law.from_normal(shocks[0])
+            return {"revised": revised}, payments[period] + (period == last) * revised
+
+        def best_estimate(period: int, state: State) -> Array:
+            return np.asarray(left[period] + state["revised"]) if period <= last else np.zeros(())
+
+        def variances(period: int, state: State) -> Sequence[Array]:
+            return [np.asarray(variance) for variance in moments.variances[period:]]
+
+        walk = MarkovView({"revised": 0.0}, 1, step, payments=payments, parts=moments.parts, defers_surprises=True)
+        return GuidedView(walk, [1] * len(payments), best_estimate, variances)
+
+    def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
+        """The one shock that moves the undiscounted total has the law. The others only move payments in time."""
+        loadings = [CALIBRATION.width * own for own in self.forecast_loadings(observe)]
+        totals = np.array([own[:1].sum() for own in loadings])
+        # A rise in the first shock must be the adverse way, in which the law is skewed.
+        loadings = [own if total >= 0 else -own for own, total in zip(loadings, totals, strict=True)]
+        normal = forecast_process(self.expected_payments(timeline), loadings)
+        news = self._news(totals**2, range(len(totals)))
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            if period in news:
+                shocks = np.concatenate([news[period].law.from_normal(shocks[:1]), shocks[1:]])
+            return normal.step(period, state, shocks)
+
+        return replace(normal, step=step)
+
+    @cached_property
+    def _years(self) -> list[int]:
+        return [period // self.selection.triangle.periods_per_year for period in range(self.selection.periods)]
+
+    def _of_year(self, variances: Array) -> Array:
+        """For each period, the sum over its year."""
+        return np.asarray(np.bincount(self._years, variances)[self._years], dtype=float)
+
+    def _news(self, variances: Array, reviews: Sequence[int]) -> dict[int, _News]:
+        """Periods that share a year and a review are joined, and go by the last of them, if they have any news."""
+        joined: dict[tuple[int, int], list[int]] = {}
+        for period, key in enumerate(zip(self._years, reviews, strict=True)):
+            joined.setdefault(key, []).append(period)
+        news, of_year, least, law = {}, self._of_year(variances), _ROUNDING**2 * variances.max(), self.yearly_law
+        for periods in joined.values():
+            if (variance := float(variances[periods].sum())) > least:
+                share = variance / float(of_year[periods[0]])
+                # Whole years share one law, and with it the work of valuing them.
+                own = law if share > 1 - _ROUNDING else replace(law, steepness=share * law.steepness)
+                news[periods[-1]] = _News(variance**0.5, own)
+        return news
