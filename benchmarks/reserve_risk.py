@@ -1,10 +1,9 @@
 """The gamma and calibrated models, and their backtest on the CAS loss reserve database. Prints Markdown rows.
 
-Usage: python benchmarks/reserve_risk.py [speed] [calibration] [skew], after `pip install ".[benchmark]"`.
+Usage: python benchmarks/reserve_risk.py [speed] [fit] [calibration], after `pip install ".[benchmark]"`.
 """
 
 import csv
-import re
 import sys
 import tempfile
 from collections import defaultdict
@@ -13,24 +12,58 @@ from pathlib import Path
 import made_up
 import numpy as np
 from harness import baseline, chainladder_data, cocval, in_turn, model_file, row
+from scipy import optimize, stats
 
 import cocval as library
 from cocval.analyses.backtest import Coverage
+from cocval.laws.sums import summed
+from cocval.laws.tabulated import Term
+from cocval.models.claims.calibrated import CALIBRATION, CalibratedModel, Calibration
+from cocval.models.claims.history import TriangleHistory
+from cocval.models.claims.pattern import Judgement, estimate
+from cocval.models.claims.selection import Selection
+from cocval.models.claims.triangle import Triangle
 
 LAWS = ("mack", "gamma", "calibrated")
 TAYLOR_ASHE_MARGIN = 829_400
 """The mean over several seeds, to four digits."""
+FITTED, LATER = 1988, 1998
+"""The first accident years of the two decades."""
+EDITIONS = {
+    FITTED: ("clrd.csv", {"paid": "CumPaidLoss", "incurred": "IncurLoss"}),
+    LATER: ("clrd2025.csv", {"paid": "CumPaidLoss", "incurred": "IncurredLosses"}),
+}
+KNOWN = np.add.outer(range(10), range(10)) < 10
+"""The cells of a square that were known at the decade's end."""
+SIZES = ("small", "middle", "large")
 
 
-def cas_file(folder: Path, amounts: str) -> dict[str, str]:
-    """The model of those of the database's triangles in which every amount is above zero."""
-    groups = defaultdict(list)
-    with chainladder_data("clrd.csv").open() as file:
+def squares(decade: int, amounts: str) -> dict[tuple[str, str], np.ndarray]:
+    """By company and line, those in which every known amount is above zero. A later one that is missing is NaN."""
+    name, columns = EDITIONS[decade]
+    found = defaultdict(lambda: np.full(KNOWN.shape, np.nan))
+    with chainladder_data(name).open() as file:
         for cell in csv.DictReader(file):
-            groups[cell["GRCODE"], cell["LOB"]].append([cell["AccidentYear"], cell["DevelopmentLag"], cell[amounts]])
-    whole = {group: cells for group, cells in groups.items() if sum(float(cell[2]) > 0 for cell in cells) == 55}
-    lines = [",".join([*group, *cell]) for group, cells in whole.items() for cell in cells]
-    (path := folder / f"{amounts}.csv").write_text("\n".join(["company,line,origin,lag,amount", *lines]))
+            if 0 <= (origin := int(cell["AccidentYear"]) - decade) < 10:
+                square = found[cell["GRCODE"], cell["LOB"]]
+                square[origin, int(cell["DevelopmentLag"]) - 1] = float(cell[columns[amounts]] or "nan")
+    return {group: square for group, square in found.items() if (square[KNOWN] > 0).all()}
+
+
+def triangle_of(square: np.ndarray) -> Triangle:
+    labels = tuple(map(str, range(1, 11)))
+    return Triangle(np.where(KNOWN, square, np.nan), labels, labels)
+
+
+def cas_file(folder: Path, decade: int = FITTED, amounts: str = "paid") -> dict[str, str]:
+    """The model of those triangles, each with its third by the amounts to date."""
+    by_size = sorted(squares(decade, amounts).items(), key=lambda item: triangle_of(item[1]).latest.sum())
+    lines = [
+        f"{company},{line},{SIZES[3 * rank // len(by_size)]},{decade + origin},{lag + 1},{square[origin, lag]}"
+        for rank, ((company, line), square) in enumerate(by_size)
+        for origin, lag in np.argwhere(KNOWN)
+    ]
+    (path := folder / f"{amounts}_{decade}.csv").write_text("\n".join(["company,line,size,origin,lag,amount", *lines]))
     return {"type": "triangle", "file": str(path)}
 
 
@@ -40,56 +73,82 @@ def speed(folder: Path) -> None:
     ours, theirs = in_turn(lambda: cocval("value", path, runs=1), lambda: baseline("with_bootstrap.py"), rounds=5)
     note = f"margin off by {ours.json()['margin'] / TAYLOR_ASHE_MARGIN - 1:+.2%}"
     row("Gamma recursion, 10 x 10, against one bootstrap", ours, theirs.seconds, note)
-    for law in LAWS[1:]:
-        quarterly = gamma | {"uncertainty": law, "file": str(made_up.quarterly_triangle(folder / "large.csv", 40))}
-        ours = cocval("value", model_file(folder, "large", model=quarterly), runs=1)
-        note = f"standard error {ours.json()['standard_error'] / ours.json()['margin']:.2%}"
-        row(f"{law.capitalize()} recursion, quarterly, 40 x 40", ours, note=note)
+    usual = model_file(folder, "usual", model={"type": "triangle", "file": str(chainladder_data("genins.csv"))})
+    ours, macks = in_turn(
+        lambda: cocval("value", usual, runs=1),
+        lambda: cocval("value", usual, "--set", "model.uncertainty=mack", runs=1),
+        rounds=11,
+    )
+    row("Calibrated closed form, 10 x 10, against Mack's", ours, macks.seconds)
+    quarterly = gamma | {"file": str(made_up.quarterly_triangle(folder / "large.csv", 40))}
+    ours = cocval("value", model_file(folder, "large", model=quarterly), runs=1)
+    note = f"standard error {ours.json()['standard_error'] / ours.json()['margin']:.2%}"
+    row("Gamma recursion, quarterly, 40 x 40", ours, note=note)
     for law in LAWS:
-        path = model_file(folder, "cas", model=cas_file(folder, "CumPaidLoss") | {"uncertainty": law})
+        path = model_file(folder, "cas", model=cas_file(folder) | {"uncertainty": law})
         ours = cocval("backtest", path, "--each", "company,line", runs=1)
         row(f"Backtest of the CAS paid triangles, {law}", ours, note=f"{ours.json()['summary']['count']:,} outcomes")
 
 
+def fit(folder: Path) -> None:
+    """The calibrated law's constants, by the likelihood of the earlier decade's paid and incurred revisions."""
+    histories = [
+        TriangleHistory(triangle_of(square), Judgement(), CalibratedModel, {}, ())
+        for amounts in ("paid", "incurred")
+        for square in squares(FITTED, amounts).values()
+    ]
+    cuts = [cut for history in histories for diagonals in (1, 2, 3) if (cut := history.cut(diagonals))]
+    books = [(cut.model.linear.one_year_error, cut.model.selection.reserve) for cut in cuts]
+    revisions = np.array([cut.revision / error for cut, (error, _) in zip(cuts, books, strict=True)])
+
+    def surprise(constants: np.ndarray) -> float:
+        law = Calibration(*constants)
+        asymmetries = np.array([law.asymmetry(*book) for book in books])
+        tail, root = law.steepness / np.sqrt(1 - asymmetries**2), law.width * law.steepness**0.5
+        place = {"loc": -root * asymmetries, "scale": root * np.sqrt(1 - asymmetries**2)}
+        return -stats.norminvgauss.logpdf(revisions, tail, tail * asymmetries, **place).sum()
+
+    bounds = [(0.1, 10), (0.01, 100), (0, 100), (0, 0.95)]
+    best = optimize.minimize(surprise, [1.5, 1, 2, 0.5], method="Nelder-Mead", bounds=bounds).x
+    for name, found, used in zip(Calibration._fields, best, CALIBRATION, strict=True):
+        print(f"| {name} | {found:.3f} on {len(cuts):,} outcomes | {used} in use |")
+
+
 def calibration(folder: Path) -> None:
-    def tested(amounts: str, law: str, diagonals: int = 3) -> list[dict]:
-        model = cas_file(folder, amounts) | {"uncertainty": law}
-        return library.backtest({"model": model}, diagonals=diagonals, each=["company", "line"]).outcomes
+    def tested(decade: int, amounts: str, law: str) -> list[dict]:
+        model = cas_file(folder, decade, amounts) | {"uncertainty": law}
+        return library.backtest({"model": model}, diagonals=3, each=["company", "line", "size"]).outcomes
 
-    deep = tested("CumPaidLoss", "calibrated", 5)
-    paid = [outcome for outcome in deep if outcome["diagonals_cut"] <= 3]
-    half = set(sorted({int(outcome["group"]["company"]) for outcome in paid})[::2])
-    parts = {law: tested("CumPaidLoss", law) for law in LAWS[:2]} | {"calibrated": paid}
-    parts["calibrated, incurred"] = tested("IncurLoss", "calibrated")
-    for outcomes, name in [
-        (paid, lambda outcome: f"half {2 - (int(outcome['group']['company']) in half)} of the companies"),
-        (paid, lambda outcome: outcome["group"]["line"]),
-        (deep, lambda outcome: f"diagonals cut: {outcome['diagonals_cut']}"),
-    ]:
-        for outcome in sorted(outcomes, key=name):
-            parts.setdefault(name(outcome), []).append(outcome)
-    for name, outcomes in parts.items():
-        found = Coverage.of([outcome["percentile"] for outcome in outcomes], 0.995)
-        shares = f"{found.above_level:.1%} | {found.below_level:.1%} | {found.central_half:.0%}"
-        print(f"| {name} | {found.count:,} | {shares} | {found.ks_distance:.3f} |", flush=True)
+    for decade in EDITIONS:
+        paid = {law: tested(decade, "paid", law) for law in LAWS}
+        parts = {("paid", law): outcomes for law, outcomes in paid.items()}
+        for law in ("mack", "calibrated"):
+            parts["incurred", law] = tested(decade, "incurred", law)
+            for column in ("size", "line"):
+                for outcome in paid[law]:
+                    parts.setdefault((f"paid, {outcome['group'][column]}", law), []).append(outcome)
+        percentiles = {name: [outcome["percentile"] for outcome in outcomes] for name, outcomes in parts.items()}
+        for (part, law), own in sorted((percentiles | to_ultimate(decade)).items()):
+            found = Coverage.of(own, 0.995)
+            shares = f"{found.above_level:.2%} | {found.below_level:.2%} | {found.central_half:.0%}"
+            print(f"| {decade} | {part} | {law} | {found.count:,} | {shares} | {found.ks_distance:.3f} |", flush=True)
 
 
-def skew(folder: Path) -> None:
-    """The warning of Mack's model against the gamma model, on every third triangle."""
-    model, changes, told = cas_file(folder, "CumPaidLoss"), [], []
-    for item in library.batch({"model": model}, each=["company", "line"]).results[::3]:
-        gamma = model | {"where": item["group"], "uncertainty": "gamma"}
-        if item["margin"]:
-            changes.append(library.value({"model": gamma, "solver": {"tolerance": 0.02}}).margin / item["margin"] - 1)
-            words = "".join(warning["message"] for warning in item["warnings"] if warning["code"] == "skewed_triangle")
-            told.append(float(size[1]) / 100 if (size := re.search(r"about (\d+)%", words)) else float(bool(words)))
-    true, said = np.array(changes), np.array(told)
-    ratios, wrong = said[said > 0] / true[said > 0], true[(said > 0) != (true > 0.1)]
-    print(f"{len(true)} triangles, {np.count_nonzero(said)} warned, at {ratios.min():.2f} to {ratios.max():.2f} times")
-    print(f"the true change. True changes on the wrong side of the threshold: {np.sort(wrong).round(3).tolist()}")
+def to_ultimate(decade: int) -> dict[tuple[str, str], list[float]]:
+    """The percentiles of whole run-offs, where the database goes on to the tenth year of every origin."""
+    found = defaultdict(list)
+    for square in squares(decade, "paid").values():
+        triangle = triangle_of(square)
+        model = CalibratedModel(Selection(triangle, estimate(triangle, Judgement())))
+        sds, revision = np.sqrt(model.linear.variances), square[:, -1].sum() - model.selection.ultimates.sum()
+        if sds.any() and np.isfinite(revision):
+            total = summed([Term(CALIBRATION.width * sd, model.yearly_law) for sd in sds]).law
+            found["paid, to ultimate", "calibrated"].append(1 - float(total.exceedance(revision)))
+            found["paid, to ultimate", "mack"].append(stats.norm.cdf(revision / np.linalg.norm(sds)))
+    return found
 
 
 if __name__ == "__main__":
     for group in sys.argv[1:] or ["speed"]:
         with tempfile.TemporaryDirectory() as scratch:
-            {"speed": speed, "calibration": calibration, "skew": skew}[group](Path(scratch))
+            {"speed": speed, "fit": fit, "calibration": calibration}[group](Path(scratch))

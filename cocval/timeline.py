@@ -1,12 +1,15 @@
 """When things happen: the model's periods, and the reviews of capital."""
 
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 
+Timing: TypeAlias = Literal["end", "middle"]
+"""When in a period its payments fall."""
 SAME_TIME = 1e-9
 """In years."""
 TYPED_TIME = 1e-3

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -20,8 +20,8 @@ from cocval.problems import InputError, refusal
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles
 from cocval.tables.rate_units import RateUnit
+from cocval.timeline import Timing
 
-Timing: TypeAlias = Literal["end", "middle"]
 _USUAL_RATES = (-0.05, 0.2)
 
 

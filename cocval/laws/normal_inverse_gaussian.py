@@ -71,7 +71,7 @@ class NormalInverseGaussian(Continuous):
         grid = self._grid
         within = np.exp(_cubic(self._angle(threshold), grid.angles, grid.log_excess, grid.log_excess_slopes))
         # Below the grid, all of the law is in excess.
-        return np.maximum(within, -threshold)
+        return np.asarray(np.maximum(within, -threshold))
 
     def from_normal(self, normals: Array) -> Array:
         amounts, steps = self._by_normal

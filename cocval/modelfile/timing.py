@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from cocval.economy.discount import DiscountSection, Timing
+from cocval.economy.discount import DiscountSection
 from cocval.modelfile.model_file import ModelFile
 from cocval.models.model import Outline
+from cocval.timeline import Timing
 
 
 def stated_timing(given: ModelFile) -> Timing | None:

@@ -8,14 +8,13 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from cocval.arrays import Array
 from cocval.economy.curve import Curve
-from cocval.economy.discount import Timing
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.models.business import Business
 from cocval.problems import Problem
-from cocval.timeline import Timeline
+from cocval.timeline import Timeline, Timing
 from cocval.views import (
     ChainView,
     GaussianView,

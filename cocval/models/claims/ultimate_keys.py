@@ -202,7 +202,7 @@ class IncurredSection(PatternKeys, _TabledSection):
             raise ValueError("give the `column` of the incurred amounts, or their `file` with any `columns`")
         if self.column and self.columns and self.columns.value:
             raise ValueError("`column` and `columns.value` both name the amounts; keep one")
-        if self.tail and self.tail.states_risk:
+        if self.tail and (self.tail.sigma is not None or self.tail.standard_error is not None):
             raise ValueError("the risk is that of the paid triangle; remove this tail's sigma and standard_error")
         return self
 

@@ -66,12 +66,12 @@ class PortfolioModel(Model):
         ]
 
     def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
-        timeline = viewpoint.timeline
-        return {
-            segment.name: np.bincount(timeline.period_of(segment.timeline.period_ends), own, len(timeline.period_ends))
-            for segment in self.segments
-            for own in segment.model.mack_variances(segment.viewpoint(viewpoint)).values()
-        }
+        timeline, found = viewpoint.timeline, dict[str | None, Array]()
+        for segment in self.segments:
+            for own in segment.model.mack_variances(segment.viewpoint(viewpoint)).values():
+                periods = timeline.period_of(segment.timeline.period_ends)
+                found[segment.name] = np.bincount(periods, own, len(timeline.period_ends)).astype(float)
+        return found
 
     def exhibits(self) -> Sequence[Exhibit]:
         own = [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]

@@ -4,7 +4,7 @@ from dataclasses import field, replace
 from typing import Any, TypeGuard
 
 from cocval.economy.curve import Curve
-from cocval.economy.discount import DiscountSection, Timing
+from cocval.economy.discount import DiscountSection
 from cocval.frozen import frozen
 from cocval.keys.roles import Role, with_files
 from cocval.modelfile.model_file import WHOLE_FILE
@@ -14,6 +14,7 @@ from cocval.runs.movement.data import Content
 from cocval.runs.movement.expected import forward_spot, later_rates
 from cocval.specification import Specification
 from cocval.tables.files import FileStore, path_from
+from cocval.timeline import Timing
 
 _SECTIONS = ("discount", "cost_of_capital", "risk_measure", "filtration", "solver")
 
