@@ -14,7 +14,7 @@ from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.models.business import Business
 from cocval.problems import Problem
-from cocval.timeline import Timeline
+from cocval.timeline import Timeline, Timing
 from cocval.views import (
     ChainView,
     GaussianView,
@@ -98,6 +98,8 @@ class Outline:
     """The judgements in it, in words, by a snake_case name. Every report lists them."""
     timing: str | None = None
     """When its payments fall, in words, where the model says so and `discount.timing` does not."""
+    usual_timing: Timing = "end"
+    """When in a period its payments fall, if the model file does not say."""
     holds_market_risk: bool = False
     is_hedged: bool = False
     """Whether some of its risk needs no capital, though it stays in the law of the total payment."""
@@ -160,6 +162,12 @@ class Model(ABC):
         """Indexed [shock, period]: the correlation of a review's revision with each shock that life books share."""
         return None
 
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        """Of each period's revision under Mack's model, at present value: a triangle's under None, and those of a
+        portfolio's triangles, each on its own, by name. A stop loss leaves none, since it has no closed form.
+        """
+        return {}
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         raise NotOffered("the model has no Gaussian form")
 
@@ -196,11 +204,15 @@ class PortfolioSegment:
     curve: Curve | None
     """None where it takes the portfolio's as it is."""
     discount: str | None
-    """In words, where it states any of its own."""
+    """In words, where it may differ from the portfolio's."""
     keys: Mapping[str, Any]
     """As it would be written with no model file of its own, with paths from the portfolio's folder."""
     place: Callable[[Problem], Problem]
     """Puts a problem of its model where the user wrote that."""
+
+    @property
+    def timing(self) -> Timing:
+        return "middle" if self.timeline.mid_period else "end"
 
     def viewpoint(self, portfolio: Viewpoint) -> Viewpoint:
         return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))

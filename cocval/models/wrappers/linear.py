@@ -42,6 +42,9 @@ class Linear(Model):
     def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
         return self.inner.shared_loadings(self.within(viewpoint))
 
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        return self.inner.mack_variances(self.within(viewpoint))
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         return self.inner.gaussian_view(self.within(viewpoint))
 
