@@ -14,7 +14,7 @@ from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.copula import LARGEST_SCORE, Copula
 from cocval.laws.normal import normal_density
-from cocval.solvers.lsm.points import lattice_normals
+from cocval.solvers.lsm.points import lattice_normals, turn
 from cocval.views.conditioning import square_root
 
 PROBES = np.arange(0.125, LARGEST_SCORE, 0.25)
@@ -84,7 +84,7 @@ class Scores:
             normals[0, :, place] = (tail if group else _WIDE).quantile(levels)
         points = copula.spherical(normals)
         for place, group in groups:
-            _turn(points[:, :, place], loadings[group - 2] if group > 1 else common)
+            turn(points[:, :, place], loadings[group - 2] if group > 1 else common)
         scores, along = (copula.scores(np.tensordot(rows, points, 1)) for rows in (loadings, common))
         density = counts[0] * _WIDE.over_normal(along)
         for _, group in groups[1:]:
@@ -102,13 +102,3 @@ class Scores:
         needs = np.maximum(probed / whole - 0.5, 0) @ beyond
         direction = common / length if length > 1e-9 * whole else self.loadings[0]
         return direction, _MOST_SINGLE * needs / (needs.sum() + 0.15)
-
-
-def _turn(points: Array, direction: Array) -> None:
-    """Reflects points [coordinate, ...] in place, so that their first axis comes to lie along a unit direction."""
-    # This sign keeps the reflection well conditioned.
-    sign = -1.0 if direction[0] > 0 else 1.0
-    points[0] *= sign
-    mirror = direction.copy()
-    mirror[0] -= sign
-    points -= mirror[:, None, None] * np.tensordot(mirror / (1 + abs(direction[0])), points, 1)

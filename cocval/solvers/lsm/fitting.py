@@ -79,6 +79,7 @@ def fit(
         # The last paths have the largest shocks behind them, and so the rarest states.
         widest = states[number][:, -(size.states // 2) :: 2] if number else process.start
         review = Review(process, number, task.rules[number], later, perils).probed(widest)
+        review = review.with_perils_aimed(states[number][:, :_PERIL_STATES])
         reviews.append(review.with_best_tails(trial, size.draws, stream(DESIGN, number), pool))
         if number == 0:
             break

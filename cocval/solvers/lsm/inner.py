@@ -14,7 +14,7 @@ from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample, flat_order
 from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.lsm.perils import Perils
-from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, lattice_normals
+from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, lattice_normals, signed_rises
 from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
@@ -137,7 +137,7 @@ class Review:
             return replace(self, perils=self.perils.only(slice(draws // 4)))._points(states, draws, random)
         design = Design(draws // 2 if self.perils else draws, self.tails, self._reach)
         points = design.draw(self._adverse(states), random)
-        return self.perils.stratify(states, *points, random) if self.perils else points
+        return self.perils.stratify(states, *points, self.tails is Tails.ALL_AROUND, random) if self.perils else points
 
     @cached_property
     def _axes(self) -> Indices:
@@ -152,6 +152,12 @@ class Review:
         """The payment plus the value after it, and plus the best estimate."""
         closing, _, estimates = self._simulate(states, shocks)
         return np.asarray(closing[-1] + estimates[:CAPITAL])
+
+    def _losses(self, states: Array, shocks: Array) -> Array:
+        return np.asarray(self._totals(states, shocks)[VALUE])
+
+    def with_perils_aimed(self, states: Array) -> "Review":
+        return replace(self, perils=self.perils.aimed(states, self._losses)) if self.perils else self
 
     def probed(self, states: Array) -> "Review":
         """The review, told what the loss does at these states.
@@ -184,10 +190,8 @@ class Review:
         return unit_vectors(direction + 4 * unit_vectors(up - down, direction), direction)
 
     def _rises(self, states: Array, step: float) -> Array:
-        """Along each axis, signed by its side. One on which the loss rises both ways counts, though it has no slope."""
-        up, down, centre = self._probe(states, np.zeros((len(self._axes), states.shape[1])), step)
-        rises = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
-        return np.where(up >= down, rises, -rises)
+        """Along each axis, signed by its side."""
+        return signed_rises(*self._probe(states, np.zeros((len(self._axes), states.shape[1])), step))
 
     def _cliffs(self, states: Array, rises: Array) -> Array:
         """The rises far out, where they dwarf all the nearer ones; and else zero."""

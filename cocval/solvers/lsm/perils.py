@@ -3,17 +3,21 @@
 Points spread over many shocks seldom meet such an event, and miscount its chance. So the inner points are stratified by
 the first peril that strikes, and each stratum gets its exact probability. The strata are a partition whatever the
 thresholds are, so a wrong one costs precision and not correctness.
+
+The quantile may well fall among an event's sizes. So within a stratum the points are in order along the direction in
+which its loss rises, as the other points are.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from cocval.arrays import Array, Indices, Mask
+from cocval.arrays import Array, Indices, Mask, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws import special
-from cocval.solvers.lsm.points import lattice_normals, widen
+from cocval.solvers.lsm.points import lattice_normals, signed_rises, turn, widen
 from cocval.solvers.lsm.process import LARGEST_SHOCK, Process
 
 _RARE = 1.25
@@ -24,6 +28,8 @@ _HALVINGS = 20
 _CELLS_TO_WIDEN = 16
 """A stratum with this many can spare points for the tails of the other shocks."""
 _BACKGROUND, _SEVERE = 0.3, 2.5
+_NEVER = LARGEST_SHOCK - 0.01
+"""A search for a threshold that ends beyond this has found none."""
 
 
 @frozen
@@ -39,15 +45,30 @@ class Perils:
     """Indexed [shock, peril]: the other shocks, at values that let the peril show."""
     fixed: Array | None = None
     """The thresholds, where they do not follow the state."""
+    directions: Array | None = None
+    """Indexed [shock, peril]: the unit direction in which the loss rises once it has struck. By default, its own."""
 
     def __len__(self) -> int:
         return len(self.axes)
 
     def only(self, chosen: Indices | Mask | slice) -> "Perils":
-        fixed = None if self.fixed is None else self.fixed[chosen]
-        return Perils(
-            self.process, self.review, self.axes[chosen], self.sides[chosen], self.backgrounds[:, chosen], fixed
-        )
+        fixed, directions = (None if own is None else own[..., chosen] for own in (self.fixed, self.directions))
+        axes, sides, backgrounds = self.axes[chosen], self.sides[chosen], self.backgrounds[:, chosen]
+        return Perils(self.process, self.review, axes, sides, backgrounds, fixed, directions)
+
+    def aimed(self, states: Array, losses: Callable[[Array, Array], Array]) -> "Perils":
+        """With their directions, from long differences in the losses that shocks [shock, path, draw] bring here."""
+        count, chances = len(self.backgrounds), special.ndtr(-self.thresholds(states))
+        ordinary, directions = np.setdiff1d(np.arange(count), self.axes), np.zeros(self.backgrounds.shape)
+        for peril, (axis, side) in enumerate(zip(self.axes, self.sides, strict=True)):
+            rows = np.append(axis, ordinary)
+            shocks = np.zeros((count, states.shape[1], 2 * len(rows) + 1))
+            shocks[rows] = _SEVERE * np.hstack([np.eye(len(rows)), -np.eye(len(rows)), np.zeros((len(rows), 1))])[:, None]
+            shocks[axis] = side * _past_threshold(shocks[axis], chances[:, peril, None])
+            up, down, centre = np.split(losses(states, shocks).mean(axis=0), [len(rows), -1])
+            rises = signed_rises(up, down, centre)[:, None]
+            directions[rows, peril] = unit_vectors(rises, np.eye(len(rows), 1))[:, 0]
+        return replace(self, directions=directions)
 
     def thresholds(self, states: Array) -> Array:
         """Indexed [path, peril]: a shock just short of the first that changes anything."""
@@ -74,38 +95,53 @@ class Perils:
             same.append((np.abs(closing[..., 1:] - closing[..., :1]) <= 1e-13 * np.abs(closing[..., :1])).all(axis=0))
         return np.concatenate(same)
 
-    def stratify(self, states: Array, calm: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
-        """All shocks [shock, path, draw] and their weights, from half as many points of the other shocks alone."""
+    def stratify(
+        self, states: Array, calm: Array, weights: Array, all_around: bool, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """All shocks [shock, path, draw] and their weights, from half as many points of the other shocks alone.
+
+        With `all_around`, large losses are also looked for across each peril's direction.
+        """
         paths, half = weights.shape
         chances = special.ndtr(-self.thresholds(states))
         spared = np.cumprod(np.hstack([np.ones((paths, 1)), 1 - chances]), axis=1)
-        # Each stratum is cut into cells, finer far out, with one even and one odd point in each.
+        # Each stratum is cut into cells, finer far out, with one even and one odd point in each, half a cell apart.
         edges = np.linspace(0, half // 2, len(self) + 1).round().astype(np.intp)
         stratum = np.repeat(np.arange(len(self)), 2 * np.diff(edges))
         cell, cells = np.arange(half) // 2 - edges[stratum], np.diff(edges)[stratum]
         widths = (2 * cell + 1) / cells**2
-        beyond = (cell / cells) ** 2 + widths * (1 - random.random((paths, half)))
+        within = (random.random((paths, half // 2, 1)) + np.array([0, 0.5])).reshape(paths, half) % 1
+        along = -special.ndtri(((cell / cells) ** 2 + widths * within).clip(1e-15, 1 - 1e-15))
 
         shocks = np.empty((len(calm) + len(self), paths, 2 * half))
         ordinary = np.setdiff1d(np.arange(len(shocks)), self.axes)
         shocks[ordinary, :, :half] = calm
         shocks[:, :, half:] = lattice_normals(len(shocks), paths, half, random)
         shares = np.tile(widths, (paths, 1))
-        if cells.min() >= _CELLS_TO_WIDEN:
-            severities = shocks[ordinary, :, half:]
-            shares *= widen(severities)
-            shocks[ordinary, :, half:] = severities
-        # The two halves lean opposite ways by one cell, and so disagree if the level falls just on a peril's chance.
-        masses = (spared[:, :-1] * chances)[..., None] * (0.5 + np.array([1, -1]) / half)
-        pairs = shares.reshape(paths, -1, 2)
-        pairs *= (masses / np.add.reduceat(pairs, edges[:-1], axis=1))[:, stratum[::2]]
         for peril, (axis, side) in enumerate(zip(self.axes, self.sides, strict=True)):
             row, chance = shocks[axis], chances[:, peril, None]
             first, last = 2 * edges[peril : peril + 2]
             for quiet in (row[:, :half], row[:, half + last :]):
                 quiet[...] = side * special.ndtri((1 - chance) * (1 - random.random(quiet.shape)))
-            row[:, half + first : half + last] = -side * special.ndtri(chance * beyond[:, first:last])
+            rows, own = np.append(axis, ordinary), slice(half + first, half + last)
+            struck = shocks[rows, :, own]
+            struck[0] = along[:, first:last]
+            if all_around and cells[first] >= _CELLS_TO_WIDEN:
+                shares[:, first:last] *= widen(struck[1:])
+            if self.directions is not None:
+                turn(struck, self.directions[rows, peril])
+            struck[0] = side * _past_threshold(struck[0], chance)
+            shocks[rows, :, own] = struck
+        # The two halves lean opposite ways by one cell, and so disagree if the level falls just on a peril's chance.
+        masses = (spared[:, :-1] * chances)[..., None] * (0.5 + np.array([1, -1]) / half)
+        pairs = shares.reshape(paths, -1, 2)
+        pairs *= (masses / np.add.reduceat(pairs, edges[:-1], axis=1))[:, stratum[::2]]
         return shocks, np.hstack([spared[:, -1:] * weights, shares])
+
+
+def _past_threshold(normals: Array, chance: Array) -> Array:
+    """The shocks that have the ranks of these normals among those that strike."""
+    return np.asarray(-special.ndtri(chance * special.ndtr(-normals)))
 
 
 def find_perils(process: Process, review: int, states: Array, extremes: Array) -> Perils:
@@ -128,7 +164,15 @@ def find_perils(process: Process, review: int, states: Array, extremes: Array) -
     backgrounds = np.tile(quiet.backgrounds, (3, 1, 1))
     backgrounds[1:, quiet.axes] = np.array([_SEVERE, -_SEVERE])[:, None, None]
     found = np.array([replace(quiet, backgrounds=each).thresholds(states) for each in backgrounds])
-    strikes, thresholds = found < LARGEST_SHOCK - 0.01, found.min(axis=0)
+    hidden, active = (found >= _NEVER).all(axis=0), np.setdiff1d(np.arange(count), quiet.axes)
+    if hidden.any() and len(active):
+        # A rare death costs nothing until the market has fallen, so those still hidden are tried with the rest far out.
+        further = np.tile(quiet.backgrounds, (2, 1, 1))
+        further[:, active] = np.array([_SEVERE, -_SEVERE])[:, None, None]
+        shown = np.full((2, *found.shape[1:]), LARGEST_SHOCK)
+        shown[..., hidden] = [replace(quiet, backgrounds=each).only(hidden).thresholds(states) for each in further]
+        backgrounds, found = np.concatenate([backgrounds, further]), np.concatenate([found, shown])
+    strikes, thresholds = found < _NEVER, found.min(axis=0)
     alone = (~strikes | (found == thresholds)).all(axis=(0, 1))
     chances = np.median(special.ndtr(-thresholds), axis=0)
     chosen = np.flatnonzero(alone & strikes.any(axis=(0, 1)) & (chances <= special.ndtr(-_RARE)))

@@ -153,3 +153,19 @@ def widen(shocks: Array) -> Array:
     ratio = np.exp((1 - scale**2) / 2 * (np.einsum("kpn,kpn->pn", shocks, shocks) - len(shocks)))
     shocks *= scale
     return np.asarray(ratio)
+
+
+def turn(points: Array, direction: Array) -> None:
+    """Reflects points [coordinate, ...] in place, so that their first axis comes to lie along a unit direction."""
+    # This sign keeps the reflection well conditioned.
+    sign = -1.0 if direction[0] > 0 else 1.0
+    points[0] *= sign
+    mirror = direction.copy()
+    mirror[0] -= sign
+    points -= mirror[:, None, None] * np.tensordot(mirror / (1 + abs(direction[0])), points, 1)
+
+
+def signed_rises(up: Array, down: Array, centre: Array) -> Array:
+    """From the losses a step up and down each axis. One on which they rise both ways counts, though it has no slope."""
+    rises = np.maximum(np.abs(up - down) / 2, np.maximum(up, down) - centre)
+    return np.where(up >= down, rises, -rises)
