@@ -49,6 +49,9 @@ class Rung(ABC):
     def outcomes(self, nodes: Indices, scores: Array) -> LadderOutcomes:
         """From a node for each path, and scores [path, draw]."""
 
+    def revisions(self, nodes: Indices, scores: Array) -> Array:
+        return self.outcomes(nodes, scores).revisions
+
 
 @frozen
 class _Exact(Rung):

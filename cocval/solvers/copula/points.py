@@ -1,26 +1,31 @@
 """Scores that follow the copula, on a randomly shifted lattice that is weighted towards large losses.
 
 A sum is large because all of its parts are, or because one is on its own. So the points come in groups: one for the
-body of the law, one far out in the direction of the sum, and one far out for each segment that could do it alone. The
-weights are exact density ratios against the mixture of the groups, so a poor choice costs precision and nothing else.
+body of the law, one far out in the direction of the sum, and one far out for each segment that could do it alone.
+Beside a rare catastrophe, one more lies far out in the direction of the rest. The weights are exact density ratios
+against the mixture of the groups, so a poor choice costs precision and nothing else.
 """
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
-from cocval.laws.copula import LARGEST_SCORE, Copula
+from cocval.laws.copula import Copula
 from cocval.laws.normal import normal_density
+from cocval.solvers.copula.cliffs import PROBES, cliff_edges
 from cocval.solvers.lsm.points import lattice_normals, turn
 from cocval.views.conditioning import square_root
 
-PROBES = np.arange(0.125, LARGEST_SCORE, 0.25)
-"""The scores at which the segments' revisions are looked at, to place the groups."""
 _BODY, _MOST_SINGLE = 0.35, 0.4
 """Shares of the points."""
+_CALM = 0.3
+"""The share that goes, where there are cliffs, to large sums without them. The other groups shrink to make room."""
+_FURTHER = 0.6
+"""In sds: how much further out that group lies, since the cliffs have used up part of the tail."""
 
 
 @frozen
@@ -48,6 +53,18 @@ def _table(spread: _Spread) -> tuple[Array, Array]:
 _WIDE = _Spread(((1.0, 0.0, 1.3),))
 
 
+def _tail(reach: float) -> _Spread:
+    return _Spread(((0.7, reach, 0.7), (0.3, reach + 0.5, 1.9)))
+
+
+class _Group(NamedTuple):
+    share: float
+    spread: _Spread
+    direction: Array
+    segment: int | None = None
+    """The one whose own direction it is, if any."""
+
+
 @frozen
 class Scores:
     copula: Copula
@@ -71,25 +88,36 @@ class Scores:
         `probed` holds each segment's typical revision at the `PROBES`, and the risk measure looks `reach` sds out.
         The even draws, and the odd ones, are each a design of half the size.
         """
-        copula, loadings, tail = self.copula, self.loadings, _Spread(((0.7, reach, 0.7), (0.3, reach + 0.5, 1.9)))
-        common, singles = self._aims(probed, reach)
-        shares = np.cumsum([0, _BODY, 1 - _BODY - singles.sum(), *singles])
-        edges = 2 * np.rint(shares * draws / 2).astype(np.intp)
-        counts = np.diff(edges)
-        groups = [(slice(*edges[g : g + 2]), g) for g in np.flatnonzero(counts)]
+        copula, loadings, groups = self.copula, self.loadings, self._groups(probed, reach)
+        edges = 2 * np.rint(np.cumsum([0, *(group.share for group in groups)]) * draws / 2).astype(np.intp)
+        placed = [(group, *edges[g : g + 2]) for g, group in enumerate(groups) if edges[g + 1] > edges[g]]
         normals = np.empty((loadings.shape[1] + copula.extra_normals, paths, draws))
         normals[1:] = lattice_normals(len(normals) - 1, paths, draws, random) if len(normals) > 1 else 0
-        for place, group in groups:
-            levels = (np.arange(counts[group]) + random.random((paths, 1))) / counts[group]
-            normals[0, :, place] = (tail if group else _WIDE).quantile(levels)
+        for group, first, end in placed:
+            levels = (np.arange(end - first) + random.random((paths, 1))) / (end - first)
+            normals[0, :, first:end] = group.spread.quantile(levels)
         points = copula.spherical(normals)
-        for place, group in groups:
-            turn(points[:, :, place], loadings[group - 2] if group > 1 else common)
-        scores, along = (copula.scores(np.tensordot(rows, points, 1)) for rows in (loadings, common))
-        density = counts[0] * _WIDE.over_normal(along)
-        for _, group in groups[1:]:
-            density += counts[group] * tail.over_normal(scores[group - 2] if group > 1 else along)
+        for group, first, end in placed:
+            turn(points[:, :, first:end], group.direction)
+        scores, density = copula.scores(np.tensordot(loadings, points, 1)), np.zeros((paths, draws))
+        for group, first, end in placed:
+            if group.segment is None:
+                along = copula.scores(np.tensordot(group.direction, points, 1))
+            else:
+                along = scores[group.segment]
+            density += (end - first) * group.spread.over_normal(along)
         return scores, normalised(1 / density)
+
+    def _groups(self, probed: Array, reach: float) -> list[_Group]:
+        common, singles = self._aims(probed, reach)
+        groups = [_Group(_BODY, _WIDE, common), _Group(1 - _BODY - singles.sum(), _tail(reach), common)]
+        groups += [_Group(share, _tail(reach), self.loadings[own], own) for own, share in enumerate(singles)]
+        edges = cliff_edges(probed[:, None], reach)
+        if np.isinf(edges).all():
+            return groups
+        without_cliffs = np.maximum.accumulate(np.where(edges >= PROBES, probed, -np.inf), axis=1)
+        calm = _Group(_CALM, _tail(reach + _FURTHER), self._aims(without_cliffs, reach)[0])
+        return [*(group._replace(share=group.share * (1 - _CALM)) for group in groups), calm]
 
     def _aims(self, probed: Array, reach: float) -> tuple[Array, Array]:
         """The unit direction of a large sum, and the share of the points for each segment's own tail."""

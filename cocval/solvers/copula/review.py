@@ -1,7 +1,7 @@
 """The rule applied to the sum of the segments, at one review and from given nodes."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import flat_order
 from cocval.rules.rule import Rule
+from cocval.solvers.copula.cliffs import PROBES, cliff_edges, cliff_scores, with_exact_chances
 from cocval.solvers.copula.ladder import Rung
-from cocval.solvers.copula.points import PROBES, Scores
+from cocval.solvers.copula.points import Scores
 from cocval.solvers.lsm.points import SteppedSample, even_then_odd
 
 _MOST_SLOPE = 20
@@ -160,9 +161,13 @@ class JointReview:
         """From nodes [segment, path]."""
         paths, pairs = nodes.shape[1], list(zip(rungs, nodes, strict=True))
         probes = np.broadcast_to(PROBES, (paths, len(PROBES)))
-        probed = np.array([rung.outcomes(own, probes).revisions.mean(axis=0) for rung, own in pairs])
+        probed = np.array([rung.revisions(own, probes) for rung, own in pairs])
         reach = round(float(np.clip(self.rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
-        scores, weights = self.scores.weighted(probed, reach, paths, draws, random)
+        scores, weights = self.scores.weighted(probed.mean(axis=1), reach, paths, draws, random)
+        edges = cliff_edges(probed, reach)
+        if steep := np.flatnonzero(np.isfinite(edges).any(axis=1)).tolist():
+            cliffs = [cliff_scores(partial(rungs[own].revisions, nodes[own]), edges[own]) for own in steep]
+            weights = with_exact_chances(weights, scores[steep], np.array(cliffs))
         revisions, margins, following = np.empty(scores.shape), np.empty(scores.shape), []
         for index, (rung, own) in enumerate(pairs):
             revisions[index], margins[index], reached = rung.outcomes(own, scores[index])

@@ -122,6 +122,8 @@ class Review:
 
     def with_best_tails(self, states: Array, draws: int, random: np.random.Generator, pool: Executor) -> "Review":
         """The review with whichever placing of points gives the steadiest margin at these states."""
+        if not len(self._axes):
+            return self
 
         def noise(review: Review, random: np.random.Generator) -> float:
             first, second = np.split(self.assess(review.outcomes(np.tile(states, 2), draws, random))[1].margin, 2)
@@ -135,6 +137,9 @@ class Review:
     def _points(self, states: Array, draws: int, random: np.random.Generator) -> tuple[Array, Array]:
         if len(self.perils) > draws // 4:
             return replace(self, perils=self.perils.only(slice(draws // 4)))._points(states, draws, random)
+        if not len(self._axes):
+            calm = np.empty((0, states.shape[1], draws // 2))
+            return self.perils.stratify(states, calm, np.full(calm.shape[1:], 2 / draws), False, random)
         design = Design(draws // 2 if self.perils else draws, self.tails, self._reach)
         points = design.draw(self._adverse(states), random)
         return self.perils.stratify(states, *points, self.tails is Tails.ALL_AROUND, random) if self.perils else points
@@ -164,6 +169,8 @@ class Review:
 
         It has cliffs if at any of them a rare shock brings a loss that dwarfs the nearer ones.
         """
+        if not len(self._axes):
+            return self
         rises = self._rises(states, self._reach)
         first = unit_vectors(rises)[:, ::4]
         cosines = np.einsum("kp,kp->p", first, self._turned(states[:, ::4], first))

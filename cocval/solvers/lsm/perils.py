@@ -145,7 +145,7 @@ def _past_threshold(normals: Array, chance: Array) -> Array:
 
 
 def find_perils(process: Process, review: int, states: Array, extremes: Array) -> Perils:
-    """The review's perils at these typical states. One shock is always left over, for the points to follow.
+    """The review's perils at these typical states.
 
     Thresholds that are the same at the `extremes` too are taken not to follow the state.
     """
@@ -158,8 +158,8 @@ def find_perils(process: Process, review: int, states: Array, extremes: Array) -
         np.full((count, 2 * count), _BACKGROUND),
     )
     quiet = both.only(both.unchanged(states, np.array([-LARGEST_SHOCK, _RARE]))[..., 0].mean(axis=0) >= 0.5)
-    if count == 1 or not quiet:
-        return quiet.only(slice(0))
+    if not quiet:
+        return quiet
     # A layer hides a catastrophe of ordinary size, so the quiet shocks, its severity among them, are tried far out too.
     backgrounds = np.tile(quiet.backgrounds, (3, 1, 1))
     backgrounds[1:, quiet.axes] = np.array([_SEVERE, -_SEVERE])[:, None, None]
@@ -178,7 +178,7 @@ def find_perils(process: Process, review: int, states: Array, extremes: Array) -
     chosen = np.flatnonzero(alone & strikes.any(axis=(0, 1)) & (chances <= special.ndtr(-_RARE)))
     chosen = chosen[np.unique(quiet.axes[chosen], return_index=True)[1]]
     chosen = chosen[np.argsort(chances[chosen], kind="stable")]
-    chosen = chosen[np.cumsum(chances[chosen]) <= _MOST_CHANCE][: count - 1]
+    chosen = chosen[np.cumsum(chances[chosen]) <= _MOST_CHANCE]
     showing = backgrounds[strikes.sum(axis=1).argmax(axis=0), :, np.arange(len(quiet))].T
     if not (perils := replace(quiet, backgrounds=showing).only(chosen)):
         return perils
