@@ -1,4 +1,4 @@
-"""Margins by segment and by origin.
+"""Margins by segment.
 
 Each margin is a weighted sum of sds. A part's Euler share of a sd is its covariance with the whole, over that sd, so
 the shares add up to the whole margin. A simulated margin is shared in the same proportions, review by review.
@@ -10,23 +10,22 @@ sd for each segment. So each of these regimes is shared by its own formula.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import starmap
 from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
 
-from cocval.analyses.cash_flows import best_estimates
+from cocval.analyses.origin_shares import origin_shares
 from cocval.analyses.regimes import cost_weights, regime_margin, standard_weights
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, ratio
 from cocval.laws.normal import STANDARD_NORMAL
-from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment, SegmentShare
+from cocval.result import RegimeMargin, Segment, SegmentShare
 from cocval.rules.measures import each_year
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, lognormal_level
 from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.solution import Shares
-from cocval.timeline import SAME_TIME, Timeline
+from cocval.timeline import Timeline
 from cocval.views import SegmentsView
 
 _Split: TypeAlias = tuple[Sequence[float | None], Sequence[float | None]]
@@ -44,54 +43,6 @@ def segment_shares(solved: Solved, regimes: Sequence[Regime], margins: Sequence[
         for name, alone, share, (mean, sd), *shares in rows
     ]
     return tuple(replace(segment, origins=origin_shares(solved, regimes, margins, segment)) for segment in segments)
-
-
-def origin_shares(
-    solved: Solved, regimes: Sequence[Regime], margins: Sequence[RegimeMargin], segment: Segment | None = None
-) -> tuple[OriginShare, ...]:
-    """Of the whole, or of a segment's shares. `margins` are the whole's, under the regimes."""
-    spec, name = solved.spec, segment.name if segment else None
-    outline = spec.model.outline.by_segment[name] if segment else spec.model.outline
-    if not (origins := outline.origins):
-        return ()
-
-    def shared(by: Solved, costs: Array, share: float | None) -> Sequence[float | None]:
-        found = None if share is None else _shared(by, costs) if name is None else _within(name, share, by, costs)
-        return found or [None] * len(origins)
-
-    def under(index: int, regime: Regime) -> list[RegimeShare]:
-        yearly, whole = solved.for_regime(regime), margins[index]
-        if spec.charges_standard_formula(regime):
-            from cocval.analyses.filing.capital import standard_capital
-
-            weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
-            shares: Sequence[float | None] = [float(scrs[name, origin.name] @ weights) for origin in origins]
-        else:
-            costs = np.array([term.cost for term in whole.terms] or [1.0 if segment else whole.margin or 0])
-            shares = shared(yearly, costs, (segment.regimes[index] if segment else whole).margin)
-        estimates = (solved.on_curve_of(regime) if regime.name in spec.regime_curves else solved).once(best_estimates)
-        return [
-            RegimeShare(regime.name, share, estimates[name, o.name]) for o, share in zip(origins, shares, strict=True)
-        ]
-
-    own = shared(solved, solved.solution.charges.margin, segment.margin if segment else 1.0)
-    return tuple(
-        OriginShare(o.name, o.method, o.ultimate, solved.once(best_estimates)[name, o.name], share, tuple(shares))
-        for o, share, *shares in zip(origins, own, *starmap(under, enumerate(regimes)), strict=True)
-    )
-
-
-def _shared(solved: Solved, costs: Array) -> list[float] | None:
-    """Each origin's share of a cost for each review, or of one for the whole run-off. None if the view cannot tell."""
-    if (parts := solved.solution.parts) is None:
-        return None
-    reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
-    covariances = parts.covariances @ (reviews[:, None] == np.arange(len(costs)))
-    if (idle := covariances.sum(axis=0) <= 0).any():
-        # A cost where the parts show no risk goes by the whole run-off's, or failing that to all alike.
-        whole = parts.covariances.sum(axis=1, keepdims=True)
-        covariances[:, idle] = whole if whole.sum() > 0 else 1
-    return list((covariances @ (costs / covariances.sum(axis=0))).tolist())
 
 
 def _split_margin(solved: Solved) -> _Split:
@@ -144,20 +95,6 @@ def _split(weights: Array, variances: Array, covariances: Array) -> tuple[list[f
     """Stand-alone margins and Euler shares, from moments [segment, review] and the margin on each review's unit sd."""
     sds = np.sqrt(np.maximum(covariances.sum(axis=0), 0))
     return (np.sqrt(variances) @ weights).tolist(), (ratio(covariances, sds) @ weights).tolist()
-
-
-def _within(name: str, share: float, solved: Solved, costs: Array) -> list[float] | None:
-    """A segment's share of a cost for each review, or of one in all, by its origins' parts in each year's revision."""
-    if (view := solved.solution.segments) is None or (parts := view.parts.get(name)) is None:
-        return None
-    segment = solved.spec.model.outline.segments[index := list(view.names).index(name)]
-    reviews = np.minimum(solved.spec.timeline.known_in, len(costs) - 1)
-    per_variance = ratio(costs, np.bincount(reviews, view.covariances.sum(axis=0), len(costs)))
-    yearly = view.covariances[index] * per_variance[reviews]
-    years = np.searchsorted(solved.spec.timeline.period_ends, segment.timeline.period_ends - SAME_TIME)
-    weights = parts.covariances @ ratio(yearly, np.bincount(years, parts.covariances.sum(axis=0), len(yearly)))[years]
-    weights = weights if weights.sum() else np.ones(len(weights))
-    return list((share * weights / weights.sum()).tolist())
 
 
 def _moments(solved: Solved) -> list[tuple[float, float]]:

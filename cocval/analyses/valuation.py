@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cocval.analyses.allocation import origin_shares, segment_shares
+from cocval.analyses.allocation import segment_shares
 from cocval.analyses.cash_flows import ceded_and_uplifts, expected_flows
 from cocval.analyses.notices import valuation_notices
+from cocval.analyses.origin_shares import origin_shares
 from cocval.analyses.regimes import confidence_level, regime_margin, total_law
 from cocval.analyses.solving import Solved, solve
 from cocval.arrays import Array, remaining
