@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cocval.analyses.origin_shares import origin_shares
-from cocval.analyses.regimes import cost_weights, regime_margin, standard_weights
+from cocval.analyses.regimes import confidence_level, cost_weights, regime_margin, standard_weights
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array, ratio
 from cocval.laws.normal import STANDARD_NORMAL
@@ -37,10 +37,10 @@ def segment_shares(solved: Solved, regimes: Sequence[Regime], margins: Sequence[
     if (view := solved.solution.segments) is None:
         return ()
     by_regime = [_of_regime(regime, margin.margin, solved) for regime, margin in zip(regimes, margins, strict=True)]
-    rows = zip(view.names, *_split_margin(solved), _moments(solved), *by_regime, strict=True)
+    rows = zip(view.names, *_split_margin(solved), solved.once(_moments), *by_regime, strict=True)
     segments = [
-        Segment(name, alone, share, mean, tuple(shares), _normal_level(share, sd))
-        for name, alone, share, (mean, sd), *shares in rows
+        Segment(name, alone, share, mean, tuple(shares), _own_level(solved, index, share))
+        for index, (name, alone, share, (mean, _), *shares) in enumerate(rows)
     ]
     return tuple(replace(segment, origins=origin_shares(solved, regimes, margins, segment)) for segment in segments)
 
@@ -105,7 +105,8 @@ def _moments(solved: Solved) -> list[tuple[float, float]]:
 
 
 def _of_regime(regime: Regime, margin: float | None, solved: Solved) -> list[SegmentShare]:
-    yearly, moments = solved.for_regime(regime), _moments(solved.on_curve_of(regime))
+    yearly, stated = solved.for_regime(regime), solved.on_curve_of(regime)
+    moments = stated.once(_moments)
     alone, shares = _split_regime(regime, yearly)
     if isinstance(regime, PercentileRegime) and (regime.distribution or regime.least_sds):
         assert yearly.solution.segments is not None
@@ -115,10 +116,13 @@ def _of_regime(regime: Regime, margin: float | None, solved: Solved) -> list[Seg
             covariances = yearly.solution.segments.covariances.sum(axis=1)
             parts = (covariances / (covariances.sum() or 1)).tolist()
             shares = [None if margin is None else margin * part for part in parts]
-    return [
-        SegmentShare(regime.name, own, share, mean, _level(regime, share, mean, sd))
-        for own, share, (mean, sd) in zip(alone, shares, moments, strict=True)
-    ]
+    is_lognormal = isinstance(regime, PercentileRegime) and regime.distribution
+    levels = (
+        lognormal_level(share, *own) if is_lognormal and share is not None else _own_level(stated, index, share)
+        for index, (share, own) in enumerate(zip(shares, moments, strict=True))
+    )
+    rows = zip(alone, shares, moments, levels, strict=True)
+    return [SegmentShare(regime.name, own, share, mean, level) for own, share, (mean, _), level in rows]
 
 
 def _alone(regime: PercentileRegime, margin: float | None, mean: float, sd: float) -> float | None:
@@ -127,13 +131,11 @@ def _alone(regime: PercentileRegime, margin: float | None, mean: float, sd: floa
     return regime.matched(mean, sd) if regime.distribution else regime.floored(margin, sd)
 
 
-def _level(regime: Regime, margin: float | None, mean: float, sd: float) -> float | None:
-    if margin is not None and isinstance(regime, PercentileRegime) and regime.distribution:
-        return lognormal_level(margin, mean, sd)
-    return _normal_level(margin, sd)
-
-
-def _normal_level(margin: float | None, sd: float) -> float | None:
-    if margin is None or np.isinf(sd):
+def _own_level(solved: Solved, segment: int, margin: float | None) -> float | None:
+    """The chance that a segment's total payment stays within its best estimate plus this margin."""
+    if margin is None:
         return None
+    if joined := solved.solution.shares:
+        return confidence_level(joined.alone[segment], margin)
+    _, sd = solved.once(_moments)[segment]
     return NormalDist().cdf(margin / sd) if sd else float(margin >= 0)

@@ -36,12 +36,12 @@ def diagnose(spec: Specification) -> Diagnosis:
     """Repeats the simulation that `value` would run, and validates its fit."""
     task = spec.task()
     with spec.calculating():
-        if spec.model.outline.copula:
+        if spec.model.outline.segments:
             message = (
                 "diagnose validates one model's regression, and here each segment has its own; diagnose a segment in a "
                 "file of its own. `cocval value` gives the portfolio's errors, and warns of any segment's"
             )
-            raise refusal(message, "model", "dependence")
+            raise refusal(message, "model", "segments")
         if spec.solver not in ("auto", "lsm"):
             raise refusal(f"only a simulation can be diagnosed, and {spec.solver} is none; use lsm", "solver", "type")
         choose("lsm", spec.model, spec.viewpoint, task)

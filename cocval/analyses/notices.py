@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from cocval.analyses.solving import Solved, solvers_for
-from cocval.laws.normal import normal_quantile
-from cocval.models.model import KEEPING_LAWS
 from cocval.problems import Notice
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
@@ -15,21 +13,7 @@ from cocval.solvers.gaussian import POOR_APPROXIMATION
 from cocval.solvers.names import SIMULATIONS
 from cocval.solvers.solution import Solution
 from cocval.specification import Specification
-from cocval.views import Unavailable
 
-_ORDINARY = [
-    ("model", key)
-    for key in (
-        "cohorts",
-        "count",
-        "periods_per_year",
-        "mortality_volatility",
-        "trend_volatility",
-        "lapse_volatility",
-        "expense_volatility",
-    )
-]
-"""Reasons to pass over an exact solver that are the Gaussian solver's everyday work."""
 _MERE_NOISE = ("simulation_error", "heavy_tailed_shock")
 """Doubts about a simulation that leave its standard error a guide to the margin's sign."""
 
@@ -40,10 +24,9 @@ def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice
     return (
         *(notice for notice in spec.notices if notice.code != "volatility_adjustment" or needs_basic),
         *_of_scr(spec),
-        *_of_solver(spec, choice, solution),
+        *_of_solution(spec, choice, solution),
         *_surprises(solution),
         *_of_settings(spec, choice),
-        *_of_percentiles(spec, solution),
         *(_of_yearly_run(solved.yearly, choice) if regimes and not spec.timeline.is_yearly else ()),
     )
 
@@ -65,7 +48,7 @@ def _of_scr(spec: Specification) -> Iterator[Notice]:
 def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
     """Doubts about the second run, with yearly reviews, on which the regimes rest where the file has others."""
     spec, choice, solution = yearly.spec, yearly.choice, yearly.solution
-    if solution.approximation and choice.name != main.name:
+    if solution.simulated and choice.name != main.name:
         message = (
             f"The regimes need yearly reviews, which the solver {main.name} cannot give here. Their SCR comes from "
             f"the solver {choice.name}, and is an approximation: {solution.approximation}."
@@ -75,28 +58,13 @@ def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
         yield replace(notice, message=f"For the regimes, with yearly reviews: {notice.message}")
 
 
-def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
-    for name, reason in choice.passed_over.items():
-        if solution.approximation and reason.key[:2] not in _ORDINARY:
-            yield Notice("solver_passed_over", f"The solver {name} cannot value this model: {reason.reason}.")
-    yield from _of_solution(spec, choice, solution)
-
-
 def _of_solution(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
     for notice in solution.notices:
         if notice.code == POOR_APPROXIMATION:
             better = [name for name in solvers_for(spec) if name != choice.name]
             remedy = f"Use --solver {better[0]}." if better else "No other solver takes this model as it stands."
-            if spec.model.outline.segments:
-                remedy = _for_portfolio(spec, choice)
             notice = replace(notice, message=f"{notice.message} {remedy}")
         yield notice
-
-
-def _for_portfolio(spec: Specification, choice: Choice) -> str:
-    if not spec.model.outline.copula:
-        return f"To do without it, {KEEPING_LAWS}."
-    return "Use --solver copula." if spec.solver == choice.name == "gaussian" else "No solver keeps that segment's law."
 
 
 def _surprises(solution: Solution) -> Iterator[Notice]:
@@ -146,28 +114,3 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
     if formulas and spec.discounts_apart:
         message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."
         yield Notice("regime_discount", message)
-
-
-def _of_percentiles(spec: Specification, solution: Solution) -> Iterator[Notice]:
-    """Where a percentile comes from a normal law, and the first skewness term would move it by over 5%."""
-    regimes = [regime for regime in spec.regimes if isinstance(regime, PercentileRegime) and not regime.distribution]
-    if solution.total or not regimes:
-        return
-    try:
-        cumulants = spec.model.gaussian_view(replace(spec.viewpoint, timeline=spec.yearly_schedule.timeline)).cumulants
-    except Unavailable:
-        return
-    if cumulants is None:
-        return
-    skewness = cumulants[1].sum() / cumulants[0].sum() ** 1.5
-    for regime in regimes:
-        z = float(normal_quantile(regime.percentile))
-        if abs(skewness * (z * z - 1) / 6) > 0.05 * z:
-            remedy = " --solver lsm simulates it." if "lsm" in solvers_for(spec) else ""
-            if spec.model.outline.segments and not spec.model.outline.copula:
-                remedy = f" To simulate it, {KEEPING_LAWS}."
-            message = (
-                f"{regime.name} and the confidence level take the total payment as normal, but its skewness is about "
-                f"{skewness:.2g}, so they may be well out.{remedy}"
-            )
-            yield Notice("skewed_percentile", message)

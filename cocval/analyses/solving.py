@@ -64,8 +64,8 @@ class Solved:
 
 
 def solve(spec: Specification) -> Solved:
-    choice = choose(spec.solver, spec.model, spec.viewpoint, spec.task())
-    solution = choice.solve()
+    choice = choose(spec.solver, spec.model, spec.viewpoint, task := spec.task())
+    solution = choice.solve(task)
     if not (np.isfinite(solution.payments).all() and np.isfinite(solution.charges).all()):
         raise refusal(
             "the amounts overflow; check the parameters that drive their growth, or use larger units", "model"

@@ -8,7 +8,7 @@ before the transform keeps sums beyond the grid from wrapping round into it.
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,8 @@ from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law
 from cocval.laws.normal import normal_cdf, normal_quantile
 from cocval.laws.points import PROBABILITY_ROUNDING, Points
+from cocval.laws.sums import Count, random_sum
+from cocval.laws.tabulated import Tabulated, tabulate
 
 _CELLS = [1 << power for power in range(11, 23)]
 _DAMPING = 16.0
@@ -52,11 +54,15 @@ class CompoundPoisson(Distribution):
         return deque(self.refinements(weight), maxlen=1)[0]
 
     def refinements(self, weight: float) -> Iterator[Law]:
-        """For a positive weight."""
-        if self.intensity == 0 or self.cumulants()[0] == 0:
+        """For a weight of 0 or more."""
+        if weight == 0 or self.cumulants()[0] == 0:
             yield Points(np.zeros(1), np.ones(1))
         else:
             yield from (_OnGrid(self, cells, weight) for cells in _CELLS)
+
+    def table(self) -> Tabulated:
+        total = random_sum(Count(self.intensity, self.intensity), [(1.0, tabulate(self.severity))]).table()
+        return replace(total, amounts=total.amounts + self.expectation())
 
     def from_normal(self, normals: Array) -> Array:
         amounts, levels = self._quantiles

@@ -1,10 +1,11 @@
 """The Gaussian copula and Student's, as the normal scores of the ranks that they join."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from cocval.arrays import Array, Indices
+from cocval.arrays import Array, Indices, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws import special
 
@@ -54,6 +55,37 @@ class Copula:
         cell = position.astype(np.intp)
         below = scores.take(cell)
         return np.asarray(np.copysign(below + (position - cell) * (scores.take(cell + 1) - below), coordinates))
+
+
+@frozen
+class Dependence:
+    """How members move together at each review."""
+
+    copula: Copula
+    shared: Sequence[Array] = ()
+    """By review, indexed [member, shock]: correlations with shocks that some members share, beyond the copula's."""
+
+    def at(self, review: int) -> Copula:
+        if not self.shared or np.count_nonzero(self.shared[review].any(axis=1)) < 2:
+            return self.copula
+        matrix = self.copula.correlation + self.shared[review] @ self.shared[review].T
+        np.fill_diagonal(matrix, 1)
+        return Copula(made_possible(matrix), self.copula.df)
+
+    def covariances(self, sds: Array) -> Array:
+        """Of normal amounts [member, review] with their sum."""
+        if not self.shared:
+            return self.copula.covariances(sds)
+        return np.column_stack([self.at(review).covariances(own) for review, own in enumerate(sds.T)])
+
+
+def made_possible(correlation: Array) -> Array:
+    """The same correlations if any amounts can have them all, and otherwise some that are close."""
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    if eigenvalues[0] > -1e-9:
+        return correlation
+    loadings = unit_vectors(np.sqrt(eigenvalues.clip(min=0))[:, None] * vectors.T)
+    return np.asarray(loadings.T @ loadings)
 
 
 @lru_cache(maxsize=8)

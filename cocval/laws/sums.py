@@ -92,6 +92,16 @@ class Count:
             return 0.0
         return excess if excess > 0 else -1 / math.ceil(-1 / excess - 1e-6)
 
+    def nodes(self, most: int) -> tuple[Array, Array]:
+        """Gauss's: counts that need not be whole, and chances under which they have the count's first moments."""
+        # Golub and Welsch's method, from the recurrence of Charlier's, Meixner's or Krawtchouk's polynomials.
+        degrees, dispersion = np.arange(most), self.variance / self.mean
+        squares = degrees[1:] * self.variance * (1 + (dispersion - 1) / self.mean * degrees[:-1])
+        size = 1 + int(np.cumprod(squares > 1e-9 * self.variance).sum())
+        matrix = np.diag(self.mean + degrees[:size] * (2 * dispersion - 1)) + np.diag(np.sqrt(squares[: size - 1]), -1)
+        counts, vectors = np.linalg.eigh(matrix)
+        return counts, vectors[0] ** 2
+
 
 def random_sum(count: Count, claims: Sequence[tuple[float, Tabulated]]) -> Term:
     """Of so many independent claims, each from one of these laws with the chance beside it."""
@@ -99,7 +109,7 @@ def random_sum(count: Count, claims: Sequence[tuple[float, Tabulated]]) -> Term:
     means, variances = np.array([(law.expectation(), law.cumulants()[0]) for _, law in claims]).T
     mean = float(chances @ means)
     of_claims = count.mean * float(chances[chances > 0] @ (variances + (means - mean) ** 2)[chances > 0])
-    if not (variance := of_claims + count.variance * mean**2):
+    if not (count.mean and (variance := of_claims + count.variance * mean**2)):
         return Term(0.0, NOTHING)
 
     rare = min(RARE / count.mean, 0.1)

@@ -80,8 +80,10 @@ class Tabulated(Continuous):
         tails, amounts = self._by_tail
         integrals = self._excesses[::-1] + tails * amounts
         cells = np.clip(np.searchsorted(tails, edges, side="right") - 1, 0, len(tails) - 2)
-        at_edges = integrals[cells] + (edges - tails[cells]) * (amounts[cells] + self.upper_quantile(edges)) / 2
-        return ratio(np.diff(at_edges), np.diff(edges))
+        quantiles = self.upper_quantile(edges)
+        at_edges = integrals[cells] + (edges - tails[cells]) * (amounts[cells] + quantiles) / 2
+        # A thin slice's mean would be lost in rounding.
+        return ratio(np.diff(at_edges), np.diff(edges)).clip(quantiles[1:], quantiles[:-1])
 
     @property
     def cells(self) -> tuple[Array, Array]:

@@ -17,13 +17,13 @@ from cocval.modelfile.regimes import any_discounts
 from cocval.modelfile.source import Source
 from cocval.modelfile.timing import stated_timing
 from cocval.models.keys import Context
-from cocval.models.model import KEEPING_LAWS, PortfolioSegment
+from cocval.models.model import PortfolioSegment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles, decode
 
 if TYPE_CHECKING:
-    from cocval.models.wrappers.portfolio import SegmentSection
+    from cocval.models.wrappers.portfolio_keys import SegmentSection
 
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
 
@@ -122,14 +122,10 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
         }
         _require_same_basis(stated, portfolio, problems)
         problems.raise_any()
-    idle = ["regimes", "scr", "replication"] + ["solver"] * _is_joined(portfolio)
+    idle = ["regimes", "scr", "replication", "solver"]
     if unused := [key for key in idle if key in stated and stated[key] != getattr(portfolio, key)]:
         files.warn("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")
     return stated, place
-
-
-def _is_joined(portfolio: ModelFile) -> bool:
-    return getattr(portfolio.model, "dependence", None) is not None
 
 
 def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problems: Problems) -> None:
@@ -146,10 +142,5 @@ def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problem
         for key in sorted(filtration.model_fields_set - {"observe"}):
             if settled(filtration)[key] != settled(portfolio.filtration)[key]:
                 differs("filtration", key)
-    solver = stated.get("solver")
-    if solver and not _is_joined(portfolio) and (solver.type not in ("auto", "gaussian") or solver.simulation_keys()):
-        problems.add(
-            f"this portfolio is valued by the Gaussian solver; remove this section, or {KEEPING_LAWS}", "solver"
-        )
     if "model" in stated and stated["model"].type == "portfolio":
         problems.add("a segment cannot be a portfolio; list its segments in the outer one", "model", "type")

@@ -38,7 +38,9 @@ class SolverSection(Section):
         basis = for_each(lambda at, text: Formula.parse(text, ("solver", "basis", at)), count(), self.basis or ())
         inner = self.inner and 1 << (self.inner - 1).bit_length()
         seed, tolerance = self.seed or 0, self.tolerance or DEFAULT_TOLERANCE
-        return SimulationSettings(seed, tolerance, self.outer, inner, None if self.basis is None else basis)
+        is_asked = bool(set(self.simulation_keys()) - {"seed"})
+        formulas = None if self.basis is None else basis
+        return SimulationSettings(seed, tolerance, self.outer, inner, formulas, is_asked=is_asked)
 
     def require_honoured(self) -> None:
         if self.type not in ("auto", *SIMULATIONS) and (keys := self.simulation_keys()):

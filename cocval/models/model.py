@@ -11,7 +11,7 @@ from cocval.economy.curve import Curve
 from cocval.economy.worth import CashFlow, Worth
 from cocval.exhibits import Exhibit
 from cocval.frozen import frozen
-from cocval.laws.copula import Copula
+from cocval.laws.copula import Dependence
 from cocval.models.business import Business
 from cocval.problems import Problem
 from cocval.timeline import Timeline, Timing
@@ -29,10 +29,6 @@ from cocval.views import (
 
 Observe: TypeAlias = Literal["all", "payments"] | tuple[str, ...]
 """What is seen as time passes: everything, each period's total payment, or that and the named series."""
-KEEPING_LAWS = (
-    "write dependence: {copula: gaussian, correlation: ...} in place of correlation, and each segment keeps its own law"
-)
-"""The remedy for a portfolio that is taken as normal."""
 
 
 @frozen
@@ -108,8 +104,6 @@ class Outline:
     segments: Sequence["PortfolioSegment"] = ()
     origins: Sequence[Origin] = ()
     history: History | None = None
-    copula: Copula | None = None
-    """Between the segments, where each keeps its own law."""
     implied_curve: Curve | None = None
     """Where the model has deflators: their expectations, which take the place of the file's curve."""
     business: Business = field(default_factory=Business)
@@ -174,7 +168,7 @@ class Model(ABC):
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         raise NotOffered("the model is not an AR(1) chain")
 
-    def revisions_view(self, viewpoint: Viewpoint) -> "RevisionsView | JointView":
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
         raise NotOffered("the model's revisions are normal, or have laws that follow its state")
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
@@ -190,7 +184,21 @@ class Model(ABC):
         raise NotOffered("the model is not a set of paths")
 
     def joint_view(self, viewpoint: Viewpoint) -> "JointView":
-        raise NotOffered("the model is not a portfolio with the key dependence")
+        raise NotOffered("the model is not a portfolio")
+
+
+class Views:
+    """A model from one viewpoint. Each view is made once, however many solvers ask for it."""
+
+    def __init__(self, model: Model, viewpoint: Viewpoint) -> None:
+        self.model, self.viewpoint = model, viewpoint
+        self._made: dict[str, Any] = {}
+
+    def by(self, method: str) -> Any:
+        """What the model's method of this name gives. Raises `Unavailable` as that does."""
+        if method not in self._made:
+            self._made[method] = getattr(self.model, method)(self.viewpoint)
+        return self._made[method]
 
 
 @frozen
@@ -224,7 +232,11 @@ class JointView:
 
     segments: Sequence[tuple[PortfolioSegment, Viewpoint]]
     """Each is reviewed when the portfolio is, until it has run off."""
-    copula: Copula
+    dependence: Dependence
+
+    @cached_property
+    def views(self) -> list[Views]:
+        return [Views(segment.model, viewpoint) for segment, viewpoint in self.segments]
 
 
 def require_full_observation(observe: Observe) -> None:

@@ -5,7 +5,7 @@ MODELS = {
     "ar1": "ar1.Ar1Section",
     "life": "life.keys.LifeSection",
     "triangle": "claims.keys.TriangleSection",
-    "compound": "compound.CompoundSection",
+    "compound": "compound.keys.CompoundSection",
     "brownian": "brownian.BrownianSection",
     "scenarios": "scenarios.model.ScenariosSection",
     "paths": "paths.keys.PathsSection",
@@ -13,5 +13,5 @@ MODELS = {
     "ar_garch": "ar_garch.ArGarchSection",
     "unit_linked": "unit_linked.UnitLinkedSection",
     "markov": "markov.MarkovSection",
-    "portfolio": "wrappers.portfolio.PortfolioSection",
+    "portfolio": "wrappers.portfolio_keys.PortfolioSection",
 }

@@ -5,7 +5,7 @@ See Engsner, Lindholm and Lindskog (2017), Proposition 5.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from cocval.laws.compound import CompoundPoisson
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law, Scaled
 from cocval.laws.normal import STANDARD, centred_normal
+from cocval.laws.sums import Deferred, summed
+from cocval.laws.tabulated import Term
 from cocval.problems import Notice
 from cocval.rules.measures import RiskMeasure, ValueAtRisk
 from cocval.rules.rule import Charge, Rule
@@ -50,7 +52,11 @@ def solve(view: ChainView, task: Task) -> Solution:
 
     charges, sds = charged(task.rules), np.where(sizes > 0, sizes * [loss.sd for loss in losses], 0)
     total_sd = float(np.linalg.norm(sds))
-    total = Scaled(losses[0], float(sizes[0])) if len(losses) == 1 and sizes[0] else centred_normal(total_sd)
+    total: tuple[Law, Literal["exact", "convolved"]] = _convolved(view), "convolved"
+    if are_normal(view.innovations) or not total_sd:
+        total = centred_normal(total_sd), "exact"
+    elif len(losses) == 1:
+        total = Scaled(losses[0], float(sizes[0])), "exact"
     return Solution(
         payments=view.payments,
         charges=charges,
@@ -59,11 +65,15 @@ def solve(view: ChainView, task: Task) -> Solution:
         total_sd=total_sd,
         default_probability=any_of(charges.default_probability),
         default_option=default_option(task.rules, charges, charged),
-        total=(total, "exact") if len(losses) == 1 or are_normal(view.innovations) else None,
+        total=total,
         unfolding=Independent(innovations, weights),
         discretisation_error=float(errors) or None,
         notices=_grid_notices(max(refined.relative_error for refined in found.values())),
     )
+
+
+def _convolved(view: ChainView) -> Deferred:
+    return Deferred(view.total or (lambda: summed(list(map(Term, view.weights.tolist(), view.innovations)))))
 
 
 def _by_review(view: ChainView, task: Task) -> tuple[Sequence[Distribution], Array]:
@@ -102,7 +112,7 @@ def _grid_notices(relative_error: float) -> list[Notice]:
         return []
     message = (
         f"The finest grid leaves an error of about {relative_error:.2%} in the margin. With this many claims, "
-        "--solver gaussian may be closer."
+        "--solver revisions may be closer."
     )
     return [Notice("discretisation_error", message)]
 
@@ -129,6 +139,7 @@ def _continuous_limit(view: ChainView, task: Task) -> Solution:
         total_sd=float(np.linalg.norm(sds)),
         default_probability=any_of(charges.default_probability),
         default_option=float(charges.default_relief.sum()),
+        total=(_convolved(view), "convolved"),
     )
 
 

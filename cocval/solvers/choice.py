@@ -1,11 +1,12 @@
 """Which solver values a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 
 from cocval.frozen import frozen
-from cocval.models.model import Model, Viewpoint
+from cocval.models.model import Model, Viewpoint, Views
 from cocval.problems import InputError, refusal
 from cocval.solvers.solution import Solution, Task
 from cocval.views import NotOffered, Unavailable
@@ -14,8 +15,8 @@ from cocval.views import NotOffered, Unavailable
 @frozen
 class _Solver:
     module: str
-    """Has `solve(view, task)`; `check(view, task)` if it has limits; and `is_needless(view, task)` if `auto` should
-    sometimes leave a model to a later solver. It is imported only when it is tried.
+    """Has `solve(view, task)`; `check(view, task)` if it has limits; and `is_second_best(view, task)` if `auto` should
+    sometimes look for a later solver. It is imported only when it is tried.
     """
     view: str
     title: str
@@ -24,7 +25,7 @@ class _Solver:
 SOLVERS = {
     "lattice": _Solver("lattice", "lattice_view", "binomial lattice"),
     "ar1": _Solver("ar1", "chain_view", "AR(1) formula"),
-    "revisions": _Solver("revisions.solver", "revisions_view", "revisions with their own laws"),
+    "revisions": _Solver("revisions.single", "revisions_view", "revisions with their own laws"),
     "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
     "copula": _Solver("copula.solver", "joint_view", "simulation of the segments under their copula"),
     "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
@@ -32,53 +33,82 @@ SOLVERS = {
     "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
 }
 """In the order in which `auto` tries them."""
+_FOR_PORTFOLIOS = {"revisions": _Solver("revisions.portfolio", "joint_view", SOLVERS["revisions"].title)}
 
 
 @frozen
 class Choice:
     name: str
-    solve: Callable[[], Solution]
-    passed_over: dict[str, Unavailable]
-    """Solvers that suit the kind of model and come first, but cannot take this one."""
+    solve: Callable[[Task], Solution]
+    """For the task that it was chosen for, or for one with another tolerance."""
+    is_second_best: bool = False
 
 
-def prepare(name: str, model: Model, viewpoint: Viewpoint, task: Task, auto: bool = False) -> Callable[[], Solution]:
+class NoSolver(Exception):
+    """Holds the reason of each solver that suits the kind of model."""
+
+    def __init__(self, refused: dict[str, Unavailable]) -> None:
+        super().__init__()
+        self.refused = refused
+
+
+def prepare(name: str, views: Views, task: Task, judged: bool = False) -> Choice:
     """The named solver, ready to run. Raises `Unavailable` if it cannot."""
-    solver = SOLVERS[name]
-    view = getattr(model, solver.view)(viewpoint)
+    solver = _FOR_PORTFOLIOS.get(name, SOLVERS[name]) if views.model.outline.segments else SOLVERS[name]
+    view = views.by(solver.view)
     module = import_module(f"cocval.solvers.{solver.module}")
-    if auto and hasattr(module, "is_needless") and module.is_needless(view, task):
-        raise NotOffered("a later solver is better")
     if hasattr(module, "check"):
         module.check(view, task)
-    return partial(module.solve, view, task)
+    is_second_best = judged and hasattr(module, "is_second_best") and module.is_second_best(view, task)
+    return Choice(name, partial(module.solve, view), is_second_best)
+
+
+def best_of(names: Iterable[str], views: Views, task: Task) -> Choice:
+    """The first that is beyond doubt, or else the first that can. The normal law can only where it is within 2%."""
+    refused, fallback = dict[str, Unavailable](), None
+    for name in names:
+        try:
+            choice = prepare(name, views, task, judged=True)
+        except Unavailable as reason:
+            refused |= {} if isinstance(reason, NotOffered) else {name: reason}
+            continue
+        if not choice.is_second_best:
+            return choice
+        fallback = fallback or choice
+    if fallback and fallback.name == "gaussian":
+        from cocval.solvers.normal_fit import misfit
+
+        if finding := misfit(views.by("gaussian_view"), task):
+            raise NoSolver(refused | {"gaussian": Unavailable(finding)})
+    if fallback is None:
+        raise NoSolver(refused)
+    return fallback
 
 
 def applicable(model: Model, viewpoint: Viewpoint, task: Task) -> list[str]:
     """The solvers that can value the model as stated."""
-    names = []
+    names, views = [], Views(model, viewpoint)
     for name in SOLVERS:
-        try:
-            prepare(name, model, viewpoint, task)
-        except (Unavailable, InputError):
-            continue
-        names.append(name)
+        with suppress(Unavailable, InputError):
+            names.append(prepare(name, views, task).name)
     return names
 
 
 def choose(wanted: str, model: Model, viewpoint: Viewpoint, task: Task) -> Choice:
-    """The wanted solver, or for `auto` the first that applies. Otherwise a refusal that names those that can."""
-    refused: dict[str, Unavailable] = {}
-    if wanted == "lsm" and model.outline.copula:
-        wanted = "copula"  # which is how such a portfolio is simulated
-    for name in SOLVERS if wanted == "auto" else [wanted]:
-        try:
-            return Choice(name, prepare(name, model, viewpoint, task, wanted == "auto"), refused)
-        except Unavailable as reason:
-            if wanted != "auto" or not isinstance(reason, NotOffered):
-                refused[name] = reason
+    """The wanted solver, or for `auto` the best. Otherwise a refusal that names those that can."""
+    if wanted == "lsm" and model.outline.segments:
+        wanted = "copula"  # which is how a portfolio is simulated
+    views = Views(model, viewpoint)
+    try:
+        return best_of(SOLVERS, views, task) if wanted == "auto" else prepare(wanted, views, task)
+    except Unavailable as reason:
+        refused = {wanted: reason}
+    except NoSolver as none:
+        refused = none.refused
     reasons = "; ".join(f"{name} cannot value this model: {reason.reason}" for name, reason in refused.items())
     others = applicable(model, viewpoint, task)
     remedy = f"use the solver {' or '.join(others)}" if others else "no solver can, so change this setting"
+    if wanted == "auto" and others == ["gaussian"]:
+        remedy = "change this setting, or write solver: {type: gaussian} to accept the normal law"
     key = next((reason.key for reason in refused.values() if reason.key), ("solver", "type"))
     raise refusal(f"{reasons}; {remedy}", *key)

@@ -1,7 +1,8 @@
 """What every solver takes and returns."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field
 from itertools import groupby
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from cocval.exhibits import Exhibit
 from cocval.formulas.formula import Formula
 from cocval.frozen import frozen
 from cocval.laws.law import Law
+from cocval.laws.normal import centred_normal
 from cocval.problems import Notice
 from cocval.rules.measures import ByYear, RiskMeasure, each_year
 from cocval.rules.pricing import KEY as PRICE_KEY
@@ -36,6 +38,8 @@ class SimulationSettings:
     basis: Sequence[Formula] | None = None
     effort: float = 1.0
     """The share of the usual limit of work that may be spent."""
+    is_asked: bool = False
+    """Whether a simulation is wanted rather than an approximation, as where the user has set its accuracy."""
 
 
 @frozen
@@ -109,6 +113,8 @@ class Shares:
 
     None for a single segment.
     """
+    parts: Mapping[str, PartShares] = field(default_factory=dict)
+    """By segment, where its origins' shares of the whole come from the solved law."""
 
 
 @frozen
@@ -143,6 +149,11 @@ class Solution:
     simulated: Simulated | None = None
     notices: Sequence[Notice] = ()
     exhibits: Sequence[Exhibit] = ()
+
+    @property
+    def total_law(self) -> Law:
+        """Of the total payment less the best estimate. It is normal where no more is known of it than its sd."""
+        return self.total[0] if self.total else centred_normal(self.total_sd)
 
 
 def by_review(charges: Sequence[Charge]) -> Charge:

@@ -10,6 +10,7 @@ from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.points import Points, Sample
 from cocval.laws.tabulated import Term
+from cocval.views import ReviewLaws
 
 
 @frozen
@@ -18,8 +19,14 @@ class Independent:
 
     laws: Sequence[Distribution]
     weights: Array
-    losses: Sequence[Term] | None = None
-    """Where that holds only nearly: each revision with the change in the later margin, which has the same rank."""
+    typical: Sequence[ReviewLaws] | None = None
+    """Where that holds only nearly: the laws that stand for all states. A loss has the same rank as its revision."""
+
+    def at(self, review: int) -> ReviewLaws:
+        if self.typical:
+            return self.typical[review]
+        revision = Term(float(self.weights[review]), self.laws[review])
+        return ReviewLaws(revision, revision)
 
 
 class Branches(NamedTuple):

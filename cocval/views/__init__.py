@@ -119,6 +119,8 @@ class ChainView:
     payments: Array
     weights: Array
     innovations: Sequence[Distribution]
+    total: Callable[[], Term] | None = None
+    """The law of their sum, where the model has a quicker way than to add them up one by one."""
 
 
 class States(NamedTuple):
@@ -138,6 +140,8 @@ class ReviewLaws(NamedTuple):
     """The same with the change in the margin that is then left."""
     states: States | None = None
     """Where the expected state does not stand for them all."""
+    pieces: Sequence["ReviewLaws"] = ()
+    """Where it is the sum of two independent pieces: the model's own, and that of shocks which others may share."""
 
 
 class Pricing(NamedTuple):
@@ -166,8 +170,8 @@ class RevisionsView:
     is_independent: bool
     """Whether those laws are the same in every state."""
     parts: Parts | None = None
-    doubt: str | None = None
-    """Why the margin may be over 2% out, in which case `auto` would rather simulate."""
+    is_doubtful: bool = False
+    """Whether the margin may be over 2% out, in which case `auto` would rather simulate."""
 
 
 @frozen
@@ -225,7 +229,7 @@ class MarkovView:
     payments: Array | None = None
     """The expected payment of each period, where there is a closed form."""
     is_basis: bool = False
-    """Whether `payments` are those of a stated basis. The step's own mean is then near them, and the margin is on that."""
+    """Whether `payments` are those of a stated basis. The margin is then on the step's own mean, which is near them."""
     quoted: Sequence[str] = ()
     """The names in the step's closing state from which an instrument's cash flow may be made, and `t`."""
     has_variance: bool = True

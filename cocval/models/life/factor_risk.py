@@ -1,8 +1,8 @@
 """How a life book's value follows its factors, which is not in a straight line.
 
 Between two reviews the factors have one adverse direction, with the standard normal shock z. Given z, the book's
-expected total follows from each group's chance of lasting, E[exp(-H)]. The cumulative force H is a sum of lognormals,
-whose mean and variance are exact, and it is taken as inverse Gaussian with those.
+expected total follows from each group's chance of lasting, E[exp(-H)]. The cumulative force H is a sum of lognormals.
+Given the later shocks' weightiest direction, it is taken as inverse Gaussian, with its exact mean and variance.
 
 A bad year also raises the later margin. A rule's value is an expectation under a distorted law of each later z, so the
 loss is the same expected total with the later shocks given that law's mean and variance.
@@ -13,7 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from cocval.arrays import Array, ratio
+from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
 from cocval.laws.tabulated import NOTHING, SCORES, Tabulated, Term
 from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, MORTALITY, Volatilities
@@ -21,6 +21,8 @@ from cocval.models.life.groups import Groups, from_each_step
 
 _NODES = np.array([-2.856970013872806, -1.355626179974266, 0, 1.355626179974266, 2.856970013872806])
 """Gauss and Hermite's. The total is worked out at these z, and is a polynomial between them."""
+_LATER_NODES, _LATER_CHANCES = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
+"""Also theirs, for the later shocks."""
 _MOST_BEND = 0.15
 """Of the revision's slope in z. Beyond it a bend would add more variance than it is meant to add skewness."""
 _LARGEST_VARIANCE = 30.0
@@ -72,7 +74,7 @@ class FactorRisk:
 
     def moves(self, years: slice) -> Array:
         """Indexed [factor, year]: what a unit of z in these years does to the log factors."""
-        return np.asarray(np.tensordot(self._paths[..., years], self.direction(years)[1], [(0, 3), (0, 1)]))
+        return np.asarray(np.tensordot(self._paths[..., years], self.direction(years)[1], ((0, 3), (0, 1))))
 
     def laws(self, years: slice, *distortions: Distortion | None) -> list[Term]:
         """Of what these years' shocks do to the best estimate, for None, and to the value, for a distortion."""
@@ -95,12 +97,12 @@ class FactorRisk:
             logs += (distortion.means + np.diagonal(distortion.covariances, 0, 1, 2) / 2)[:, None]
         # From here on, arrays broadcast to [group, node, year].
         multiples, sides = np.exp(np.minimum(logs, _LARGEST_VARIANCE)), self._mortality_factors
-        survived, alive = _lasting(groups.death_forces, multiples[sides], covariances, sides)
-        stayed, insured = (
-            _lasting(groups.lapse_forces, multiples[[LAPSE]], covariances, np.array([LAPSE]))
-            if self.volatilities.lapse
-            else (np.ones(()), np.ones(()))
-        )
+        death_stakes = np.abs(groups.death_slopes) @ (sides[:, None] == np.arange(4))
+        survived, alive = _lasting(groups.death_forces, multiples, covariances, sides, death_stakes.T)
+        stayed = insured = np.ones(())
+        if self.volatilities.lapse:
+            lapse_stakes = np.tile(np.abs(groups.lapse_slopes).sum(axis=1), (4, 1))
+            stayed, insured = _lasting(groups.lapse_forces, multiples, covariances, 0 * sides + LAPSE, lapse_stakes)
         payments, expenses, on_death, on_lapse = self._amounts
         paid = payments + expenses * (multiples[EXPENSE] - 1)
         if distortion:
@@ -120,7 +122,7 @@ class FactorRisk:
         return np.array([groups.payments, groups.expenses, *leaving]).transpose(0, 2, 1)[:, :, None]
 
     @cached_property
-    def _mortality_factors(self) -> Array:
+    def _mortality_factors(self) -> Indices:
         return np.where(self.on_annuitants, ANNUITANTS, MORTALITY)
 
     @cached_property
@@ -140,18 +142,25 @@ class FactorRisk:
         return float(ratio((stakes * sds[:ANNUITANTS]).sum(axis=1), stakes.sum(axis=1)).max())
 
 
-def _lasting(forces: Array, multiples: Array, covariances: Array, factors: Array) -> tuple[Array, Array]:
-    """Each group's expected size over its size at factors of 1: at each year's end, and at its start."""
-    means, variances = forces.T[:, None] * multiples, np.empty((forces.shape[1], *multiples.shape[1:]))
+def _lasting(
+    forces: Array, multiples: Array, covariances: Array, factors: Indices, stakes: Array
+) -> tuple[Array, Array]:
+    """Each group's expected size over its size at factors of 1: at each year's end, and at its start.
+
+    `factors` has each group's factor. `multiples`, `covariances` and `stakes` start with [factor], and the last say
+    how much rests on each year.
+    """
+    closing = np.empty((forces.shape[1], *multiples.shape[1:]))
     for factor in set(factors.tolist()):
-        rows, relative = (
-            np.broadcast_to(factors == factor, len(means)),
-            np.expm1(covariances[factor].clip(max=_LARGEST_VARIANCE)),
-        )
-        variances[rows] = means[rows] @ (2 * np.triu(relative, 1) + np.diag(np.diag(relative)))
-    mean, variance = means.cumsum(axis=2), (means * variances).cumsum(axis=2)
-    # The Laplace transform, at 1, of an inverse Gaussian.
-    closing = np.exp(
-        forces.cumsum(axis=0).T[:, None] - 2 * mean / (1 + np.sqrt(1 + 2 * np.maximum(variance, 0) / mean))
-    )
+        own, covariance = forces.T[factors == factor, None, None], covariances[factor]
+        # Most of what is unknown lies in one direction, which the nodes follow. The inverse Gaussian takes the rest.
+        along = covariance @ stakes[factor]
+        along = ratio(along, np.sqrt(np.maximum(along @ stakes[factor], 0)))
+        relative = np.expm1((covariance - np.outer(along, along)).clip(max=_LARGEST_VARIANCE))
+        means = own * (multiples[factor][:, None] * np.exp(along * (_LATER_NODES[:, None] - along / 2)))
+        pairs = means.reshape(-1, len(along)) @ (2 * np.triu(relative, 1) + np.diag(np.diag(relative)))
+        mean, variance = means.cumsum(axis=3), (means * pairs.reshape(means.shape)).cumsum(axis=3)
+        # The Laplace transform, at 1, of an inverse Gaussian.
+        lasting = np.exp(own.cumsum(axis=3) - 2 * mean / (1 + np.sqrt(1 + 2 * ratio(np.maximum(variance, 0), mean))))
+        closing[factors == factor] = _LATER_CHANCES @ lasting
     return closing, np.concatenate([np.ones_like(closing[..., :1]), closing[..., :-1]], axis=2)

@@ -79,7 +79,7 @@ def by_state(
         staying = ratio(followed.alive_at(span.stop), followed.alive_at(span.start))
         before, after = (pricing.margin(review, losses) + states @ (staying * later))[places].reshape(2, -1)
         each = (before - after) * (drawn - changed).sum(axis=1)
-        later = ratio(np.bincount(kinds, each, len(later)), np.bincount(kinds, minlength=len(later)))
+        later = ratio(np.bincount(kinds, each, len(later)).astype(float), np.bincount(kinds, minlength=len(later)))
         used, times = np.unique(places[: len(drawn)], return_counts=True)
         revisions = _laws(states[used], events, others, shock.revision_scale * sds[used])
         found.append(States(times / len(drawn), [revisions], [Points(losses.values[used], losses.weights[used])]))

@@ -35,7 +35,7 @@ class Outlook:
         if self.volatilities.moves_mortality:
             factors = [factor for factor in TRENDS if LOG_FACTORS[factor] in state]
             values, risks = zip(*(self._on_factor(factor, steps, sizes, state) for factor in factors), strict=True)
-            value = sum(values)
+            value = np.sum(np.broadcast_arrays(*values), axis=0)
         else:
             value, risks = weighted(self._central[0, steps], sizes), ()
         for factor, slopes in ((LAPSE, self._lapse_slopes), (EXPENSE, self._expense_slopes)):

@@ -53,7 +53,8 @@ class LifeRevisions:
             assumed.append("the factors act on groups of cohorts by age, in one adverse direction at each review")
         if self._seen is not None:
             assumed.append("the laws are scaled to what the payments reveal")
-        return RevisionsView(payments, self._unfold, "; ".join(assumed), is_independent=False, doubt=self._doubt())
+        words = "; ".join(assumed)
+        return RevisionsView(payments, self._unfold, words, is_independent=False, is_doubtful=self._is_doubtful())
 
     def _unfold(self, pricing: Pricing) -> Unfolded:
         risk, grouped = self._factor_risk, self._grouped.by_step(self.timeline.known_in)
@@ -69,9 +70,12 @@ class LifeRevisions:
             # Those who leave take their part of the later margin with them.
             carried = np.clip(ratio(grouped.covariances[review] @ later, variance), -_MOST_CARRIED, _MOST_CARRIED)
             own, common = self._seen_scales(review, variance, shared[0].variance)
-            revision = summed([chance.times(own), shared[0].times(common)])
-            loss = summed([chance.times(own * (1 + float(carried))), shared[1].times(common)])
-            reviews.append(ReviewLaws(revision, loss))
+            pieces = [
+                ReviewLaws(chance.times(own), chance.times(own * (1 + float(carried)))),
+                ReviewLaws(shared[0].times(common), shared[1].times(common)),
+            ]
+            revision, loss = summed([piece.revision for piece in pieces]), summed([piece.loss for piece in pieces])
+            reviews.append(ReviewLaws(revision, loss, pieces=pieces))
             if not (whole := revision.variance):
                 continue
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
@@ -83,7 +87,7 @@ class LifeRevisions:
                 per_variance * own**2 / 2 * np.array([grouped.death_variances, grouped.lapse_variances])[:, review]
             )
             distortion.margins[:, span.start // self.book.periods_per_year] += by_chance
-            by_factors = np.tensordot(risk.loadings[..., years], direction, [(0, 2), (0, 1)])
+            by_factors = np.tensordot(risk.loadings[..., years], direction, ((0, 2), (0, 1)))
             later = later + by_chance.sum(axis=0) + per_variance * common**2 * sd * by_factors
         states = self._states(factors[::-1], pricing) if len(self._followed) else [None] * len(reviews)
         return Unfolded([own._replace(states=s) for own, s in zip(reviews[::-1], states, strict=True)], self._total)
@@ -101,7 +105,7 @@ class LifeRevisions:
         shocks = []
         for span, laws in zip(self._spans, factors, strict=True):
             sd, direction = risk.direction(years := self._years(span))
-            expected = np.tensordot(loadings[..., years], direction, [(0, 2), (0, 1)]) if sd else 0 * followed.lives
+            expected = np.tensordot(loadings[..., years], direction, ((0, 2), (0, 1))) if sd else 0 * followed.lives
             scales = (float(law.law.quantile(0.995)) / (_Z * sd) if sd else 0.0 for law in laws)
             exposures = ratio(expected, followed.alive_at(span.start))
             shocks.append(SharedShock(exposures, sd - float(expected @ followed.lives), *scales))
@@ -116,14 +120,14 @@ class LifeRevisions:
             return 1.0, ((seen - of_chance) / of_factors) ** 0.5
         return (seen / of_chance) ** 0.5 if of_chance else 0.0, 0.0
 
-    def _doubt(self) -> str | None:
+    def _is_doubtful(self) -> bool:
+        """Where the cohorts' risks all but cancel, or the factors spread too widely."""
         if not self.volatilities.steps:
-            return None
+            return False
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
         net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
-        if np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum():
-            return "its cohorts' risks all but cancel"
-        return "its factors spread too widely" if risk.log_sd() > _WIDEST_FACTOR else None
+        cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
+        return bool(cancel) or risk.log_sd() > _WIDEST_FACTOR
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""

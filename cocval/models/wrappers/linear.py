@@ -51,7 +51,7 @@ class Linear(Model):
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         return self.inner.chain_view(self.within(viewpoint))
 
-    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView | JointView:
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
         return self.inner.revisions_view(self.within(viewpoint))
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:

@@ -1,55 +1,66 @@
-"""The model `portfolio`: segments whose same-year revisions are jointly normal, or are joined by a copula."""
+"""The model `portfolio`: segments whose revisions each keep their own law, and are joined by a copula."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from cocval.arrays import Array
-from cocval.economy.discount import DiscountSection
+from cocval.arrays import Array, Mask, padded
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import Column, Exhibit
 from cocval.frozen import frozen
-from cocval.keys.matrices import Correlations, correlation_matrix
-from cocval.keys.roles import Assumption, ByKey, Data, Role, SegmentFile
-from cocval.keys.section import Items, Number, Section, Text, within
-from cocval.laws.copula import Copula
-from cocval.models.keys import Context, ModelSection, Observed, any_model
-from cocval.models.model import KEEPING_LAWS, JointView, Model, Outline, PortfolioSegment, Viewpoint
-from cocval.problems import Key, Problems, placing, refusal
+from cocval.laws.copula import Copula, Dependence
+from cocval.models.model import JointView, Model, Outline, PortfolioSegment, Viewpoint
+from cocval.problems import placing, refusal
 from cocval.timeline import SAME_TIME, TYPED_TIME, Timeline
 from cocval.views import GaussianView, SegmentsView, Unavailable
 
-MAX_SEGMENTS = 1000
 _MOST_IN_MATRIX = 30
-"""The correlations of more segments are only among the inputs."""
+"""The correlations of more segments are not shown."""
 
 
 @frozen
 class PortfolioModel(Model):
-    """It takes the segments' revisions as jointly normal. Its periods are years."""
+    """Its periods are the steps between its reviews."""
 
     segments: Sequence[PortfolioSegment]
     copula: Copula
+    is_stated: bool
+    """Whether the correlations are the user's. Otherwise life books share their factors, beyond the copula's."""
 
     @cached_property
     def outline(self) -> Outline:
+        basis = {"dependence": self.copula.describe(), "correlation": self._correlation_in_words()}
         return Outline(
             f"portfolio of {len(self.segments)} segment{'s' * (len(self.segments) > 1)}",
             max(segment.timeline.reviews for segment in self.segments),
+            divisible_horizon=max(float(segment.timeline.period_ends[-1]) for segment in self.segments),
             holds_market_risk=any(segment.model.outline.holds_market_risk for segment in self.segments),
             is_wrapped=any(segment.model.outline.is_wrapped for segment in self.segments),
             segments=self.segments,
-            basis={"correlation": self._correlation_in_words()} if len(self.segments) > 1 else {},
+            basis=basis if len(self.segments) > 1 else {},
         )
 
+    @cached_property
+    def _shares_factors(self) -> Mask:
+        """By segment."""
+        is_life = np.array([segment.model.outline.business.kind == "life" for segment in self.segments])
+        return np.asarray(is_life & (not self.is_stated and is_life.sum() > 1))
+
+    @property
+    def _fixed_correlations(self) -> Array:
+        """NaN between life books, where they follow from the factors."""
+        by_factors = np.outer(self._shares_factors, self._shares_factors) & ~np.eye(len(self.segments), dtype=bool)
+        return np.where(by_factors, np.nan, self.copula.correlation)
+
     def _correlation_in_words(self) -> str:
-        pairs = self.copula.correlation[np.triu_indices(len(self.segments), 1)]
-        low, high = pairs.min(), pairs.max()
-        return (f"{low:g}" if low == high else f"from {low:g} to {high:g}") + ", between the segments' revisions"
+        pairs, words = self._fixed_correlations[np.triu_indices(len(self.segments), 1)], []
+        if len(pairs := pairs[~np.isnan(pairs)]):
+            low, high = f"{pairs.min():.6g}", f"{pairs.max():.6g}"
+            span = low if low == high else f"from {low} to {high}"
+            words.append(f"{span}, between the segments' revisions{', by default' * (not self.is_stated)}")
+        return "; ".join(words + ["the life segments share their factors"] * bool(self._shares_factors.any()))
 
     def cash_flows(self, timeline: Timeline) -> Sequence[CashFlow]:
         return [
@@ -79,8 +90,8 @@ class PortfolioModel(Model):
             return own
         names = [segment.name for segment in self.segments]
         columns = [
-            Column(name, name, "percentage", row)
-            for name, row in zip(names, self.copula.correlation.tolist(), strict=True)
+            Column(name, name, "percentage", np.where(np.isnan(row), np.array(None), row).tolist())
+            for name, row in zip(names, self._fixed_correlations, strict=True)
         ]
         columns.insert(0, Column("", "Segment", "text", names))
         return [Exhibit("correlations", "Correlations", columns, is_basis=True), *own]
@@ -94,22 +105,43 @@ class PortfolioModel(Model):
                 row[: len(own)] = own
         return costs
 
+    def joint_view(self, viewpoint: Viewpoint) -> JointView:
+        segments = [(segment, segment.viewpoint(viewpoint)) for segment in self._reviewed(viewpoint.timeline)]
+        return JointView(segments, Dependence(self.copula, self._shared_loadings(segments, viewpoint.timeline.reviews)))
+
+    def _shared_loadings(self, segments: Sequence[tuple[PortfolioSegment, Viewpoint]], reviews: int) -> list[Array]:
+        """By review, indexed [segment, shock and year]."""
+        by_year, known_in = {}, np.empty(0, np.intp)
+        for index in np.flatnonzero(self._shares_factors).tolist():
+            segment, viewpoint = segments[index]
+            # A factor steps in a year's first period.
+            firsts = slice(None, None, segment.model.outline.periods_per_year)
+            if (loadings := segment.model.shared_loadings(viewpoint)) is not None and loadings.any():
+                by_year[index] = loadings[:, firsts]
+                known_in = max(known_in, viewpoint.timeline.known_in[firsts], key=len)
+        if len(by_year) < 2:
+            return []
+        sharing = np.array([padded(own, len(known_in)) for own in by_year.values()])
+        everyone = np.zeros((len(segments), *sharing.shape[1:]))
+        everyone[list(by_year)] = sharing
+        return [everyone[..., known_in == review].reshape(len(segments), -1) for review in range(reviews)]
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
-        periods = len(viewpoint.timeline.period_ends)
+        if self.copula.df is not None and len(self.segments) > 1:
+            raise Unavailable("it needs the Gaussian copula", "model", "dependence", "copula")
+        # The closed form relates each period's revisions, and its solver then brings them forward.
+        joint = self.joint_view(replace(viewpoint, timeline=replace(viewpoint.timeline, ahead=0)))
+        parts = [(segment, _gaussian_view(segment, own)) for segment, own in joint.segments]
 
         def by_period(segment: PortfolioSegment, own: Array) -> Array:
-            return np.asarray(np.bincount(segment.timeline.paid_in, own, periods), dtype=float)
+            return padded(segment.timeline.sum_paid(own), viewpoint.timeline.reviews)
 
-        parts = [
-            (segment, self._view_of(index, segment, viewpoint))
-            for index, segment in enumerate(self._reviewed(viewpoint.timeline))
-        ]
         payments = np.array([by_period(segment, view.payments) for segment, view in parts])
         variances = np.array([by_period(segment, view.variances) for segment, view in parts])
-        covariances = self.copula.covariances(np.sqrt(variances))
+        covariances = joint.dependence.covariances(np.sqrt(variances))
         total = np.maximum(covariances.sum(axis=0), 0)
         approximate = [segment.name for segment, view in parts if view.approximation]
-        # Rough, as if the segments were skewed independently: it only decides on a warning.
+        # Rough, as if the segments were skewed independently: it only judges the approximation.
         higher = [[by_period(s, row) for row in view.cumulants[1:]] for s, view in parts if view.cumulants is not None]
         return GaussianView(
             total,
@@ -127,40 +159,15 @@ class PortfolioModel(Model):
 
     def _reviewed(self, timeline: Timeline) -> Sequence[PortfolioSegment]:
         """The segments, each with a review for each of the portfolio's periods until it has run off."""
-        return self.segments
-
-    def _view_of(self, index: int, segment: PortfolioSegment, viewpoint: Viewpoint) -> GaussianView:
-        try:
-            with placing(segment.place):
-                return segment.model.gaussian_view(segment.viewpoint(viewpoint))
-        except Unavailable as reason:
-            if self.outline.copula:
-                raise Unavailable(f"in {segment.name}, {reason.reason}") from None
-            message = f"a segment needs a Gaussian view, and {reason.reason}; {KEEPING_LAWS}"
-            raise refusal(message, "model", "segments", index) from None
-
-
-class JoinedModel(PortfolioModel):
-    """Each segment's revision keeps its own law. The portfolio's periods are the steps between its reviews."""
-
-    @cached_property
-    def outline(self) -> Outline:
-        horizon = max(float(segment.timeline.period_ends[-1]) for segment in self.segments)
-        outline = super().outline
-        basis = {"dependence": self.copula.describe(), **outline.basis}
-        return replace(outline, divisible_horizon=horizon, basis=basis, copula=self.copula)
-
-    def joint_view(self, viewpoint: Viewpoint) -> JointView:
-        segments = self._reviewed(viewpoint.timeline)
-        return JointView([(segment, segment.viewpoint(viewpoint)) for segment in segments], self.copula)
-
-    def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
-        if self.copula.df is not None and len(self.segments) > 1:
-            raise Unavailable("it needs the Gaussian copula", "model", "dependence", "copula")
-        return super().gaussian_view(viewpoint)
-
-    def _reviewed(self, timeline: Timeline) -> Sequence[PortfolioSegment]:
         return [replace(segment, timeline=_following(timeline, segment)) for segment in self.segments]
+
+
+def _gaussian_view(segment: PortfolioSegment, viewpoint: Viewpoint) -> GaussianView:
+    try:
+        with placing(segment.place):
+            return segment.model.gaussian_view(viewpoint)
+    except Unavailable as reason:
+        raise Unavailable(f"in {segment.name}, {reason.reason}") from None
 
 
 def _following(portfolio: Timeline, segment: PortfolioSegment) -> Timeline:
@@ -182,89 +189,11 @@ def _following(portfolio: Timeline, segment: PortfolioSegment) -> Timeline:
                 "review at the ends of every segment's periods"
             )
             raise refusal(message, "filtration")
-    return Timeline(ends, times, portfolio.review_lengths[:count], segment.timeline.mid_period, 0, portfolio.continuous)
+    lengths, ahead = portfolio.review_lengths[:count], portfolio.ahead * outline.periods_per_year
+    return Timeline(ends, times, lengths, segment.timeline.mid_period, ahead, portfolio.continuous)
 
 
 def _shown(segment: PortfolioSegment) -> Iterator[Exhibit]:
     outline = segment.model.outline
     yield Exhibit("basis", "Basis", facts={"model": outline.description, **outline.basis}, is_basis=True)
     yield from segment.model.exhibits()
-
-
-class SegmentSection(Section):
-    name: Data[Text]
-    model: ByKey[Annotated[ModelSection, any_model(is_segment=True)] | None] = None
-    file: SegmentFile[Text | None] = Field(default=None, description="a model file, in place of model")
-    discount: Assumption[DiscountSection | None] = None
-    observe: Assumption[Observed | None] = None
-
-    @model_validator(mode="after")
-    def _one_model(self) -> "SegmentSection":
-        if (self.model is None) == (self.file is None):
-            raise ValueError("a segment has either a model or the file of one; give one of the two")
-        return self
-
-
-class DependenceSection(Section):
-    copula: Literal["gaussian", "student_t"] = "gaussian"
-    correlation: Correlations = Field(description="the copula's: a matrix, or one number for all pairs")
-    df: Annotated[Number, within(1, 1000)] | None = Field(default=None, description="student_t: degrees of freedom")
-
-    @model_validator(mode="after")
-    def _df_with_student(self) -> "DependenceSection":
-        if self.copula == "student_t" and self.df is None:
-            raise ValueError("Student's copula needs its degrees of freedom; add df, such as df: 4")
-        if self.copula == "gaussian" and self.df is not None:
-            raise ValueError("the Gaussian copula has no degrees of freedom; remove df, or write copula: student_t")
-        return self
-
-
-class PortfolioSection(ModelSection):
-    type: Literal["portfolio"]
-    segments: ByKey[Items[SegmentSection]] = Field(
-        max_length=MAX_SEGMENTS, description="a list, each with a name and a model or file"
-    )
-    correlation: Annotated[Correlations | None, Role("assumption", matrix_of="segments")] = Field(
-        default=None, description="of same-year revisions, taken as normal: a matrix, or one number; 0 if not given"
-    )
-
-    dependence: Annotated[DependenceSection | None, Role("assumption", matrix_of="segments")] = Field(
-        default=None, description="in place of correlation: a copula, under which each segment keeps its own law"
-    )
-
-    def filled_in(self) -> dict[str, Any]:
-        return {} if self.dependence else {"correlation": 0.0}
-
-    def build(self, context: Context) -> Model:
-        problems, segments = Problems(), []
-        for index, section in enumerate(self.segments):
-            key: Key = ("model", "segments", index)
-            if any(section.name == other.name for other in self.segments[:index]):
-                problems.add(f"{section.name} names an earlier segment too; choose another name", *key, "name")
-            with problems.gathering():
-                segments.append(context.build_segment(section, context, key))
-        joined = self.dependence
-        if joined and self.correlation is not None:
-            problems.add(
-                "this cannot go with dependence, which has its own correlation; keep one", "model", "correlation"
-            )
-        with problems.gathering():
-            key = ("model", "dependence", "correlation") if joined else ("model", "correlation")
-            correlation = correlation_matrix((joined or self).correlation or 0.0, len(self.segments), key)
-        problems.raise_any()
-        self._warn_if_discount_unused(segments, context)
-        if joined:
-            return JoinedModel(segments, Copula(correlation, joined.df))
-        return PortfolioModel(segments, Copula(correlation))
-
-    @staticmethod
-    def _warn_if_discount_unused(segments: list[PortfolioSegment], context: Context) -> None:
-        discount = context.sections.get("discount")
-        if discount and all(DiscountSection.names_curve(segment.keys["discount"]) for segment in segments):
-            # The regimes discount by the portfolio's curve.
-            idle = ["curve"] * (discount.has_curve and not context.sections.get("regimes"))
-            if discount.timing and all(segment.model.outline.usual_timing == "end" for segment in segments):
-                idle.append("timing")
-            if idle:
-                message = f"Every segment has its own curve, so the portfolio's {' and '.join(idle)} moves no amount."
-                context.files.warn("unused_setting", message)

@@ -11,9 +11,9 @@ import numpy as np
 from cocval import progress
 from cocval.arrays import Array, adding_up
 from cocval.frozen import frozen
-from cocval.laws.copula import Copula
+from cocval.laws.copula import Dependence
 from cocval.solvers.copula.recursion import PATHS, JointReplication, Recursion
-from cocval.solvers.copula.segments import JoinedSegment
+from cocval.solvers.segments import JoinedSegment
 from cocval.solvers.solution import Solution, Task
 from cocval.solvers.threads import thread_pool
 
@@ -100,13 +100,13 @@ def error_of(figures: Array) -> Array:
     return np.asarray(figures.std(axis=0, ddof=1) / len(figures) ** 0.5)
 
 
-def run(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> JointRun:
+def run(parts: Sequence[JoinedSegment], dependence: Dependence, task: Task) -> JointRun:
     settings, simulated = task.simulation, max(sum(part.is_simulated for part in parts), 1)
     # The segments' errors partly cancel, so each may have more. One that turns out to need less is solved again.
     tolerance = min(settings.tolerance * max(simulated**0.5 / 1.5, 1), 0.5)
     alone = [part.solve(tolerance, settings.effort / simulated) for part in parts]
     with thread_pool(task.threads) as pool:
-        found = _replicated(Recursion.fitted(alone, copula, task), pool)
+        found = _replicated(Recursion.fitted(alone, dependence, task), pool)
     allowed = _SEGMENTS_ERROR * settings.tolerance * found.scale
     errors = found.own_errors * [part.is_simulated for part in parts]
     if np.linalg.norm(errors) > allowed and tolerance > settings.tolerance and not settings.outer:

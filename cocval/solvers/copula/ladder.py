@@ -85,12 +85,16 @@ def ladder(alone: Solution, rules: Sequence[Rule], draws: int, random: np.random
     unfolding = alone.unfolding
     assert unfolding is not None
     if isinstance(unfolding, Independent):
-        return _exact_rungs(unfolding, alone)
+        return _exact_rungs(unfolding, alone, rules)
     return _tabled_rungs(unfolding, rules, draws, random)
 
 
-def _exact_rungs(unfolding: Independent, alone: Solution) -> Iterator[Rung]:
+def _exact_rungs(unfolding: Independent, alone: Solution, rules: Sequence[Rule]) -> Iterator[Rung]:
     parts = alone.charges.margin
+    if unfolding.typical:
+        # The rungs miss how the later margin moves, and the ladder's correction puts that back.
+        pairs = zip(rules, unfolding.typical, strict=False)
+        parts = np.array([rule.assess(review.revision.law)[1].margin for rule, review in pairs])
     columns = (remaining(parts)[:, None], alone.revision_sds[:, None] ** 2, parts, unfolding.laws, unfolding.weights)
     return (_Exact(*row) for row in zip(*columns, strict=True))
 

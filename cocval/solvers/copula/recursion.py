@@ -8,14 +8,14 @@ changes nothing but the noise.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
-from cocval.laws.copula import Copula
+from cocval.laws.copula import Dependence
 from cocval.rules.rule import Charge
 from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
@@ -111,11 +111,13 @@ class Recursion:
     reviews: Sequence[JointReview]
 
     @classmethod
-    def fitted(cls, alone: Sequence[Solution], copula: Copula, task: Task) -> "Recursion":
-        lengths = np.array([len(own.revision_sds) for own in alone])
-        scores = cache(lambda count: Scores(copula.among(np.sort(np.argsort(-lengths, kind="stable")[:count]))))
-        members = (np.flatnonzero(lengths > number) for number in range(len(task.rules)))
-        reviews = [JointReview(rule, own, scores(len(own))) for rule, own in zip(task.rules, members, strict=True)]
+    def fitted(cls, alone: Sequence[Solution], dependence: Dependence, task: Task) -> "Recursion":
+        lengths, reviews = np.array([len(own.revision_sds) for own in alone]), list[JointReview]()
+        for number, rule in enumerate(task.rules):
+            members = np.flatnonzero(lengths > number)
+            is_alike = reviews and not dependence.shared and len(members) == len(reviews[-1].members)
+            scores = reviews[-1].scores if is_alike else Scores(dependence.at(number).among(members))
+            reviews.append(JointReview(rule, members, scores))
         return cls(alone, task, reviews)._with_fits()
 
     @cached_property
@@ -144,7 +146,8 @@ class Recursion:
             laws = [own for member in review.members if isinstance(own := self.alone[member].unfolding, Independent)]
             weights = np.array([own.weights[index] for own in laws])
             size = float(np.abs(weights).sum()) or 1
-            kind = (review.rule, *(own.laws[index] for own in laws), *(f"{weight:.9g}" for weight in weights / size))
+            shape = (*(own.laws[index] for own in laws), *(f"{weight:.9g}" for weight in weights / size))
+            kind = (review.rule, id(review.scores), *shape)
             first, first_size = firsts.setdefault(kind if len(laws) == len(review.members) else index, (index, size))
             found.append((first, size / first_size))
         return found

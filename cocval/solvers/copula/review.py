@@ -175,10 +175,10 @@ class JointReview:
         shares = self.later.shares(margins[self.lasting]) if self.later else margins[:0]
         later = shares.sum(axis=0) + (self.later.constant if self.later else 0)
         variances = np.array([rung.variances[own] for rung, own in pairs])
-        return Losses(revisions, following, later, shares, weights, *_second_moments(revisions, weights, variances))
+        return Losses(revisions, following, later, shares, weights, *second_moments(revisions, weights, variances))
 
 
-def _second_moments(revisions: Array, weights: Array, variances: Array) -> tuple[Array, Array]:
+def second_moments(revisions: Array, weights: Array, variances: Array) -> tuple[Array, Array]:
     """The covariances with the sum, and its variance's growth, if each segment's points had its known variance."""
     weighted = revisions * weights
     own = np.einsum("spn,spn->sp", weighted, revisions)

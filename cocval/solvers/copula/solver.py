@@ -6,21 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from cocval.arrays import Array, adding_up, padded
-from cocval.exhibits import Exhibit
-from cocval.laws.copula import LARGEST_SCORE, Copula
+from cocval.arrays import Array, adding_up
+from cocval.laws.copula import LARGEST_SCORE
 from cocval.laws.normal import normal_density
 from cocval.laws.points import Points
 from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
+from cocval.solvers.choice import SOLVERS
 from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, error_of, run
 from cocval.solvers.copula.recursion import PATHS
 from cocval.solvers.copula.review import Sum
-from cocval.solvers.copula.segments import JoinedSegment, parts_of
+from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of
 from cocval.solvers.solution import Shares, Simulated, Solution, Task, any_of
 from cocval.solvers.unfolding import Independent
-from cocval.views import SegmentsView, Unavailable
+from cocval.views import Unavailable
 
 _MOST_INNER_CELLS = 500_000
 _LADDER_SLACK = 10
@@ -33,25 +33,29 @@ def check(view: JointView, task: Task) -> None:
     if len(view.segments) * (task.simulation.inner or 0) > _MOST_INNER_CELLS:
         most = _MOST_INNER_CELLS // len(view.segments)
         raise Unavailable(f"memory allows this portfolio {most:,} inner points", "solver", "inner")
-    parts = parts_of(view, task)
+    parts = _parts(view, task)
     if task.simulation.basis is not None and all(part.solver != "lsm" for part in parts):
         raise Unavailable("no segment is regressed on a basis", "solver", "basis")
     if task.timeline.continuous and sum(part.solver != "gaussian" for part in parts) > 1:
         raise Unavailable("in continuous time it takes one compound segment", "filtration", "reviews_per_year")
 
 
-def is_needless(view: JointView, task: Task) -> bool:
-    """Normal revisions under the Gaussian copula have a normal sum."""
-    is_gaussian = view.copula.df is None or len(view.segments) == 1
-    return is_gaussian and all(part.solver == "gaussian" for part in parts_of(view, task))
+def is_second_best(view: JointView, task: Task) -> bool:
+    return has_normal_sum(view)
+
+
+def _parts(view: JointView, task: Task) -> list[JoinedSegment]:
+    """A ladder follows a segment's states, so one whose laws depend on them is simulated where it can be."""
+    return parts_of(view, replace(task, simulation=replace(task.simulation, is_asked=True)), SOLVERS)
 
 
 def solve(view: JointView, task: Task) -> Solution:
-    parts = parts_of(view, task)
+    parts = _parts(view, task)
     if len(parts) == 1 or task.timeline.continuous:
-        return _added(parts, view.copula, task)
+        return added(parts, view.dependence.copula, task)
     with np.errstate(all="ignore"):
-        found = run(parts, view.copula, task)
+        found = run(parts, view.dependence, task)
+    each = Alone(parts, found.alone, task)
     mean, alone, margin = found.mean, found.alone, float(found.margins.mean())
     charges = Charge(*mean.charges)
     # The run-off is noisier than the margin, whose errors cancel; it is moved to add up to the margin.
@@ -59,95 +63,31 @@ def solve(view: JointView, task: Task) -> Solution:
     terms[np.abs(terms) < 1e-12 * np.abs(terms).max()] = 0
     cost, relief, aversion = adding_up(terms.ravel(), margin).reshape(terms.shape)
     capital = charges.capital * np.divide(cost, terms[0], out=np.ones(len(cost)), where=terms[0] != 0)
-    own_sds = _own_sds(alone, task)
+    own_sds = each.sds
     sds = np.where(np.isinf(own_sds).any(axis=0), np.inf, mean.sds)
     defaults = charges.default_probability * own_sds.any(axis=0)
     risk_shares = np.moveaxis(adding_up(np.moveaxis(mean.risk_shares, 0, -1), mean.risks), -1, 0)
     return Solution(
-        payments=_payments(parts, alone, task).sum(axis=0),
+        payments=each.payments.sum(axis=0),
         charges=Charge(capital, cost, np.abs(relief), aversion, defaults),
         revision_sds=sds,
         revision_risks=mean.risks,
         total_sd=float(np.sqrt(mean.variances.sum())) if np.isfinite(sds).all() else np.inf,
         default_probability=any_of(defaults),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
-        approximation="; ".join(["it is simulated", *_approximations(parts, alone)]),
+        approximation="; ".join(["it is simulated", *each.approximations()]),
         total=(Points.equally_likely(found.totals.sum(axis=0)), "simulated"),
-        segments=_moments(parts, alone, mean.covariances, task),
+        segments=each.moments(mean.covariances),
         shares=Shares(
             alone,
             found.shares.mean(axis=0),
-            _own_risks(alone, task),
+            each.risks,
             risk_shares,
             partial(_percentile_shares, alone, found.totals),
         ),
         simulated=_summary(parts, found),
-        notices=[*_own_notices(parts, alone), *_accuracy_notices(parts, found, task)],
-        exhibits=_own_exhibits(parts, alone),
-    )
-
-
-def _added(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> Solution:
-    """Where the segments' own margins add up: for a single one, and for diffusions beside claims in continuous time.
-
-    A diffusion's part of a step's loss vanishes with the step, so it adds only its expectation (Engsner's thesis).
-    """
-    alone = [part.solve(task.simulation.tolerance, task.simulation.effort) for part in parts]
-    charges, risks = (
-        np.array([padded(np.array(own.charges), task.timeline.reviews) for own in alone]),
-        _own_risks(alone, task),
-    )
-    # Only the diffusions move together: a claim meets too small a step of theirs.
-    sds, normal = _own_sds(alone, task), np.flatnonzero([part.solver == "gaussian" for part in parts])
-    covariances = sds**2
-    covariances[normal] = copula.among(normal).covariances(sds[normal])
-    whole = replace(
-        alone[0],
-        payments=_payments(parts, alone, task).sum(axis=0),
-        segments=_moments(parts, alone, np.where(np.isinf(sds), 1, covariances), task),
-        shares=Shares(alone, np.array([own.charges.margin.sum() for own in alone]), risks, risks, None),
-        parts=None,
-        given_capital=None,
-        notices=_own_notices(parts, alone),
-        exhibits=_own_exhibits(parts, alone),
-    )
-    if len(parts) == 1:
-        return whole
-    defaults = charges[:, -1].max(axis=0)
-    return replace(
-        whole,
-        charges=Charge(*charges.sum(axis=0))._replace(default_probability=defaults),
-        revision_sds=np.sqrt(covariances.sum(axis=0)),
-        revision_risks=risks.sum(axis=0),
-        total_sd=float(np.sqrt(covariances.sum())),
-        default_probability=any_of(defaults),
-        default_option=sum(own.default_option or 0 for own in alone),
-        total=None,
-    )
-
-
-def _moments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], covariances: Array, task: Task) -> SegmentsView:
-    variances = _own_sds(alone, task) ** 2
-    for row, own in zip(variances, alone, strict=True):
-        # An expected sd's square falls short of the expected variance.
-        row *= own.total_sd**2 / row.sum() if 0 < row.sum() < np.inf else 1
-    names = [part.segment.name for part in parts]
-    own_parts = {name: own.parts for name, own in zip(names, alone, strict=True) if own.parts}
-    return SegmentsView(names, _payments(parts, alone, task), variances, covariances, own_parts)
-
-
-def _payments(parts: Sequence[JoinedSegment], alone: Sequence[Solution], task: Task) -> Array:
-    pairs = zip(parts, alone, strict=True)
-    return np.array([padded(part.task.timeline.sum_paid(own.payments), task.timeline.reviews) for part, own in pairs])
-
-
-def _own_sds(alone: Sequence[Solution], task: Task) -> Array:
-    return np.array([padded(own.revision_sds, task.timeline.reviews) for own in alone])
-
-
-def _own_risks(alone: Sequence[Solution], task: Task) -> Array:
-    return np.array(
-        [padded(own.revision_risks.reshape(-1, len(own.revision_sds)), task.timeline.reviews) for own in alone]
+        notices=[*each.notices(), *_accuracy_notices(parts, found, task)],
+        exhibits=each.exhibits(),
     )
 
 
@@ -160,19 +100,11 @@ def _percentile_shares(alone: Sequence[Solution], totals: Array, level: float) -
     window = Sum(whole.values[None, -tail:], np.full((1, tail), 1 / tail))
     (near,) = window.quantile_weights(1 - (1 - level) * len(order) / tail)
     laws = (
-        own.total[0] if own.total and own.total[1] == "exact" else Points.equally_likely(row)
+        own.total[0] if own.total and own.total[1] != "simulated" else Points.equally_likely(row)
         for own, row in zip(alone, totals, strict=True)
     )
     shares = adding_up(totals[:, order[-tail:]] @ near, whole.quantile(level))
     return np.array([law.quantile(level) for law in laws]), shares
-
-
-def _approximations(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> Iterator[str]:
-    names: dict[str, list[str]] = {}
-    for part, own in zip(parts, alone, strict=True):
-        if assumed := (own.approximation or "").removeprefix("it is simulated").removeprefix("; "):
-            names.setdefault(assumed, []).append(part.segment.name)
-    return (f"in {', '.join(own)}, {assumed}" for assumed, own in names.items())
 
 
 def _summary(parts: Sequence[JoinedSegment], found: JointRun) -> Simulated:
@@ -200,19 +132,6 @@ def _summary(parts: Sequence[JoinedSegment], found: JointRun) -> Simulated:
             ],
         },
     )
-
-
-def _own_exhibits(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> list[Exhibit]:
-    pairs = zip(parts, alone, strict=True)
-    return [replace(exhibit, segment=part.segment.name) for part, own in pairs for exhibit in own.exhibits]
-
-
-def _own_notices(parts: Sequence[JoinedSegment], alone: Sequence[Solution]) -> list[Notice]:
-    return [
-        replace(notice, message=f"{part.segment.name}: {notice.message}")
-        for part, own in zip(parts, alone, strict=True)
-        for notice in own.notices
-    ]
 
 
 def _accuracy_notices(parts: Sequence[JoinedSegment], found: JointRun, task: Task) -> Iterator[Notice]:

@@ -13,9 +13,19 @@ from cocval.laws.tabulated import SCORES, Term
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.solution import PartShares, Solution, Task, any_of, by_review, default_option
 from cocval.solvers.unfolding import Independent
-from cocval.views import Parts, Pricing, ReviewLaws, RevisionsView
+from cocval.views import Parts, Pricing, ReviewLaws, RevisionsView, Unavailable
 
 _Figures = Callable[[Law], Sequence[Array]]
+
+
+def check(view: object, task: Task) -> None:
+    task.require_fixed_rate()
+    if task.timeline.continuous:
+        raise Unavailable("it needs reviews at set times", "filtration", "reviews_per_year")
+
+
+def is_second_best(view: RevisionsView, task: Task) -> bool:
+    return view.is_doubtful or (task.simulation.is_asked and not view.is_independent)
 
 
 def solve(view: RevisionsView, task: Task) -> Solution:
@@ -47,7 +57,7 @@ def solve(view: RevisionsView, task: Task) -> Solution:
         unfolding=Independent(
             [revision.distribution for revision in revisions],
             np.array([revision.weight for revision in revisions]),
-            None if view.is_independent else list(map(_typical_loss, reviews, task.rules, charges.margin)),
+            None if view.is_independent else list(map(_typical, reviews, task.rules, charges.margin)),
         ),
     )
 
@@ -92,11 +102,13 @@ def _expected_risks(review: ReviewLaws, task: Task) -> Array:
     return _over_states(figures, review.states.revisions, review.states.chances)
 
 
-def _typical_loss(review: ReviewLaws, rule: Rule, margin: float) -> Term:
+def _typical(review: ReviewLaws, rule: Rule, margin: float) -> ReviewLaws:
     """One law for all states, as a copula needs it, with about the margin that they have on average."""
     if review.states is None or not (own := float(_charge(review.loss, rule).margin)):
-        return review.loss
-    return review.loss.times(float(np.clip(margin / own, 0, 2)))
+        return review
+    factor = float(np.clip(margin / own, 0, 2))
+    pieces = [piece._replace(loss=piece.loss.times(factor)) for piece in review.pieces]
+    return ReviewLaws(review.revision, review.loss.times(factor), pieces=pieces)
 
 
 def _percentile_by_review(revisions: Sequence[Term], amount: float) -> Array:

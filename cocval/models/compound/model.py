@@ -3,26 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, reduce
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
 
-from cocval.arrays import Array, remaining
+from cocval.arrays import Array, ratio, remaining
 from cocval.economy.worth import CashFlow
 from cocval.frozen import frozen
-from cocval.keys.distributions import DistributionSection
-from cocval.keys.roles import Assumption, Dated
-from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
 from cocval.laws.compound import CompoundPoisson, raw_moments
 from cocval.laws.distribution import Distribution
 from cocval.laws.layer import Layer
-from cocval.models.keys import Context, ModelSection
-from cocval.models.model import Model, Observe, Outline, Viewpoint
+from cocval.laws.sums import Count
+from cocval.models.compound.revisions import Claims
+from cocval.models.model import Observe, Outline, Viewpoint
 from cocval.models.payments import PaymentModel
 from cocval.models.wrappers.reinsurance import with_treaty
 from cocval.timeline import Timeline
-from cocval.views import Chain, MarkovView, NotOffered, Revisions, Unavailable
+from cocval.views import Chain, ChainView, MarkovView, NotOffered, Revisions, RevisionsView, Unavailable
 from cocval.views.adapters import chain_process
 
 _MOST_SIMULATED = 10_000_000
@@ -73,6 +69,25 @@ class CompoundModel(PaymentModel):
         )
         innovations = list(map(law, counts, self._severities(timeline)))
         return Chain(np.zeros(len(innovations)), innovations)
+
+    def chain_view(self, viewpoint: Viewpoint) -> ChainView:
+        return replace(super().chain_view(viewpoint), total=self._claims(viewpoint).total)
+
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
+        claims, timeline = self._claims(viewpoint), viewpoint.timeline
+        if viewpoint.observe != "payments" or not all(law.has_variance() for law in claims.severities):
+            return claims.view(timeline)
+        # To first order, a count that is only inferred from the payments moves their quantiles as a known one does.
+        seen, whole = (
+            timeline.sum_known(self._variances(claims.shares, claims.severities, claims.weights, sees_counts))
+            for sees_counts in (False, True)
+        )
+        return claims.view(timeline, np.sqrt(ratio(seen, whole)))
+
+    def _claims(self, viewpoint: Viewpoint) -> Claims:
+        timeline, variance = viewpoint.timeline, self.count_mean if self.count_sd is None else self.count_sd**2
+        count = Count(self.count_mean, variance)
+        return Claims(count, self._shares(timeline), self._severities(timeline), viewpoint.worth.due(timeline))
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         """Only for a stop loss: without one, the closed forms say all that a simulation could."""
@@ -134,30 +149,3 @@ class CompoundModel(PaymentModel):
     def _shares(self, timeline: Timeline) -> Array:
         paid = np.interp(timeline.period_ends, np.arange(len(self.pattern) + 1), np.append(0, np.cumsum(self.pattern)))
         return np.asarray(np.diff(paid, prepend=0))
-
-
-class CountSection(Section):
-    mean: Annotated[Number, within(0, 1e10)] = Field(description="the expected number of claims")
-    sd: NotNegative | None = Field(default=None, description="leave it out for a Poisson count")
-
-
-class CompoundSection(ModelSection):
-    type: Literal["compound"]
-    count: Assumption[CountSection] = Field(description="{mean} for Poisson, or {mean, sd}")
-    severity: Assumption[DistributionSection] = Field(description="such as {distribution: gamma, mean: 100, sd: 80}")
-    pattern: Dated[Items[Probability]] = Field(max_length=MAX_PERIODS, description="the share paid in each year")
-
-    @field_validator("pattern")
-    @classmethod
-    def _whole_run_off(cls, pattern: list[float]) -> list[float]:
-        if abs(sum(pattern) - 1) > 1e-6:
-            raise ValueError(f"the shares add up to {sum(pattern):.10g}; give each year's own share, adding up to 1")
-        return pattern
-
-    def build(self, context: Context) -> Model:
-        (severity,) = self.severity.by_period(1, ("model", "severity"), context.files)
-        return CompoundModel(self.count.mean, self.count.sd, severity, np.array(self.pattern) / sum(self.pattern))
-
-    def net_of_each_claim(self, model: Model, layers: Sequence[Layer], price_index: Callable[[Array], Array]) -> Model:
-        assert isinstance(model, CompoundModel)
-        return replace(model, layers=layers, price_index=price_index)

@@ -1,0 +1,44 @@
+"""The keys of the model `compound`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from cocval.arrays import Array
+from cocval.keys.distributions import DistributionSection
+from cocval.keys.roles import Assumption, Dated
+from cocval.keys.section import MAX_PERIODS, Items, NotNegative, Number, Probability, Section, within
+from cocval.laws.layer import Layer
+from cocval.models.compound.model import CompoundModel
+from cocval.models.keys import Context, ModelSection
+from cocval.models.model import Model
+
+
+class CountSection(Section):
+    mean: Annotated[Number, within(0, 1e10)] = Field(description="the expected number of claims")
+    sd: NotNegative | None = Field(default=None, description="leave it out for a Poisson count")
+
+
+class CompoundSection(ModelSection):
+    type: Literal["compound"]
+    count: Assumption[CountSection] = Field(description="{mean} for Poisson, or {mean, sd}")
+    severity: Assumption[DistributionSection] = Field(description="such as {distribution: gamma, mean: 100, sd: 80}")
+    pattern: Dated[Items[Probability]] = Field(max_length=MAX_PERIODS, description="the share paid in each year")
+
+    @field_validator("pattern")
+    @classmethod
+    def _whole_run_off(cls, pattern: list[float]) -> list[float]:
+        if abs(sum(pattern) - 1) > 1e-6:
+            raise ValueError(f"the shares add up to {sum(pattern):.10g}; give each year's own share, adding up to 1")
+        return pattern
+
+    def build(self, context: Context) -> Model:
+        (severity,) = self.severity.by_period(1, ("model", "severity"), context.files)
+        return CompoundModel(self.count.mean, self.count.sd, severity, np.array(self.pattern) / sum(self.pattern))
+
+    def net_of_each_claim(self, model: Model, layers: Sequence[Layer], price_index: Callable[[Array], Array]) -> Model:
+        assert isinstance(model, CompoundModel)
+        return replace(model, layers=layers, price_index=price_index)

@@ -1,0 +1,216 @@
+"""A portfolio whose segments each have a law for each review: the rule on the law of their sum."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from cocval import progress
+from cocval.arrays import Array, Indices, adding_up, ratio, unit_vectors
+from cocval.frozen import frozen
+from cocval.laws.copula import Copula, Dependence
+from cocval.laws.sums import Deferred, given_total, summed
+from cocval.laws.tabulated import NOTHING, Term
+from cocval.models.model import JointView
+from cocval.rules.rule import Charge
+from cocval.solvers.choice import prepare
+from cocval.solvers.revisions import single
+from cocval.solvers.revisions.joining import Bands, Joined, Member, join, limited_liability_value
+from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of
+from cocval.solvers.solution import PartShares, Shares, Solution, Task, any_of, by_review
+from cocval.solvers.unfolding import Independent
+from cocval.views import ReviewLaws
+
+_SOLVERS = ("lattice", "ar1", "revisions", "gaussian")
+"""Of the segments."""
+_POINTS, _LEAST_POINTS, _FIRST_POINTS = 1 << 16, 1 << 10, 1 << 14
+"""In all, shared among the reviews by their risk; at each; and at the first, whose capital is a figure of its own."""
+_MOST_CELLS = 1 << 22
+"""Points times segments at one review, which bounds the memory."""
+_ON_POINTS = "the segments' laws are joined on a fixed set of the copula's points"
+
+
+def check(view: JointView, task: Task) -> None:
+    single.check(view, task)
+    _parts(view, task)
+
+
+def is_second_best(view: JointView, task: Task) -> bool:
+    is_doubtful = any(part.choice.is_second_best for part in _parts(view, task))
+    return has_normal_sum(view) or is_doubtful or task.simulation.is_asked
+
+
+def _parts(view: JointView, task: Task) -> list[JoinedSegment]:
+    return parts_of(view, task, _SOLVERS)
+
+
+def solve(view: JointView, task: Task) -> Solution:
+    parts = _parts(view, task)
+    if len(parts) == 1:
+        return added(parts, view.dependence.copula, task)
+    alone = Alone(parts, [part.solve_as_set() for part in parts], task)
+    reviews = _Reviews(alone, list(_unfoldings(view, alone)), view.dependence).joined()
+    charges, revisions = by_review([own.charge for own in reviews]), [own.revision for own in reviews]
+    margins, covariances, risks = (
+        np.stack([getattr(own, name) for own in reviews], axis=-1) for name in ("shares", "covariances", "risk_shares")
+    )
+    total, sds = Deferred(lambda: summed(revisions)), np.array([own.sd for own in reviews])
+    by_segment = cache(lambda level: _percentile_shares(reviews, float(total.quantile(level))))
+
+    def percentile(level: float) -> tuple[Array, Array]:
+        return np.array([own.total_law.quantile(level) for own in alone.solutions]), by_segment(level).sum(axis=1)
+
+    def of_origins(index: int) -> PartShares:
+        part, parts = alone.parts[index], alone.solutions[index].parts
+        assert parts is not None
+        own = slice(part.task.timeline.reviews)
+        return single.shares_of_parts(
+            parts, part.task, margins[index, own], risks[index, :, own], lambda level: by_segment(level)[index, own]
+        )
+
+    origins = {parts[index].segment.name: of_origins(index) for index, own in enumerate(alone.solutions) if own.parts}
+    return Solution(
+        payments=alone.payments.sum(axis=0),
+        charges=charges,
+        revision_sds=sds,
+        revision_risks=risks.sum(axis=0),
+        total_sd=float(np.sqrt(sum(revision.variance for revision in revisions))),
+        default_probability=any_of(charges.default_probability),
+        default_option=sum(own.default_option for own in reviews) if task.rules[0].unlimited() else None,
+        approximation="; ".join([_ON_POINTS, *alone.approximations()]),
+        total=(total, "convolved"),
+        segments=alone.moments(covariances),
+        shares=Shares(alone.solutions, margins.sum(axis=1), alone.risks, risks, percentile, origins),
+        notices=alone.notices(),
+        exhibits=alone.exhibits(),
+    )
+
+
+def _unfoldings(view: JointView, alone: Alone) -> Iterator[Independent]:
+    for part, views, own in zip(alone.parts, view.views, alone.solutions, strict=True):
+        # A lattice's laws are by state, and a copula needs one for each review.
+        found = prepare("revisions", views, part.task).solve(part.task) if part.solver == "lattice" else own
+        assert isinstance(found.unfolding, Independent)
+        yield found.unfolding
+
+
+def _percentile_shares(reviews: Sequence[Joined], amount: float) -> Array:
+    """Indexed [segment, review]: each revision's expectation, given that their total is this amount."""
+    likelihoods = given_total([own.revision for own in reviews], amount)
+    found = np.column_stack([own.bands.given(given) for own, given in zip(reviews, likelihoods, strict=True)])
+    return adding_up(found.ravel(), amount).reshape(found.shape)
+
+
+@frozen
+class _Reviews:
+    alone: Alone
+    unfoldings: Sequence[Independent]
+    dependence: Dependence
+
+    def joined(self) -> list[Joined]:
+        """With an entry for each segment in each one's shares."""
+        count, found = self.alone.task.timeline.reviews, dict[object, tuple[Joined, float]]()
+        own_margins = Charge(*self.alone.charges.swapaxes(0, 1)).margin
+        kept, later, reviews = np.zeros(len(own_margins)), np.zeros(len(own_margins)), []
+        for review in reversed(range(count)):
+            progress.report("Joining the segments", count - review, count)
+            kind, size = self._kinds[review]
+            if kind not in found:
+                found[kind] = self._join(review, kept), size
+            reviews.append(found[kind][0].times(size / found[kind][1]))
+            later += reviews[-1].shares
+            own_later = own_margins[:, review:].sum(axis=1)
+            kept = ratio(later * np.sign(own_later), np.abs(own_later)).clip(-1, 1)
+        return reviews[::-1]
+
+    def _laws(self, review: int) -> dict[int, ReviewLaws]:
+        """Of each segment that has any risk then."""
+        running = ((index, own.at(review)) for index, own in enumerate(self.unfoldings) if review < len(own.laws))
+        return {index: laws for index, laws in running if laws.revision.variance}
+
+    @cached_property
+    def _kinds(self) -> list[tuple[object, float]]:
+        """Each review's kind and size. Every rule is homogeneous, so reviews of one kind share the work."""
+        kinds = list[tuple[object, float]]()
+        for review, rule in enumerate(self.alone.task.rules):
+            laws = self._laws(review)
+            size = sum(abs(own.revision.weight) for own in laws.values()) or 1.0
+            shape = [(at, own.revision.distribution, f"{own.revision.weight / size:.9g}") for at, own in laws.items()]
+            follows_state = any(self.unfoldings[index].typical for index in laws)
+            kinds.append((review if follows_state else (rule, *shape), size))
+        return kinds
+
+    @cached_property
+    def _stakes(self) -> dict[object, float]:
+        """Each kind's part of the segments' own capital and margins."""
+        capital, *costs, _ = np.abs(self.alone.charges).sum(axis=0)
+        sizes, stakes = capital + sum(costs), dict[object, float]()
+        for (kind, _), stake in zip(self._kinds, ratio(sizes, sizes.sum()).tolist(), strict=True):
+            stakes[kind] = stakes.get(kind, 0) + stake
+        return stakes
+
+    def _points(self, review: int, members: int) -> int:
+        kind = self._kinds[review][0]
+        wanted = max(_POINTS * self._stakes[kind], _FIRST_POINTS * (kind == self._kinds[0][0]))
+        return 1 << round(math.log2(max(min(wanted, _MOST_CELLS / members), _LEAST_POINTS)))
+
+    def _join(self, review: int, kept: Array) -> Joined:
+        task, laws = self.alone.task, self._laws(review)
+        if len(laws) < 2:
+            return self._of_one(review, laws)
+        owners, pieces, copula = self._pieces(review, laws)
+        members = [Member(piece, float(kept[owner])) for owner, piece in zip(owners, pieces, strict=True)]
+        # Counting from the end keeps a review's points when the portfolio is a year older.
+        points, shift = self._points(review, len(members)), task.timeline.reviews - review
+        return _by_segment(join(members, copula, task.rules[review], task.measures, points, shift), owners, len(kept))
+
+    def _pieces(self, review: int, laws: dict[int, ReviewLaws]) -> tuple[Indices, list[ReviewLaws], Copula]:
+        """The amounts to join, with the segment of each, and their copula.
+
+        Life books that share only their factors come in two pieces, so that their deaths stay wholly independent.
+        """
+        segments, copula = np.array(list(laws)), self.dependence.copula
+        shared = self.dependence.shared[review] if self.dependence.shared else np.zeros((len(copula.correlation), 0))
+        sharing = [index for index in laws if shared[index].any()]
+        is_apart = copula.df is None and np.count_nonzero(copula.correlation[sharing]) == len(sharing)
+        if len(sharing) < 2 or not is_apart or not all(laws[index].pieces for index in sharing):
+            return segments, list(laws.values()), self.dependence.at(review).among(segments)
+        directions, correlation = unit_vectors(shared[sharing].T), np.eye(len(laws) + len(sharing))
+        correlation[: len(laws), : len(laws)] = copula.among(segments).correlation
+        correlation[len(laws) :, len(laws) :] = directions.T @ directions
+        own = [each.pieces[0] if index in sharing else each for index, each in laws.items()]
+        return np.append(segments, sharing), own + [laws[index].pieces[1] for index in sharing], Copula(correlation)
+
+    def _of_one(self, review: int, laws: dict[int, ReviewLaws]) -> Joined:
+        """A review at which no more than one segment has any risk. Its own figures stand."""
+        alone, rule = self.alone, self.alone.task.rules[review]
+        index = next(iter(laws), 0)
+        revision = laws[index].revision if laws else Term(0.0, NOTHING)
+        charge, sd = Charge(*alone.charges[index, :, review]), float(alone.sds[index, review])
+        outcomes, chances = revision.table().cells
+        joined = Joined(
+            charge=charge,
+            default_option=limited_liability_value(rule, revision.table().revision(1.0)),
+            shares=np.array([charge.margin]),
+            revision=revision,
+            sd=sd,
+            covariances=np.array([sd**2 if np.isfinite(sd) else 1]),
+            risk_shares=alone.risks[[index], :, review],
+            bands=Bands(chances, outcomes[None]),
+        )
+        return _by_segment(joined, np.array([index]), len(alone.parts))
+
+
+def _by_segment(joined: Joined, owners: Indices, segments: int) -> Joined:
+    def gathered(figures: Array) -> Array:
+        sums = np.zeros((segments, *figures.shape[1:]))
+        np.add.at(sums, owners, figures)
+        return sums
+
+    return joined._replace(
+        shares=gathered(joined.shares),
+        covariances=gathered(joined.covariances),
+        risk_shares=gathered(joined.risk_shares),
+        bands=joined.bands._replace(amounts=gathered(joined.bands.amounts)),
+    )

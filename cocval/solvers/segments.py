@@ -1,0 +1,201 @@
+"""A portfolio's segments, each solved on its own. Both of the solvers that join them start from these."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cocval import progress
+from cocval.arrays import Array, padded
+from cocval.exhibits import Exhibit
+from cocval.frozen import frozen
+from cocval.laws.copula import Copula
+from cocval.laws.normal import STANDARD
+from cocval.laws.sums import Deferred, summed
+from cocval.laws.tabulated import Term
+from cocval.models.model import JointView, PortfolioSegment, Views
+from cocval.problems import Notice, Problem, placing
+from cocval.rules.rule import Charge
+from cocval.solvers.choice import Choice, NoSolver, best_of
+from cocval.solvers.names import SIMULATIONS
+from cocval.solvers.solution import Shares, Solution, Task, any_of
+from cocval.views import SegmentsView, Unavailable
+
+_SEED_STEP = 1_000_003
+"""Segments with the same random numbers would share their errors."""
+
+
+@frozen
+class JoinedSegment:
+    segment: PortfolioSegment
+    choice: Choice
+    task: Task
+
+    def solve(self, tolerance: float, effort: float) -> Solution:
+        task = replace(self.task, simulation=replace(self.task.simulation, tolerance=tolerance, effort=effort))
+        with _naming(self.segment):
+            return self.choice.solve(task)
+
+    def solve_as_set(self) -> Solution:
+        return self.solve(self.task.simulation.tolerance, self.task.simulation.effort)
+
+    @property
+    def solver(self) -> str:
+        return self.choice.name
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.solver in SIMULATIONS
+
+
+def parts_of(view: JointView, task: Task, solvers: Collection[str]) -> list[JoinedSegment]:
+    """Each segment with the best of these solvers. Raises `Unavailable` if a segment has none."""
+    task.require_fixed_rate()
+    parts = []
+    for index, ((segment, viewpoint), views) in enumerate(zip(view.segments, view.views, strict=True)):
+        own = replace(
+            task,
+            timeline=viewpoint.timeline,
+            rules=task.rules[: viewpoint.timeline.reviews],
+            simulation=replace(task.simulation, seed=task.simulation.seed + _SEED_STEP * index),
+            wants_percentile=task.wants_percentile and len(view.segments) == 1,
+        )
+        try:
+            with _naming(segment):
+                choice = best_of(["gaussian"] if _is_normal(views) else solvers, views, own)
+        except NoSolver as none:
+            reasons = "".join(f"; {name} cannot: {reason.reason}" for name, reason in none.refused.items())
+            raise Unavailable(f"it has no solver for {segment.name}{reasons}", "model", "segments", index) from None
+        parts.append(JoinedSegment(segment, choice, own))
+    return parts
+
+
+def has_normal_sum(view: JointView) -> bool:
+    """As normal revisions have under the Gaussian copula."""
+    return (view.dependence.copula.df is None or len(view.segments) == 1) and all(map(_is_normal, view.views))
+
+
+def _is_normal(views: Views) -> bool:
+    # This one is asked for first, since a life book's Gaussian view takes time.
+    with suppress(Unavailable):
+        views.by("revisions_view")
+        return False
+    with suppress(Unavailable):
+        return views.by("gaussian_view").cumulants is None
+    return False
+
+
+@contextmanager
+def _naming(segment: PortfolioSegment) -> Iterator[None]:
+    def place(problem: Problem) -> Problem:
+        is_own = problem.key[:1] == ("model",)
+        return segment.place(problem) if is_own else replace(problem, message=f"{segment.name}: {problem.message}")
+
+    with placing(place), progress.under(segment.name):
+        yield
+
+
+@frozen
+class Alone:
+    """The segments' own solutions. Arrays start with [segment], and end with the portfolio's reviews."""
+
+    parts: Sequence[JoinedSegment]
+    solutions: Sequence[Solution]
+    task: Task
+
+    @cached_property
+    def payments(self) -> Array:
+        return self._stacked([part.task.timeline.sum_paid(own.payments) for part, own in self._pairs()])
+
+    @cached_property
+    def charges(self) -> Array:
+        """Indexed [segment, field of Charge, review]."""
+        return self._stacked([np.array(own.charges) for own in self.solutions])
+
+    @cached_property
+    def sds(self) -> Array:
+        return self._stacked([own.revision_sds for own in self.solutions])
+
+    @cached_property
+    def risks(self) -> Array:
+        """Indexed [segment, measure, review]."""
+        return self._stacked([own.revision_risks.reshape(-1, len(own.revision_sds)) for own in self.solutions])
+
+    def moments(self, covariances: Array) -> SegmentsView:
+        """With these covariances of each one's revision with the portfolio's."""
+        variances = self.sds**2
+        for row, own in zip(variances, self.solutions, strict=True):
+            # An expected sd's square falls short of the expected variance.
+            row *= own.total_sd**2 / row.sum() if 0 < row.sum() < np.inf else 1
+        own_parts = {part.segment.name: own.parts for part, own in self._pairs() if own.parts}
+        return SegmentsView([p.segment.name for p in self.parts], self.payments, variances, covariances, own_parts)
+
+    def approximations(self) -> list[str]:
+        names: dict[str, list[str]] = {}
+        for part, own in self._pairs():
+            if assumed := (own.approximation or "").removeprefix("it is simulated").removeprefix("; "):
+                names.setdefault(assumed, []).append(part.segment.name)
+        return [f"in {', '.join(own)}, {assumed}" for assumed, own in names.items()]
+
+    def exhibits(self) -> list[Exhibit]:
+        return [replace(exhibit, segment=part.segment.name) for part, own in self._pairs() for exhibit in own.exhibits]
+
+    def notices(self) -> list[Notice]:
+        return [
+            replace(notice, message=f"{part.segment.name}: {notice.message}")
+            for part, own in self._pairs()
+            for notice in own.notices
+        ]
+
+    def _pairs(self) -> Iterator[tuple[JoinedSegment, Solution]]:
+        return zip(self.parts, self.solutions, strict=True)
+
+    def _stacked(self, figures: Sequence[Array]) -> Array:
+        return np.array([padded(own, self.task.timeline.reviews) for own in figures])
+
+
+def added(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> Solution:
+    """Where the segments' own margins add up: for a single one, and for diffusions beside claims in continuous time.
+
+    A diffusion's part of a step's loss vanishes with the step, so it adds only its expectation (Engsner's thesis).
+    """
+    alone = Alone(parts, [part.solve_as_set() for part in parts], task)
+    # Only the diffusions move together: a claim meets too small a step of theirs.
+    sds, normal = alone.sds, np.flatnonzero([part.solver == "gaussian" for part in parts])
+    covariances, margins = sds**2, np.array([own.charges.margin.sum() for own in alone.solutions])
+    covariances[normal] = copula.among(normal).covariances(sds[normal])
+    origins = {parts[0].segment.name: own} if (own := alone.solutions[0].part_shares) else {}
+    whole = replace(
+        alone.solutions[0],
+        payments=alone.payments.sum(axis=0),
+        segments=alone.moments(np.where(np.isinf(sds), 1, covariances)),
+        shares=Shares(alone.solutions, margins, alone.risks, alone.risks, None, origins),
+        parts=None,
+        part_shares=None,
+        given_capital=None,
+        notices=alone.notices(),
+        exhibits=alone.exhibits(),
+    )
+    if len(parts) == 1:
+        return whole
+    defaults = alone.charges[:, -1].max(axis=0)
+    return replace(
+        whole,
+        charges=Charge(*alone.charges.sum(axis=0))._replace(default_probability=defaults),
+        revision_sds=np.sqrt(covariances.sum(axis=0)),
+        revision_risks=alone.risks.sum(axis=0),
+        total_sd=float(np.sqrt(covariances.sum())),
+        default_probability=any_of(defaults),
+        default_option=sum(own.default_option or 0 for own in alone.solutions),
+        total=(Deferred(lambda: summed(_independent_terms(alone, covariances[normal].sum()))), "convolved"),
+    )
+
+
+def _independent_terms(alone: Alone, of_diffusions: float) -> list[Term]:
+    terms = [Term(float(np.sqrt(of_diffusions)), STANDARD)]
+    for part, own in zip(alone.parts, alone.solutions, strict=True):
+        if part.solver != "gaussian" and own.total and isinstance(own.total[0], Deferred):
+            terms.append(own.total[0].find())
+    return terms
