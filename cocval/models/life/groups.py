@@ -13,13 +13,14 @@ from cocval.models.life.flows import expected_flows
 from cocval.models.life.moments import death_variances, lapse_variances, totals
 from cocval.models.life.projection import Projection, forces_of, onwards
 
-_YEARS_OF_AGE = 12
+_YEARS_OF_AGE = 6
 """In a group, at most, unless that takes more groups than the next allows."""
-_MOST_AGE_GROUPS = 5
+_MOST_AGE_GROUPS = 10
 _LEAST_FORCE = 1e-6
 """The step divides by a group's forces, and is linear in the factor where they are this small."""
-SPENT = 1e-7
-"""The share of a group's risk below which it has run off."""
+SPENT = 1e-12
+"""The share of a group's risk below which it has run off. A bad trend keeps many alive to such ages, so 1e-7 would take
+several per cent off the margin."""
 
 
 class Groups(NamedTuple):

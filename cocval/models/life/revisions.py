@@ -26,8 +26,8 @@ _MOST_CARRIED = 0.5
 """The most by which the later margin may scale a review's deaths and lapses. Beyond it, the lives are followed."""
 _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
-_WIDEST_FACTOR = 0.8
-"""The typical sd of a log factor up to which the margin is within 2% of a simulation's."""
+_WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
+"""The typical sd of a log factor up to which the margin is within 2%. Beyond that step of the trend, it is the third."""
 _LEAST_NET_RISK = 0.15
 """Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
 _Z = 2.5758293035489
@@ -79,7 +79,7 @@ class LifeRevisions:
             if not (whole := revision.variance):
                 continue
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
-            part = common**2 * sd**2 / whole
+            part = pieces[1].revision.variance / whole
             distortion.add_shock(risk.moves(years), mean * part**0.5, 1 + part * (spread - 1))
             # A margin goes with the sd, and so with half of any rise in the variance.
             per_variance = float(pricing.margin(review, loss.law)) / whole
@@ -127,7 +127,8 @@ class LifeRevisions:
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
         net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
         cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
-        return bool(cancel) or risk.log_sd() > _WIDEST_FACTOR
+        widest = _WIDEST_IF_STEEP if self.volatilities.trend > _STEEP_TREND else _WIDEST_FACTOR
+        return bool(cancel) or risk.log_sd() > widest
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""
