@@ -91,3 +91,20 @@ def market(instruments: int, years: int) -> dict[str, Any]:
         "mean": {name: random.uniform(1, 3, years).round(3).tolist() for name in series},
         "loadings": [random.normal(0, 0.1, (t + 1, size, size)).round(3).tolist() for t in range(years)],
     }
+
+
+def pension_members(path: Path, count: int) -> Path:
+    """One member a row, with the columns of the example `bulk_annuity`."""
+    random = np.random.default_rng(6)
+    ages, married = random.integers(45, 96, count), random.random(count) < 0.7
+    pensions, increases = np.rint(random.lognormal(8.7, 0.9, count)), random.choice([0, 0.025, 0.03], count)
+    lines = [
+        f"{number},{'MF'[number % 2]},{age},1,{pension},{increase},{max(65 - age, 0)},{np.clip(70 - age, 0, 5)},"
+        + (f"0.5,{age + number % 7 - 3}" if has_spouse else ",")
+        for number, (age, pension, increase, has_spouse) in enumerate(
+            zip(ages, pensions, increases, married, strict=True)
+        )
+    ]
+    header = "id,sex,age,members,pension,increase,years_to_retirement,guarantee_left,spouse_share,spouse_age"
+    path.write_text("\n".join([header, *lines]))
+    return path

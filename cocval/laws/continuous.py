@@ -11,6 +11,8 @@ from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law
 from cocval.laws.points import Points
 
+NO_LOSS = Points(np.zeros(1), np.ones(1))
+
 
 class Continuous(Distribution):
     """A distribution with a density. Both tails have their own quantile function, to keep them accurate."""
@@ -31,7 +33,7 @@ class Continuous(Distribution):
 
     def revision(self, weight: float) -> Law:
         if weight == 0 or self.cumulants()[0] == 0:
-            return Points(np.zeros(1), np.ones(1))
+            return NO_LOSS
         return Revision(self, weight)
 
 

@@ -5,16 +5,24 @@ not grow with their number, while a cohort, or one large policy, keeps its exact
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, Indices, ratio
+from cocval.arrays import Array, Indices
+from cocval.frozen import frozen
 from cocval.laws.grid import RARE, RARE_SCORE, Grid, Spectrum, cells_for, first_grid, table_of
+from cocval.laws.sums import summed
 from cocval.laws.tabulated import NOTHING, SCORES, Tabulated, Term
 
 _MANY_EVENTS = 1000
 """With so many, one event is about 1% of a 99.5% point, and four cumulants give the law."""
+_MILD, _SMALL_EVENT, _SMOOTHING = (0.5, 0.35), 1.5, 0.4
+"""They also give a sum with a smooth amount, to about 0.3%: up to this skewness and kurtosis, where no event is over so
+many sds, and where the smooth amount's sd is at least so much of a typical event."""
+_NEGLIGIBLE = 1e-4
+"""Of a smooth amount's variance: the shape of less does not matter."""
 _OCTAVES = 10
 """A pool spans a factor of 2 in cost. Units that are cheaper than the first ten pools make one more."""
 _WORK, _TOTAL_WORK = 8192, 65_536
@@ -42,24 +50,66 @@ class Events(NamedTuple):
         return k2, k3, k4, moments
 
 
-def sum_of_events(events: Events, variance: float | None = None, is_total: bool = False) -> Term:
-    """Scaled to a variance, if that is known better. A whole run-off's total is needed once, and gets more cells."""
-    second, third, fourth, moments = events.cumulants()
-    variance = second if variance is None else variance
-    if not (second > 0 and variance > 0):
-        return Term(0.0, NOTHING)
-    if second**2 > _MANY_EVENTS * moments:
-        table = _expanded(third / second**1.5, fourth / second**2)
-    else:
-        table = _on_grid(events, _TOTAL_WORK if is_total else _WORK)
-    return Term(math.sqrt(ratio(np.array(variance), np.array(table.cumulants()[0]))), table)
+@frozen
+class EventSum:
+    """Less its mean. Its law is worked out only where its cumulants will not do."""
+
+    events: Events
+    known_variance: float | None = None
+    """It is scaled to this, if that is known better."""
+    is_total: bool = False
+    """A whole run-off's total is needed once, and gets more cells."""
+
+    @cached_property
+    def variance(self) -> float:
+        own = self._cumulants[0]
+        return max(own if self.known_variance is None or own <= 0 else self.known_variance, 0.0)
+
+    @cached_property
+    def term(self) -> Term:
+        second, third, fourth, moments = self._cumulants
+        if not self.variance:
+            return Term(0.0, NOTHING)
+        if second**2 > _MANY_EVENTS * moments:
+            return _expanded(self.variance, third / second**1.5, fourth / second**2)
+        return _scaled(_on_grid(self.events, _TOTAL_WORK if self.is_total else _WORK), self.variance)
+
+    def plus(self, weight: float, smooth: Term) -> Term:
+        """So many times this sum, and an independent amount with a density."""
+        own, other = weight**2 * self.variance, smooth.variance
+        if not (own and other):
+            return self.term.times(weight) if own else smooth
+        if own < _NEGLIGIBLE * other:
+            return smooth.times(math.sqrt(1 + own / other))
+        second, third, fourth, moments = self._cumulants
+        whole, (_, *higher) = own + other, smooth.distribution.cumulants()
+        # From here on, amounts are in sds of the whole.
+        unit, powers = math.sqrt(own / second / whole), np.array([3, 4])
+        shapes = np.array([unit**powers * [third, fourth], (smooth.weight / math.sqrt(whole)) ** powers * higher])
+        is_smoothed = other / whole > (_SMOOTHING * unit) ** 2 * moments / second
+        if is_smoothed and (np.abs(shapes).sum(axis=0) < _MILD).all() and unit * self._largest < _SMALL_EVENT:
+            return _expanded(whole, *shapes.sum(axis=0))
+        return summed([self.term.times(weight), smooth])
+
+    @cached_property
+    def _cumulants(self) -> tuple[float, float, float, float]:
+        return self.events.cumulants()
+
+    @cached_property
+    def _largest(self) -> float:
+        counts, chances, amounts = self.events
+        return float(np.abs(amounts[counts * chances > 0]).max())
 
 
-def _expanded(skewness: float, kurtosis: float) -> Tabulated:
+def _scaled(table: Tabulated, variance: float) -> Term:
+    return Term(math.sqrt(variance / table.spread) if table.spread else 0.0, table)
+
+
+def _expanded(variance: float, skewness: float, kurtosis: float) -> Term:
     """Cornish and Fisher's expansion."""
     z = SCORES
     shape = skewness * (z * z - 1) / 6 + z * (kurtosis * (z * z - 3) / 24 - skewness**2 * (2 * z * z - 5) / 36)
-    return Tabulated.of_normal(z + shape)
+    return _scaled(Tabulated.of_normal(z + shape), variance)
 
 
 def _on_grid(events: Events, work: int) -> Tabulated:

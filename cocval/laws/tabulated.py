@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from cocval.arrays import Array, ratio, remaining
-from cocval.laws.continuous import Continuous
+from cocval.laws.continuous import NO_LOSS, Continuous, Revision
 from cocval.laws.discrete import Discrete
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law
@@ -17,6 +17,7 @@ from cocval.laws.points import PROBABILITY_ROUNDING
 
 SCORES = np.linspace(-8, 8, 801)
 """The normal scores at which a smooth law is tabulated. Their spacing costs a quantile about 0.005%."""
+SCORE_CHANCES = np.exp(-SCORES * SCORES / 2) / np.exp(-SCORES * SCORES / 2).sum()
 
 
 @cache
@@ -44,18 +45,28 @@ class Tabulated(Continuous):
     @classmethod
     def of_normal(cls, amounts: Array) -> "Tabulated":
         """The law of a smooth function of a standard normal, from its values at the `SCORES`."""
-        weights = np.exp(-SCORES * SCORES / 2)
         order = np.argsort(amounts, kind="stable")
-        return cls.of_points(amounts[order], weights[order] / weights.sum())
+        return cls.of_points(amounts[order], SCORE_CHANCES[order])
 
     def expectation(self) -> Array:
-        return np.asarray(self.amounts[0] + self._excesses[0])
+        return self._mean
 
     def cumulants(self) -> tuple[float, float, float]:
         return self._cumulants
 
     def has_variance(self) -> bool:
-        return math.isfinite(self._cumulants[0])
+        return math.isfinite(self.spread)
+
+    @cached_property
+    def spread(self) -> float:
+        """The variance, as it is known or else as the table has it."""
+        if self.variance is not None:
+            return self.variance
+        middles, chances = self.cells
+        return float(chances @ (middles - self._mean) ** 2)
+
+    def revision(self, weight: float) -> Law:
+        return Revision(self, weight) if weight and self.spread else NO_LOSS
 
     def lower_quantile(self, probability: Array) -> Array:
         return self.upper_quantile(1 - probability + PROBABILITY_ROUNDING)
@@ -85,10 +96,15 @@ class Tabulated(Continuous):
         # A thin slice's mean would be lost in rounding.
         return ratio(np.diff(at_edges), np.diff(edges)).clip(quantiles[1:], quantiles[:-1])
 
-    @property
+    @cached_property
     def cells(self) -> tuple[Array, Array]:
         """The middle of each cell of the table, and its chance."""
-        return (self.amounts[1:] + self.amounts[:-1]) / 2, -np.diff(self.tails)
+        return (self.amounts[1:] + self.amounts[:-1]) / 2, self.tails[:-1] - self.tails[1:]
+
+    @cached_property
+    def _mean(self) -> Array:
+        middles, chances = self.cells
+        return np.asarray(middles @ chances)
 
     @cached_property
     def _by_tail(self) -> tuple[Array, Array]:
@@ -128,7 +144,8 @@ class Term(NamedTuple):
 
     @property
     def variance(self) -> float:
-        return self.weight**2 * self.distribution.cumulants()[0] if self.weight else 0.0
+        weight, law = self
+        return weight and weight**2 * (law.spread if isinstance(law, Tabulated) else law.cumulants()[0])
 
     @property
     def law(self) -> Law:

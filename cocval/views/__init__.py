@@ -140,7 +140,7 @@ class ReviewLaws(NamedTuple):
     """The same with the change in the margin that is then left."""
     states: States | None = None
     """Where the expected state does not stand for them all."""
-    pieces: Sequence["ReviewLaws"] = ()
+    pieces: Callable[[], Sequence["ReviewLaws"]] | None = None
     """Where it is the sum of two independent pieces: the model's own, and that of shocks which others may share."""
 
 

@@ -13,7 +13,7 @@ from cocval import progress
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities
-from cocval.laws.events import Events, log_transforms, sum_of_events
+from cocval.laws.events import Events, EventSum, log_transforms
 from cocval.laws.points import Points
 from cocval.laws.tabulated import Term
 from cocval.models.life.decrements import Decrements
@@ -71,7 +71,7 @@ def by_state(
         if not span:
             found.append(None)
             continue
-        events, others, shock = followed.events(span), sum_of_events(rest.events(span)), shocks[review]
+        events, others, shock = followed.events(span), EventSum(rest.events(span)).term, shocks[review]
         drawn, changed, kinds = _states(followed.lives, followed.alive_at(span.start), count, review)
         states, places = np.unique(np.vstack([drawn, changed]), axis=0, return_inverse=True)
         sds = np.abs(states @ shock.exposures + shock.rest)

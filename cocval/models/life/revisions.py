@@ -1,15 +1,14 @@
 """A life book's revisions with their own laws: random deaths and lapses, and beside them the factors' steps."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
-from cocval.laws.events import sum_of_events
-from cocval.laws.sums import summed
-from cocval.laws.tabulated import Term
+from cocval.laws.events import EventSum
+from cocval.laws.tabulated import NOTHING, Term
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
 from cocval.models.life.decrements import Decrements, slopes_by_kind
@@ -62,24 +61,21 @@ class LifeRevisions:
         reviews, factors = [], []
         for review, span in reversed(list(enumerate(self._spans))):
             years, variance = self._years(span), self._chance_variances[review]
-            chance, shared = sum_of_events(self._decrements.events(span), variance), risk.laws(years, None, distortion)
+            chance, shared = EventSum(self._decrements.events(span), variance), risk.laws(years, None, distortion)
             factors.append(shared)
             if not span:
-                reviews.append(ReviewLaws(chance, chance))
+                reviews.append(ReviewLaws(Term(0.0, NOTHING), Term(0.0, NOTHING)))
                 continue
             # Those who leave take their part of the later margin with them.
             carried = np.clip(ratio(grouped.covariances[review] @ later, variance), -_MOST_CARRIED, _MOST_CARRIED)
             own, common = self._seen_scales(review, variance, shared[0].variance)
-            pieces = [
-                ReviewLaws(chance.times(own), chance.times(own * (1 + float(carried)))),
-                ReviewLaws(shared[0].times(common), shared[1].times(common)),
-            ]
-            revision, loss = summed([piece.revision for piece in pieces]), summed([piece.loss for piece in pieces])
-            reviews.append(ReviewLaws(revision, loss, pieces=pieces))
+            weights, smooth = (own, own * (1 + float(carried))), [each.times(common) for each in shared]
+            revision, loss = map(chance.plus, weights, smooth)
+            reviews.append(ReviewLaws(revision, loss, pieces=partial(_pieces, chance, weights, smooth)))
             if not (whole := revision.variance):
                 continue
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
-            part = pieces[1].revision.variance / whole
+            part = smooth[0].variance / whole
             distortion.add_shock(risk.moves(years), mean * part**0.5, 1 + part * (spread - 1))
             # A margin goes with the sd, and so with half of any rise in the variance.
             per_variance = float(pricing.margin(review, loss.law)) / whole
@@ -94,8 +90,8 @@ class LifeRevisions:
 
     def _total(self) -> Term:
         variance = float(self._chance_variances.sum())
-        chance = sum_of_events(self._decrements.events(range(self.book.periods)), variance, is_total=True)
-        return summed([chance, *self._factor_risk.laws(slice(None), None)])
+        chance = EventSum(self._decrements.events(range(self.book.periods)), variance, is_total=True)
+        return chance.plus(1.0, *self._factor_risk.laws(slice(None), None))
 
     def _states(self, factors: Sequence[Sequence[Term]], pricing: Pricing) -> Sequence[States | None]:
         everyone, kinds, risk = self._decrements, self._followed, self._factor_risk
@@ -176,3 +172,8 @@ class LifeRevisions:
     def _factor_risk(self) -> FactorRisk:
         years = np.arange(self.book.periods) // self.book.periods_per_year
         return FactorRisk(self._grouped.by_step(years), self._grouped.on_annuitants, self.volatilities)
+
+
+def _pieces(chance: EventSum, weights: Sequence[float], factors: Sequence[Term]) -> tuple[ReviewLaws, ReviewLaws]:
+    """Each sequence holds what belongs to the revision, and then to the loss."""
+    return ReviewLaws(chance.term.times(weights[0]), chance.term.times(weights[1])), ReviewLaws(factors[0], factors[1])

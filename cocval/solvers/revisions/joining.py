@@ -99,7 +99,7 @@ def join(
     risk_shares = [adding_up(revisions @ m.sensitivity(revision)[0], m.required_assets(revision)[0]) for m in measures]
     return Joined(
         charge=Charge(*np.array(charge)[:, 0]),
-        default_option=limited_liability_value(rule, loss),
+        default_option=limited_liability_value(rule, loss, assets),
         shares=adding_up(losses @ rule.sensitivity(loss, assets)[0], charge.margin[0]),
         revision=Term(1.0, Tabulated.of_points(revision.values[0], revision.weights[0], sd**2)),
         sd=sd,
@@ -109,10 +109,9 @@ def join(
     )
 
 
-def limited_liability_value(rule: Rule, loss: Law) -> float:
+def limited_liability_value(rule: Rule, loss: Law, assets: Array) -> float:
     """What it takes off one review's margin; 0 where unlimited liability has no meaning."""
-    (assets, charge), unlimited = rule.assess(loss), rule.unlimited() or rule
-    return float(np.sum(charge.capital - unlimited.charge(loss, assets).capital))
+    return float(np.sum(rule.charge(loss, assets).capital - (rule.unlimited() or rule).charge(loss, assets).capital))
 
 
 def _ordered(amounts: Array, weights: Array, unseen_variance: Array) -> tuple[Sum, Array]:

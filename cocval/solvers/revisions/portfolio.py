@@ -174,13 +174,14 @@ class _Reviews:
         shared = self.dependence.shared[review] if self.dependence.shared else np.zeros((len(copula.correlation), 0))
         sharing = [index for index in laws if shared[index].any()]
         is_apart = copula.df is None and np.count_nonzero(copula.correlation[sharing]) == len(sharing)
-        if len(sharing) < 2 or not is_apart or not all(laws[index].pieces for index in sharing):
+        if len(sharing) < 2 or not is_apart:
             return segments, list(laws.values()), self.dependence.at(review).among(segments)
-        directions, correlation = unit_vectors(shared[sharing].T), np.eye(len(laws) + len(sharing))
+        pieces = {index: split() for index in sharing if (split := laws[index].pieces)}
+        directions, correlation = unit_vectors(shared[list(pieces)].T), np.eye(len(laws) + len(pieces))
         correlation[: len(laws), : len(laws)] = copula.among(segments).correlation
         correlation[len(laws) :, len(laws) :] = directions.T @ directions
-        own = [each.pieces[0] if index in sharing else each for index, each in laws.items()]
-        return np.append(segments, sharing), own + [laws[index].pieces[1] for index in sharing], Copula(correlation)
+        own = [pieces[index][0] if index in pieces else whole for index, whole in laws.items()]
+        return np.array([*laws, *pieces]), own + [common for _, common in pieces.values()], Copula(correlation)
 
     def _of_one(self, review: int, laws: dict[int, ReviewLaws]) -> Joined:
         """A review at which no more than one segment has any risk. Its own figures stand."""
@@ -188,10 +189,11 @@ class _Reviews:
         index = next(iter(laws), 0)
         revision = laws[index].revision if laws else Term(0.0, NOTHING)
         charge, sd = Charge(*alone.charges[index, :, review]), float(alone.sds[index, review])
-        outcomes, chances = revision.table().cells
+        table = revision.table()
+        (outcomes, chances), law = table.cells, table.revision(1.0)
         joined = Joined(
             charge=charge,
-            default_option=limited_liability_value(rule, revision.table().revision(1.0)),
+            default_option=limited_liability_value(rule, law, rule.measure.required_assets(law)),
             shares=np.array([charge.margin]),
             revision=revision,
             sd=sd,

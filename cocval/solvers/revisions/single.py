@@ -9,7 +9,7 @@ from cocval.arrays import Array, adding_up, ratio
 from cocval.laws.law import Law
 from cocval.laws.points import Sample
 from cocval.laws.sums import Deferred, given_total, summed
-from cocval.laws.tabulated import SCORES, Term
+from cocval.laws.tabulated import SCORE_CHANCES, SCORES, Term
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.solution import PartShares, Solution, Task, any_of, by_review, default_option
 from cocval.solvers.unfolding import Independent
@@ -64,8 +64,7 @@ def solve(view: RevisionsView, task: Task) -> Solution:
 
 @lru_cache(maxsize=256)
 def _tilt(rule: Rule) -> tuple[float, float]:
-    weights = np.exp(-SCORES * SCORES / 2)
-    loss = Sample(SCORES, weights / weights.sum())
+    loss = Sample(SCORES, SCORE_CHANCES)
     distorted = rule.sensitivity(loss, rule.measure.required_assets(loss))
     mean = float(distorted @ SCORES)
     return mean, max(float(distorted @ SCORES**2) - mean**2, 0)
@@ -107,8 +106,12 @@ def _typical(review: ReviewLaws, rule: Rule, margin: float) -> ReviewLaws:
     if review.states is None or not (own := float(_charge(review.loss, rule).margin)):
         return review
     factor = float(np.clip(margin / own, 0, 2))
-    pieces = [piece._replace(loss=piece.loss.times(factor)) for piece in review.pieces]
-    return ReviewLaws(review.revision, review.loss.times(factor), pieces=pieces)
+
+    def scaled(laws: ReviewLaws) -> ReviewLaws:
+        pieces = laws.pieces
+        return ReviewLaws(laws.revision, laws.loss.times(factor), None, pieces and (lambda: [*map(scaled, pieces())]))
+
+    return scaled(review)
 
 
 def _percentile_by_review(revisions: Sequence[Term], amount: float) -> Array:
