@@ -107,6 +107,8 @@ class Specification:
     """The `Source` that it was made from, which knows the line of each key."""
     threads: int | None = None
     """None for one on each core."""
+    hedged: bool = False
+    """Whether this is the regimes' run, which leaves out hedgeable market risk that the file's own margin keeps."""
 
     def __repr__(self) -> str:
         return f"<Specification {self.name!r}>"
@@ -117,7 +119,7 @@ class Specification:
 
     @property
     def viewpoint(self) -> Viewpoint:
-        return Viewpoint(self.timeline, self.observe, self.worth)
+        return Viewpoint(self.timeline, self.observe, self.worth, hedged=self.hedged)
 
     @property
     def curve(self) -> Curve:

@@ -25,7 +25,7 @@ class BridgeStep:
 
 def bridge(solved: Solved) -> list[BridgeStep]:
     """The first step is the Solvency II margin itself, so the changes add up to the recursion's margin."""
-    yearly, basic = solved.yearly, solved.for_regime(SOLVENCY_2)
+    yearly, hedged, basic = solved.yearly, solved.regulatory, solved.for_regime(SOLVENCY_2)
     spec, solution = yearly.spec, yearly.solution
     charges, rates = solution.charges, np.nan_to_num(step_rates(spec, solution))
     weights = cost_weights(SOLVENCY_2, spec)
@@ -41,8 +41,11 @@ def bridge(solved: Solved) -> list[BridgeStep]:
         ("loss_absorption", "The margin itself absorbs losses", absorbed),
         ("limited_liability", "Limited liability", relieved),
     ]
-    if basic is not yearly:
-        adjusted = float(weights @ own_capital(yearly, SOLVENCY_2.measure))
+    if hedged is not yearly:
+        unhedged = float(weights @ own_capital(yearly, SOLVENCY_2.measure))
+        stages.insert(1, ("market_risk", "The market risk that could be hedged", unhedged))
+    if basic is not hedged:
+        adjusted = float(weights @ own_capital(hedged, SOLVENCY_2.measure))
         if SOLVENCY_2.name in spec.regime_curves:
             stages.insert(1, ("curve", "The file's curve in place of the regime's", adjusted))
         else:

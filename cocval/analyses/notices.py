@@ -44,7 +44,7 @@ def valuation_notices(solved: Solved, regimes: Sequence[Regime]) -> tuple[Notice
         *_surprises(solution),
         *_of_settings(spec, choice),
         *_of_percentiles(spec, solution),
-        *(_of_yearly_run(solved.yearly, choice) if regimes and not spec.timeline.is_yearly else ()),
+        *(_of_regimes_run(solved.regulatory, choice) if regimes and solved.regulatory is not solved else ()),
     )
 
 
@@ -62,8 +62,8 @@ def _of_scr(spec: Specification) -> Iterator[Notice]:
         yield Notice("unused_setting", "No regime charges for the standard formula; add solvency2 or a UK one.")
 
 
-def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
-    """Doubts about the second run, with yearly reviews, on which the regimes rest where the file has others."""
+def _of_regimes_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
+    """Doubts about the second run, on which the regimes rest where the file has other reviews or keeps market risk."""
     spec, choice, solution = yearly.spec, yearly.choice, yearly.solution
     if solution.approximation and choice.name != main.name:
         message = (
@@ -71,8 +71,9 @@ def _of_yearly_run(yearly: Solved, main: Choice) -> Iterator[Notice]:
             f"the solver {choice.name}, and is an approximation: {solution.approximation}."
         )
         yield Notice("regime_solver", message)
+    how = "without hedgeable market risk" if spec.hedged else "with yearly reviews"
     for notice in _of_solution(spec, choice, solution):
-        yield replace(notice, message=f"For the regimes, with yearly reviews: {notice.message}")
+        yield replace(notice, message=f"For the regimes, {how}: {notice.message}")
 
 
 def _of_solver(spec: Specification, choice: Choice, solution: Solution) -> Iterator[Notice]:
@@ -134,14 +135,13 @@ def _of_settings(spec: Specification, choice: Choice) -> Iterator[Notice]:
     replaced = [name for name, own in spec.regime_curves.items() if own.curve]
     formulas = any(isinstance(regime, CostOfCapitalRegime) and regime.name not in replaced for regime in spec.regimes)
     outline = spec.model.outline
-    if spec.regimes and (outline.holds_market_risk or (spec.prices and not outline.is_hedged)):
+    if spec.regimes and (
+        outline.holds_market_risk or (spec.prices and not (outline.is_hedged or outline.regimes_hedge))
+    ):
         message = (
             "The model holds market risk. Solvency II and IFRS 17 leave hedgeable market risk out of the margin, so "
             "the regimes' margins here overstate what would be filed. Where the model takes it, set `hedgeable`."
         )
-        yield Notice("market_risk", message)
-    elif outline.is_hedged and any(isinstance(regime, PercentileRegime) for regime in spec.regimes):
-        message = "A percentile is of the whole total payment, so unlike the other margins it holds the hedgeable risk."
         yield Notice("market_risk", message)
     if formulas and spec.discounts_apart:
         message = "Segments have their own curves, but the regimes discount each year's cost by the portfolio's."

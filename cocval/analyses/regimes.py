@@ -35,6 +35,8 @@ def total_law(solution: Solution) -> tuple[Law, Literal["exact", "normal", "simu
 
 def confidence_level(solution: Solution, margin: float) -> float | None:
     """The chance that the total payment stays within the best estimate plus this margin."""
+    if solution.simulated and solution.total_sd == 0:
+        return 1.0  # any margin below zero is the simulation's error
     # A certain total stays within its value, but for rounding.
     allowed = margin + 1e-12 * np.abs(solution.payments).sum() * (solution.simulated is not None)
     return 1 - float(total[0].exceedance(np.asarray(allowed))) if (total := total_law(solution)) else None
@@ -82,15 +84,20 @@ def standard_weights(regime: Regime, spec: Specification) -> Array:
 
 def regime_margin(regime: Regime, solved: Solved) -> RegimeMargin:
     yearly, stated = solved.for_regime(regime), solved.on_curve_of(regime)
-    found = _percentile(regime, yearly.solution) if isinstance(regime, PercentileRegime) else _cost(regime, yearly)
     own = solved.spec.regime_curves.get(regime.name)
+    files_estimate = float(solved.solution.payments.sum())
+    best_estimate = float(stated.solution.payments.sum()) if own else files_estimate
+    if isinstance(regime, PercentileRegime):
+        found = _percentile(regime, yearly.solution, best_estimate)
+    else:
+        found = _cost(regime, yearly)
+    if yearly.spec.hedged and found.method and found.scr != "standard_formula":
+        found = replace(found, method=f"{found.method}, without hedgeable market risk")
     if own:
         found = replace(found, discount=own.words, method=found.method and f"{found.method}, on its own curve")
     if yearly is not stated:
         found = replace(found, method=f"{found.method}, on the curve without its volatility adjustment")
-    files_estimate = float(solved.solution.payments.sum())
-    best_estimate = float(stated.solution.payments.sum()) if own else files_estimate
-    found = replace(found, best_estimate=best_estimate, on_files_curve=yearly is solved.yearly)
+    found = replace(found, best_estimate=best_estimate, on_files_curve=yearly is solved.regulatory)
     if found.margin is None:
         return found
     if found.distribution == "lognormal":
@@ -105,7 +112,7 @@ def regime_margin(regime: Regime, solved: Solved) -> RegimeMargin:
     )
 
 
-def _percentile(regime: PercentileRegime, solution: Solution) -> RegimeMargin:
+def _percentile(regime: PercentileRegime, solution: Solution, mean: float) -> RegimeMargin:
     blank = RegimeMargin(
         regime.name,
         None,
@@ -114,7 +121,7 @@ def _percentile(regime: PercentileRegime, solution: Solution) -> RegimeMargin:
         distribution=regime.distribution,
         least_sds=regime.least_sds,
     )
-    mean, sd, total = float(solution.payments.sum()), solution.total_sd, total_law(solution)
+    sd, total = solution.total_sd, total_law(solution)
     if math.isinf(sd) and (regime.distribution or regime.least_sds):
         return replace(blank, reason=_NO_VARIANCE)
     if total is None:

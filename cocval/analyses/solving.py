@@ -29,11 +29,14 @@ class Solved:
     @cached_property
     def yearly(self) -> "Solved":
         """The same valuation with a review each year."""
-        if self.spec.timeline.is_yearly:
-            return self
-        spec = replace(self.spec, schedule=self.spec.yearly_schedule)
-        can = spec.solver == "auto" or spec.solver in solvers_for(spec)
-        return solve(spec if can else replace(spec, solver="auto"))
+        return self if self.spec.timeline.is_yearly else _solve_yearly(self.spec)
+
+    @cached_property
+    def regulatory(self) -> "Solved":
+        """The same valuation with a review each year, and without the market risk that can be hedged."""
+        if self.spec.hedged or not any(own.regimes_hedge for own in self.spec.model.outline.by_segment.values()):
+            return self.yearly
+        return _solve_yearly(replace(self.spec, hedged=True))
 
     def once(self, work: Callable[["Solved"], T]) -> T:
         """What `work` makes of this valuation, kept for the next time."""
@@ -42,9 +45,9 @@ class Solved:
         return cast(T, self._kept[work])
 
     def on_curve_of(self, regime: Regime) -> "Solved":
-        """The same valuation with a review each year, on the regime's own discount if it has one."""
+        """The `regulatory` valuation, on the regime's own discount if it has one."""
         own = self.spec.regime_curves.get(regime.name)
-        return self.yearly._rebased(own) if own else self.yearly
+        return self.regulatory._rebased(own) if own else self.regulatory
 
     def for_regime(self, regime: Regime) -> "Solved":
         """The same valuation as the regime's margin sees it, which may be without a volatility adjustment."""
@@ -71,6 +74,12 @@ def solve(spec: Specification) -> Solved:
             "the amounts overflow; check the parameters that drive their growth, or use larger units", "model"
         )
     return Solved(spec, choice, solution)
+
+
+def _solve_yearly(given: Specification) -> Solved:
+    spec = replace(given, schedule=given.yearly_schedule)
+    can = spec.solver == "auto" or spec.solver in solvers_for(spec)
+    return solve(spec if can else replace(spec, solver="auto"))
 
 
 def solvers_for(spec: Specification) -> list[str]:

@@ -43,6 +43,8 @@ class Viewpoint:
     worth: Worth
     when_paid: bool = False
     """Whether a Markov step must give each payment in its own period. Only then does the time matter to a value."""
+    hedged: bool = False
+    """Whether market risk that the model knows to be hedgeable is left out, even if the file does not say so."""
 
 
 class Origin(NamedTuple):
@@ -98,8 +100,11 @@ class Outline:
     timing: str | None = None
     """When its payments fall, in words, where the model says so and `discount.timing` does not."""
     holds_market_risk: bool = False
+    """Whether the regimes charge for some, since the model cannot tell which shocks are hedgeable."""
     is_hedged: bool = False
-    """Whether some of its risk needs no capital, though it stays in the law of the total payment."""
+    """Whether some of its risk needs no capital."""
+    regimes_hedge: bool = False
+    """Whether a `hedged` viewpoint leaves out more of its risk, as the regimes must."""
     is_wrapped: bool = False
     """Whether a wrapper may cede some of its flows, or add uplifts to them."""
     segments: Sequence["PortfolioSegment"] = ()

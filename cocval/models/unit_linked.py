@@ -5,6 +5,7 @@ horizon. Either way, the policy's share of the insurer's assets is sold.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -25,7 +26,7 @@ from cocval.models.life.model import MAX_SIMULATED_COHORTS, survivor_names
 from cocval.models.life.mortality import MAX_AGE
 from cocval.models.life.mortality_keys import Bases, MortalitySection
 from cocval.models.life.tables.cover import check_cover
-from cocval.models.model import Model, Observe, Outline, require_full_observation
+from cocval.models.model import Model, Observe, Outline, Viewpoint, require_full_observation
 from cocval.models.payments import PaymentModel
 from cocval.timeline import Timeline
 from cocval.views import MarkovView, State
@@ -63,15 +64,19 @@ class UnitLinkedModel(PaymentModel):
     @property
     def outline(self) -> Outline:
         words, terms = f"unit-linked policies on {self.lives.sum():,.0f} lives", self.terms
-        basis = {"hedgeable": "the returns of the fund and the assets"} if terms.hedgeable else {}
+        hedged = "the returns of the fund and the assets"
         return Outline(
             words,
             self.periods,
-            basis=basis,
-            holds_market_risk=not terms.hedgeable,
+            basis={"hedgeable": hedged if terms.hedgeable else f"{hedged}, under any regime but not in the margin"},
             is_hedged=terms.hedgeable,
+            regimes_hedge=not terms.hedgeable,
             business=Business("unit_linked"),
         )
+
+    def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
+        view = super().markov_view(viewpoint)
+        return replace(view, hedgeable=(0, 1)) if self.terms.hedgeable or viewpoint.hedged else view
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
@@ -100,10 +105,7 @@ class UnitLinkedModel(PaymentModel):
             **dict(zip(names, self.lives.tolist(), strict=True)),
         }
         normal = [True, True] + [False] * len(names)
-        hedgeable = (0, 1) if terms.hedgeable else ()
-        return MarkovView(
-            start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal, hedgeable=hedgeable
-        )
+        return MarkovView(start, 2 + len(names), step, self._features, quoted=["t", *start], is_normal=normal)
 
     @cached_property
     def _names(self) -> list[str]:

@@ -122,6 +122,7 @@ class Solution:
     revision_risks: Array
     """Indexed [measure of the task, review]: the expected risk of the best estimate's revision."""
     total_sd: float
+    """Like `total`, net of any hedge."""
     default_probability: float
     """Of a default at any review."""
     default_option: float | None

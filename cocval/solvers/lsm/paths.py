@@ -38,7 +38,9 @@ class Replication:
     charges: Array
     """Indexed [field of Charge, review]."""
     revisions: Array
-    """By review: the sd of the best estimate's revision, its variance unhedged, and its risk by each measure."""
+    """By review: the sd of the best estimate's revision, its variance before and after any hedge, and its risk by
+    each measure.
+    """
     first_defaults: Array
     """The chance that each review is the first to end in default."""
     weights: Array
@@ -84,7 +86,7 @@ def replicate(
     result = Replication(
         payments=np.zeros(len(process.timeline.period_ends)),
         charges=np.zeros((len(Charge._fields), reviews)),
-        revisions=np.zeros((2 + len(measures), reviews)),
+        revisions=np.zeros((3 + len(measures), reviews)),
         first_defaults=np.zeros(reviews),
         weights=np.ones(reviews),
         surprises=np.zeros(reviews),
@@ -158,7 +160,7 @@ def _record_run_off(
     result.charges[:, review.number] = np.array(charge) @ weights
     revision = SteppedSample.sorting(revised, outcomes.weights) if measures else outcomes.loss
     risks = [measure.required_assets(revision) for measure in measures]
-    result.revisions[:, review.number] = np.array([np.sqrt(at_risk), variance, *risks]) @ weights
+    result.revisions[:, review.number] = np.array([np.sqrt(at_risk), variance, at_risk, *risks]) @ weights
     result.payments[review.process.timeline.periods_known_in(review.number)] = (
         outcomes.expect(outcomes.payments) @ weights
     )

@@ -55,7 +55,8 @@ class PlainPaths:
     def __init__(self, process: Process, task: Task, pool: Executor) -> None:
         self._process, self._seed = process, task.simulation.seed
         self._paths = process.block_points // 4
-        blocks = (_PERCENTILE_PATHS if task.wants_percentile else _PATHS) // self._paths
+        gives_percentile = task.wants_percentile and not process.view.hedgeable
+        blocks = (_PERCENTILE_PATHS if gives_percentile else _PATHS) // self._paths
         self._waiting = (pool.submit(self._walk, block) for block in range(blocks))
         self._started: list[Future[Array]] = []
 

@@ -148,5 +148,5 @@ def random_stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE, RARE, REACHED = range(10)
+OUTER, DESIGN, FITTING, BASIS, PATHS, TOTALS, VALIDATION, HEDGE, RARE, REACHED, HEDGED_TOTALS = range(11)
 """The purposes."""

@@ -15,6 +15,7 @@ from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
 from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
 from cocval.solvers.lsm.fitting import Fit
+from cocval.solvers.lsm.hedged_total import hedged_total
 from cocval.solvers.lsm.inner import CAPITAL
 from cocval.solvers.lsm.process import Process
 from cocval.solvers.solution import Simulated, Solution, Task
@@ -74,20 +75,25 @@ def _process(view: MarkovView, task: Task) -> Process:
 
 
 def solve(view: MarkovView, task: Task) -> Solution:
-    with simulating(view, task) as (result, _):
+    with simulating(view, task) as (result, pool):
         if result.check.failed:
             raise refusal(_failure(result, task), "solver")
         tally, mean, process = result.tally, result.tally.mean(), result.fit.process
         payments = view.payments
         if payments is None:
             payments = mean.payments * _reconciling(mean.payments, float(mean.best_estimate))
-        totals = result.plain.totals() - payments.sum()
+        if view.hedgeable:
+            total = hedged_total(result.fit, result.draws, task, pool)
+        else:
+            total = Points.equally_likely(result.plain.totals() - payments.sum())
     # The run-off is noisier than the margin, whose errors cancel; it is scaled to add up to the margin.
     charges = Charge(*mean.charges)
     parts = np.array([charges.capital_cost, -charges.default_relief, charges.risk_aversion])
     cost, relief, aversion = _reconciling(parts, tally.margin)
     has_sd = view.has_variance and result.check.sd_agrees
-    sds, variances = mean.revisions[:2] if has_sd else np.where(mean.revisions[:2] > 0, np.inf, 0)
+    sds, _, variances = mean.revisions[:3] if has_sd else np.where(mean.revisions[:3] > 0, np.inf, 0)
+    if is_fully_hedged := bool(view.hedgeable) and len(view.hedgeable) == view.shocks:
+        total = Points.equally_likely(np.zeros(1))  # all that is left is rounding
     # Where nothing is at risk, what the regression leaves over is no chance of default.
     at_risk = mean.revisions[0] > 1e-4 * mean.revisions[0].max()
     at_risk |= np.abs(charges.capital) > 1e-4 * np.abs(charges.capital).max()
@@ -95,12 +101,12 @@ def solve(view: MarkovView, task: Task) -> Solution:
         payments=payments,
         charges=Charge(*(mean.charges * [cost, cost, relief, aversion, at_risk])),
         revision_sds=sds,
-        revision_risks=mean.revisions[2:],
-        total_sd=float(np.sqrt(variances.sum())),
+        revision_risks=mean.revisions[3:],
+        total_sd=0.0 if is_fully_hedged else float(np.sqrt(variances.sum())),
         default_probability=min(float(mean.first_defaults @ at_risk), 1),
         default_option=float(mean.default_option) if task.rules[0].unlimited() else None,
         approximation="; ".join(filter(None, ["it is simulated", view.approximation])),
-        total=(Points.equally_likely(totals), "simulated"),
+        total=(total, "simulated"),
         parts=view.parts,
         unfolding=Branching(process.start, process.reviews, partial(_branch, result.fit), result.draws),
         simulated=summary(result, view),
