@@ -14,7 +14,7 @@ from cocval.frozen import frozen
 from cocval.laws.copula import Copula
 from cocval.models.business import Business
 from cocval.problems import Problem
-from cocval.timeline import Timeline
+from cocval.timeline import Timeline, Timing
 from cocval.views import (
     ChainView,
     GaussianView,
@@ -23,6 +23,7 @@ from cocval.views import (
     MarkovView,
     NotOffered,
     PathsView,
+    RevisionsView,
     Unavailable,
 )
 
@@ -99,6 +100,8 @@ class Outline:
     """The judgements in it, in words, by a snake_case name. Every report lists them."""
     timing: str | None = None
     """When its payments fall, in words, where the model says so and `discount.timing` does not."""
+    usual_timing: Timing = "end"
+    """When in a period its payments fall, if the model file does not say."""
     holds_market_risk: bool = False
     """Whether the regimes charge for some, since the model cannot tell which shocks are hedgeable."""
     is_hedged: bool = False
@@ -160,11 +163,24 @@ class Model(ABC):
         """
         return None
 
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
+        """Indexed [shock, period]: the correlation of a review's revision with each shock that life books share."""
+        return None
+
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        """Of each period's revision under Mack's model, at present value: a triangle's under None, and those of a
+        portfolio's triangles, each on its own, by name. A stop loss leaves none, since it has no closed form.
+        """
+        return {}
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         raise NotOffered("the model has no Gaussian form")
 
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         raise NotOffered("the model is not an AR(1) chain")
+
+    def revisions_view(self, viewpoint: Viewpoint) -> "RevisionsView | JointView":
+        raise NotOffered("the model's revisions are normal, or have laws that follow its state")
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         raise NotOffered("the model is not a cohort of lives")
@@ -193,11 +209,15 @@ class PortfolioSegment:
     curve: Curve | None
     """None where it takes the portfolio's as it is."""
     discount: str | None
-    """In words, where it states any of its own."""
+    """In words, where it may differ from the portfolio's."""
     keys: Mapping[str, Any]
     """As it would be written with no model file of its own, with paths from the portfolio's folder."""
     place: Callable[[Problem], Problem]
     """Puts a problem of its model where the user wrote that."""
+
+    @property
+    def timing(self) -> Timing:
+        return "middle" if self.timeline.mid_period else "end"
 
     def viewpoint(self, portfolio: Viewpoint) -> Viewpoint:
         return replace(portfolio, timeline=self.timeline, observe=self.observe, worth=portfolio.worth.under(self.curve))

@@ -84,7 +84,7 @@ class Simulated:
 
 @frozen
 class PartShares:
-    """Euler shares of a model's named parts, such as origins, from the law that was solved. Arrays start with [part]."""
+    """Euler shares of a model's named parts, such as origins, from the solved law. Arrays start with [part]."""
 
     margins: Array
     risks: Array
@@ -128,7 +128,7 @@ class Solution:
     default_option: float | None
     """What limited liability takes off the value; None where unlimited liability has no meaning."""
     approximation: str | None = None
-    total: tuple[Law, Literal["exact", "simulated"]] | None = None
+    total: tuple[Law, Literal["exact", "convolved", "simulated"]] | None = None
     """The law of the total payment less the best estimate, where more is known of it than its sd."""
     discretisation_error: float | None = None
     """Of the margin, where a law was put on a grid."""

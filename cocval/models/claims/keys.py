@@ -10,6 +10,7 @@ from pydantic import Field
 from cocval.keys.roles import Assumption, Data, File, Role
 from cocval.keys.section import WHOLE, NotNegative, Number, Positive, Section, Text, within
 from cocval.keys.table import TableKeys
+from cocval.models.claims.calibrated import CalibratedModel
 from cocval.models.claims.history import TriangleHistory
 from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.claims.notices import lumped_tail
@@ -32,11 +33,11 @@ _UNTESTED_KEYS = ("tail", "ultimates", "earned", "unearned", "scale_to", *ModelS
 
 
 def _model_of(uncertainty: str) -> type[ClaimsModel]:
-    if uncertainty == "mack":
-        return MackModel
-    from cocval.models.claims.skewed import CalibratedModel, GammaModel
+    if uncertainty == "gamma":
+        from cocval.models.claims.skewed import GammaModel
 
-    return {"gamma": GammaModel, "calibrated": CalibratedModel}[uncertainty]
+        return GammaModel
+    return MackModel if uncertainty == "mack" else CalibratedModel
 
 
 class UnearnedSection(Section):
@@ -71,7 +72,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         default=None, description="of the youngest origin's ultimate"
     )
     unearned: Data[UnearnedSection | None] = Field(default=None, description="cover still to be given")
-    uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "mack"
+    uncertainty: Assumption[Literal["mack", "gamma", "calibrated"]] = "calibrated"
     scale_to: Data[Number | None] = Field(default=None, description="a booked, undiscounted reserve")
 
     def build(self, context: Context) -> Model:
@@ -99,7 +100,7 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         if self.scale_to is not None:
             files.notices += far_scale(selection.reserve, self.scale_to)
         files.notices += [*self._notices(header), *model.notices()]
-        if self.tail and self.tail.factor:
+        if self.tail and self.tail.is_lumped:
             files.notices += lumped_tail(selection, context.discounted)
         return model
 
@@ -166,6 +167,3 @@ class TriangleSection(PatternKeys, TableKeys, ModelSection):
         elif "amounts" not in self.model_fields_set and re.search("incur|reported", header, re.I):
             message = f"The column {header} is valued as paid. Write amounts: incurred, or amounts: paid to confirm it."
             yield Notice("looks_incurred", message)
-        if self.tail and self.tail.factor and not self.tail.states_risk:
-            message = "The tail has no standard_error or sigma, so it is taken as certain and adds no risk of its own."
-            yield Notice("certain_tail", message)

@@ -15,7 +15,7 @@ from cocval.models.business import Business
 from cocval.models.model import JointView, Model, Outline, Viewpoint
 from cocval.rules.measures import percent
 from cocval.timeline import Timeline
-from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView
+from cocval.views import ChainView, GaussianView, GuidedView, LatticeView, MarkovView, PathsView, RevisionsView
 
 
 @frozen
@@ -39,11 +39,20 @@ class Linear(Model):
     def stress_cost(self, stress: str, viewpoint: Viewpoint) -> Array | None:
         return self.inner.stress_cost(stress, self.within(viewpoint))
 
+    def shared_loadings(self, viewpoint: Viewpoint) -> Array | None:
+        return self.inner.shared_loadings(self.within(viewpoint))
+
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        return self.inner.mack_variances(self.within(viewpoint))
+
     def gaussian_view(self, viewpoint: Viewpoint) -> GaussianView:
         return self.inner.gaussian_view(self.within(viewpoint))
 
     def chain_view(self, viewpoint: Viewpoint) -> ChainView:
         return self.inner.chain_view(self.within(viewpoint))
+
+    def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView | JointView:
+        return self.inner.revisions_view(self.within(viewpoint))
 
     def lattice_view(self, viewpoint: Viewpoint) -> LatticeView:
         return self.inner.lattice_view(self.within(viewpoint))

@@ -1,6 +1,6 @@
 """The model `portfolio`: segments whose same-year revisions are jointly normal, or are joined by a copula."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -64,6 +64,14 @@ class PortfolioModel(Model):
             for segment in self.segments
             for exhibit in segment.model.valued_exhibits(segment.viewpoint(viewpoint))
         ]
+
+    def mack_variances(self, viewpoint: Viewpoint) -> Mapping[str | None, Array]:
+        timeline, found = viewpoint.timeline, dict[str | None, Array]()
+        for segment in self.segments:
+            for own in segment.model.mack_variances(segment.viewpoint(viewpoint)).values():
+                periods = timeline.period_of(segment.timeline.period_ends)
+                found[segment.name] = np.bincount(periods, own, len(timeline.period_ends)).astype(float)
+        return found
 
     def exhibits(self) -> Sequence[Exhibit]:
         own = [replace(exhibit, segment=segment.name) for segment in self.segments for exhibit in _shown(segment)]
@@ -255,6 +263,8 @@ class PortfolioSection(ModelSection):
         if discount and all(DiscountSection.names_curve(segment.keys["discount"]) for segment in segments):
             # The regimes discount by the portfolio's curve.
             idle = ["curve"] * (discount.has_curve and not context.sections.get("regimes"))
-            if idle := idle + ["timing"] * bool(discount.timing):
+            if discount.timing and all(segment.model.outline.usual_timing == "end" for segment in segments):
+                idle.append("timing")
+            if idle:
                 message = f"Every segment has its own curve, so the portfolio's {' and '.join(idle)} moves no amount."
                 context.files.warn("unused_setting", message)
