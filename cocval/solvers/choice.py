@@ -27,8 +27,8 @@ SOLVERS = {
     "revisions": _Solver("revisions.solver", "revisions_view", "revisions with their own laws"),
     "nested": _Solver("nested.solver", "guided_view", "nested simulation"),
     "copula": _Solver("copula.solver", "joint_view", "simulation of the segments under their copula"),
-    "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
     "paths": _Solver("paths.solver", "paths_view", "regression on the given paths"),
+    "gaussian": _Solver("gaussian", "gaussian_view", "Gaussian closed form"),
     "lsm": _Solver("lsm.solver", "markov_view", "least-squares Monte Carlo"),
 }
 """In the order in which `auto` tries them."""

@@ -13,6 +13,8 @@ from cocval.models.model import Model, Outline, Viewpoint, require_full_observat
 from cocval.timeline import Timeline
 from cocval.views import PathsView
 
+LEAST_PATHS = 100
+
 
 @frozen
 class Paths:

@@ -8,7 +8,7 @@ import numpy as np
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.keys.section import MAX_PERIODS
-from cocval.models.paths.model import Paths
+from cocval.models.paths.model import LEAST_PATHS, Paths
 from cocval.problems import Problems, Reading, capped
 from cocval.tables.cells import listed, plain_name, shown
 from cocval.tables.files import DataFiles
@@ -17,8 +17,6 @@ from cocval.tables.reading import read_table
 from cocval.tables.source import TableSource
 from cocval.tables.table import Table
 from cocval.tables.timing import YEAR, place_in_time
-
-LEAST_PATHS = 100
 
 _REQUIRED = ("path", "period", "payment")
 _LIKE_A_DEFLATOR = ("deflator", "discount", "numeraire")

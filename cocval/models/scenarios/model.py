@@ -1,4 +1,8 @@
-"""Simulated run-offs from the user's own engine, taken as normal with the sample's mean and covariance."""
+"""Simulated run-offs from the user's own engine.
+
+They are paths whose state is the payments so far. The solver `gaussian` takes them as normal instead, with the sample's
+mean and covariance.
+"""
 
 from typing import Literal
 
@@ -11,15 +15,18 @@ from cocval.keys.roles import Data, File
 from cocval.keys.section import Text
 from cocval.keys.table import TableKeys
 from cocval.models.keys import Context, ModelSection, PeriodsPerYear
-from cocval.models.model import Model, Observe, Outline
+from cocval.models.model import Model, Observe, Outline, Viewpoint
+from cocval.models.paths.model import LEAST_PATHS
 from cocval.models.payments import PaymentModel
+from cocval.models.scenarios.history import payment_history
 from cocval.problems import Notice, refusal
 from cocval.timeline import Timeline
-from cocval.views import Revisions
+from cocval.views import PathsView, Revisions
 from cocval.views.conditioning import learning_order
 
 _SCENARIOS_A_PERIOD = 20
 _LEAST_SCENARIOS = 200
+_AS_NORMAL = "write `solver: {type: gaussian}` to take them as normal"
 
 
 @frozen
@@ -38,7 +45,8 @@ class ScenarioModel(PaymentModel):
     def periods(self) -> int:
         return int(self.payments.shape[1])
 
-    def notices(self) -> list[Notice]:
+    def normal_notices(self) -> list[Notice]:
+        """The solver `paths` has its own."""
         count, wanted = len(self.payments), max(_SCENARIOS_A_PERIOD * self.periods, _LEAST_SCENARIOS)
         if count >= wanted:
             return []
@@ -51,6 +59,17 @@ class ScenarioModel(PaymentModel):
 
     def expected_payments(self, timeline: Timeline) -> Array:
         return np.asarray(self.payments.mean(axis=0))
+
+    def paths_view(self, viewpoint: Viewpoint) -> PathsView:
+        if (count := len(self.payments)) < LEAST_PATHS:
+            message = (
+                f"{count} scenarios are too few to show the law of the payments; give thousands, and {LEAST_PATHS} at "
+                f"least, or {_AS_NORMAL}"
+            )
+            raise refusal(message, "model", "file")
+        nominal, weights = np.ascontiguousarray(self.payments.T), viewpoint.worth.due(viewpoint.timeline)
+        states = payment_history(nominal, weights)
+        return PathsView(weights[:, None] * nominal, states, np.broadcast_to(1.0, nominal.shape))
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         count, means = len(self.payments), self.expected_payments(timeline)
@@ -65,8 +84,7 @@ class ScenarioModel(PaymentModel):
         excess = np.where(np.abs(excess) > 3 * np.sqrt(24 / count) * second**2, excess, 0)
         return Revisions(
             second * count / (count - 1),
-            "the scenarios are taken as normal, with their sample mean and covariance; "
-            "type: paths assumes no law, and can read a state beside the payments",
+            "the scenarios are taken as normal, with their sample mean and covariance; the solver paths assumes no law",
             np.array([second, third, excess]),
         )
 
@@ -83,11 +101,14 @@ class ScenariosSection(TableKeys, ModelSection):
         payments = read_scenarios(context.files, self.table_source(("model",)), stated)
         count, periods = payments.shape
         if count < periods + 2:
+            is_enough = context.solver == "gaussian" or periods + 2 >= LEAST_PATHS
+            more = "" if is_enough else f" ({LEAST_PATHS}, unless you {_AS_NORMAL})"
             message = (
-                f"{count} scenarios cannot show how {periods} periods are related; give at least {periods + 2}, and "
-                "check that each row is one run-off"
+                f"{count} scenarios cannot show how {periods} periods are related; give at least {periods + 2}{more}, "
+                "and check that each row is one run-off"
             )
             raise refusal(message, "model", "file")
         model = ScenarioModel(payments, self.periods_per_year)
-        context.files.notices += model.notices()
+        if context.solver == "gaussian":
+            context.files.notices += model.normal_notices()
         return model
