@@ -69,7 +69,7 @@ class RegimeCurve:
     words: str
 
     def __call__(self, stated: Curve) -> Curve:
-        return self.curve or Curve(stated.spot + self.shift, stated.basic and self(stated.basic))
+        return self.curve or Curve(stated.spot + self.shift, stated.basic and self(stated.basic), stated.bends)
 
 
 @frozen

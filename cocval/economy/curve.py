@@ -15,12 +15,18 @@ class Curve:
     spot: Array
     basic: "Curve | None" = None
     """The basic risk-free curve, where this one holds a volatility adjustment."""
+    bends: tuple[Array, Array] | None = None
+    """Times within the years, and the logarithm of each one's factor over the one that the spot rates give it."""
 
     @classmethod
     def through(cls, times: Array, factors: Array) -> "Curve":
-        """The curve with these discount factors at whole years. A last part-year keeps its spot rate."""
+        """The curve with these discount factors, which include the whole years'. A last part-year keeps its rate."""
         years = np.arange(1, np.ceil(times[-1] - 1e-9) + 1)
-        return cls(np.expm1(np.interp(years, times, -np.log(factors) / times)))
+        yearly = cls(np.expm1(np.interp(years, times, -np.log(factors) / times)))
+        if len(times) == len(years) and times[-1] == years[-1]:
+            return yearly
+        bends = np.log(factors / yearly.factors(times))
+        return cls(yearly.spot, bends=(np.append(0, times), np.append(0, bends)))
 
     def unadjusted(self) -> "Curve":
         return self.basic or self
@@ -28,7 +34,8 @@ class Curve:
     def factors(self, times: Array) -> Array:
         """Discount factors to time 0, log-linear between maturities. Times are in years."""
         maturities, logs, last = self._growth
-        return np.asarray(np.exp(-np.interp(times, maturities, logs) - np.maximum(times - maturities[-1], 0) * last))
+        growth = np.interp(times, maturities, logs) + np.maximum(times - maturities[-1], 0) * last
+        return np.asarray(np.exp(np.interp(times, *self.bends) - growth if self.bends else -growth))
 
     @cached_property
     def _growth(self) -> tuple[Array, Array, float]:

@@ -14,7 +14,7 @@ from cocval.keys.section import Section, require_years
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import ModelFile
-from cocval.modelfile.regimes import OwnRegimeSection, any_discounts, build_regime_curves, build_regimes
+from cocval.modelfile.regimes import OwnRegimeSection, build_regime_curves, build_regimes, own_discounts
 from cocval.modelfile.scr import build_scr
 from cocval.modelfile.segments import build_segment
 from cocval.modelfile.source import Source
@@ -58,12 +58,20 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
     with problems.gathering():
         rate_formula, prices = cost.rate_formula(given.model.takes_formulas), cost.prices(given.model.takes_formulas)
     with problems.gathering():
-        discounted = curve is None or bool(curve.spot.any()) or any_discounts(given.regimes)
+        has_curve, discounts = curve is None or bool(curve.spot.any()), own_discounts(given.regimes)
         formulas = (
             f"{cost.rate} {cost.price_of_risk} {solver.basis} {given.replication and given.replication.instruments}"
         )
         context = Context(
-            files, given.valuation_date, discounted, mid_period, build_segment, sections, formulas, solver.type
+            files,
+            given.valuation_date,
+            has_curve,
+            discounts,
+            mid_period,
+            build_segment,
+            sections,
+            formulas,
+            solver.type,
         )
         model = given.model.wrapped(context)
     if model is None:
@@ -85,9 +93,7 @@ def _build(source: Source, sections: dict[str, Any], threads: int | None, proble
     if problems or curve is None or own is None:
         return None
     timing = timing_by_segment(model.outline, discount.timing)
-    regime_curves = build_regime_curves(
-        given.regimes, discount, files, given.valuation_date, model.outline.years, timing
-    )
+    regime_curves = build_regime_curves(given.regimes, discount, files, given.valuation_date, model.outline, timing)
 
     name = given.name or (Path(source.file).stem if source.file else "model")
     given = given.model_copy(update={"name": name, "solver": solver, "model": given.model.with_defaults(solver.type)})

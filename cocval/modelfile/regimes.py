@@ -12,7 +12,9 @@ from cocval.economy.discount import DiscountSection
 from cocval.keys.forms import OneOf
 from cocval.keys.section import NotNegativeRate, Probability, Section, Text
 from cocval.modelfile.risk_measure import Level, MeasureSection, VarSection
+from cocval.models.model import Outline
 from cocval.problems import Notice, Problem, Problems, placing, refusal, suggestion
+from cocval.rules.measures import percent
 from cocval.rules.regimes import (
     ALWAYS_COMPARED,
     NAMED_REGIMES,
@@ -85,10 +87,8 @@ def _regime(section: RegimeSection, index: int) -> Regime:
     return CostOfCapitalRegime(name, section.rate, section.taper, section.floor, section.risk_measure.build())
 
 
-def any_discounts(sections: Sequence[RegimeSection]) -> bool:
-    """Whether a regime has interest of its own."""
-    discounts = (section.discount for section in sections if not isinstance(section, str))
-    return any(own and (own.rate or own.shift or not own.is_flat) for own in discounts)
+def own_discounts(sections: Sequence[RegimeSection]) -> list[DiscountSection]:
+    return [section.discount for section in sections if not isinstance(section, str) and section.discount]
 
 
 def build_regime_curves(
@@ -96,10 +96,10 @@ def build_regime_curves(
     shared: DiscountSection,
     files: DataFiles,
     day: date | None,
-    years: int,
+    outline: Outline,
     timing: str | None,
 ) -> dict[str, RegimeCurve]:
-    """For sound sections. `shared` is the file's own, with its timing filled in, and `years` the length of the run-off.
+    """For sound sections. `shared` is the file's own, with its timing filled in.
 
     `timing` says when payments fall, in words, where `shared` does not tell the whole of it.
     """
@@ -112,8 +112,10 @@ def build_regime_curves(
             if own.timing and own.timing != shared.timing:
                 message = "payments fall at the same times under every regime; state this in the file's own discount"
                 raise refusal(message, "discount", "timing")
-            whole.require_length(curve := whole.curve(files, day), years)
-            found = RegimeCurve(curve if own.has_curve else None, own.shift, whole.describe(files, timing))
+            whole.require_length(curve := whole.curve(files, day), outline.years)
+            found = RegimeCurve(
+                curve if own.has_curve else None, own.shift, _in_words(own, whole, outline, files, timing)
+            )
             # Regimes on one curve share one valuation on it.
             curves[section.name] = alike.setdefault(repr(own), found)
         files.notices[first_notice:] = [
@@ -123,6 +125,18 @@ def build_regime_curves(
         ]
     problems.raise_any()
     return curves
+
+
+def _in_words(
+    own: DiscountSection, whole: DiscountSection, outline: Outline, files: DataFiles, timing: str | None
+) -> str:
+    words = whole.describe(files, timing)
+    if not any(model.implied_curve for model in outline.by_segment.values()):
+        return words
+    if own.has_curve:
+        return f"{words}; the deflators are scaled to average this"
+    shifted = f"the deflators' own curve {'-' if own.shift < 0 else '+'} {percent(abs(own.shift))}"
+    return f"{words}; {shifted}" if outline.segments else shifted
 
 
 def _within(index: int, problem: Problem) -> Problem:

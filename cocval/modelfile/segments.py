@@ -13,7 +13,6 @@ from cocval.modelfile import yaml_text
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
-from cocval.modelfile.regimes import any_discounts
 from cocval.modelfile.source import Source
 from cocval.modelfile.timing import stated_timing
 from cocval.models.keys import Context
@@ -55,8 +54,9 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Port
         return in_timing(problem) if problem.key[1:] == ("timing",) else in_curve(problem)
 
     with placing(place):
-        discounted = bool(curve.spot.any()) or any_discounts(portfolio.regimes)
-        model = own["model"].wrapped(Context(own_files, context.valuation_date, discounted, mid_period, build_segment))
+        day, has_curve, discounts = context.valuation_date, bool(curve.spot.any()), context.regime_discounts
+        within = Context(own_files, day, has_curve, discounts, mid_period, build_segment, solver=context.solver)
+        model = own["model"].wrapped(within)
         # A curve of its own puts a segment's payments back at the end, unless they usually fall earlier.
         usual, nearest = model.outline.usual_timing, [layer[0].timing for layer in stated_discounts]
         timings = [*nearest, stated_timing(portfolio)] if usual == "middle" else [discount.timing]

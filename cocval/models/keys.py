@@ -23,6 +23,7 @@ from cocval.problems import Key, refusal
 from cocval.tables.files import DataFiles
 
 if TYPE_CHECKING:
+    from cocval.economy.discount import DiscountSection
     from cocval.laws.layer import Layer
 
 Observed = Annotated[
@@ -39,7 +40,10 @@ class Context:
 
     files: DataFiles
     valuation_date: date | None
-    discounted: bool
+    has_curve: bool
+    """Whether the file's own discount, or the segment's, has any interest."""
+    regime_discounts: Sequence["DiscountSection"]
+    """Of the regimes that have their own."""
     mid_period: bool
     build_segment: Callable[[Any, "Context", Key], PortfolioSegment]
     """A segment may be a model file of its own, which only the reader of model files can open."""
@@ -48,6 +52,11 @@ class Context:
     other_formulas: str = ""
     """The text of formulas outside the model that may name its variables."""
     solver: str = "auto"
+
+    @property
+    def discounted(self) -> bool:
+        """Whether any figure of the valuation is."""
+        return self.has_curve or any(own.rate or own.shift or not own.is_flat for own in self.regime_discounts)
 
 
 class TreatySection(Section):

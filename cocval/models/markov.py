@@ -24,6 +24,7 @@ from cocval.models.payments import PaymentModel
 from cocval.problems import Problems, refusal, suggestion
 from cocval.timeline import Timeline
 from cocval.views import MAX_STATE_VARIABLES, MarkovView, State
+from cocval.views.sampling import expected_by_period
 
 _CURVE_PATHS = 16_384
 
@@ -43,6 +44,8 @@ class FormulaModel(PaymentModel):
     deflator: str | None = None
     """The state variable that discounts a period's payment to time 0."""
     hedgeable: Sequence[str] = ()
+    is_rescaled: bool = False
+    """Whether a regime scales the deflator to average a curve of its own."""
 
     @cached_property
     def outline(self) -> Outline:
@@ -97,7 +100,7 @@ class FormulaModel(PaymentModel):
         return variables
 
     def _implied_curve(self, deflator: str) -> Curve:
-        """Through the deflator's expectations. It only turns present values into money of their own time."""
+        """Through the deflator's expectations. Mostly it only turns present values into money of their own time."""
         random, means = np.random.default_rng(0), np.empty(self.horizon)
         state = {name: np.full((_CURVE_PATHS, 1), value) for name, value in self.start.items()}
         for period in range(self.horizon):
@@ -107,7 +110,18 @@ class FormulaModel(PaymentModel):
             if np.any(variables[deflator] <= 0):
                 message = f"{deflator} falls to 0 or below in period {period + 1}; write it as a discount factor"
                 raise refusal(f"{message}, such as {deflator} = {deflator} * exp(-rate)", "model", "deflator")
+        if self.is_rescaled:
+            means = self._closer_means(deflator)
         return Curve.through(np.arange(1, self.horizon + 1) / self.periods_per_year, means)
+
+    def _closer_means(self, deflator: str) -> Array:
+        """On another curve, the error of the deflator's expectations goes straight into the best estimate."""
+
+        def step(period: int, state: State, normals: Array) -> tuple[State, Array]:
+            variables = self.run(period, state, normals)
+            return variables, variables[deflator]
+
+        return expected_by_period(MarkovView(self.start, len(self.shocks), step), self.horizon, np.zeros_like)[0]
 
     def _opening(self, period: int, state: State) -> dict[str, Array]:
         known = {name: values[period] for name, values in self.parameters.items()}
@@ -181,6 +195,7 @@ class MarkovSection(PeriodicSection):
             self.periods_per_year,
             self.deflator,
             self.hedgeable,
+            any(own.has_curve for own in context.regime_discounts),
         )
 
     def _check_market(self, steps: list[tuple[str, Formula]], context: Context, problems: Problems) -> None:
@@ -194,7 +209,7 @@ class MarkovSection(PeriodicSection):
             problems.add(
                 f"{name} must be a state variable that starts at 1, and that a step moves", "model", "deflator"
             )
-        if context.discounted or context.mid_period:
+        if context.has_curve or context.mid_period:
             problems.add("the deflator discounts the payments, so a curve would do it twice; remove this", "discount")
 
     def _check_names(self, problems: Problems) -> None:

@@ -39,7 +39,7 @@ class PathsSection(TableKeys, ModelSection):
         stated = self.periods_per_year if "periods_per_year" in self.model_fields_set else None
         layout = PathsLayout(self.columns.model_dump(exclude_none=True), self.state, stated, context.valuation_date)
         paths = read_paths(context.files, self.table_source(("model",)), layout)
-        if paths.deflators is not None and context.discounted:
+        if paths.deflators is not None and context.has_curve:
             message = "the paths have a deflator, which discounts them, so a curve would do it twice; remove `discount`"
             raise refusal(message, "discount")
         return PathsModel(paths, self.periods_per_year)
