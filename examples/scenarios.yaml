@@ -1,5 +1,5 @@
-# Simulated run-offs from your own engine, taken as normal.
-# The scenarios are made up.
+# Simulated run-offs from your own engine. Their law is learnt from the
+# scenarios themselves, so give thousands. These 4,000 are made up.
 model:
   type: scenarios
   file: scenarios_run_offs.csv   # one run-off a row, one year a column

@@ -15,10 +15,10 @@ from support import EXAMPLES
 
 import cocval
 
-CLOSED_FORMS = ["triangle", "gaussian", "ar1", "term_life", "scenarios", "compound", "brownian", "runoff", "portfolio"]
+CLOSED_FORMS = ["triangle", "gaussian", "ar1", "term_life", "compound", "brownian", "runoff", "portfolio"]
 
 
-@pytest.mark.parametrize("example", [*CLOSED_FORMS, "ar_garch"])
+@pytest.mark.parametrize("example", [*CLOSED_FORMS, "scenarios", "ar_garch"])
 def test_an_example_gives_plain_tables_within_80_columns_and_valid_json(run, example):
     assert run("init", example).exit_code == 0
     done = run("value", f"{example}.yaml", "--output", "result.json", "--format", "table")

@@ -10,7 +10,7 @@ from cocval.views.conditioning import learning_order
 _MOST_SPANS = 6
 """With the two other variables, this is as many as the regression on paths gives all of its knots."""
 _CLEAR = 9.0
-"""The squared t statistic above which a period's news is taken to tell of later payments, and not to do so by chance."""
+"""The squared t statistic above which a period's news is taken to tell of later payments beyond chance."""
 
 
 def payment_history(payments: Array, weights: Array) -> Array:
@@ -37,7 +37,7 @@ def _ages(gone: int) -> Indices:
 
 
 def _forecasts(payments: Array, weights: Array) -> Array:
-    """After each period but the last, linear in all payments so far. It keeps an old one that a long span would blur."""
+    """After each period but the last, linear in all payments so far. It keeps what a long span would blur."""
     deviations = np.where(np.ptp(payments, axis=1, keepdims=True) > 0, payments - payments.mean(axis=1)[:, None], 0)
     news, known_after = learning_order(deviations, np.arange(len(payments)))
     left = remaining(deviations.T * weights)[:, 1:]

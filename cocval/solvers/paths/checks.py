@@ -136,6 +136,7 @@ def incomplete_state(revisions: Array) -> Iterator[Notice]:
         message = (
             "The state leaves out something that the past says of later payments: the total payment's standard "
             f"deviation is {ratio:.2f} times what the reviews' revisions add up to. The margin is then wrong, and "
-            f"probably too {'low' if ratio > 1 else 'high'}. Add to model.state the columns that drive later payments."
+            f"probably too {'low' if ratio > 1 else 'high'}. Under type: paths, add to model.state the columns "
+            "that drive later payments."
         )
         yield Notice("incomplete_state", message)
