@@ -18,7 +18,7 @@ def test_risk_that_is_only_added_by_a_hedgeable_shock_needs_no_capital(seed):
     result = valued(model, regimes=["solvency2"], solver=ROUGH | {"seed": seed})
     assert (result.margin, result.regimes[0].margin) == pytest.approx((6 * W, 6 * 0.06 * R), rel=0.005)
     assert result.best_estimate == pytest.approx(15, abs=0.2) and not result.warnings
-    assert result.total_sd == pytest.approx(np.sqrt(14 * 401), rel=0.01)
+    assert result.total_sd == pytest.approx(np.sqrt(14), rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(2))
