@@ -6,11 +6,12 @@ from itertools import starmap
 import numpy as np
 
 from cocval.analyses.cash_flows import best_estimates
-from cocval.analyses.regimes import standard_weights
+from cocval.analyses.regimes import cost_weights, standard_weights
 from cocval.analyses.solving import Solved
-from cocval.arrays import Array, ratio
+from cocval.arrays import Array, adding_up, ratio
 from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment
-from cocval.rules.regimes import Regime
+from cocval.rules.regimes import CostOfCapitalRegime, Regime
+from cocval.solvers.solution import PartShares
 from cocval.timeline import SAME_TIME
 
 
@@ -29,24 +30,50 @@ def origin_shares(
 
     def under(index: int, regime: Regime) -> list[RegimeShare]:
         yearly, whole = solved.for_regime(regime), margins[index]
+        share = (segment.regimes[index] if segment else whole).margin
         if spec.charges_standard_formula(regime):
             from cocval.analyses.filing.capital import standard_capital
 
             weights, scrs = standard_weights(regime, yearly.spec), standard_capital(yearly).shares_by_origin
             shares: Sequence[float | None] = [float(scrs[name, origin.name] @ weights) for origin in origins]
+        elif share is not None and (solved_shares := _under(regime, whole, yearly, name)) is not None:
+            shares = adding_up(solved_shares, share).tolist()
         else:
             costs = np.array([term.cost for term in whole.terms] or [1.0 if segment else whole.margin or 0])
-            shares = shared(yearly, costs, (segment.regimes[index] if segment else whole).margin)
+            shares = shared(yearly, costs, share)
         estimates = (solved.on_curve_of(regime) if regime.name in spec.regime_curves else solved).once(best_estimates)
         return [
             RegimeShare(regime.name, share, estimates[name, o.name]) for o, share in zip(origins, shares, strict=True)
         ]
 
-    own = shared(solved, solved.solution.charges.margin, segment.margin if segment else 1.0)
+    margin = segment.margin if segment else float(solved.solution.charges.margin.sum())
+    if margin is not None and (parts := _solved_shares(solved, name)):
+        own: Sequence[float | None] = adding_up(parts.margins, margin).tolist()
+    else:
+        own = shared(solved, solved.solution.charges.margin, margin)
     return tuple(
         OriginShare(o.name, o.method, o.ultimate, solved.once(best_estimates)[name, o.name], share, tuple(shares))
         for o, share, *shares in zip(origins, own, *starmap(under, enumerate(regimes)), strict=True)
     )
+
+
+def _solved_shares(solved: Solved, segment: str | None) -> PartShares | None:
+    """Those that the solver found from the model's own law."""
+    if segment is None:
+        return solved.solution.part_shares
+    return solved.solution.shares.parts.get(segment) if solved.solution.shares else None
+
+
+def _under(regime: Regime, whole: RegimeMargin, yearly: Solved, segment: str | None) -> Array | None:
+    """None where the regime's margin does not rest on that law, as with a multiple of the sd."""
+    if (parts := _solved_shares(yearly, segment)) is None:
+        return None
+    if isinstance(regime, CostOfCapitalRegime):
+        if whole.scr != "modelled":
+            return None
+        return yearly.spec.task().risks_by(regime.measure, parts.risks) @ cost_weights(regime, yearly.spec)
+    is_floored = regime.least_sds and (whole.margin or 0) <= regime.least_sds * yearly.solution.total_sd
+    return None if regime.distribution or is_floored else parts.percentile(regime.percentile)
 
 
 def _shared(solved: Solved, costs: Array) -> list[float] | None:

@@ -1,7 +1,8 @@
 """What every solver takes and returns."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field
 from itertools import groupby
 from typing import Any, Literal
 
@@ -109,6 +110,8 @@ class Shares:
 
     None for a single segment.
     """
+    parts: Mapping[str, PartShares] = field(default_factory=dict)
+    """By a segment's name: its parts' shares of the portfolio's figures, for all of the portfolio's reviews."""
 
 
 @frozen

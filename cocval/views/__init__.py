@@ -244,6 +244,13 @@ class MarkovView:
     """Periods, each within a review, whose step uses no shock, leaves the state as it is, and pays a known amount."""
 
 
+class PartSteps(NamedTuple):
+    """A guided view's step and best estimate for each of its `parts`. Both may leave out the same certain amounts."""
+
+    step: Callable[[int, State, Array], tuple[State, Sequence[Array]]]
+    best_estimates: Callable[[int, State], Sequence[Array]]
+
+
 @frozen
 class GuidedView:
     """A Markov view with known expected payments, whose best estimate is a formula of the state.
@@ -258,3 +265,5 @@ class GuidedView:
     """(periods gone, state) -> the expected sum of the payments left, exactly."""
     variances: Callable[[int, State], Sequence[Array]]
     """(periods gone, state) -> about the variance of the best estimate's revision, in each period left."""
+    by_part: PartSteps | None = None
+    """Without it, each part's revision is expected to be in proportion to the whole's."""

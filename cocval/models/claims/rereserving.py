@@ -21,7 +21,7 @@ from cocval.arrays import Array, remaining
 from cocval.frozen import frozen
 from cocval.laws.unit_gamma import unit_gamma
 from cocval.models.claims.selection import Selection
-from cocval.views import GuidedView, MarkovView, State
+from cocval.views import GuidedView, MarkovView, PartSteps, State
 
 _CELL_SHOCKS = 2
 _TINY = 1e-100
@@ -62,10 +62,18 @@ class ReReserving:
             payments=self.weights * self.selection.payments.sum(axis=0),
             has_variance=bool(np.all(self._errors[self.selection.projected.any(axis=0)] < 1)),
         )
-        return GuidedView(markov, used, self.best_estimate, self.variances)
+        return GuidedView(markov, used, self.best_estimate, self.variances, PartSteps(self._step_by_origin, self._left))
 
     def step(self, period: int, state: State, shocks: Array) -> tuple[State, Array]:
-        closing, payment = dict(state), np.asarray(self._offsets[period])
+        closing, payments = self._step_by_origin(period, state, shocks)
+        return closing, sum(payments, np.asarray(self.weights[period] * self._offsets[period]))
+
+    def best_estimate(self, period: int, state: State) -> Array:
+        """Of the payments from `period` on, times their weights."""
+        return sum(self._left(period, state), np.asarray(self._offsets_left[period]))
+
+    def _step_by_origin(self, period: int, state: State, shocks: Array) -> tuple[State, list[Array]]:
+        closing, payments = dict(state), [np.zeros(())] * len(self._ages)
         for origin in self._open(period):
             column, amount = self._ages[origin] + period, state[f"amount_{origin}"]
             # The youngest origin has the first shocks, so that those of a later period are the leading ones.
@@ -83,19 +91,19 @@ class ReReserving:
                 closing[f"factor_{column}"] = _SPENT if is_last else factor + factor * credibility * (surprise - 1)
                 closing[f"error_{column}"] = _SPENT if is_last else credibility * process
             closing[f"amount_{origin}"] = moved if column + 1 < self._steps else _SPENT
-            payment = payment + self.selection.scales[origin] * (moved - amount)
-        return closing, self.weights[period] * payment
+            payments[origin] = self.weights[period] * self.selection.scales[origin] * (moved - amount)
+        return closing, payments
 
-    def best_estimate(self, period: int, state: State) -> Array:
-        """Of the payments from `period` on, times their weights."""
-        total = np.asarray(self._offsets_left[period])
+    def _left(self, period: int, state: State) -> list[Array]:
+        """Each origin's best estimate, but for the offsets."""
+        left = [np.zeros(())] * len(self._ages)
         for origin in self._open(period):
             age, worth = self._ages[origin], np.zeros(())
             for column in reversed(range(max(age + period, 0), self._steps)):
                 weight = self.weights[column - age]
                 worth = self._factor(state, origin, column) * (worth + weight) - weight
-            total = total + self.selection.scales[origin] * state[f"amount_{origin}"] * worth
-        return total
+            left[origin] = self.selection.scales[origin] * state[f"amount_{origin}"] * worth
+        return left
 
     def variances(self, period: int, state: State) -> Sequence[Array]:
         """Of each later period's revision, roughly: linearised, and as if a revision were paid at once."""

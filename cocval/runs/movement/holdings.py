@@ -11,7 +11,7 @@ from cocval.analyses.solving import Solved
 from cocval.arrays import Array, remaining
 from cocval.economy.worth import CashFlow
 from cocval.frozen import frozen
-from cocval.result import Valuation
+from cocval.result import OriginShare, Segment, Valuation
 from cocval.runs.diff_sides import Valued
 from cocval.runs.movement.ledger import BEST_ESTIMATE, WHOLE, Ledger
 from cocval.specification import Specification
@@ -34,7 +34,7 @@ class Releases:
 def _of_recursion(solved: Solved, result: Valuation) -> Releases:
     parts, covariances = _covariances(solved)
     amounts = _in_proportion(covariances) * solved.solution.charges.margin
-    return Releases(solved.spec, parts, _meeting([segment.margin for segment in result.segments], parts, amounts))
+    return Releases(solved.spec, parts, _meeting(result, lambda own: own.margin, parts, amounts))
 
 
 def _of_regime(solved: Solved, result: Valuation, index: int) -> Releases:
@@ -51,8 +51,9 @@ def _of_regime(solved: Solved, result: Valuation, index: int) -> Releases:
         left = remaining(risks)
         sds = np.sqrt(np.maximum(left.sum(axis=0), 0))
         amounts, weights = -np.diff(_in_proportion(left) * sds / (sds[0] or 1), append=0) * (found.margin or 0), None
-    shares = [segment.regimes[index].margin for segment in result.segments]
-    return Releases(yearly.spec, parts, _meeting(shares, parts, amounts), weights)
+    return Releases(
+        yearly.spec, parts, _meeting(result, lambda own: own.regimes[index].margin, parts, amounts), weights
+    )
 
 
 def _covariances(solved: Solved) -> tuple[Sequence[Part], Array]:
@@ -84,18 +85,25 @@ def _in_proportion(amounts: Array) -> Array:
     return np.asarray(amounts / amounts.sum(axis=0))
 
 
-def _meeting(shares: Sequence[float | None], parts: Sequence[Part], amounts: Array) -> Array:
-    """Moves amounts between the segments, review by review, until each has the share that the result gives it.
+def _meeting(
+    result: Valuation, share_of: Callable[[Segment | OriginShare], float | None], parts: Sequence[Part], amounts: Array
+) -> Array:
+    """Moves amounts, review by review, until each segment and each origin has the share that the result gives it.
 
-    Only under a copula is there anything to move, since its shares do not follow from covariances.
+    There is something to move only where the shares do not follow from covariances: under a copula or a skewed law.
     """
-    if not shares:
-        return amounts
-    names, pattern = np.array([part.segment for part in parts]), _in_proportion(amounts.sum(axis=0)[:, None])[:, 0]
-    met = amounts.copy()
-    for name, share in zip(dict.fromkeys(names.tolist()), shares, strict=True):
-        own = names == name
-        met[own] += ((share or 0) - amounts[own].sum()) * _in_proportion(amounts[own].sum(axis=1)[:, None]) * pattern
+    met, pattern = amounts.copy(), _in_proportion(amounts.sum(axis=0)[:, None])[:, 0]
+    segments = np.array([part.segment for part in parts])
+    for segment in result.segments:
+        own = segments == segment.name
+        missing = (share_of(segment) or 0) - amounts[own].sum()
+        met[own] += missing * _in_proportion(amounts[own].sum(axis=1)[:, None]) * pattern
+    rows = {(part.segment, part.origin): row for row, part in enumerate(parts)}
+    for name, origins in [(None, result.origins), *((segment.name, segment.origins) for segment in result.segments)]:
+        if origins and None not in (shares := list(map(share_of, origins))):
+            places = [rows[name, origin.name] for origin in origins]
+            own_pattern = _in_proportion(np.abs(met[places].sum(axis=0))[:, None]).T
+            met[places] += (np.array(shares) - met[places].sum(axis=1))[:, None] * own_pattern
     return met
 
 

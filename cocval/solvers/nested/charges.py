@@ -32,20 +32,24 @@ class NestedReview:
 
     def figures(self, state: State, count: int, draws: int, random: np.random.Generator) -> Array:
         """Indexed [row, state], for `count` states."""
-        return np.hstack([self._assess(*batch) for batch in self._batches(state, count, draws, random)])
+        return np.hstack([self._assess(*batch) for batch in self.batches(state, count, draws, random)])
 
     def branches(self, states: Array, draws: int, random: np.random.Generator) -> Branches:
         """From states [variable, state], in the order of the view's."""
         names, found = list(self.walk.start), []
-        draws = min(draws, 1 << (MOST_INNER_SHOCKS // self.walk.shocks(self.number)).bit_length() - 1)
+        draws = self.affordable(draws)
         opening = dict(zip(names, states[..., None], strict=True))
-        for state, shocks, weights in self._batches(opening, states.shape[1], draws, random):
+        for state, shocks, weights in self.batches(opening, states.shape[1], draws, random):
             closing, totals, margins = self._outcomes(state, shocks)
             found.append([*(np.broadcast_to(closing[name], weights.shape) for name in names), totals, margins, weights])
         rows = np.concatenate(found, axis=1)
         return Branches(rows[:-3], *rows[-3:])
 
-    def _batches(
+    def affordable(self, draws: int) -> int:
+        """As many of these draws at one state as memory allows."""
+        return min(draws, 1 << (MOST_INNER_SHOCKS // self.walk.shocks(self.number)).bit_length() - 1)
+
+    def batches(
         self, state: State, count: int, draws: int, random: np.random.Generator
     ) -> Iterator[tuple[State, Array, Array]]:
         """Some of the states at a time, with their shocks and weights."""

@@ -27,6 +27,7 @@ from cocval.solvers.nested.charges import (
     VARIANCE,
     NestedReview,
 )
+from cocval.solvers.nested.parts import PartsWalk
 from cocval.solvers.nested.paths import GUIDES, Chosen, Walk, choose_states
 from cocval.solvers.solution import Simulated, Solution, Task, any_of
 from cocval.solvers.threads import thread_pool
@@ -42,7 +43,7 @@ _ERRORS_IN_TOLERANCE = 2.5
 _WORK_LIMIT = 4e8
 """Shocks simulated, about half a minute's worth, beyond which only `outer` asks for more."""
 _PERCENTILE_PATHS = 262_144
-_OUTER, _INNER, _TOTALS = range(3)
+_OUTER, _INNER, _TOTALS, _PARTS = range(4)
 
 
 def check(view: GuidedView, task: Task) -> None:
@@ -190,6 +191,10 @@ def solve(view: GuidedView, task: Task) -> Solution:
         "inner_bias": float(biases[:, 1].mean()),
     }
     simulated = Simulated(_standard_error(replications), float(biases.mean(axis=0).sum()), 0.0, effort)
+    parts, part_shares = view.markov.parts, None
+    if parts and view.by_part:
+        shared = PartsWalk(run.walk, view.by_part, fits[1:, MARGIN_LEFT], _PARTS, len(replications))
+        parts, part_shares = shared.shares(parts, float(charges.margin.sum()), figures[RISKS:])
     return Solution(
         payments=payments,
         charges=charges,
@@ -200,7 +205,8 @@ def solve(view: GuidedView, task: Task) -> Solution:
         default_option=float(figures[DEFAULT_OPTION].sum()) if task.rules[0].unlimited() else None,
         approximation="it is simulated",
         total=(Points.equally_likely(totals), "simulated"),
-        parts=view.markov.parts,
+        parts=parts,
+        part_shares=part_shares,
         unfolding=Branching(
             np.vstack(list(run.walk.start.values())), run.walk.reviews, partial(_branch, run.walk, fits)
         ),
