@@ -1,6 +1,5 @@
 """One review's loss distribution from given states: the inner integration."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property, partial
@@ -8,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from cocval.arrays import Array, Indices, Mask, normalised, unit_vectors
+from cocval.arrays import Array, Indices, normalised, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.normal import STANDARD_NORMAL, shifted_normal
 from cocval.laws.points import Sample, flat_order
 from cocval.rules.rule import Charge, Rule, Terms
+from cocval.solvers.lsm.hedge import balanced, hedge
 from cocval.solvers.lsm.perils import Perils
-from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, lattice_normals, signed_rises
+from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, signed_rises
 from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
@@ -24,8 +24,6 @@ _FAR = 5.0
 _CLIFF = 20
 _STRAIGHT = 0.99
 """The cosine between two directions that serve equally well."""
-_FEWEST_POINTS, _MOST_POINTS = 8, 32
-_DRAWS_A_TERM = 16
 
 
 class Estimator(Protocol):
@@ -54,6 +52,8 @@ class Outcomes:
     shocks: Array
     hedge: Array
     """What the hedge takes off the value, and off the best estimate."""
+    hedged_by_halves: Array | None = None
+    """The losses as drawn, where each half of the draws has worked out the hedge for itself."""
 
     def expect(self, amounts: Array) -> Array:
         return np.asarray(np.einsum("...pn,pn->...p", amounts, self.weights))
@@ -64,8 +64,14 @@ class Outcomes:
 
     def halves(self) -> tuple[Sample, Terms]:
         """The loss from the even draws alone for each path, and then from the odd ones."""
-        split = even_then_odd(self.flat_order)
-        values = self.loss.values.take(split)
+        if self.hedged_by_halves is None:
+            split = even_then_odd(self.flat_order)
+            values = self.loss.values.take(split)
+        else:
+            order, ranks = flat_order(self.hedged_by_halves), np.empty(self.flat_order.shape, np.intp)
+            ranks.put(self.flat_order, np.arange(ranks.size))
+            drawn = order.take(even_then_odd(order))
+            split, values = ranks.take(drawn), self.hedged_by_halves.take(drawn)
 
         def halved(law: Sample) -> Sample:
             return SteppedSample(values, normalised(law.weights.take(split)))
@@ -94,12 +100,12 @@ class Review:
     def outcomes(self, states: Array, draws: int, random: np.random.Generator) -> Outcomes:
         shocks, weights = self._points(states, draws, random)
         closing, payments, estimates = self._simulate(states, shocks)
-        losses, hedge = closing[-1] + estimates[VALUE], np.zeros((2, 1, 1))
+        losses, payoffs, by_halves = closing[-1] + estimates[VALUE], np.zeros((2, 1, 1)), None
         if self.process.view.hedgeable:
             hedgeable = self.process.hedgeable(self.number)
             weights = balanced(weights, shocks[hedgeable])
-            hedge = _hedge_payoffs(partial(self._totals, states), shocks, weights, hedgeable, random)
-            losses -= hedge[VALUE]
+            found = hedge(partial(self._totals, states), shocks, closing[-1] + estimates[:CAPITAL], weights, hedgeable)
+            losses, payoffs, by_halves = losses - found.payoffs[VALUE], found.payoffs, losses - found.by_halves
         flat = flat_order(losses)
         loss, pricing = SteppedSample(losses.take(flat), weights.take(flat)), None
         if (prices := self.process.review_prices(self.number, states)) is not None:
@@ -107,7 +113,7 @@ class Review:
                 loss.values, normalised(weights * np.exp(np.einsum("kp,kpn->pn", prices, shocks))).take(flat)
             )
         terms = Terms(self.process.rates(self.number, states), pricing)
-        return Outcomes(closing, payments, estimates, weights, flat, loss, terms, shocks, hedge)
+        return Outcomes(closing, payments, estimates, weights, flat, loss, terms, shocks, payoffs, by_halves)
 
     def assess(self, outcomes: Outcomes) -> tuple[Array, Charge]:
         return self.rule.assess(outcomes.loss, outcomes.terms)
@@ -159,7 +165,11 @@ class Review:
         return np.asarray(closing[-1] + estimates[:CAPITAL])
 
     def _losses(self, states: Array, shocks: Array) -> Array:
-        return np.asarray(self._totals(states, shocks)[VALUE])
+        """Less what any hedgeable shocks would do on their own, which is near enough the hedge to aim points by."""
+        losses = self._totals(states, shocks)[VALUE]
+        if self.process.view.hedgeable:
+            losses -= self._totals(states, shocks * self.process.hedgeable(self.number)[:, None, None])[VALUE]
+        return np.asarray(losses)
 
     def with_perils_aimed(self, states: Array) -> "Review":
         return replace(self, perils=self.perils.aimed(states, self._losses)) if self.perils else self
@@ -215,44 +225,6 @@ class Review:
             paths = slice(first, first + batch)
             shocks = np.zeros((count + len(self.perils), centres[:, paths].shape[1], offsets.shape[1]))
             shocks[self._axes] = centres[:, paths, None] + offsets[:, None]
-            closing, _, estimates = self._simulate(states[:, paths], shocks)
-            losses.append(closing[-1] + estimates[VALUE])
+            losses.append(self._losses(states[:, paths], shocks))
         by_probe = np.concatenate(losses).T
-        if self.process.view.hedgeable:
-            by_probe[:-1][np.tile(self.process.hedgeable(self.number)[self._axes], 2)] = by_probe[-1]
         return by_probe[:count], by_probe[count:-1], by_probe[-1]
-
-
-def _hedge_payoffs(
-    totals: Callable[[Array], Array], shocks: Array, weights: Array, hedgeable: Mask, random: np.random.Generator
-) -> Array:
-    """E[total | state, H] - E[total | state], for each of the totals [..., path, draw] that shocks lead to.
-
-    H are the hedgeable shocks. The rule is applied to the loss less this, and the hedge is priced at its expectation.
-
-    A path's draws share their points for the other shocks, so that the error of this integration is nearly a constant.
-    """
-    others, paths = int((~hedgeable).sum()), len(weights)
-    count = int(np.clip(weights.shape[1] // 32, _FEWEST_POINTS, _MOST_POINTS)) if others else 2
-    half = lattice_normals(others, paths, count // 2, random) if others else np.empty((0, paths, 1))
-    # With their mirror images, the points integrate the first three powers of each shock exactly.
-    half /= np.sqrt((half**2).mean(axis=2, keepdims=True))
-    varied = shocks.copy()
-
-    def at(point: Array) -> Array:
-        varied[~hedgeable] = point[:, :, None]
-        return totals(varied)
-
-    given = np.asarray(sum(map(at, np.moveaxis(np.concatenate([half, -half], axis=2), 2, 0)))) / count
-    return np.asarray(given - np.einsum("...pn,pn->...p", given, weights)[..., None])
-
-
-def balanced(weights: Array, hedged: Array) -> Array:
-    """Weights [path, draw], moved a little so that they integrate low powers of the shocks [shock, path, draw] exactly.
-
-    The hedged risk may be many times what is left, and its noise in each mean would then swamp the margin.
-    """
-    powers = [hedged, hedged**2 - 1, hedged * (hedged**2 - 3)][: weights.shape[1] // (_DRAWS_A_TERM * len(hedged))]
-    terms = np.concatenate([np.ones_like(hedged[:1]), *powers]).transpose(1, 0, 2)
-    moments = (terms * weights[:, None]) @ terms.transpose(0, 2, 1)
-    return normalised(np.maximum(weights * np.einsum("pk,pkn->pn", np.linalg.inv(moments)[:, 0], terms), 0))
