@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from cocval.laws.points import Sample, flat_order
 from cocval.rules.rule import Charge, Rule, Terms
 from cocval.solvers.lsm.hedge import balanced, hedge
 from cocval.solvers.lsm.perils import Perils
-from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, signed_rises
+from cocval.solvers.lsm.points import Design, SteppedSample, Tails, even_then_odd, lattice_normals, signed_rises
 from cocval.solvers.lsm.process import Process
 
 VALUE, BEST_ESTIMATE, CAPITAL = range(3)
@@ -24,6 +24,10 @@ _FAR = 5.0
 _CLIFF = 20
 _STRAIGHT = 0.99
 """The cosine between two directions that serve equally well."""
+_SEARCH_POINTS = 64
+"""Few beside the points that a hedge takes."""
+_LARGE = 0.5
+"""Of the largest loss that a search finds: those above it set the direction."""
 
 
 class Estimator(Protocol):
@@ -197,7 +201,21 @@ class Review:
             return np.ones((1, states.shape[1]))
         rises = self._rises(states, self._reach)
         direction = self._turned(states, unit_vectors(rises)) if self.turns else unit_vectors(rises)
-        return unit_vectors(self._cliffs(states, rises), direction) if self.has_cliffs else direction
+        direction = unit_vectors(self._cliffs(states, rises), direction) if self.has_cliffs else direction
+        return self._searched(states, direction) if self.process.view.hedgeable and len(direction) > 1 else direction
+
+    def _searched(self, states: Array, guess: Array) -> Array:
+        """The direction in which the large losses lie among points all around, unless the guess leads to a larger one.
+
+        What a hedge leaves is a product, such as deaths times a shortfall, and may be flat along every axis.
+        """
+        around = _all_around(len(guess))
+        losses = self._at(states, np.zeros(guess.shape), (self._reach + 1) * around)
+        excess = losses - np.median(losses, axis=0)
+        shares = np.maximum(excess - _LARGE * excess.max(axis=0), 0)
+        found = unit_vectors(around @ shares, guess)
+        at_found, at_guess = (self._at(states, self._reach * own, around[:, :1] * 0)[0] for own in (found, guess))
+        return np.where(at_found >= at_guess, found, guess)
 
     def _turned(self, states: Array, direction: Array) -> Array:
         """The direction, put right by the slope of the loss where it meets the tail."""
@@ -219,12 +237,23 @@ class Review:
         """The losses [shock, path] a step up and down each axis, and at the centre."""
         count = len(centres)
         offsets = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
+        by_probe = self._at(states, centres, offsets)
+        return by_probe[:count], by_probe[count:-1], by_probe[-1]
+
+    def _at(self, states: Array, centres: Array, offsets: Array) -> Array:
+        """The losses [probe, path] at offsets [shock, probe] from each path's centre."""
         batch = max(self.process.block_points // offsets.shape[1], 1)
         losses = []
         for first in range(0, states.shape[1], batch):
             paths = slice(first, first + batch)
-            shocks = np.zeros((count + len(self.perils), centres[:, paths].shape[1], offsets.shape[1]))
+            shocks = np.zeros((len(centres) + len(self.perils), centres[:, paths].shape[1], offsets.shape[1]))
             shocks[self._axes] = centres[:, paths, None] + offsets[:, None]
             losses.append(self._losses(states[:, paths], shocks))
-        by_probe = np.concatenate(losses).T
-        return by_probe[:count], by_probe[count:-1], by_probe[-1]
+        return np.concatenate(losses).T
+
+
+@cache
+def _all_around(dimension: int) -> Array:
+    """Unit directions [shock, probe], evenly spread and the same at every call."""
+    half = unit_vectors(lattice_normals(dimension, 1, _SEARCH_POINTS // 2, np.random.default_rng(0))[:, 0])
+    return np.hstack([half, -half])
