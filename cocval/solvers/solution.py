@@ -114,7 +114,7 @@ class Shares:
     None for a single segment.
     """
     parts: Mapping[str, PartShares] = field(default_factory=dict)
-    """By segment, where its origins' shares of the whole come from the solved law."""
+    """By a segment's name: its parts' shares of the portfolio's figures, for all of the portfolio's reviews."""
 
 
 @frozen
@@ -128,6 +128,7 @@ class Solution:
     revision_risks: Array
     """Indexed [measure of the task, review]: the expected risk of the best estimate's revision."""
     total_sd: float
+    """Like `total`, net of any hedge."""
     default_probability: float
     """Of a default at any review."""
     default_option: float | None
