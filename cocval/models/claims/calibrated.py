@@ -87,11 +87,14 @@ class CalibratedModel(ClaimsModel):
 
     def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
         """A random walk of the revisions, which are all settled in the last period."""
-        moments, last = self.gaussian_view(viewpoint), self.selection.periods - 1
-        payments, news = moments.payments, self._news(moments.variances, viewpoint.timeline.known_in.tolist())
-        left = remaining(payments)
+        moments, reviews = self.gaussian_view(viewpoint), viewpoint.timeline.known_in.tolist()
+        payments, news = moments.payments, self._news(moments.variances, reviews)
+        left, last = remaining(payments), len(payments) - 1
+        quiet = frozenset(period for period in range(1, last) if reviews[period] == reviews[period - 1]) - news.keys()
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            if period in quiet:
+                return state, payments[period] + np.zeros_like(state["revised"])
             sd, law = news.get(period, _News(0.0, self.yearly_law))
             revised = state["revised"] + sd * law.from_normal(shocks[0])
             return {"revised": revised}, payments[period] + (period == last) * revised
@@ -102,7 +105,9 @@ class CalibratedModel(ClaimsModel):
         def variances(period: int, state: State) -> Sequence[Array]:
             return [np.asarray(variance) for variance in moments.variances[period:]]
 
-        walk = MarkovView({"revised": 0.0}, 1, step, payments=payments, parts=moments.parts, defers_surprises=True)
+        walk = MarkovView(
+            {"revised": 0.0}, 1, step, payments=payments, parts=moments.parts, defers_surprises=True, quiet=quiet
+        )
         return GuidedView(walk, [1] * len(payments), best_estimate, variances)
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
@@ -119,7 +124,8 @@ class CalibratedModel(ClaimsModel):
                 shocks = np.concatenate([news[period].law.from_normal(shocks[:1]), shocks[1:]])
             return normal.step(period, state, shocks)
 
-        return replace(normal, step=step)
+        # Payments alone share the news differently among the years, so a layer's mean is only near its best estimate.
+        return replace(normal, step=step, is_basis=observe != "all")
 
     @cached_property
     def _years(self) -> list[int]:
@@ -130,7 +136,7 @@ class CalibratedModel(ClaimsModel):
         return np.asarray(np.bincount(self._years, variances)[self._years], dtype=float)
 
     def _news(self, variances: Array, reviews: Sequence[int]) -> dict[int, _News]:
-        """Periods that share a year and a review are joined, and go by the last of them, if they have any news."""
+        """Periods that share a year and a review are joined, and go by the first of them, if they have any news."""
         joined: dict[tuple[int, int], list[int]] = {}
         for period, key in enumerate(zip(self._years, reviews, strict=True)):
             joined.setdefault(key, []).append(period)
@@ -140,5 +146,5 @@ class CalibratedModel(ClaimsModel):
                 share = variance / float(of_year[periods[0]])
                 # Whole years share one law, and with it the work of valuing them.
                 own = law if share > 1 - _ROUNDING else replace(law, steepness=share * law.steepness)
-                news[periods[-1]] = _News(variance**0.5, own)
+                news[periods[0]] = _News(variance**0.5, own)
         return news

@@ -166,7 +166,7 @@ def find_perils(process: Process, review: int, states: Array, extremes: Array) -
     backgrounds = np.tile(quiet.backgrounds, (3, 1, 1))
     backgrounds[1:, quiet.axes] = np.array([_SEVERE, -_SEVERE])[:, None, None]
     found = np.array([replace(quiet, backgrounds=each).thresholds(states) for each in backgrounds])
-    hidden, active = (found >= _NEVER).all(axis=0), np.setdiff1d(np.arange(count), quiet.axes)
+    hidden, active = (found >= _NEVER).all(axis=(0, 1)), np.setdiff1d(np.arange(count), quiet.axes)
     if hidden.any() and len(active):
         # A rare death costs nothing until the market has fallen, so those still hidden are tried with the rest far out.
         further = np.tile(quiet.backgrounds, (2, 1, 1))
