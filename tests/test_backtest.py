@@ -44,10 +44,11 @@ def problem(model, **options):
 @pytest.mark.parametrize("columns", [SIZE, 4])
 def test_macks_outcomes(columns):
     amounts = made_up(0)[:, :columns]
-    for cut, outcome in enumerate(cocval.backtest({"model": triangle(amounts)}).outcomes, 1):
+    for cut, outcome in enumerate(cocval.backtest({"model": triangle(amounts, uncertainty="mack")}).outcomes, 1):
         left = SIZE - cut
         before, after = (np.where(DATES[:, :columns] < end, amounts, np.nan)[:left, :left] for end in (left, left + 1))
-        revision, sd = ultimates(after) - ultimates(before), valued(triangle(before)).periods[0].revision_sd
+        revision = ultimates(after) - ultimates(before)
+        sd = valued(triangle(before, uncertainty="mack")).periods[0].revision_sd
         expected = {"revision": revision, "revision_sd": sd, "percentile": stats.norm.cdf(revision / sd)}
         assert outcome == pytest.approx({"group": None, "diagonals_cut": cut, **expected})
     assert cut == 3

@@ -80,7 +80,7 @@ def test_bad_input_exits_with_2_and_leaves_files_alone(run):
         (("--output", "result.doc"), "no known suffix"),
         (("--output", "nowhere/result.json"), "folder that exists"),
         (("--set", "discount"), "write KEY=VALUE"),
-        (("--solver", "lattice"), "use the solver gaussian or lsm"),
+        (("--solver", "lattice"), "use the solver revisions or"),
     ]:
         done = run("value", "model.yaml", *arguments)
         assert (done.exit_code, done.stdout) == (2, "") and words in done.stderr
@@ -114,7 +114,7 @@ def test_check_shows_readings_and_goes_on_past_a_bad_file(run):
     done = run("check", "missing.yaml", EXAMPLES / "triangle.yaml", "--format", "json")
     (checked,) = json.loads(done.stdout)["files"]
     assert done.exit_code == 2 and "missing.yaml" in done.stderr
-    assert (checked["solver"], checked["readings"][0]["facts"]["origins"]) == ("gaussian", 10)
+    assert (checked["solver"], checked["readings"][0]["facts"]["origins"]) == ("revisions", 10)
 
 
 def test_diagnose_reports_each_later_review(run):

@@ -11,7 +11,7 @@ from cocval.laws.heavy import Pareto
 from cocval.laws.layer import Layer
 
 ROUGH = {"solver": {"outer": 256, "inner": 64, "tolerance": 0.5}}
-TRIANGLE = {"type": "triangle", "file": EXAMPLES / "triangle_paid.csv"}
+TRIANGLE = {"type": "triangle", "file": EXAMPLES / "triangle_paid.csv", "uncertainty": "mack"}
 SIZES = {"distribution": "empirical", "values": [1, 4, 30], "weights": [0.7, 0.25, 0.05]}
 COMPOUND = {"type": "compound", "count": {"mean": 12}, "severity": SIZES, "pattern": [0.6, 0.4]}
 
@@ -60,7 +60,7 @@ def test_normal_payments_as_they_fall_due_have_the_closed_forms_revisions(kind, 
 
 def test_a_triangles_recoveries_are_those_of_its_normal_total(tmp_path):
     (path := tmp_path / "small.csv").write_text("origin,1,2,3\n1,50,80,92\n2,60,99,110\n3,55,85,\n4,70,,")
-    gross = valued(model := {"type": "triangle", "file": path})
+    gross = valued(model := {"type": "triangle", "file": path, "uncertainty": "mack"})
     net = valued(model | {"reinsurance": [treaty(gross.best_estimate)]}, **ROUGH)
     assert net.ceded_best_estimate == pytest.approx(gross.total_sd * stats.norm.pdf(0), rel=1e-3)
     assert sum(origin.best_estimate for origin in net.origins) == pytest.approx(net.best_estimate)

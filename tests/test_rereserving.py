@@ -1,4 +1,4 @@
-"""The gamma and calibrated models, against a plain simulation from their definitions. The triangles are made up."""
+"""The gamma model, against a plain simulation from its definition. The triangles are made up."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,6 @@ SELECTED = {
     "scale_to": 1700,
 }
 ROUGH = {"tolerance": 0.1}
-both_laws = pytest.mark.parametrize("law", ["gamma", "calibrated"])
 
 
 def triangle(law, amounts=PAID, **keys):
@@ -75,7 +74,7 @@ def test_the_gamma_recursion_against_quadrature(rule):
     grid = np.geomspace(first[0], first[-1], 40)
     later = [value(ends - amount, chances) for amount in grid for ends, chances in [moved(amount, 1, 8000)]]
     exact = value((first - 330) / 1.05 + interpolate.CubicSpline(grid, later)(first) / 1.05**2, weights)
-    result = valued(triangle("gamma", amounts), discount={"rate": 0.05}, **RULES[rule])
+    result = valued(triangle("gamma", amounts), discount={"rate": 0.05, "timing": "end"}, **RULES[rule])
     assert result.margin == pytest.approx(exact - result.best_estimate, rel=0.002)
     assert result.solver == "nested" and codes(result) == ["zero_amount", "nothing_paid"]
 
@@ -95,10 +94,9 @@ def test_the_first_period_is_the_chain_ladder_fitted_again():
     assert stats.ks_2samp(paid, moved.sum(axis=1) - latest.sum()).pvalue > 0.01
 
 
-@both_laws
 @pytest.mark.parametrize("keys", [{}, SELECTED, {"periods_per_year": 2, "inflation": 0.1}])
-def test_the_best_estimate_is_the_chain_ladders_and_is_kept_on_average(law, keys):
-    view, sections = guided(triangle(law, steadier(0.5), **keys), discount={"rate": 0.2}), {"discount": {"rate": 0.2}}
+def test_the_best_estimate_is_the_chain_ladders_and_is_kept_on_average(keys):
+    view, sections = guided(triangle("gamma", steadier(0.5), **keys), discount={"rate": 0.2}), {"discount": {"rate": 0.2}}
     mack = valued(triangle("mack", steadier(0.5), **keys), **sections)
     start = {name: np.asarray(figure) for name, figure in view.markov.start.items()}
     assert view.best_estimate(0, start) == pytest.approx(mack.best_estimate, rel=1e-12)
@@ -126,7 +124,7 @@ def test_with_little_noise_the_gamma_model_is_macks(keys, sections):
 
 
 def test_the_general_solver_agrees():
-    model = triangle("calibrated", steadier(0.5))
+    model = triangle("gamma", steadier(0.5))
     nested, general = (valued(model, solver={"type": solver, "tolerance": 0.02}) for solver in ("nested", "lsm"))
     assert nested.margin == pytest.approx(
         general.margin, abs=4 * np.hypot(nested.standard_error, general.standard_error)
@@ -138,22 +136,10 @@ def test_threads_leave_the_digits_alone():
     assert cocval.value(spec, jobs=1).to_dict() == cocval.value(spec, jobs=3).to_dict()
 
 
-def test_steadier_data_never_give_a_wider_calibrated_law():
-    results = [valued(triangle("calibrated", steadier(share)), solver=ROUGH) for share in (0, 0.01, 0.3, 0.9, 1)]
-    assert results[0].margin == results[0].default_probability == 0
-    for figures in (
-        [r.margin for r in results],
-        [r.periods[0].capital for r in results],
-        [r.total_sd for r in results],
-    ):
-        assert figures == sorted(set(figures))
-
-
-@both_laws
-def test_a_zero_stays_zero_and_a_negative_amount_mirrors_a_positive_one(law):
+def test_a_zero_stays_zero_and_a_negative_amount_mirrors_a_positive_one():
     def total(latest):
         amounts = np.array([[410, 900], [260, 830], [520, 850], [latest, NAN]])
-        return next(walk(guided(triangle(law, amounts)), 100))[0]
+        return next(walk(guided(triangle("gamma", amounts)), 100))[0]
 
     assert not total(0).any()
     assert total(-330) == pytest.approx(-total(330)) and total(330).std() > 0
@@ -166,19 +152,9 @@ def test_an_extreme_skew_is_told():
         assert ("extreme_skew" in [warning["code"] for warning in warnings]) == is_told
 
 
-@both_laws
-def test_refusals(law):
+def test_refusals():
     falling = np.array([[410, 900, -5], [260, 830, NAN], [520, NAN, NAN]])
-    assert "needs factors above zero, and that from development 2" in refused(triangle(law, falling))
-    assert "no Gaussian form" in refused(triangle(law), solver={"type": "gaussian"})
-    assert "filtration.observe" in refused(triangle(law), filtration={"observe": "payments"})
-    assert "unearned.sd" in refused(triangle(law, unearned={"premium": 0, "loss_ratio": 0.7, "sd": 5}))
-
-
-@pytest.mark.parametrize("share", [0.1, 0.25, 0.5, 1])
-def test_macks_model_warns_where_skew_moves_the_margin_by_a_tenth(share):
-    mack, gamma = (valued(triangle(law, steadier(share))) for law in ("mack", "gamma"))
-    change, warnings = gamma.margin / mack.margin - 1, [w.message for w in mack.warnings if "uncertainty" in w.message]
-    assert len(warnings) == (change > 0.1) == (share > 0.3)
-    for message in warnings:
-        assert float(message.split("about ")[1].split("%")[0]) / 100 == pytest.approx(change, rel=0.2)
+    assert "needs factors above zero, and that from development 2" in refused(triangle("gamma", falling))
+    assert "no Gaussian form" in refused(triangle("gamma"), solver={"type": "gaussian"})
+    assert "filtration.observe" in refused(triangle("gamma"), filtration={"observe": "payments"})
+    assert "unearned.sd" in refused(triangle("gamma", unearned={"premium": 0, "loss_ratio": 0.7, "sd": 5}))

@@ -96,9 +96,10 @@ def test_check_lists_only_the_columns_that_nothing_reads(model):
 
 
 def test_a_reserve_with_no_pattern_left_is_paid_next(model):
-    plain = valued(model, discount={"rate": 0.05})
+    model, discount = model | {"uncertainty": "mack"}, {"rate": 0.05, "timing": "end"}
+    plain = valued(model, discount=discount)
     given = [{"method": "given", "values": {2001: LATEST[0] + 105}}]
-    result = valued(model | {"ultimates": given}, discount={"rate": 0.05})
+    result = valued(model | {"ultimates": given}, discount=discount)
     assert (result.best_estimate, result.margin) == pytest.approx((plain.best_estimate + 100, plain.margin))
 
 
@@ -144,7 +145,8 @@ WHOLE = COLUMN | {
 
 @pytest.mark.parametrize("observe", ["all", "payments"])
 def test_risk_and_its_shares_match_a_dense_model(model, observe):
-    result = valued(model | WHOLE, discount={"rate": 0.04}, filtration={"observe": observe}, regimes=REGIMES)
+    sections = {"discount": {"rate": 0.04, "timing": "end"}, "filtration": {"observe": observe}, "regimes": REGIMES}
+    result = valued(model | WHOLE | {"uncertainty": "mack"}, **sections)
     starts = ultimates(result)[:6] / to_ultimate(np.array(result.details["factors"]))
     origins, periods, loadings = dense(result.details, starts, (2800, 150))
     for origin, found in enumerate(result.details["origins"]):
@@ -194,7 +196,7 @@ def test_unearned_cover_is_marked_and_follows_the_whole_pattern(model):
     [
         (WHOLE, set()),
         ({"tail": {"factor": 1.001, "sigma": 0.1}}, set()),
-        ({"tail": {"factor": 1.3, "standard_error": 0.1}}, {"lumped_tail", "skewed_triangle"}),
+        ({"tail": {"factor": 1.3, "standard_error": 0.1}}, {"lumped_tail"}),
         ({"premium": dict.fromkeys(range(2001, 2007), 5)}, {"odd_premium"}),
         ({"ultimates": [{"method": "given", "values": {2004: 5}}]}, {"ultimate_below_paid", "far_ultimate"}),
         (

@@ -118,8 +118,8 @@ def test_shares_are_the_margins_derivatives_and_add_up():
 
 
 def test_origins_share_reserve_risk_by_what_they_have_left():
-    result = valued(TRIANGLE, **FILED | {"discount": None})
-    flows = cocval.cashflows({"model": TRIANGLE}).cash_flows
+    result = valued(TRIANGLE, **FILED | {"discount": {"timing": "end"}})
+    flows = cocval.cashflows({"model": TRIANGLE, "discount": {"timing": "end"}}).cash_flows
     years_held = [sum(f["amount"] * f["time"] for f in flows if f["origin"] == o.origin) for o in result.origins]
     assert [o.regimes[0].margin for o in result.origins] == pytest.approx(0.06 * 0.3 * np.array(years_held))
 

@@ -85,7 +85,11 @@ def test_revisions_match_a_dense_linearisation(triangle, shape, observe):
         )
     origins, periods, loadings = linearised(amounts, factors, variances, factor_variances)
     count = periods.max() + 1
-    result = valued(triangle(amounts, **keys), discount={"rate": 0.04}, filtration={"observe": observe})
+    result = valued(
+        triangle(amounts, uncertainty="mack", **keys),
+        discount={"rate": 0.04, "timing": "end"},
+        filtration={"observe": observe},
+    )
 
     for origin, found in enumerate(result.details["origins"]):
         one_year = plain_revision_variances(loadings @ loadings.T, 1.0 * (origins == origin), periods, 1)

@@ -63,8 +63,8 @@ def test_a_diagonal_an_origin_or_an_increment_in_another_unit():
 def test_the_effect_is_that_of_mending_the_cell(value):
     amounts = made_up()
     amounts[4, 2] /= 10
-    clean, spoilt = value(made_up()), value(amounts)
-    assert (codes(clean), codes(spoilt)) == ([], ["odd_amount", "skewed_triangle"])
+    clean, spoilt = value(made_up()), value(amounts, uncertainty="mack")
+    assert (codes(clean), codes(spoilt)) == ([], ["odd_amount"])
     told, rest = message(spoilt, "odd_amount").split("reserve would be ")[1].split(" and not ", 1)
     assert float(told.replace(",", "")) == pytest.approx(clean.best_estimate, rel=0.05)
     assert rest.startswith(f"{spoilt.best_estimate:,.0f}") and f"not {spoilt.total_sd:,.0f}" in rest
@@ -73,7 +73,7 @@ def test_the_effect_is_that_of_mending_the_cell(value):
 def test_a_cell_whose_link_ratios_are_excluded_is_passed_over(value):
     amounts = made_up()
     amounts[2, 0] = 1e-6
-    assert codes(value(amounts)) == ["odd_amount", "skewed_triangle"]
+    assert codes(value(amounts)) == ["odd_amount"]
     assert codes(value(amounts, exclude=[{"origin": "2020", "development": "1"}])) == []
 
 
@@ -84,7 +84,7 @@ def test_missing_early_diagonals_are_like_excluded_link_ratios(value):
 
 
 def test_the_quick_outcome_is_the_models(value):
-    result = value(made_up(), tail={"factor": 1.05, "standard_error": 0.01, "sigma": 2})
+    result = value(made_up(), tail={"factor": 1.05, "standard_error": 0.01, "sigma": 2}, uncertainty="mack")
     outcome = outcome_of(
         Triangle(made_up(), LABELS, LABELS), Judgement(tail=Tail([1.05], np.array([2.0]), np.array([0.01])))
     )

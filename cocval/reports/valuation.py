@@ -1,5 +1,6 @@
 """The report of one valuation."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -38,7 +39,6 @@ _CONFIDENCE_METHODS = {
     "normal": "taking the total as normal",
     "simulated": "simulated",
 }
-_NO_MACK = "under a stop loss, set uncertainty: mack"
 
 
 def valuation_report(result: Valuation) -> Report:
@@ -140,10 +140,8 @@ def valuation_table(result: Valuation) -> ReportTable:
         ["Capital today", amount(result.periods[0].capital), "held on top of the value"],
         ["Standard deviation", amount(result.total_sd), "of the total payment"],
     ]
-    if None in result.mack_margins:
-        mack = result.mack_margins[None]
-        meaning = _NO_MACK if mack is None else "with normal revisions and Mack's errors"
-        rows.append(["Mack's margin", amount(mack), meaning])
+    if (mack := result.mack_margins.get(None)) is not None and not math.isclose(mack, result.margin):
+        rows.append(["Mack's margin", amount(mack), "with normal revisions and Mack's errors"])
     for uplift in result.uplifts:
         rows.append([f"Uplift {uplift.name}", amount(uplift.best_estimate), "included in the best estimate"])
     if result.ceded_best_estimate:
@@ -173,7 +171,7 @@ def _mack_tables(result: Valuation) -> list[ReportTable]:
     rows: list[list[Cell]] = [[name, *map(amount, pair)] for name, pair in figures.items()]
     note = "Each triangle on its own, by the recursion. Mack's margin has normal revisions with Mack's standard errors."
     if None in result.mack_margins.values():
-        note += f" For one {_NO_MACK}."
+        note += " Under a stop loss it has no closed form: run again with uncertainty: mack."
     return [ReportTable(amount.titled("Triangles beside Mack"), ["Segment", "Margin", "Mack's margin"], rows, note)]
 
 

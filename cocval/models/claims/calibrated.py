@@ -16,10 +16,10 @@ from cocval.arrays import Array, remaining
 from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.normal_inverse_gaussian import NormalInverseGaussian
-from cocval.models.claims.model import ClaimsModel
+from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.model import Observe, Viewpoint
 from cocval.timeline import Timeline
-from cocval.views import GuidedView, MarkovView, Parts, Revisions, RevisionsView, State
+from cocval.views import GuidedView, MarkovView, Revisions, RevisionsView, State
 from cocval.views.adapters import forecast_process, independent_revisions
 
 _ROUNDING = 1e-13
@@ -62,16 +62,23 @@ class CalibratedModel(ClaimsModel):
         asymmetry = CALIBRATION.asymmetry(self.linear.one_year_error, float(self.selection.reserves.sum()))
         return NormalInverseGaussian(CALIBRATION.steepness, asymmetry)
 
+    @cached_property
+    def _widened(self) -> MackModel:
+        """The normal model with the same covariances. The sd of unearned cover is the user's own, and so stands."""
+        own, width = self.selection.development, CALIBRATION.width
+        development = replace(own, sigmas=width * own.sigmas, standard_errors=width * own.standard_errors)
+        return MackModel(replace(self.selection, development=development))
+
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
-        mack, widening = self.linear_revisions(weights, observe), CALIBRATION.width**2
-        variances = widening * mack.variances
+        normal = self._widened.linear_revisions(weights, observe)
+        variances = normal.variances
         # Every cumulant of a year is shared among its periods as the variance is.
         yearly_sds, (_, skewness, kurtosis) = np.sqrt(self._of_year(variances)), self.yearly_law.cumulants()
         return Revisions(
             variances,
             "the revisions are taken as normal",
             np.array([variances, skewness * yearly_sds * variances, kurtosis * yearly_sds**2 * variances]),
-            parts=mack.parts and Parts(mack.parts.names, widening * mack.parts.covariances),
+            parts=normal.parts,
         )
 
     def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
@@ -112,7 +119,7 @@ class CalibratedModel(ClaimsModel):
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         """The one shock that moves the undiscounted total has the law. The others only move payments in time."""
-        loadings = [CALIBRATION.width * own for own in self.forecast_loadings(observe)]
+        loadings = self._widened.forecast_loadings(observe)
         totals = np.array([own[:1].sum() for own in loadings])
         # A rise in the first shock must be the adverse way, in which the law is skewed.
         loadings = [own if total >= 0 else -own for own, total in zip(loadings, totals, strict=True)]

@@ -9,7 +9,7 @@ from xlsxwriter import Workbook
 
 from cocval.reports.headline import regime_title
 from cocval.reports.report import Report, printable
-from cocval.reports.workbook import best_estimate, gaussian, live, standard_formula
+from cocval.reports.workbook import best_estimate, gaussian, live, revisions, standard_formula
 from cocval.reports.workbook.inputs import write_inputs
 from cocval.reports.workbook.live import Check
 from cocval.reports.workbook.regimes import write_regimes
@@ -23,6 +23,7 @@ _OWN_SHEETS = (
     "Report",
     best_estimate.NAME,
     gaussian.NAME,
+    revisions.NAME,
     standard_formula.NAME,
     "Checks",
     "Data",
@@ -57,6 +58,8 @@ def _live_sheets(book: Sheets, data: Mapping[str, Any], valuation: Valuation | N
     if data["solver"] == "gaussian":
         check, sds = gaussian.write_gaussian(book, data)
         margins.append(check)
+    elif data["solver"] == "revisions" and data["origins"]:
+        margins.append(revisions.write_revisions(book, data))
     if data["scr"]:
         check, scrs = standard_formula.write_standard_formula(book, data["scr"])
         steps.append(check)

@@ -1,0 +1,42 @@
+"""The sheet that re-performs a triangle's margin from the law of its revisions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cocval.reports.workbook import live
+from cocval.reports.workbook.live import FACTOR, RATE, Check
+from cocval.reports.workbook.sheet import Sheets
+from cocval.reports.workbook.terms import ONE, total
+
+NAME = "Revisions"
+_HEADINGS = ["From year", "Step, in years", "Yearly rate", "Step rate", "r", "L", "w", "Revision sd", "Margin released"]
+_METHOD = (
+    "For a revision with an sd of 1, r is the required assets, and L is what the investor's surplus is worth beyond r. "
+    "Both are constants, since the law has no spreadsheet formula; neither depends on the rate. Then "
+    "w = r - (r + L) / (1 + step rate). A step of d years has the rate (1 + rate)^d - 1."
+)
+
+
+def write_revisions(book: Sheets, data: Mapping[str, Any]) -> Check:
+    """For revisions that are independent, so that no later margin moves with them."""
+    periods, given = data["periods"], data["inputs"]["cost_of_capital"]["rate"]
+    reported, sds = periods[0]["margin"], [period["revision_sd"] for period in periods]
+    sheet, amount = book.sheet(NAME, live.widths(len(_HEADINGS), [reported, *sds])), live.amount_format(reported, sds)
+    sheet.line("The margin of the revisions", "title")
+    sheet.line(f"Margin = sum of w x revision sd. The sds come from the model, at present value. {live.KEY}", "note")
+    sheet.line(_METHOD, "note")
+    sheet.down()
+    level_rate = None if isinstance(given, list) else sheet.labelled("Rate", given, RATE, "Yearly.")
+    sheet.down()
+    sheet.headings(_HEADINGS)
+    releases = []
+    for period, sd in zip(periods, sds, strict=True):
+        sheet.number(0, period["time"])
+        years = sheet.cell(1, period["length"], "General")
+        rate = sheet.cell(3, (ONE + sheet.cell(2, level_rate or period["rate"], RATE)) ** years - ONE, RATE)
+        r = sheet.cell(4, (period["capital"] + period["margin_release"]) / (sd or 1), FACTOR)
+        relief = sheet.cell(5, (period["default_relief"] - period["risk_aversion"]) / (sd or 1), FACTOR)
+        w = sheet.cell(6, r - (r + relief) / (ONE + rate), FACTOR)
+        releases.append(sheet.cell(8, w * sheet.cell(7, sd, amount), amount))
+        sheet.down()
+    return live.close(sheet, "Margin of the revisions", total(releases), reported, amount)
