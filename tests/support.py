@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import cocval
 
@@ -113,6 +114,12 @@ def plain_rule(losses, weights, sections):
         worth = sum(s * n * between(k / n, (k + 1) / n) @ surplus for k, s in enumerate(slices)) / slices.sum()
     capital = worth / (1 + cost.get("rate", 0.06))
     return assets - capital, capital
+
+
+def scipy_normal_inverse_gaussian(steepness, asymmetry):
+    """Of mean 0 and variance 1."""
+    tail, root = steepness / np.sqrt(1 - asymmetry**2), np.sqrt(steepness)
+    return stats.norminvgauss(tail, tail * asymmetry, -root * asymmetry, root * np.sqrt(1 - asymmetry**2))
 
 
 def plain_revision_variances(covariance, total, seen_in, periods):

@@ -31,8 +31,9 @@ def with_segment_timings(model: dict[str, Any], outline: Outline, shared: Timing
     """The section `model` as JSON, in which each triangle states its timing if that is not the portfolio's."""
     if not outline.segments:
         return model
+    blank = DiscountSection().model_dump(mode="json", exclude_none=True)
     segments = [
-        keys | {"discount": keys.get("discount", {}) | {"timing": segment.timing}}
+        keys | {"discount": keys.get("discount", blank) | {"timing": segment.timing}}
         if segment.model.outline.usual_timing == "middle" and segment.timing != shared
         else keys
         for keys, segment in zip(model["segments"], outline.segments, strict=True)

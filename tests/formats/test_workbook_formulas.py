@@ -102,6 +102,25 @@ def test_another_solver_has_no_gaussian_sheet() -> None:
     assert checks(opened(report)) == pytest.approx({"solvency2": margins(report)["solvency2"]}, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"risk_measure": {"type": "es", "level": 0.99}, "filtration": {"times": [2, 3]}},
+        {"cost_of_capital": {"utility": {"type": "power", "exponent": 0.5}}, "discount": {"rate": 0.03}},
+    ],
+)
+def test_a_calibrated_margin_follows_a_changed_rate(tmp_path: Path, sections: dict[str, Any]) -> None:
+    (tmp_path / "paid.csv").write_text(TRIANGLE)
+    model = {"model": {"type": "triangle", "file": str(tmp_path / "paid.csv"), "tail": {"factor": 1.05}}} | sections
+    for rate in (0.06, 0.1):
+        book = opened(report_of(model), values=False)
+        beside(book["Revisions"], "Rate").value = rate
+        for sheet, place in formulas(book):
+            evaluated(book, sheet, place)
+        margin = report_of(model, {"cost_of_capital.rate": rate}).data["margin"]
+        assert checks(book) == pytest.approx({"Margin of the revisions": margin}, rel=1e-10)
+
+
 def insurer(folder: Path, paid: str = TRIANGLE, sigma: float = 0.12) -> dict[str, Any]:
     """With each kind of judgement that a triangle's sheet has to follow."""
     (folder / "paid.csv").write_text(paid)

@@ -18,6 +18,7 @@ from cocval.laws.distribution import Distribution
 from cocval.laws.normal_inverse_gaussian import NormalInverseGaussian
 from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.model import Observe, Viewpoint
+from cocval.problems import refusal
 from cocval.timeline import Timeline
 from cocval.views import GuidedView, MarkovView, Revisions, RevisionsView, State
 from cocval.views.adapters import forecast_process, independent_revisions
@@ -71,7 +72,8 @@ class CalibratedModel(ClaimsModel):
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
         normal = self._widened.linear_revisions(weights, observe)
-        variances = normal.variances
+        if not np.isfinite(variances := normal.variances).all():
+            raise refusal("the amounts overflow; check the development factors, or use larger units", "model")
         # Every cumulant of a year is shared among its periods as the variance is.
         yearly_sds, (_, skewness, kurtosis) = np.sqrt(self._of_year(variances)), self.yearly_law.cumulants()
         return Revisions(
