@@ -26,7 +26,7 @@ _MOST_CARRIED = 0.5
 _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
 _WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
-"""The typical sd of a log factor up to which the margin is within 2%. Beyond that step of the trend, it is the third."""
+"""The typical sd of a log factor up to which the margin is within 2%; and the same beyond that trend step."""
 _LEAST_NET_RISK = 0.15
 """Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
 _Z = 2.5758293035489

@@ -13,9 +13,8 @@ import numpy as np
 
 from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
-from cocval.laws import special
 from cocval.laws.copula import Copula
-from cocval.laws.normal import normal_density
+from cocval.laws.normal import normal_cdf, normal_density
 from cocval.solvers.copula.cliffs import PROBES, cliff_edges
 from cocval.solvers.lsm.points import lattice_normals, turn
 from cocval.views.conditioning import square_root
@@ -46,8 +45,8 @@ class _Spread:
 
 @lru_cache(maxsize=16)
 def _table(spread: _Spread) -> tuple[Array, Array]:
-    grid = np.linspace(-9, 14, 16_385)
-    return np.sum([share * special.ndtr((grid - centre) / sd) for share, centre, sd in spread.parts], axis=0), grid
+    grid = np.linspace(-9, 14, 8193)
+    return np.sum([share * normal_cdf((grid - centre) / sd) for share, centre, sd in spread.parts], axis=0), grid
 
 
 _WIDE = _Spread(((1.0, 0.0, 1.3),))

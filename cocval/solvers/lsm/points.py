@@ -12,7 +12,7 @@ import numpy as np
 from cocval.arrays import Array, Indices, normalised
 from cocval.frozen import frozen
 from cocval.laws import special
-from cocval.laws.normal import normal_density
+from cocval.laws.normal import normal_density, normal_quantile
 from cocval.laws.points import Sample
 
 _NORMAL_CELLS = 1 << 16
@@ -122,12 +122,15 @@ def _fill_across(shocks: Array, random: np.random.Generator) -> None:
 
 @lru_cache(maxsize=4)
 def _normal_table(cells: int) -> Array:
-    return _folded_normals((np.arange(cells) + 0.5) / cells)
+    # The table is symmetric twice over, so a quarter of it needs the slow quantile function.
+    quarter = _folded_normals((np.arange(cells // 4) + 0.5) / cells)
+    half = np.append(quarter, -quarter[::-1])
+    return np.append(half, half[::-1])
 
 
 def _folded_normals(uniforms: Array) -> Array:
     """Folding the unit interval makes the integrand periodic, which is what a lattice needs."""
-    return np.asarray(special.ndtri(np.clip(np.abs(2 * uniforms - 1), 1e-15, 1 - 1e-15)))
+    return normal_quantile(np.clip(np.abs(2 * uniforms - 1), 1e-15, 1 - 1e-15))
 
 
 @lru_cache(maxsize=16)
