@@ -51,6 +51,10 @@ def refused(model, **sections):
     return str(caught.value)
 
 
+def chosen_solver(model, **sections):
+    return cocval.check(cocval.load({"model": model, **sections})).models[0]["solver"]
+
+
 def codes(result):
     return [warning.code for warning in result.warnings]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array
+from cocval.arrays import Array, adding_up
 from cocval.frozen import frozen
 from cocval.laws.grid import RARE, RARE_SCORE, Grid, Spectrum, cells_for, first_grid, table_of
 from cocval.laws.law import Law
@@ -20,6 +20,8 @@ _CELLS_IN_BODY = 320
 _LEAST_CELLS, _MOST_CELLS, _MOST_CLAIM_CELLS = 2048, 1 << 15, 1 << 20
 _BLUR = 0.002
 """The share by which a grid may raise the variance of a sum of many small claims."""
+_LEAST_CHANCE = 1e-12
+"""Of a cell. Less is rounding."""
 _NEAR = 0.04
 """Of the distance between the 10% and 90% points: how close a total must come to count as equal to an amount."""
 
@@ -57,24 +59,49 @@ def _sizes(tables: Sequence[Tabulated]) -> tuple[float, float, list[float]]:
     return extent, body or extent, median.tolist()
 
 
+class _Others:
+    """Independent terms on one grid, each with the sum of the others, slightly blurred so that no total is impossible."""
+
+    def __init__(self, terms: Sequence[Term], least_extent: float = 0.0) -> None:
+        tables = [term.table() for term in terms]
+        extent, body, self.medians = _sizes(tables)
+        self.grid = grid = first_grid(max(extent, least_extent), 2 * _LEAST_CELLS)
+        self.own = list(map(grid.spectrum, tables, self.medians))
+        transforms, means, cut_off = map(np.array, zip(*self.own, strict=True))
+        blur = np.exp(-((max(_NEAR * body / grid.step, 2) * grid.angles) ** 2) / 2)
+        before = np.cumprod([blur, *transforms[:-1]], axis=0)
+        after = np.cumprod([np.ones_like(blur), *transforms[:0:-1]], axis=0)[::-1]
+        self.others = list(map(Spectrum, before * after, means.sum() - means, cut_off.sum(axis=0) - cut_off))
+        self.whole = Spectrum(before[-1] * transforms[-1], means.sum(), cut_off.sum(axis=0))
+
+
 def given_total(terms: Sequence[Term], total: float) -> list[Callable[[Array], Array]]:
     """For each of some independent terms: its outcomes -> how likely they make it that the sum comes to this total."""
-    tables = [term.table() for term in terms]
     if not any(term.variance for term in terms):
         return [np.ones_like] * len(terms)
-    extent, body, medians = _sizes(tables)
-    grid = first_grid(max(extent, abs(total)), 2 * _LEAST_CELLS)
-    transforms, means, cut_off = map(np.array, zip(*map(grid.spectrum, tables, medians), strict=True))
-    blur = np.exp(-((max(_NEAR * body / grid.step, 2) * grid.angles) ** 2) / 2)
-    before = np.cumprod([blur, *transforms[:-1]], axis=0)
-    after = np.cumprod([np.ones_like(blur), *transforms[:0:-1]], axis=0)[::-1]
+    found = _Others(terms, abs(total))
 
-    def likelihood(index: int) -> Callable[[Array], Array]:
-        others = Spectrum(before[index] * after[index], means.sum() - means[index], cut_off.sum(0) - cut_off[index])
-        amounts, chances = grid.outcomes(others)
+    def likelihood(others: Spectrum) -> Callable[[Array], Array]:
+        amounts, chances = found.grid.outcomes(others)
         return lambda outcomes: np.interp(total - outcomes, amounts, np.maximum(chances, 0), left=0, right=0)
 
-    return list(map(likelihood, range(len(terms))))
+    return list(map(likelihood, found.others))
+
+
+def terms_given(terms: Sequence[Term], totals: Array) -> Array:
+    """Indexed [term, total]: the expectation of each of some independent terms, where they come to that total."""
+    grid = (found := _Others(terms)).grid
+    amounts, chances = grid.outcomes(found.whole)
+    sound, places = (
+        (chances > _LEAST_CHANCE) & (np.abs(amounts) < grid.reach),
+        np.fft.fftfreq(grid.cells, 1 / grid.cells),
+    )
+    expected = []
+    for own, others, median in zip(found.own, found.others, found.medians, strict=True):
+        weighted = np.fft.rfft(np.fft.irfft(own.transform) * places) * others.transform
+        cells = grid.outcomes(found.whole._replace(transform=weighted))[1][sound] / chances[sound]
+        expected.append(np.interp(totals, amounts[sound], median + grid.step * cells))
+    return adding_up(np.transpose(expected), totals).T
 
 
 @frozen

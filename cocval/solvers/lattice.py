@@ -16,7 +16,7 @@ from cocval import progress
 from cocval.arrays import Array, Indices, padded, remaining
 from cocval.frozen import frozen
 from cocval.laws.counts import binomial_probabilities, reach
-from cocval.laws.events import Events, sum_of_events
+from cocval.laws.events import Events, EventSum
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Points, SharedPoints
 from cocval.laws.sums import Deferred
@@ -105,7 +105,7 @@ def _total(view: LatticeView) -> Term:
     """Each life dies in one of the years, or lives through them all."""
     costs = view.on_death - remaining(view.on_survival)
     events = Events(np.array([float(view.lives)]), (_in_force(view) * view.death_rates)[:, None], costs[:, None])
-    return sum_of_events(events, is_total=True)
+    return EventSum(events, is_total=True).term
 
 
 def _branch(stages: Sequence[tuple[_Layer, float, float]], year: int, states: Array, *_: object) -> Branches:

@@ -25,7 +25,7 @@ _MOST_MIXED = 48
 _STEADY_LEVEL, _FEW_LEVELS, _MANY_LEVELS = 0.1, 2, 5
 """Up to that sd of the level, so few levels stand for it. Beyond, so many."""
 _ADVERSE = 2.5
-"""In sds: the count at which the later margin's rise is measured, since it is not in a straight line."""
+"""In sds, before its skew: the count at which the later margin's rise is measured, since it is not in a straight line."""
 
 
 @frozen
@@ -103,7 +103,7 @@ class Claims:
         if not (later_slope and count.variance and step):
             return ReviewLaws(revision, revision)
         counts, chances = count.nodes(_MANY_LEVELS)
-        rise = _ADVERSE * np.sqrt(count.variance)
+        rise = _ADVERSE * np.sqrt(count.variance) + max(2 * count.variance / count.mean - 1, 0)
         roots = np.sqrt((level + step * np.append(counts - count.mean, rise)).clip(min=0))
         carried = later_slope * (roots[-1] - chances @ roots[:-1]) / rise
         return ReviewLaws(revision, _shifted_sum(count, claims, later + carried).times(scale))

@@ -15,7 +15,7 @@ from numpy.polynomial import hermite_e
 
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
-from cocval.laws.tabulated import NOTHING, SCORES, Tabulated, Term
+from cocval.laws.tabulated import NOTHING, SCORE_CHANCES, SCORES, Tabulated, Term
 from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, MORTALITY, Volatilities
 from cocval.models.life.groups import Groups, from_each_step
 
@@ -23,8 +23,8 @@ _NODES = np.array([-2.856970013872806, -1.355626179974266, 0, 1.355626179974266,
 """Gauss and Hermite's. The total is worked out at these z, and is a polynomial between them."""
 _LATER_NODES, _LATER_CHANCES = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
 """Also theirs, for the later shocks."""
-_MOST_BEND = 0.15
-"""Of the revision's slope in z. Beyond it a bend would add more variance than it is meant to add skewness."""
+_MOST_BEND = 0.35
+"""Of the revision's slope in z. More would add little skewness, once the variance is set right."""
 _LARGEST_VARIANCE = 30.0
 """Of a log factor. It only keeps the far end of a long run-off from overflowing."""
 
@@ -85,8 +85,7 @@ class FactorRisk:
         groups, by_group = self.groups, moves[self._mortality_factors].T
         growth = (groups.death_variances * by_group + groups.lapse_variances * moves[LAPSE, :, None])[years].sum()
         bend = np.clip(growth / sd / 2, -_MOST_BEND * sd, _MOST_BEND * sd) * _NODES**2
-        totals = (self._expected_totals(moves, distortion) + bend for distortion in distortions)
-        return [Term(1.0, Tabulated.of_normal(_from_nodes() @ (own - own.mean()))) for own in totals]
+        return [_bent(self._expected_totals(moves, distortion), bend) for distortion in distortions]
 
     def _expected_totals(self, moves: Array, distortion: Distortion | None) -> Array:
         """At each node, up to a constant."""
@@ -140,6 +139,13 @@ class FactorRisk:
         groups, sds = self.groups, np.sqrt(np.diagonal(self._covariances, 0, 1, 2))
         stakes = np.abs([groups.death_slopes, groups.lapse_slopes, groups.expenses]).sum(axis=2)
         return float(ratio((stakes * sds[:ANNUITANTS]).sum(axis=1), stakes.sum(axis=1)).max())
+
+
+def _bent(totals: Array, bend: Array) -> Term:
+    """From amounts at the nodes: the law of their sum, with the variance of the totals alone."""
+    plain, bent = (_from_nodes() @ (own - own.mean()) for own in (totals, totals + bend))
+    law, deviations = Tabulated.of_normal(bent), plain - SCORE_CHANCES @ plain
+    return Term(float(np.sqrt(ratio(SCORE_CHANCES @ deviations**2, np.array(law.spread)))), law)
 
 
 def _lasting(

@@ -27,6 +27,8 @@ _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
 _WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
 """The typical sd of a log factor up to which the margin is within 2%; and the same beyond that trend step."""
+_MOST_CROSS_SKEW = 0.2
+"""Of a review's revision. Beyond it, few deaths or lapses beside a wide step are over 2% out."""
 _LEAST_NET_RISK = 0.15
 """Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
 _Z = 2.5758293035489
@@ -117,14 +119,20 @@ class LifeRevisions:
         return (seen / of_chance) ** 0.5 if of_chance else 0.0, 0.0
 
     def _is_doubtful(self) -> bool:
-        """Where the cohorts' risks all but cancel, or the factors spread too widely."""
+        """Where the cohorts' risks all but cancel, or the factors step or spread too widely."""
         if not self.volatilities.steps:
             return False
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
         net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
         cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
         widest = _WIDEST_IF_STEEP if self.volatilities.trend > _STEEP_TREND else _WIDEST_FACTOR
-        return bool(cancel) or risk.log_sd() > widest
+        # A factor that moves the deaths' own variance skews their sum with it, by about this third cumulant.
+        steps, groups = self.volatilities, risk.groups
+        third = (
+            3 * np.sqrt(net) * (steps.mortality * groups.death_variances + steps.lapse * groups.lapse_variances).sum(1)
+        )
+        skewed = ratio(third, chance + net).sum() > _MOST_CROSS_SKEW * np.sqrt(chance + net).sum()
+        return bool(cancel or skewed) or risk.log_sd() > widest
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""

@@ -2,7 +2,7 @@
 
 The copula's points fix only the order of each amount's outcomes. Each point then takes the mean of the amount's own law
 over the slice of probability that its rank and weight give it. So every amount keeps its exact law, with its atoms and
-the mean of its far tail, and the points err only in which outcomes meet.
+the mean of its far tail, and the points err only in which outcomes meet. Independent amounts need no points.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cocval.arrays import Array, adding_up, ratio
+from cocval.arrays import Array, Indices, adding_up, ratio
 from cocval.laws.copula import Copula
 from cocval.laws.law import Law
 from cocval.laws.normal import STANDARD_NORMAL
+from cocval.laws.sums import summed, terms_given
 from cocval.laws.tabulated import Tabulated, Term
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
@@ -22,14 +23,9 @@ from cocval.solvers.copula.points import Scores
 from cocval.solvers.copula.review import Sum, second_moments
 from cocval.views import ReviewLaws
 
+_LEAST_APART = 3
 _BANDS = 256
 """The points are kept in so many bands of their sum, for the shares of a percentile."""
-
-
-class Member(NamedTuple):
-    laws: ReviewLaws
-    kept: float
-    """The part of a change in its own later margin that reaches the portfolio's."""
 
 
 class Bands(NamedTuple):
@@ -74,25 +70,27 @@ class Joined(NamedTuple):
 
 
 def join(
-    members: Sequence[Member], copula: Copula, rule: Rule, measures: Sequence[RiskMeasure], points: int, shift: int
+    members: Sequence[ReviewLaws], copula: Copula, rule: Rule, measures: Sequence[RiskMeasure], points: int, shift: int
 ) -> Joined:
     """On so many points, a power of two. Reviews with another `shift` have errors that tend to cancel."""
-    tables = [member.laws.revision.table() for member in members]
-    reach = round(float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
-    probed = np.array([table.from_normal(PROBES) for table in tables])
-    scores, (weights,) = Scores(copula).weighted(probed, reach, 1, points, np.random.default_rng(shift))
+    apart = _apart(copula)
+    joined = np.delete(np.arange(len(members)), apart[1:])
+    # The sum of those that are apart takes the place of the first of them.
+    laws = [_added([members[at] for at in apart]) if index in apart else members[index] for index in joined]
+    outcomes, weights = _outcomes(laws, copula.among(joined), rule, points, shift)
+    variances = np.array([member.revision.variance for member in members])
+    moments, unseen = second_moments(
+        outcomes[0][:, None], weights[None], np.array([[own.revision.variance] for own in laws])
+    )
     revisions, losses = np.empty((2, len(members), points))
-    for index, ((laws, kept), table) in enumerate(zip(members, tables, strict=True)):
-        order = np.argsort(-scores[index, 0])
-        edges = np.append(0, np.cumsum(weights[order])).clip(max=1)
-        revisions[index, order] = losses[index, order] = own = table.slice_means(edges)
-        if kept and laws.loss is not laws.revision:
-            losses[index, order] = own + kept * (laws.loss.table().slice_means(edges) - own)
-
-    variances = np.array([[member.laws.revision.variance] for member in members])
-    covariances, unseen = second_moments(revisions[:, None], weights[None], variances)
+    covariances = np.empty(len(members))
+    (revisions[joined], losses[joined]), covariances[joined] = outcomes, moments[:, 0]
+    if len(apart):
+        covariances[apart] = np.nan_to_num(variances[apart], posinf=1)
+        revisions[apart] = terms_given([members[at].revision for at in apart], revisions[apart[0]])
+        losses[apart] = terms_given([members[at].loss for at in apart], losses[apart[0]])
     revision, revisions = _ordered(revisions, weights, unseen)
-    is_plain = all(laws.loss is laws.revision for laws, _ in members)
+    is_plain = all(member.loss is member.revision for member in members)
     loss, losses = (revision, revisions) if is_plain else _ordered(losses, weights, unseen)
     assets, charge = rule.assess(loss)
     sd = float(revision.sd[0])
@@ -103,10 +101,39 @@ def join(
         shares=adding_up(losses @ rule.sensitivity(loss, assets)[0], charge.margin[0]),
         revision=Term(1.0, Tabulated.of_points(revision.values[0], revision.weights[0], sd**2)),
         sd=sd,
-        covariances=covariances[:, 0],
+        covariances=covariances,
         risk_shares=np.reshape(risk_shares, (len(measures), len(members))).T,
         bands=_bands(revisions, revision.weights[0]),
     )
+
+
+def _apart(copula: Copula) -> Indices:
+    """The members that are independent of all others, if there are so many that it pays to add them up exactly."""
+    apart = np.flatnonzero((np.count_nonzero(copula.correlation, axis=1) == 1) & (copula.df is None))
+    return apart if len(apart) >= _LEAST_APART else apart[:0]
+
+
+def _added(members: Sequence[ReviewLaws]) -> ReviewLaws:
+    revision = summed([member.revision for member in members])
+    is_plain = all(member.loss is member.revision for member in members)
+    return ReviewLaws(revision, revision if is_plain else summed([member.loss for member in members]))
+
+
+def _outcomes(
+    members: Sequence[ReviewLaws], copula: Copula, rule: Rule, points: int, shift: int
+) -> tuple[Array, Array]:
+    """Indexed [revision or loss, member, point], and the points' weights."""
+    tables = [member.revision.table() for member in members]
+    reach = round(float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
+    probed = np.array([table.from_normal(PROBES) for table in tables])
+    scores, (weights,) = Scores(copula).weighted(probed, reach, 1, points, np.random.default_rng(shift))
+    revisions, losses = outcomes = np.empty((2, len(members), points))
+    for index, (member, table) in enumerate(zip(members, tables, strict=True)):
+        order = np.argsort(-scores[index, 0])
+        edges = np.append(0, np.cumsum(weights[order])).clip(max=1)
+        revisions[index, order] = own = table.slice_means(edges)
+        losses[index, order] = own if member.loss is member.revision else member.loss.table().slice_means(edges)
+    return outcomes, weights
 
 
 def limited_liability_value(rule: Rule, loss: Law, assets: Array) -> float:

@@ -11,12 +11,12 @@ from cocval.arrays import Array, Indices, adding_up, ratio, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula, Dependence
 from cocval.laws.sums import Deferred, given_total, summed
-from cocval.laws.tabulated import NOTHING, Term
+from cocval.laws.tabulated import NOTHING, Tabulated, Term
 from cocval.models.model import JointView
 from cocval.rules.rule import Charge
 from cocval.solvers.choice import prepare
 from cocval.solvers.revisions import single
-from cocval.solvers.revisions.joining import Bands, Joined, Member, join, limited_liability_value
+from cocval.solvers.revisions.joining import Bands, Joined, join, limited_liability_value
 from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of
 from cocval.solvers.solution import PartShares, Shares, Solution, Task, any_of, by_review
 from cocval.solvers.unfolding import Independent
@@ -26,6 +26,8 @@ _SOLVERS = ("lattice", "ar1", "revisions", "gaussian")
 """Of the segments."""
 _POINTS, _LEAST_POINTS, _FIRST_POINTS = 1 << 16, 1 << 10, 1 << 14
 """In all, shared among the reviews by their risk; at each; and at the first, whose capital is a figure of its own."""
+_FEW_MEMBERS = 6
+"""More have twice the points."""
 _MOST_CELLS = 1 << 22
 """Points times segments at one review, which bounds the memory."""
 _ON_POINTS = "the segments' laws are joined on a fixed set of the copula's points"
@@ -153,6 +155,7 @@ class _Reviews:
     def _points(self, review: int, members: int) -> int:
         kind = self._kinds[review][0]
         wanted = max(_POINTS * self._stakes[kind], _FIRST_POINTS * (kind == self._kinds[0][0]))
+        wanted *= 1 + (members > _FEW_MEMBERS)
         return 1 << round(math.log2(max(min(wanted, _MOST_CELLS / members), _LEAST_POINTS)))
 
     def _join(self, review: int, kept: Array) -> Joined:
@@ -160,7 +163,7 @@ class _Reviews:
         if len(laws) < 2:
             return self._of_one(review, laws)
         owners, pieces, copula = self._pieces(review, laws)
-        members = [Member(piece, float(kept[owner])) for owner, piece in zip(owners, pieces, strict=True)]
+        members = [_diversified(piece, float(kept[owner])) for owner, piece in zip(owners, pieces, strict=True)]
         # Counting from the end keeps a review's points when the portfolio is a year older.
         points, shift = self._points(review, len(members)), task.timeline.reviews - review
         return _by_segment(join(members, copula, task.rules[review], task.measures, points, shift), owners, len(kept))
@@ -202,6 +205,19 @@ class _Reviews:
             bands=Bands(chances, outcomes[None]),
         )
         return _by_segment(joined, np.array([index]), len(alone.parts))
+
+
+def _diversified(laws: ReviewLaws, kept: float) -> ReviewLaws:
+    """Where only this part of a change in the segment's own later margin reaches the portfolio's."""
+    revision, loss, *_ = laws
+    if not kept or loss is revision:
+        return ReviewLaws(revision, revision)
+    if loss.distribution is revision.distribution:
+        return ReviewLaws(revision, revision._replace(weight=revision.weight + kept * (loss.weight - revision.weight)))
+    # The two have the same ranks, so their quantiles are blended.
+    own = revision.table()
+    blend = np.maximum.accumulate(own.amounts + kept * (loss.table().upper_quantile(own.tails) - own.amounts))
+    return ReviewLaws(revision, Term(1.0, Tabulated(blend, own.tails)))
 
 
 def _by_segment(joined: Joined, owners: Indices, segments: int) -> Joined:

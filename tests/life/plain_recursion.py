@@ -1,0 +1,70 @@
+"""The margin of a life book by brute force, under VaR 99.5% and 6%. It shares no code with cocval."""
+
+import numpy as np
+from scipy import stats
+from support import death_rate
+
+INTEREST = 0.02
+
+
+def over_every_state(cohorts):
+    """With no factors: the recursion at each combination of the cohorts' survivors."""
+    values = np.zeros([cohort["lives"] + 1 for cohort in cohorts])
+    estimates = values.copy()
+    for year in reversed(range(max(cohort["term"] for cohort in cohorts))):
+        steps = [[_outcomes(cohort, year, alive) for alive in range(cohort["lives"] + 1)] for cohort in cohorts]
+        later_values, later_estimates = values.copy(), estimates.copy()
+        for state in np.ndindex(values.shape):
+            left, chances, paid = (np.ix_(*each) for each in zip(*map(list.__getitem__, steps, state), strict=True))
+            chances, paid = np.prod(np.broadcast_arrays(*chances), axis=0).ravel(), sum(paid)
+            losses = (paid + later_values[left]).ravel()
+            order = np.argsort(losses)
+            assets = losses[order][np.searchsorted(np.cumsum(chances[order]), 0.995 - 1e-12)]
+            values[state] = assets - chances @ np.maximum(assets - losses, 0) / 1.06
+            estimates[state] = chances @ (paid + later_estimates[left]).ravel()
+    return (values - estimates).flat[-1]
+
+
+def _outcomes(cohort, year, alive):
+    in_term = year < cohort["term"]
+    deaths, lapses = np.indices((alive + 1, alive + 1 if "lapse" in cohort else 1))
+    chances = stats.binom.pmf(deaths, alive, in_term * death_rate(cohort["age"] + year))
+    chances *= stats.binom.pmf(lapses, alive - deaths, in_term * cohort.get("lapse", 0))
+    deaths, lapses, chances = (each[chances > 1e-13] for each in (deaths, lapses, chances))
+    paid = deaths * cohort.get("death_benefit", 0) + (alive - deaths) * cohort.get("annuity", 0)
+    paid = paid - alive * cohort.get("premium", 0) * (1 + INTEREST)
+    return alive - deaths - lapses, chances, in_term * paid / (1 + INTEREST) ** (year + 1)
+
+
+def under_the_distorted_law(cohorts, level_step, trend_step):
+    """For so many lives that only the factor matters, and a book that one direction of it hurts.
+
+    The rule is then an expectation in which each year's adverse shock is capped at its 99.5% point, and is there with
+    the chance 1 - 0.995 / 1.06.
+    """
+    years = np.arange(1, max(cohort["term"] for cohort in cohorts) + 1)
+    since = np.maximum(years[:, None] - years + 1, 0)
+    loadings = np.hstack([level_step * (since > 0), trend_step * since])
+
+    def totals(shocks):
+        factors, total = np.exp(shocks @ loadings.T - (loadings**2).sum(axis=1) / 2), 0
+        for cohort in cohorts:
+            forces = -np.log1p(-death_rate(cohort["age"] + np.minimum(years, cohort["term"]) - 1)) * factors
+            closing = np.exp(-forces.cumsum(axis=1))
+            opening = np.hstack([np.ones((len(shocks), 1)), closing[:, :-1]])
+            paid = closing * cohort.get("annuity", 0) * (years > cohort.get("deferment", 0))
+            paid += (opening - closing) * cohort.get("death_benefit", 0)
+            paid -= opening * cohort.get("premium", 0) * (1 + INTEREST)
+            total += cohort["lives"] * paid @ ((years <= cohort["term"]) * (1 + INTEREST) ** -years)
+        return total
+
+    nudges = 1e-3 * np.eye(2 * len(years))
+    slopes = (totals(nudges) - totals(-nudges)).reshape(2, -1)
+    level, trend = slopes / np.linalg.norm(slopes, axis=0).clip(min=1e-300)
+    ranks, others = np.hsplit(stats.qmc.Sobol(2 * len(years), rng=1).random(4096) + 1e-10, 2)
+
+    def expected(adverse, across):
+        return totals(np.hstack([adverse * level - across * trend, adverse * trend + across * level])).mean()
+
+    across = stats.norm.ppf(others)
+    return expected(stats.norm.ppf(np.minimum(1.06 * ranks, 0.995)), across) - expected(stats.norm.ppf(ranks), across)

@@ -1,0 +1,42 @@
+"""`auto` takes the normal law only where it holds."""
+
+import pytest
+from scipy import stats
+from support import EXAMPLES, codes, life, refused, valued
+
+
+def gammas(shape, periods, periods_per_year=1):
+    law = {"distribution": "gamma", "mean": 50 * shape, "sd": 50 * shape**0.5}
+    return {
+        "type": "ar1",
+        "horizon": periods,
+        "periods_per_year": periods_per_year,
+        "coefficient": 0,
+        "innovation": law,
+    }
+
+
+@pytest.mark.parametrize("periods_per_year", [4, 12])
+def test_short_periods_add_up_to_their_years_law(periods_per_year):
+    regimes = ["solvency2", {"name": "p75", "percentile": 0.75}]
+    short = valued(gammas(0.6 / periods_per_year, 3 * periods_per_year, periods_per_year), regimes=regimes)
+    yearly, total = valued(gammas(0.6, 3), regimes=regimes), stats.gamma(1.8, scale=50)
+    assert (short.solver, yearly.solver, codes(short)) == ("revisions", "ar1", [])
+    assert [short.margin, short.regimes[0].margin] == pytest.approx([yearly.margin, yearly.regimes[0].margin], rel=1e-3)
+    for result in short, yearly:
+        assert result.regimes[1].margin == pytest.approx(total.ppf(0.75) - total.mean(), rel=2e-3)
+        assert result.confidence_level == pytest.approx(total.cdf(total.mean() + result.margin), abs=1e-3)
+
+
+def test_only_a_user_who_asks_for_the_normal_law_is_warned_of_it():
+    model = life(40, 5, death_benefit=1, lapse=0.05)
+    assert codes(valued(model)) == []
+    (warning,) = valued(model, solver={"type": "gaussian"}).warnings
+    assert (warning.code, warning.message.endswith("Use --solver revisions.")) == ("poor_gaussian_approximation", True)
+
+
+def test_where_only_a_poor_normal_law_is_left_it_refuses():
+    model = {"type": "triangle", "file": str(EXAMPLES / "triangle_paid.csv"), "uncertainty": "gamma"}
+    hidden = {"filtration": {"observe": "payments"}}
+    assert "solver: {type: gaussian}" in refused(model, **hidden)
+    assert valued(model, **hidden, solver={"type": "gaussian"}).margin > 0
