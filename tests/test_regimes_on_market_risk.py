@@ -61,8 +61,8 @@ def test_regimes_on_unit_linked_charge_for_deaths_alone(wrapped):
 
 def test_the_bridge_adds_the_market_risk_back():
     found = cocval.compare({"model": GUARANTEE, "solver": ROUGH})
-    assert max(found.bridge, key=lambda step: step.change).name == "market_risk"
-    assert sum(step.change for step in found.bridge) == pytest.approx(valued(GUARANTEE, solver=ROUGH).margin)
+    assert max(found.bridge, key=lambda step: step["change"])["name"] == "market_risk"
+    assert sum(step["change"] for step in found.bridge) == pytest.approx(valued(GUARANTEE, solver=ROUGH).margin)
 
 
 def test_a_regimes_curve_replaces_the_average_of_the_deflators():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import W, codes, column, plain_rule, refused, valued
+from support import GAUSSIAN, W, codes, column, plain_rule, refused, valued
 
 AS_NORMAL = {"type": "gaussian"}
 GRID = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000)
@@ -64,3 +64,16 @@ def test_a_stop_loss_covers_scenarios(scenarios):
     payments = normal_run_offs(500)
     result = valued(scenarios(payments) | {"reinsurance": [{"type": "stop_loss", "retention": 205}]})
     assert result.best_estimate == pytest.approx(np.minimum(payments.sum(axis=1), 205).mean())
+
+
+def test_a_segment_of_scenarios_is_valued_as_it_is_alone(scenarios):
+    def portfolio(model):
+        segments = [{"name": "engine", "model": model}, {"name": "other", "model": GAUSSIAN}]
+        return {"type": "portfolio", "segments": segments, "correlation": 0.25}
+
+    model = scenarios(normal_run_offs(2000))
+    joined = valued(portfolio(model), solver={"tolerance": 0.02})
+    assert joined.segments[0].standalone_margin == pytest.approx(valued(model).margin)
+    few = portfolio(scenarios(normal_run_offs(40)))
+    assert "solver: {type: gaussian}" in refused(few)
+    assert "few_scenarios" in codes(valued(few, solver=AS_NORMAL))

@@ -7,7 +7,7 @@ import numpy as np
 
 from cocval.analyses.solving import Solved, solvers_for
 from cocval.problems import Notice
-from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, needs_basic_curve
+from cocval.rules.regimes import CostOfCapitalRegime, Regime, needs_basic_curve
 from cocval.solvers.choice import Choice
 from cocval.solvers.gaussian import POOR_APPROXIMATION
 from cocval.solvers.names import SIMULATIONS

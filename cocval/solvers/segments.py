@@ -64,7 +64,7 @@ def parts_of(view: JointView, task: Task, solvers: Collection[str]) -> list[Join
         )
         try:
             with _naming(segment):
-                choice = best_of(["gaussian"] if _is_normal(views) else solvers, views, own)
+                choice = best_of(_among(solvers, views), views, own)
         except NoSolver as none:
             reasons = "".join(f"; {name} cannot: {reason.reason}" for name, reason in none.refused.items())
             raise Unavailable(f"it has no solver for {segment.name}{reasons}", "model", "segments", index) from None
@@ -75,6 +75,14 @@ def parts_of(view: JointView, task: Task, solvers: Collection[str]) -> list[Join
 def has_normal_sum(view: JointView) -> bool:
     """As normal revisions have under the Gaussian copula."""
     return (view.dependence.copula.df is None or len(view.segments) == 1) and all(map(_is_normal, view.views))
+
+
+def _among(solvers: Collection[str], views: Views) -> Collection[str]:
+    # A sample that does not show its skewness beyond chance is not thereby normal.
+    with suppress(Unavailable):
+        views.by("paths_view")
+        return [name for name in solvers if name != "gaussian"]
+    return ["gaussian"] if _is_normal(views) else solvers
 
 
 def _is_normal(views: Views) -> bool:
