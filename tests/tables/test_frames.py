@@ -89,7 +89,7 @@ RATES = pd.DataFrame({"qx": np.linspace(0.01, 1, len(AGES))}, AGES)
 POINTS = pd.DataFrame({"id": ["A", "B"], "age": [65, 70], "lives": [10, 20], "annuity": [100, 50.5]})
 CURVE = pd.DataFrame({"spot": np.linspace(0.01, 0.03, 70)}, pd.RangeIndex(1, 71, name="maturity"))
 YEARS = pd.DataFrame({"claims": [400, 300, 200], "scr": [90, 50, 20]}, pd.Index([1, 2, 3], name="year"))
-RUN_OFFS = pd.DataFrame(np.random.default_rng(1).gamma(9, 10, (30, 3)), columns=["Y1", "Y2", "Y3"])
+RUN_OFFS = pd.DataFrame(np.random.default_rng(1).gamma(9, 10, (100, 3)), columns=["Y1", "Y2", "Y3"])
 MODELS = {
     "life": lambda as_: {
         "model": {"type": "life", "mortality": {"table": as_(RATES)}, "cohorts": {"file": as_(POINTS)}},
