@@ -8,7 +8,7 @@ import numpy as np
 from cocval.analyses.cash_flows import best_estimates
 from cocval.analyses.regimes import cost_weights, standard_weights
 from cocval.analyses.solving import Solved
-from cocval.arrays import Array, adding_up, ratio
+from cocval.arrays import Array, adding_up, padded, ratio
 from cocval.result import OriginShare, RegimeMargin, RegimeShare, Segment
 from cocval.rules.regimes import CostOfCapitalRegime, Regime
 from cocval.solvers.solution import PartShares
@@ -71,7 +71,8 @@ def _under(regime: Regime, whole: RegimeMargin, yearly: Solved, segment: str | N
     if isinstance(regime, CostOfCapitalRegime):
         if whole.scr != "modelled":
             return None
-        return yearly.spec.task().risks_by(regime.measure, parts.risks) @ cost_weights(regime, yearly.spec)
+        risks = padded(parts.risks, yearly.spec.timeline.reviews)
+        return yearly.spec.task().risks_by(regime.measure, risks) @ cost_weights(regime, yearly.spec)
     is_floored = regime.least_sds and (whole.margin or 0) <= regime.least_sds * yearly.solution.total_sd
     return None if regime.distribution or is_floored else parts.percentile(regime.percentile)
 

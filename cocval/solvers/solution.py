@@ -114,7 +114,7 @@ class Shares:
     None for a single segment.
     """
     parts: Mapping[str, PartShares] = field(default_factory=dict)
-    """By a segment's name: its parts' shares of the portfolio's figures, for all of the portfolio's reviews."""
+    """By a segment's name: its parts' shares of the portfolio's figures, for the reviews until it has run off."""
 
 
 @frozen
