@@ -17,6 +17,11 @@ from cocval.laws.points import Sample
 
 _NORMAL_CELLS = 1 << 16
 _TABLE_EDGE = 3.5
+_BESIDE_AN_ATOM = 20
+"""A gap this many times the three on one side of it is a jump, however sparse the points are on the other.
+
+A smooth loss has one by chance about once in 5,000 quantiles.
+"""
 
 
 class Tails(Enum):
@@ -34,7 +39,8 @@ class SteppedSample(Sample):
         below, share = super()._bracket(level)
         places = (below[:, None] + np.array([-3, 0, 1, 4])).clip(0, self.values.shape[1] - 1)
         before, between, after = np.diff(np.take_along_axis(self.values, places, axis=1)).T
-        return below, np.where(between > 2 * (before + after), self._quantile_index(level) > below, share)
+        is_gap = between > np.minimum(2 * (before + after), _BESIDE_AN_ATOM * np.minimum(before, after))
+        return below, np.where(is_gap, self._quantile_index(level) > below, share)
 
 
 def even_then_odd(order: Indices) -> Indices:
