@@ -58,7 +58,9 @@ def _solvers(solved: Solved) -> tuple[list[Method], list[Notice]]:
     for name in solvers_for(spec):
         exact = next((method.name for method in methods if method.exact), None)
         brief = name in ("lsm", "nested") and name != solved.choice.name and exact and not spec.simulation.outer
-        settings = replace(spec.simulation, effort=_EFFORT_BESIDE_EXACT) if brief else spec.simulation
+        settings = (
+            replace(spec.simulation, effort=_EFFORT_BESIDE_EXACT, may_be_rough=True) if brief else spec.simulation
+        )
         try:
             other = (
                 solved

@@ -8,6 +8,7 @@ from pydantic import Field
 from cocval.formulas.formula import Formula
 from cocval.keys.section import WHOLE, Number, Section, Text, within
 from cocval.problems import InputError, Problem, for_each
+from cocval.solvers.accuracy import LOOSEST_TOLERANCE, MOST_OUTER
 from cocval.solvers.names import SIMULATIONS, SolverName
 from cocval.solvers.solution import SimulationSettings
 
@@ -18,10 +19,10 @@ DEFAULT_TOLERANCE = 0.002
 class SolverSection(Section):
     type: SolverName = "auto"
     seed: Seed | None = Field(default=None, description="a simulation: 0 if not given")
-    tolerance: Annotated[Number, within(1e-5, 0.5)] | None = Field(
+    tolerance: Annotated[Number, within(1e-5, LOOSEST_TOLERANCE)] | None = Field(
         default=None, description="a simulation: relative, on the margin; 0.2% if not given"
     )
-    outer: Annotated[int, Field(ge=32, le=100_000_000), WHOLE] | None = Field(
+    outer: Annotated[int, Field(ge=32, le=MOST_OUTER), WHOLE] | None = Field(
         default=None, description="a simulation: the number of paths"
     )
     inner: Annotated[int, Field(ge=16, le=65_536), WHOLE] | None = Field(

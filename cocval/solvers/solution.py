@@ -36,6 +36,8 @@ class SimulationSettings:
     basis: Sequence[Formula] | None = None
     effort: float = 1.0
     """The share of the usual limit of work that may be spent."""
+    may_be_rough: bool = False
+    """Whether the run is a cross-check, or a part of one that is judged as a whole, so that no error is refused."""
 
 
 @frozen

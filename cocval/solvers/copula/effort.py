@@ -12,6 +12,8 @@ from cocval import progress
 from cocval.arrays import Array, adding_up
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
+from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import Errors
 from cocval.solvers.copula.recursion import PATHS, JointReplication, Recursion
 from cocval.solvers.copula.segments import JoinedSegment
 from cocval.solvers.solution import Solution, Task
@@ -94,6 +96,21 @@ class JointRun:
         """The size of it that stands out from its own noise."""
         return max(abs(self.mean.inner_bias) - 2 * float(error_of(self.each("inner_bias"))), 0)
 
+    def errors(self, parts: Sequence[JoinedSegment]) -> Errors:
+        """Those that more work would lessen, which leaves out the error of paths that a segment was given."""
+        is_drawn = [part.is_simulated for part in parts]
+        own_biases = self.kept * [own.simulated.estimated_bias if own.simulated else 0 for own in self.alone]
+        return Errors(
+            margin=self.scale,
+            opening_capital=float(Charge(*self.mean.charges).capital[0]),
+            standard_error=float(np.hypot(error_of(self.margins), np.linalg.norm(self.own_errors[is_drawn]))),
+            inner_bias=self.inner_bias,
+            regression_bias=float(self.mean.regression_bias + own_biases[is_drawn].sum()),
+            outer=PATHS * len(self.replications),
+            inner=self.draws,
+            better_fit="Raise solver.inner and set solver.outer, or give the simulated segments a solver.basis.",
+        )
+
 
 def error_of(figures: Array) -> Array:
     """The standard error of the mean along the first axis."""
@@ -102,6 +119,7 @@ def error_of(figures: Array) -> Array:
 
 def run(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> JointRun:
     settings, simulated = task.simulation, max(sum(part.is_simulated for part in parts), 1)
+    parts = [_judged_with_the_whole(part) for part in parts]
     # The segments' errors partly cancel, so each may have more. One that turns out to need less is solved again.
     tolerance = min(settings.tolerance * max(simulated**0.5 / 1.5, 1), 0.5)
     alone = [part.solve(tolerance, settings.effort / simulated) for part in parts]
@@ -114,6 +132,11 @@ def run(parts: Sequence[JoinedSegment], copula: Copula, task: Task) -> JointRun:
         for index in largest:
             alone[index] = parts[index].solve(settings.tolerance, settings.effort / len(largest))
     return replace(found, alone=alone)
+
+
+def _judged_with_the_whole(part: JoinedSegment) -> JoinedSegment:
+    """A small segment's large error may be nothing to the portfolio."""
+    return replace(part, task=replace(part.task, simulation=replace(part.task.simulation, may_be_rough=True)))
 
 
 def _replicated(recursion: Recursion, pool: Executor) -> JointRun:

@@ -14,6 +14,7 @@ from cocval.laws.points import Points
 from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import refuse_if_too_rough
 from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, error_of, run
 from cocval.solvers.copula.recursion import PATHS
 from cocval.solvers.copula.review import Sum
@@ -52,6 +53,7 @@ def solve(view: JointView, task: Task) -> Solution:
         return _added(parts, view.copula, task)
     with np.errstate(all="ignore"):
         found = run(parts, view.copula, task)
+    refuse_if_too_rough(found.errors(parts), task.simulation)
     mean, alone, margin = found.mean, found.alone, float(found.margins.mean())
     charges = Charge(*mean.charges)
     # The run-off is noisier than the margin, whose errors cancel; it is moved to add up to the margin.

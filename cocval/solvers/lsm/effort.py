@@ -10,6 +10,8 @@ import numpy as np
 from cocval import progress
 from cocval.arrays import Array
 from cocval.frozen import frozen
+from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import Errors
 from cocval.solvers.lsm.fitting import Fit, FitSize, fit
 from cocval.solvers.lsm.paths import Replication, replicate
 from cocval.solvers.lsm.plain import Estimate, PlainCheck, PlainPaths
@@ -85,13 +87,28 @@ class Run:
         if view.hedgeable and len(view.hedgeable) == view.shocks:
             # A full hedge leaves a margin of 0, on which no tolerance could be met.
             size = _USUAL_MARGIN * float(np.sqrt(mean.revisions[1].sum()))
-        return max(size, 1e-9 * abs(float(mean.value)))
+        # Payments that cancel leave their rounding in a value of 0.
+        return max(size, 1e-9 * max(abs(float(mean.value)), float(np.abs(mean.payments).sum())))
 
     @property
     def unsteady(self) -> bool:
         """Judged against the parts of the margin, which may cancel."""
         mean = self.tally.mean()
         return bool(mean.unsteadiness > _UNSTEADY * max(self.scale, np.abs(mean.charges[1:4]).sum()))
+
+    def errors(self, better_fit: str) -> Errors:
+        tally, mean = self.tally, self.tally.mean()
+        return Errors(
+            margin=self.scale,
+            opening_capital=float(Charge(*mean.charges).capital[0]),
+            standard_error=tally.standard_error,
+            inner_bias=max(abs(float(mean.inner_bias)) - 2 * tally.inner_bias_error, 0),
+            regression_bias=float(mean.regression_bias),
+            outer=tally.count * self.paths,
+            inner=self.draws,
+            better_fit=better_fit,
+            unseen_loss=self.unseen,
+        )
 
 
 def run(process: Process, task: Task, pool: Executor) -> Run:

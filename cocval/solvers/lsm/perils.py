@@ -63,7 +63,9 @@ class Perils:
         for peril, (axis, side) in enumerate(zip(self.axes, self.sides, strict=True)):
             rows = np.append(axis, ordinary)
             shocks = np.zeros((count, states.shape[1], 2 * len(rows) + 1))
-            shocks[rows] = _SEVERE * np.hstack([np.eye(len(rows)), -np.eye(len(rows)), np.zeros((len(rows), 1))])[:, None]
+            shocks[rows] = (
+                _SEVERE * np.hstack([np.eye(len(rows)), -np.eye(len(rows)), np.zeros((len(rows), 1))])[:, None]
+            )
             shocks[axis] = side * _past_threshold(shocks[axis], chances[:, peril, None])
             up, down, centre = np.split(losses(states, shocks).mean(axis=0), [len(rows), -1])
             rises = signed_rises(up, down, centre)[:, None]

@@ -13,6 +13,7 @@ from cocval.laws.points import Points
 from cocval.problems import Notice, Problems, refusal
 from cocval.rules.pricing import KEY as PRICE_KEY
 from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import refuse_if_too_rough
 from cocval.solvers.lsm.effort import ERRORS_IN_TOLERANCE, Run, run
 from cocval.solvers.lsm.fitting import Fit
 from cocval.solvers.lsm.inner import CAPITAL
@@ -77,6 +78,7 @@ def solve(view: MarkovView, task: Task) -> Solution:
     with simulating(view, task) as (result, _):
         if result.check.failed:
             raise refusal(_failure(result, task), "solver")
+        refuse_if_too_rough(result.errors(_better_basis(task)), task.simulation)
         tally, mean, process = result.tally, result.tally.mean(), result.fit.process
         payments = view.payments
         if payments is None:

@@ -14,6 +14,7 @@ from cocval.frozen import frozen
 from cocval.laws.points import Points
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import Errors, refuse_if_too_rough
 from cocval.solvers.lsm.process import random_stream
 from cocval.solvers.nested.charges import (
     CHARGE,
@@ -189,6 +190,18 @@ def solve(view: GuidedView, task: Task) -> Solution:
         "regression_bias": float(biases[:, 0].mean()),
         "inner_bias": float(biases[:, 1].mean()),
     }
+    regression_bias, inner_bias = (np.abs(biases.mean(axis=0)) - 2 * biases.std(axis=0) / len(biases) ** 0.5).clip(0)
+    errors = Errors(
+        margin=run.scale(replications),
+        opening_capital=float(charges.capital[0]),
+        standard_error=_standard_error(replications),
+        inner_bias=inner_bias,
+        regression_bias=regression_bias,
+        outer=len(replications) * _STATES,
+        inner=run.draws,
+        better_fit="Try --solver lsm.",
+    )
+    refuse_if_too_rough(errors, task.simulation)
     simulated = Simulated(_standard_error(replications), float(biases.mean(axis=0).sum()), 0.0, effort)
     return Solution(
         payments=payments,
