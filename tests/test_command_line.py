@@ -15,10 +15,10 @@ from support import EXAMPLES
 
 import cocval
 
-CLOSED_FORMS = ["triangle", "gaussian", "ar1", "term_life", "scenarios", "compound", "brownian", "runoff", "portfolio"]
+CLOSED_FORMS = ["triangle", "gaussian", "ar1", "term_life", "compound", "brownian", "runoff", "portfolio"]
 
 
-@pytest.mark.parametrize("example", [*CLOSED_FORMS, "ar_garch"])
+@pytest.mark.parametrize("example", [*CLOSED_FORMS, "scenarios", "ar_garch"])
 def test_an_example_gives_plain_tables_within_80_columns_and_valid_json(run, example):
     assert run("init", example).exit_code == 0
     done = run("value", f"{example}.yaml", "--output", "result.json", "--format", "table")
@@ -80,7 +80,7 @@ def test_bad_input_exits_with_2_and_leaves_files_alone(run):
         (("--output", "result.doc"), "no known suffix"),
         (("--output", "nowhere/result.json"), "folder that exists"),
         (("--set", "discount"), "write KEY=VALUE"),
-        (("--solver", "lattice"), "use the solver gaussian or lsm"),
+        (("--solver", "lattice"), "use the solver revisions or"),
     ]:
         done = run("value", "model.yaml", *arguments)
         assert (done.exit_code, done.stdout) == (2, "") and words in done.stderr
@@ -114,7 +114,7 @@ def test_check_shows_readings_and_goes_on_past_a_bad_file(run):
     done = run("check", "missing.yaml", EXAMPLES / "triangle.yaml", "--format", "json")
     (checked,) = json.loads(done.stdout)["files"]
     assert done.exit_code == 2 and "missing.yaml" in done.stderr
-    assert (checked["solver"], checked["readings"][0]["facts"]["origins"]) == ("gaussian", 10)
+    assert (checked["solver"], checked["readings"][0]["facts"]["origins"]) == ("revisions", 10)
 
 
 def test_diagnose_reports_each_later_review(run):

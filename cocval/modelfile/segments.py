@@ -13,17 +13,16 @@ from cocval.modelfile import yaml_text
 from cocval.modelfile.checking import check_sections
 from cocval.modelfile.filtration import FiltrationSection, observed
 from cocval.modelfile.model_file import WHOLE_FILE, ModelFile
-from cocval.modelfile.regimes import any_discounts
 from cocval.modelfile.source import Source
 from cocval.modelfile.timing import stated_timing
 from cocval.models.keys import Context
-from cocval.models.model import KEEPING_LAWS, PortfolioSegment
+from cocval.models.model import PortfolioSegment
 from cocval.problems import InputError, Key, Notice, Problem, Problems, placing
 from cocval.rules.measures import percent
 from cocval.tables.files import DataFiles, decode
 
 if TYPE_CHECKING:
-    from cocval.models.wrappers.portfolio import SegmentSection
+    from cocval.models.wrappers.portfolio_keys import SegmentSection
 
 _THE_PORTFOLIOS = ("valuation_date", "currency", "risk_measure", "cost_of_capital")
 
@@ -55,8 +54,9 @@ def build_segment(section: "SegmentSection", context: Context, key: Key) -> Port
         return in_timing(problem) if problem.key[1:] == ("timing",) else in_curve(problem)
 
     with placing(place):
-        discounted = bool(curve.spot.any()) or any_discounts(portfolio.regimes)
-        model = own["model"].wrapped(Context(own_files, context.valuation_date, discounted, mid_period, build_segment))
+        day, has_curve, discounts = context.valuation_date, bool(curve.spot.any()), context.regime_discounts
+        within = Context(own_files, day, has_curve, discounts, mid_period, build_segment, solver=context.solver)
+        model = own["model"].wrapped(within)
         # A curve of its own puts a segment's payments back at the end, unless they usually fall earlier.
         usual, nearest = model.outline.usual_timing, [layer[0].timing for layer in stated_discounts]
         timings = [*nearest, stated_timing(portfolio)] if usual == "middle" else [discount.timing]
@@ -122,14 +122,10 @@ def _read(name: str, portfolio: ModelFile, files: DataFiles, key: Key) -> tuple[
         }
         _require_same_basis(stated, portfolio, problems)
         problems.raise_any()
-    idle = ["regimes", "scr", "replication"] + ["solver"] * _is_joined(portfolio)
+    idle = ["regimes", "scr", "replication", "solver"]
     if unused := [key for key in idle if key in stated and stated[key] != getattr(portfolio, key)]:
         files.warn("unused_setting", f"In a portfolio, {name}'s own {' and '.join(unused)} do not count.")
     return stated, place
-
-
-def _is_joined(portfolio: ModelFile) -> bool:
-    return getattr(portfolio.model, "dependence", None) is not None
 
 
 def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problems: Problems) -> None:
@@ -146,10 +142,5 @@ def _require_same_basis(stated: Mapping[str, Any], portfolio: ModelFile, problem
         for key in sorted(filtration.model_fields_set - {"observe"}):
             if settled(filtration)[key] != settled(portfolio.filtration)[key]:
                 differs("filtration", key)
-    solver = stated.get("solver")
-    if solver and not _is_joined(portfolio) and (solver.type not in ("auto", "gaussian") or solver.simulation_keys()):
-        problems.add(
-            f"this portfolio is valued by the Gaussian solver; remove this section, or {KEEPING_LAWS}", "solver"
-        )
     if "model" in stated and stated["model"].type == "portfolio":
         problems.add("a segment cannot be a portfolio; list its segments in the outer one", "model", "type")

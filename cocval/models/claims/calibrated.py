@@ -16,10 +16,11 @@ from cocval.arrays import Array, remaining
 from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.normal_inverse_gaussian import NormalInverseGaussian
-from cocval.models.claims.model import ClaimsModel
+from cocval.models.claims.model import ClaimsModel, MackModel
 from cocval.models.model import Observe, Viewpoint
+from cocval.problems import refusal
 from cocval.timeline import Timeline
-from cocval.views import GuidedView, MarkovView, Parts, Revisions, RevisionsView, State
+from cocval.views import GuidedView, MarkovView, Revisions, RevisionsView, State
 from cocval.views.adapters import forecast_process, independent_revisions
 
 _ROUNDING = 1e-13
@@ -62,16 +63,24 @@ class CalibratedModel(ClaimsModel):
         asymmetry = CALIBRATION.asymmetry(self.linear.one_year_error, float(self.selection.reserves.sum()))
         return NormalInverseGaussian(CALIBRATION.steepness, asymmetry)
 
+    @cached_property
+    def _widened(self) -> MackModel:
+        """The normal model with the same covariances. The sd of unearned cover is the user's own, and so stands."""
+        own, width = self.selection.development, CALIBRATION.width
+        development = replace(own, sigmas=width * own.sigmas, standard_errors=width * own.standard_errors)
+        return MackModel(replace(self.selection, development=development))
+
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
-        mack, widening = self.linear_revisions(weights, observe), CALIBRATION.width**2
-        variances = widening * mack.variances
+        normal = self._widened.linear_revisions(weights, observe)
+        if not np.isfinite(variances := normal.variances).all():
+            raise refusal("the amounts overflow; check the development factors, or use larger units", "model")
         # Every cumulant of a year is shared among its periods as the variance is.
         yearly_sds, (_, skewness, kurtosis) = np.sqrt(self._of_year(variances)), self.yearly_law.cumulants()
         return Revisions(
             variances,
             "the revisions are taken as normal",
             np.array([variances, skewness * yearly_sds * variances, kurtosis * yearly_sds**2 * variances]),
-            parts=mack.parts and Parts(mack.parts.names, widening * mack.parts.covariances),
+            parts=normal.parts,
         )
 
     def revisions_view(self, viewpoint: Viewpoint) -> RevisionsView:
@@ -87,11 +96,14 @@ class CalibratedModel(ClaimsModel):
 
     def guided_view(self, viewpoint: Viewpoint) -> GuidedView:
         """A random walk of the revisions, which are all settled in the last period."""
-        moments, last = self.gaussian_view(viewpoint), self.selection.periods - 1
-        payments, news = moments.payments, self._news(moments.variances, viewpoint.timeline.known_in.tolist())
-        left = remaining(payments)
+        moments, reviews = self.gaussian_view(viewpoint), viewpoint.timeline.known_in.tolist()
+        payments, news = moments.payments, self._news(moments.variances, reviews)
+        left, last = remaining(payments), len(payments) - 1
+        quiet = frozenset(period for period in range(1, last) if reviews[period] == reviews[period - 1]) - news.keys()
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            if period in quiet:
+                return state, payments[period] + np.zeros_like(state["revised"])
             sd, law = news.get(period, _News(0.0, self.yearly_law))
             revised = state["revised"] + sd * law.from_normal(shocks[0])
             return {"revised": revised}, payments[period] + (period == last) * revised
@@ -102,12 +114,14 @@ class CalibratedModel(ClaimsModel):
         def variances(period: int, state: State) -> Sequence[Array]:
             return [np.asarray(variance) for variance in moments.variances[period:]]
 
-        walk = MarkovView({"revised": 0.0}, 1, step, payments=payments, parts=moments.parts, defers_surprises=True)
+        walk = MarkovView(
+            {"revised": 0.0}, 1, step, payments=payments, parts=moments.parts, defers_surprises=True, quiet=quiet
+        )
         return GuidedView(walk, [1] * len(payments), best_estimate, variances)
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         """The one shock that moves the undiscounted total has the law. The others only move payments in time."""
-        loadings = [CALIBRATION.width * own for own in self.forecast_loadings(observe)]
+        loadings = self._widened.forecast_loadings(observe)
         totals = np.array([own[:1].sum() for own in loadings])
         # A rise in the first shock must be the adverse way, in which the law is skewed.
         loadings = [own if total >= 0 else -own for own, total in zip(loadings, totals, strict=True)]
@@ -119,7 +133,8 @@ class CalibratedModel(ClaimsModel):
                 shocks = np.concatenate([news[period].law.from_normal(shocks[:1]), shocks[1:]])
             return normal.step(period, state, shocks)
 
-        return replace(normal, step=step)
+        # Payments alone share the news differently among the years, so a layer's mean is only near its best estimate.
+        return replace(normal, step=step, is_basis=observe != "all")
 
     @cached_property
     def _years(self) -> list[int]:
@@ -130,7 +145,7 @@ class CalibratedModel(ClaimsModel):
         return np.asarray(np.bincount(self._years, variances)[self._years], dtype=float)
 
     def _news(self, variances: Array, reviews: Sequence[int]) -> dict[int, _News]:
-        """Periods that share a year and a review are joined, and go by the last of them, if they have any news."""
+        """Periods that share a year and a review are joined, and go by the first of them, if they have any news."""
         joined: dict[tuple[int, int], list[int]] = {}
         for period, key in enumerate(zip(self._years, reviews, strict=True)):
             joined.setdefault(key, []).append(period)
@@ -140,5 +155,5 @@ class CalibratedModel(ClaimsModel):
                 share = variance / float(of_year[periods[0]])
                 # Whole years share one law, and with it the work of valuing them.
                 own = law if share > 1 - _ROUNDING else replace(law, steepness=share * law.steepness)
-                news[periods[-1]] = _News(variance**0.5, own)
+                news[periods[0]] = _News(variance**0.5, own)
         return news

@@ -1,15 +1,14 @@
 """A life book's revisions with their own laws: random deaths and lapses, and beside them the factors' steps."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
-from cocval.laws.events import sum_of_events
-from cocval.laws.sums import summed
-from cocval.laws.tabulated import Term
+from cocval.laws.events import EventSum
+from cocval.laws.tabulated import NOTHING, Term
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
 from cocval.models.life.decrements import Decrements, slopes_by_kind
@@ -26,8 +25,8 @@ _MOST_CARRIED = 0.5
 """The most by which the later margin may scale a review's deaths and lapses. Beyond it, the lives are followed."""
 _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
-_WIDEST_FACTOR = 0.8
-"""The typical sd of a log factor up to which the margin is within 2% of a simulation's."""
+_WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
+"""The typical sd of a log factor up to which the margin is within 2%. Beyond that step of the trend, it is the third."""
 _LEAST_NET_RISK = 0.15
 """Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
 _Z = 2.5758293035489
@@ -53,7 +52,8 @@ class LifeRevisions:
             assumed.append("the factors act on groups of cohorts by age, in one adverse direction at each review")
         if self._seen is not None:
             assumed.append("the laws are scaled to what the payments reveal")
-        return RevisionsView(payments, self._unfold, "; ".join(assumed), is_independent=False, doubt=self._doubt())
+        words = "; ".join(assumed)
+        return RevisionsView(payments, self._unfold, words, is_independent=False, is_doubtful=self._is_doubtful())
 
     def _unfold(self, pricing: Pricing) -> Unfolded:
         risk, grouped = self._factor_risk, self._grouped.by_step(self.timeline.known_in)
@@ -61,21 +61,21 @@ class LifeRevisions:
         reviews, factors = [], []
         for review, span in reversed(list(enumerate(self._spans))):
             years, variance = self._years(span), self._chance_variances[review]
-            chance, shared = sum_of_events(self._decrements.events(span), variance), risk.laws(years, None, distortion)
+            chance, shared = EventSum(self._decrements.events(span), variance), risk.laws(years, None, distortion)
             factors.append(shared)
             if not span:
-                reviews.append(ReviewLaws(chance, chance))
+                reviews.append(ReviewLaws(Term(0.0, NOTHING), Term(0.0, NOTHING)))
                 continue
             # Those who leave take their part of the later margin with them.
             carried = np.clip(ratio(grouped.covariances[review] @ later, variance), -_MOST_CARRIED, _MOST_CARRIED)
             own, common = self._seen_scales(review, variance, shared[0].variance)
-            revision = summed([chance.times(own), shared[0].times(common)])
-            loss = summed([chance.times(own * (1 + float(carried))), shared[1].times(common)])
-            reviews.append(ReviewLaws(revision, loss))
+            weights, smooth = (own, own * (1 + float(carried))), [each.times(common) for each in shared]
+            revision, loss = map(chance.plus, weights, smooth)
+            reviews.append(ReviewLaws(revision, loss, pieces=partial(_pieces, chance, weights, smooth)))
             if not (whole := revision.variance):
                 continue
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
-            part = common**2 * sd**2 / whole
+            part = smooth[0].variance / whole
             distortion.add_shock(risk.moves(years), mean * part**0.5, 1 + part * (spread - 1))
             # A margin goes with the sd, and so with half of any rise in the variance.
             per_variance = float(pricing.margin(review, loss.law)) / whole
@@ -83,15 +83,15 @@ class LifeRevisions:
                 per_variance * own**2 / 2 * np.array([grouped.death_variances, grouped.lapse_variances])[:, review]
             )
             distortion.margins[:, span.start // self.book.periods_per_year] += by_chance
-            by_factors = np.tensordot(risk.loadings[..., years], direction, [(0, 2), (0, 1)])
+            by_factors = np.tensordot(risk.loadings[..., years], direction, ((0, 2), (0, 1)))
             later = later + by_chance.sum(axis=0) + per_variance * common**2 * sd * by_factors
         states = self._states(factors[::-1], pricing) if len(self._followed) else [None] * len(reviews)
         return Unfolded([own._replace(states=s) for own, s in zip(reviews[::-1], states, strict=True)], self._total)
 
     def _total(self) -> Term:
         variance = float(self._chance_variances.sum())
-        chance = sum_of_events(self._decrements.events(range(self.book.periods)), variance, is_total=True)
-        return summed([chance, *self._factor_risk.laws(slice(None), None)])
+        chance = EventSum(self._decrements.events(range(self.book.periods)), variance, is_total=True)
+        return chance.plus(1.0, *self._factor_risk.laws(slice(None), None))
 
     def _states(self, factors: Sequence[Sequence[Term]], pricing: Pricing) -> Sequence[States | None]:
         everyone, kinds, risk = self._decrements, self._followed, self._factor_risk
@@ -101,7 +101,7 @@ class LifeRevisions:
         shocks = []
         for span, laws in zip(self._spans, factors, strict=True):
             sd, direction = risk.direction(years := self._years(span))
-            expected = np.tensordot(loadings[..., years], direction, [(0, 2), (0, 1)]) if sd else 0 * followed.lives
+            expected = np.tensordot(loadings[..., years], direction, ((0, 2), (0, 1))) if sd else 0 * followed.lives
             scales = (float(law.law.quantile(0.995)) / (_Z * sd) if sd else 0.0 for law in laws)
             exposures = ratio(expected, followed.alive_at(span.start))
             shocks.append(SharedShock(exposures, sd - float(expected @ followed.lives), *scales))
@@ -116,14 +116,15 @@ class LifeRevisions:
             return 1.0, ((seen - of_chance) / of_factors) ** 0.5
         return (seen / of_chance) ** 0.5 if of_chance else 0.0, 0.0
 
-    def _doubt(self) -> str | None:
+    def _is_doubtful(self) -> bool:
+        """Where the cohorts' risks all but cancel, or the factors spread too widely."""
         if not self.volatilities.steps:
-            return None
+            return False
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
         net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
-        if np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum():
-            return "its cohorts' risks all but cancel"
-        return "its factors spread too widely" if risk.log_sd() > _WIDEST_FACTOR else None
+        cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
+        widest = _WIDEST_IF_STEEP if self.volatilities.trend > _STEEP_TREND else _WIDEST_FACTOR
+        return bool(cancel) or risk.log_sd() > widest
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""
@@ -171,3 +172,8 @@ class LifeRevisions:
     def _factor_risk(self) -> FactorRisk:
         years = np.arange(self.book.periods) // self.book.periods_per_year
         return FactorRisk(self._grouped.by_step(years), self._grouped.on_annuitants, self.volatilities)
+
+
+def _pieces(chance: EventSum, weights: Sequence[float], factors: Sequence[Term]) -> tuple[ReviewLaws, ReviewLaws]:
+    """Each sequence holds what belongs to the revision, and then to the loss."""
+    return ReviewLaws(chance.term.times(weights[0]), chance.term.times(weights[1])), ReviewLaws(factors[0], factors[1])
