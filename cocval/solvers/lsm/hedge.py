@@ -35,7 +35,7 @@ class Hedge(NamedTuple):
 
 
 def hedge(totals: Callable[[Array], Array], shocks: Array, own: Array, weights: Array, hedgeable: Mask) -> Hedge:
-    """`totals` [total, path, draw] follow from shocks [shock, path, draw], and are `own` at these. The loss is first."""
+    """`totals` [total, path, draw] follow from shocks [shock, path, draw], and are `own` at these. The loss leads."""
     if hedgeable.all():
         payoffs = _centred(own, weights)
         return Hedge(payoffs, payoffs[0])

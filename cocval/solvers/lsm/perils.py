@@ -166,9 +166,10 @@ def find_perils(process: Process, review: int, states: Array, extremes: Array) -
     backgrounds = np.tile(quiet.backgrounds, (3, 1, 1))
     backgrounds[1:, quiet.axes] = np.array([_SEVERE, -_SEVERE])[:, None, None]
     found = np.array([replace(quiet, backgrounds=each).thresholds(states) for each in backgrounds])
-    hidden, active = (found >= _NEVER).all(axis=0).any(axis=0), np.setdiff1d(np.arange(count), quiet.axes)
-    if hidden.any() and len(active):
-        # A rare death costs nothing until the market has fallen, so those hidden anywhere are tried with the rest far out.
+    hidden = np.flatnonzero((found >= _NEVER).all(axis=0).any(axis=0))
+    active = np.setdiff1d(np.arange(count), quiet.axes)
+    if len(hidden) and len(active):
+        # A rare death costs nothing until the market has fallen, so any hidden one is tried with the rest far out.
         further = np.tile(quiet.backgrounds, (2, 1, 1))
         further[:, active] = np.array([_SEVERE, -_SEVERE])[:, None, None]
         shown = np.full((2, *found.shape[1:]), LARGEST_SHOCK)
