@@ -119,6 +119,22 @@ def catastrophe_cover() -> Hard:
     return Hard(markov(4, {"left": 500}, {"hit": event(0.02), "e": NORMAL}, step, "paid"), truth)
 
 
+def hedged_deaths() -> Hard:
+    """A year's guarantee on 250 lives, of whom less than one is expected to die, with the fund hedged."""
+
+    def truth(fineness: int) -> float:
+        z, chances = cells(16 * fineness)
+        deaths = np.arange(12)
+        joint = np.outer(stats.binom.pmf(deaths, 250, 0.003), chances).ravel()
+        # The hedge pays the expected deaths times the shortfall.
+        unhedged = np.outer(deaths - 250 * 0.003, np.maximum(95 - 100 * np.exp(0.18 * z), 0)).ravel()
+        return margin(lambda year, x: (joint, unhedged, x, 1), 1, np.zeros(1), 0)
+
+    shocks = {"e": NORMAL, "deaths": {"distribution": "binomial", "trials": 250, "probability": 0.003}}
+    sections = markov(1, {"fund": 100}, shocks, ["fund = fund * exp(0.18 * e)"], "deaths * max(95 - fund, 0)")
+    return Hard({"model": sections["model"] | {"hedgeable": ["e"]}}, truth)
+
+
 def contagion() -> Hard:
     """Each claim raises next year's count, and only those beyond the eighth are paid."""
 
@@ -219,6 +235,7 @@ MODELS = {
     "eight_perils": eight_perils(),
     "eight_perils_es": eight_perils(shortfall=True),
     "catastrophe_cover": catastrophe_cover(),
+    "hedged_deaths": hedged_deaths(),
     "contagion": contagion(),
     "ratchet": ratchet(),
     "lapsing_guarantee": lapsing_guarantee(),
