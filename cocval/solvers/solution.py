@@ -40,6 +40,8 @@ class SimulationSettings:
     """The share of the usual limit of work that may be spent."""
     is_asked: bool = False
     """Whether a simulation is wanted rather than an approximation, as where the user has set its accuracy."""
+    may_be_rough: bool = False
+    """Whether the run is a cross-check, or a part of one that is judged as a whole, so that no error is refused."""
 
 
 @frozen
