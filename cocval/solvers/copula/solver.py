@@ -13,6 +13,7 @@ from cocval.laws.points import Points
 from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
+from cocval.solvers.accuracy import refuse_if_too_rough
 from cocval.solvers.choice import SOLVERS
 from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, error_of, run
 from cocval.solvers.copula.recursion import PATHS
@@ -55,6 +56,7 @@ def solve(view: JointView, task: Task) -> Solution:
         return added(parts, view.dependence.copula, task)
     with np.errstate(all="ignore"):
         found = run(parts, view.dependence, task)
+    refuse_if_too_rough(found.errors(parts), task.simulation)
     each = Alone(parts, found.alone, task)
     mean, alone, margin = found.mean, found.alone, float(found.margins.mean())
     charges = Charge(*mean.charges)
