@@ -199,10 +199,10 @@ def test_a_poor_basis_is_found_out_and_a_fitting_one_is_not():
     assert "simulation_bias" not in codes(valued(model, solver=solver | {"basis": ["x**2", "sqrt(x**2 + 0.5)"]}))
 
 
-def test_a_level_on_a_step_is_warned_of():
+def test_a_level_on_a_step_gives_no_figure():
     law = {"distribution": "empirical", "values": [0, 1000], "weights": [0.995, 0.005]}
-    result = valued({"type": "ar1", "horizon": 1, "coefficient": 0, "innovation": law}, solver=LSM)
-    assert "unsteady_quantile" in codes(result)
+    message = refused({"type": "ar1", "horizon": 1, "coefficient": 0, "innovation": law}, solver=LSM)
+    assert "falls on a step" in message and "type: es" in message
 
 
 def test_a_rate_that_follows_the_state():

@@ -12,6 +12,7 @@ _IMMATERIAL = 0.001
 """Of the opening capital. A margin may be what is left of parts that cancel, and then no share of it can be met."""
 LOOSEST_TOLERANCE, MOST_OUTER = 0.5, 100_000_000
 """The most that a model file takes."""
+_ON_A_STEP = "If the level falls on a step of the loss, only an exact solver or risk_measure.type: es will help."
 
 
 @frozen
@@ -31,6 +32,8 @@ class Errors:
     """A sentence on what would lessen the regression's bias."""
     unseen_loss: float = 0.0
     """The expected loss beyond any that the paths met."""
+    is_unsteady: bool = False
+    """Whether the required assets jump with the inner points, which no amount of work may cure."""
 
 
 def refuse_if_too_rough(errors: Errors, settings: SimulationSettings) -> None:
@@ -52,12 +55,13 @@ def refuse_if_too_rough(errors: Errors, settings: SimulationSettings) -> None:
         (regression, errors.better_fit),
         (errors.unseen_loss, f"A loss is too rare to have been met: set solver.outer well above {errors.outer}."),
     ]
+    remedy = f"{_ON_A_STEP} {max(remedies)[1]}" if errors.is_unsteady else max(remedies)[1]
     share = _share(error, errors)
     size = f"up to {share:.1%} of" if share < 1 else "larger than"
     accepted = max(math.ceil(100 * min(share, LOOSEST_TOLERANCE)), math.floor(100 * LARGEST_ERROR) + 1)
     message = (
         f"The simulation cannot meet its tolerance within its limit of work. Its error is {size} the margin, so it "
-        f"gives no figure. {max(remedies)[1]} Or accept a rough figure, with solver.tolerance at {accepted}%."
+        f"gives no figure. {remedy} Or accept a rough figure, with solver.tolerance at {accepted}%."
     )
     raise refusal(message, "solver")
 

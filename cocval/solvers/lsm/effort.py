@@ -108,6 +108,7 @@ class Run:
             inner=self.draws,
             better_fit=better_fit,
             unseen_loss=self.unseen,
+            is_unsteady=self.unsteady,
         )
 
 
