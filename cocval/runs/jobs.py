@@ -30,6 +30,8 @@ class Job:
     def source(self, store: FileStore) -> Source:
         store.turn_to(self.file)
         source = self.given or store.once(("model file", self.file), lambda: Source.from_file(Path(self.file), store))
+        # A model given in Python has no store of its own, and would read its files again for every group or point.
+        source = replace(source, store=source.store or store)
         return source.with_settings(self.settings).with_solver(self.solver, self.seed)
 
 
