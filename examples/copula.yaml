@@ -4,7 +4,7 @@ model:
   type: portfolio
   segments:
     - name: Motor
-      model: {type: triangle, file: triangle_paid.csv}    # add `uncertainty: gamma` for a skewed law
+      model: {type: triangle, file: triangle_paid.csv}
     - name: Storm                # rare and large
       model:
         type: compound

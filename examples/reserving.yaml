@@ -12,4 +12,4 @@ model:
   - {method: incurred, column: incurred, origins: [2023, 2024]}
   - {method: bornhuetter_ferguson, loss_ratio: 74%, origins: [2025, 2026]}
   unearned: {premium: 3400, loss_ratio: 74%, sd: 250}
-discount: {rate: 2.5%, timing: middle}
+discount: {rate: 2.5%}

@@ -175,3 +175,10 @@ def test_timestamps_ranges_and_lists_of_models_are_taken():
     plain = cocval.value(PLAIN | {"valuation_date": "2025-12-31"})
     assert all(cocval.value(model, jobs=-1).periods == plain.periods for model in models)
     assert list(cocval.batch(models).to_frame()["margin"]) == [plain.margin] * 2
+
+
+def test_a_model_given_in_python_parses_its_file_once_for_all_points(monkeypatch):
+    parsed, parse = [], reading.find_table
+    monkeypatch.setattr(reading, "find_table", lambda *given, **keys: parsed.append(1) or parse(*given, **keys))
+    model = {"model": {"type": "triangle", "file": EXAMPLES / "triangle_paid.csv"}}
+    assert len(cocval.sweep(model, {"cost_of_capital.rate": [0.04, 0.05, 0.06]}).to_frame()) >= 3 and len(parsed) == 1
