@@ -1,5 +1,7 @@
 """The normal inverse Gaussian law, against SciPy's density and against its own closure under sums."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -16,7 +18,7 @@ def beyond(density, start, side, power=0):
     """The integral of |x - start|^power on one side, in pieces that follow a sharp peak and a long tail."""
     distances = np.geomspace(1e-7, 1e4, 23)
     edges = np.unique([0, *distances, *np.maximum(np.concatenate([distances, -distances]) - side * start, 0)])
-    pieces = zip(edges, edges[1:], strict=False)
+    pieces = pairwise(edges)
     return sum(
         integrate.fixed_quad(lambda gap: gap**power * density(start + side * gap), *piece, n=40)[0] for piece in pieces
     )

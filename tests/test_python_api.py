@@ -11,6 +11,7 @@ from support import EXAMPLES, GAUSSIAN, markov
 
 import cocval
 from cocval.cli.main import cli
+from cocval.tables import reading
 
 TRIANGLE = EXAMPLES / "triangle.yaml"
 PAID = pd.DataFrame(

@@ -96,7 +96,8 @@ def test_the_first_period_is_the_chain_ladder_fitted_again():
 
 @pytest.mark.parametrize("keys", [{}, SELECTED, {"periods_per_year": 2, "inflation": 0.1}])
 def test_the_best_estimate_is_the_chain_ladders_and_is_kept_on_average(keys):
-    view, sections = guided(triangle("gamma", steadier(0.5), **keys), discount={"rate": 0.2}), {"discount": {"rate": 0.2}}
+    sections = {"discount": {"rate": 0.2}}
+    view = guided(triangle("gamma", steadier(0.5), **keys), **sections)
     mack = valued(triangle("mack", steadier(0.5), **keys), **sections)
     start = {name: np.asarray(figure) for name, figure in view.markov.start.items()}
     assert view.best_estimate(0, start) == pytest.approx(mack.best_estimate, rel=1e-12)

@@ -65,7 +65,8 @@ class NormalInverseGaussian(Continuous):
 
     def exceedance(self, threshold: Array) -> Array:
         grid = self._grid
-        return 1 / (1 + np.exp(_cubic(self._angle(threshold), grid.angles, grid.log_odds, grid.log_odds_slopes)))
+        log_odds = _cubic(self._angle(threshold), grid.angles, grid.log_odds, grid.log_odds_slopes)
+        return np.asarray(1 / (1 + np.exp(log_odds)))
 
     def excess(self, threshold: Array) -> Array:
         grid = self._grid
