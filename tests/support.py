@@ -52,7 +52,7 @@ def refused(model, **sections):
 
 
 def chosen_solver(model, **sections):
-    return cocval.check(cocval.load({"model": model, **sections})).models[0]["solver"]
+    return cocval.check(cocval.load({"model": model, **sections})).files[0]["solver"]
 
 
 def codes(result):

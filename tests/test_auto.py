@@ -1,8 +1,9 @@
 """`auto` takes the normal law only where it holds."""
 
+import numpy as np
 import pytest
 from scipy import stats
-from support import EXAMPLES, codes, life, refused, valued
+from support import W, codes, life, refused, valued
 
 
 def gammas(shape, periods, periods_per_year=1):
@@ -35,8 +36,11 @@ def test_only_a_user_who_asks_for_the_normal_law_is_warned_of_it():
     assert (warning.code, warning.message.endswith("Use --solver revisions.")) == ("poor_gaussian_approximation", True)
 
 
-def test_where_only_a_poor_normal_law_is_left_it_refuses():
-    model = {"type": "triangle", "file": str(EXAMPLES / "triangle_paid.csv"), "uncertainty": "gamma"}
-    hidden = {"filtration": {"observe": "payments"}}
-    assert "solver: {type: gaussian}" in refused(model, **hidden)
-    assert valued(model, **hidden, solver={"type": "gaussian"}).margin > 0
+def test_where_only_a_poor_normal_law_is_left_it_refuses(tmp_path):
+    early, random = {"filtration": {"ahead": 1}}, np.random.default_rng(1)
+    for name, payments in ("even", random.normal(9, 1, (3000, 3))), ("skewed", random.lognormal(0, 1, (3000, 3))):
+        np.savetxt(tmp_path / f"{name}.csv", payments, "%.4f", ",", header="1,2,3", comments="")
+    even, skewed = ({"type": "scenarios", "file": str(tmp_path / f"{name}.csv")} for name in ("even", "skewed"))
+    even, skewed = ({"type": "portfolio", "segments": [{"name": "runs", "model": own}]} for own in (even, skewed))
+    assert valued(even, **early).margin == pytest.approx(W * (2**0.5 + 1), rel=0.05)
+    assert "solver: {type: gaussian}" in refused(skewed, **early)

@@ -44,7 +44,7 @@ def two_years(mean, sd, first, rule, sees_counts=True):
     if sees_counts:
         losses, weights = amounts + np.array([*map(second_year, joint)])[:, None], joint.sum(axis=1)[:, None] * sums
     else:
-        losses, weights = amounts + [*map(second_year, sums.T @ joint)], joint.sum(axis=1) @ sums
+        losses, weights = np.add(amounts, [*map(second_year, sums.T @ joint)]), joint.sum(axis=1) @ sums
     return plain_rule(losses.ravel(), weights.ravel(), rule)[0] - mean * SIZES @ CHANCES
 
 

@@ -60,7 +60,7 @@ def _sizes(tables: Sequence[Tabulated]) -> tuple[float, float, list[float]]:
 
 
 class _Others:
-    """Independent terms on one grid, each with the sum of the others, slightly blurred so that no total is impossible."""
+    """Independent terms on one grid, each with the sum of the others, blurred so that no total is impossible."""
 
     def __init__(self, terms: Sequence[Term], least_extent: float = 0.0) -> None:
         tables = [term.table() for term in terms]

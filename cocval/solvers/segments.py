@@ -18,7 +18,7 @@ from cocval.laws.tabulated import Term
 from cocval.models.model import JointView, PortfolioSegment, Views
 from cocval.problems import Notice, Problem, placing
 from cocval.rules.rule import Charge
-from cocval.solvers.choice import Choice, NoSolver, best_of
+from cocval.solvers.choice import SOLVERS, Choice, NoSolver, best_of
 from cocval.solvers.names import SIMULATIONS
 from cocval.solvers.solution import Shares, Solution, Task, any_of
 from cocval.views import SegmentsView, Unavailable
@@ -70,6 +70,11 @@ def parts_of(view: JointView, task: Task, solvers: Collection[str]) -> list[Join
             raise Unavailable(f"it has no solver for {segment.name}{reasons}", "model", "segments", index) from None
         parts.append(JoinedSegment(segment, choice, own))
     return parts
+
+
+def simulated_parts(view: JointView, task: Task) -> list[JoinedSegment]:
+    """For a simulation, which follows the segments' states: one whose laws depend on them is simulated if it can be."""
+    return parts_of(view, replace(task, simulation=replace(task.simulation, is_asked=True)), SOLVERS)
 
 
 def has_normal_sum(view: JointView) -> bool:

@@ -20,7 +20,12 @@ class Independent:
     laws: Sequence[Distribution]
     weights: Array
     typical: Sequence[ReviewLaws] | None = None
-    """Where that holds only nearly: the laws that stand for all states. A loss has the same rank as its revision."""
+    """Where that holds only nearly: the laws in the expected state. A loss has the same rank as its revision."""
+    state_factors: Sequence[float] = ()
+    """By review: the margin averaged over the states, over that of the expected state."""
+
+    def state_factor(self, review: int) -> float:
+        return self.state_factors[review] if self.state_factors else 1.0
 
     def at(self, review: int) -> ReviewLaws:
         if self.typical:

@@ -140,8 +140,11 @@ class ReviewLaws(NamedTuple):
     """The same with the change in the margin that is then left."""
     states: States | None = None
     """Where the expected state does not stand for them all."""
-    pieces: Callable[[], Sequence["ReviewLaws"]] | None = None
-    """Where it is the sum of two independent pieces: the model's own, and that of shocks which others may share."""
+    pieces: Callable[[float], Sequence["ReviewLaws"]] | None = None
+    """Where it is the sum of two independent pieces: the model's own, and that of shocks which others may share.
+
+    It takes the model's part of all that rests on those shocks.
+    """
 
 
 class Pricing(NamedTuple):
@@ -172,6 +175,8 @@ class RevisionsView:
     parts: Parts | None = None
     is_doubtful: bool = False
     """Whether the margin may be over 2% out, in which case `auto` would rather simulate."""
+    is_lumpy: bool = False
+    """Whether a few large losses make its tail leap from state to state, so that no one law can stand for them all."""
 
 
 @frozen
@@ -238,6 +243,8 @@ class MarkovView:
     hedgeable: Sequence[int] = ()
     """The shocks whose risk alone needs no capital."""
     approximation: str | None = None
+    is_rough: bool = False
+    """Whether the step itself may put the margin over 2% out."""
     parts: Parts | None = None
     """Those of a normal model that is like it."""
     payments_error: float = 0.0

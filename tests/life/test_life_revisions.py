@@ -49,9 +49,11 @@ def test_a_cohort_in_two_rows_has_the_margin_of_its_lattice(kind, lives):
 def test_a_small_book_has_the_margin_of_the_recursion_over_every_state(cohorts):
     margin = over_every_state(cohorts)
     assert valued(book(cohorts), discount=DISCOUNT).margin == pytest.approx(margin, rel=0.015)
-    if len(cohorts) > 1:
-        apart = in_segments(book(cohorts[::2]), book(cohorts[1::2]))
-        assert valued(apart, discount=DISCOUNT).margin == pytest.approx(margin, rel=0.02)
+    apart = in_segments(*(book(half) for half in (cohorts[::2], cohorts[1::2]) if half))
+    if len(cohorts) > 1 and "death_benefit" in cohorts[1]:
+        assert chosen_solver(apart) == "copula"
+    else:
+        assert valued(apart, discount=DISCOUNT).margin == pytest.approx(margin, rel=0.015)
 
 
 @pytest.mark.parametrize(("level", "trend"), [(0.02, 0.003), (0.1, 0), (0, 0.005)])
@@ -105,11 +107,17 @@ def test_life_segments_share_their_factors_as_one_book_does(lives, other):
     assert valued(apart, **normal).margin == pytest.approx(as_one.margin, rel=1e-9)
 
 
+def test_a_book_in_many_segments_keeps_its_margin():
+    cohorts = [pensions(60, age) for age in range(64, 84, 2)]
+    apart = in_segments(*(book([cohort], mortality_volatility=0.04) for cohort in cohorts))
+    assert valued(apart).margin == pytest.approx(valued(book(cohorts, mortality_volatility=0.04)).margin, rel=0.01)
+
+
 def test_annuities_and_death_cover_have_factors_with_a_correlation_of_a_quarter():
     cohorts, normal = [pensions(10**10, 70, term=1), cover(10**10, 50, 6, term=1)], {"solver": {"type": "gaussian"}}
-    one, other = (valued(book([cohort], mortality_volatility=0.02), **normal).margin for cohort in cohorts)
+    one, other = (valued(book([cohort], mortality_volatility=0.2), **normal).margin for cohort in cohorts)
     for stated, correlation in ({}, 0.25), ({"mortality_correlation": 1}, 1), ({"mortality_correlation": -0.5}, -0.5):
-        margin = valued(book(cohorts, mortality_volatility=0.02, **stated), **normal).margin
+        margin = valued(book(cohorts, mortality_volatility=0.2, **stated), **normal).margin
         assert margin == pytest.approx((one**2 + other**2 - 2 * correlation * one * other) ** 0.5, rel=2e-4)
 
 

@@ -25,7 +25,7 @@ _MOST_MIXED = 48
 _STEADY_LEVEL, _FEW_LEVELS, _MANY_LEVELS = 0.1, 2, 5
 """Up to that sd of the level, so few levels stand for it. Beyond, so many."""
 _ADVERSE = 2.5
-"""In sds, before its skew: the count at which the later margin's rise is measured, since it is not in a straight line."""
+"""In sds, before its skew: the count at which the later margin's rise is measured, since that rise is curved."""
 
 
 @frozen

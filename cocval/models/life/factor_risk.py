@@ -9,6 +9,7 @@ loss is the same expected total with the later shocks given that law's mean and 
 """
 
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -34,6 +35,22 @@ def _from_nodes() -> Array:
     """Indexed [score, node]."""
     degree = len(_NODES) - 1
     return np.asarray(hermite_e.hermevander(SCORES, degree) @ np.linalg.inv(hermite_e.hermevander(_NODES, degree)))
+
+
+class FactorStep(NamedTuple):
+    totals: Array
+    """At the nodes, up to a constant."""
+    bend: float
+    """Times z squared. It stands for the skew that the step adds to its sum with the deaths and lapses."""
+
+    def law(self, own_part: float = 1.0) -> Term:
+        """With the totals' variance. The book has this part of all that rests on the shock, and needs that much bend."""
+        if not np.ptp(self.totals):
+            return Term(0.0, NOTHING)
+        plain = self.totals - self.totals.mean()
+        law = Tabulated.of_normal(_from_nodes() @ (plain + own_part * self.bend * _NODES**2))
+        amounts = _from_nodes() @ plain
+        return Term(float(np.sqrt(SCORE_CHANCES @ (amounts - SCORE_CHANCES @ amounts) ** 2 / law.spread)), law)
 
 
 class Distortion:
@@ -76,16 +93,16 @@ class FactorRisk:
         """Indexed [factor, year]: what a unit of z in these years does to the log factors."""
         return np.asarray(np.tensordot(self._paths[..., years], self.direction(years)[1], ((0, 3), (0, 1))))
 
-    def laws(self, years: slice, *distortions: Distortion | None) -> list[Term]:
-        """Of what these years' shocks do to the best estimate, for None, and to the value, for a distortion."""
+    def steps(self, years: slice, *distortions: Distortion | None) -> list[FactorStep]:
+        """What these years' shocks do to the best estimate, for None, and to the value, for a distortion."""
         sd, moves = self.direction(years)[0], self.moves(years)
         if not sd:
-            return [Term(0.0, NOTHING)] * len(distortions)
+            return [FactorStep(0 * _NODES, 0.0)] * len(distortions)
         # Deaths vary more where more are expected. That skews their sum with the factors, as this bend does.
         groups, by_group = self.groups, moves[self._mortality_factors].T
         growth = (groups.death_variances * by_group + groups.lapse_variances * moves[LAPSE, :, None])[years].sum()
-        bend = np.clip(growth / sd / 2, -_MOST_BEND * sd, _MOST_BEND * sd) * _NODES**2
-        return [_bent(self._expected_totals(moves, distortion), bend) for distortion in distortions]
+        bend = np.clip(growth / sd / 2, -_MOST_BEND * sd, _MOST_BEND * sd)
+        return [FactorStep(self._expected_totals(moves, distortion), bend) for distortion in distortions]
 
     def _expected_totals(self, moves: Array, distortion: Distortion | None) -> Array:
         """At each node, up to a constant."""
@@ -139,13 +156,6 @@ class FactorRisk:
         groups, sds = self.groups, np.sqrt(np.diagonal(self._covariances, 0, 1, 2))
         stakes = np.abs([groups.death_slopes, groups.lapse_slopes, groups.expenses]).sum(axis=2)
         return float(ratio((stakes * sds[:ANNUITANTS]).sum(axis=1), stakes.sum(axis=1)).max())
-
-
-def _bent(totals: Array, bend: Array) -> Term:
-    """From amounts at the nodes: the law of their sum, with the variance of the totals alone."""
-    plain, bent = (_from_nodes() @ (own - own.mean()) for own in (totals, totals + bend))
-    law, deviations = Tabulated.of_normal(bent), plain - SCORE_CHANCES @ plain
-    return Term(float(np.sqrt(ratio(SCORE_CHANCES @ deviations**2, np.array(law.spread)))), law)
 
 
 def _lasting(

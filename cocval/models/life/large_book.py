@@ -60,6 +60,7 @@ class LargeBook:
             is_basis=bool(factors),
             is_normal=[False] + [True] * factors if factors else None,
             approximation=approximation,
+            is_rough=not self.is_close,
             defers_surprises=True,
             quiet=frozenset(np.flatnonzero(~self._starts_step).tolist()),
         )

@@ -12,7 +12,7 @@ from cocval.laws.tabulated import NOTHING, Term
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
 from cocval.models.life.decrements import Decrements, slopes_by_kind
-from cocval.models.life.factor_risk import Distortion, FactorRisk
+from cocval.models.life.factor_risk import Distortion, FactorRisk, FactorStep
 from cocval.models.life.factors import Volatilities
 from cocval.models.life.few_lives import SharedShock, by_state, lives_to_follow
 from cocval.models.life.groups import GroupedBook
@@ -54,8 +54,15 @@ class LifeRevisions:
             assumed.append("the factors act on groups of cohorts by age, in one adverse direction at each review")
         if self._seen is not None:
             assumed.append("the laws are scaled to what the payments reveal")
-        words = "; ".join(assumed)
-        return RevisionsView(payments, self._unfold, words, is_independent=False, is_doubtful=self._is_doubtful())
+        is_lumpy = self.timeline.reviews > 1 and bool((self._decrements.costs[..., self._followed] > 0).any())
+        return RevisionsView(
+            payments,
+            self._unfold,
+            "; ".join(assumed),
+            is_independent=False,
+            is_doubtful=self._is_doubtful(),
+            is_lumpy=is_lumpy,
+        )
 
     def _unfold(self, pricing: Pricing) -> Unfolded:
         risk, grouped = self._factor_risk, self._grouped.by_step(self.timeline.known_in)
@@ -63,8 +70,8 @@ class LifeRevisions:
         reviews, factors = [], []
         for review, span in reversed(list(enumerate(self._spans))):
             years, variance = self._years(span), self._chance_variances[review]
-            chance, shared = EventSum(self._decrements.events(span), variance), risk.laws(years, None, distortion)
-            factors.append(shared)
+            chance, steps = EventSum(self._decrements.events(span), variance), risk.steps(years, None, distortion)
+            factors.append(shared := [step.law() for step in steps])
             if not span:
                 reviews.append(ReviewLaws(Term(0.0, NOTHING), Term(0.0, NOTHING)))
                 continue
@@ -73,7 +80,7 @@ class LifeRevisions:
             own, common = self._seen_scales(review, variance, shared[0].variance)
             weights, smooth = (own, own * (1 + float(carried))), [each.times(common) for each in shared]
             revision, loss = map(chance.plus, weights, smooth)
-            reviews.append(ReviewLaws(revision, loss, pieces=partial(_pieces, chance, weights, smooth)))
+            reviews.append(ReviewLaws(revision, loss, pieces=partial(_pieces, chance, weights, steps, common)))
             if not (whole := revision.variance):
                 continue
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
@@ -93,7 +100,7 @@ class LifeRevisions:
     def _total(self) -> Term:
         variance = float(self._chance_variances.sum())
         chance = EventSum(self._decrements.events(range(self.book.periods)), variance, is_total=True)
-        return chance.plus(1.0, *self._factor_risk.laws(slice(None), None))
+        return chance.plus(1.0, self._factor_risk.steps(slice(None), None)[0].law())
 
     def _states(self, factors: Sequence[Sequence[Term]], pricing: Pricing) -> Sequence[States | None]:
         everyone, kinds, risk = self._decrements, self._followed, self._factor_risk
@@ -182,6 +189,9 @@ class LifeRevisions:
         return FactorRisk(self._grouped.by_step(years), self._grouped.on_annuitants, self.volatilities)
 
 
-def _pieces(chance: EventSum, weights: Sequence[float], factors: Sequence[Term]) -> tuple[ReviewLaws, ReviewLaws]:
+def _pieces(
+    chance: EventSum, weights: Sequence[float], steps: Sequence[FactorStep], scale: float, own_part: float
+) -> tuple[ReviewLaws, ReviewLaws]:
     """Each sequence holds what belongs to the revision, and then to the loss."""
-    return ReviewLaws(chance.term.times(weights[0]), chance.term.times(weights[1])), ReviewLaws(factors[0], factors[1])
+    revision, loss = (step.law(own_part).times(scale) for step in steps)
+    return ReviewLaws(chance.term.times(weights[0]), chance.term.times(weights[1])), ReviewLaws(revision, loss)

@@ -1,7 +1,6 @@
 """The portfolio's solution, with its segments' shares and what should be said about its accuracy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,11 +13,10 @@ from cocval.models.model import JointView
 from cocval.problems import Notice
 from cocval.rules.rule import Charge
 from cocval.solvers.accuracy import refuse_if_too_rough
-from cocval.solvers.choice import SOLVERS
 from cocval.solvers.copula.effort import ERRORS_IN_TOLERANCE, JointRun, error_of, run
 from cocval.solvers.copula.recursion import PATHS
 from cocval.solvers.copula.review import Sum
-from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of
+from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, simulated_parts
 from cocval.solvers.solution import Shares, Simulated, Solution, Task, any_of
 from cocval.solvers.unfolding import Independent
 from cocval.views import Unavailable
@@ -34,7 +32,7 @@ def check(view: JointView, task: Task) -> None:
     if len(view.segments) * (task.simulation.inner or 0) > _MOST_INNER_CELLS:
         most = _MOST_INNER_CELLS // len(view.segments)
         raise Unavailable(f"memory allows this portfolio {most:,} inner points", "solver", "inner")
-    parts = _parts(view, task)
+    parts = simulated_parts(view, task)
     if task.simulation.basis is not None and all(part.solver != "lsm" for part in parts):
         raise Unavailable("no segment is regressed on a basis", "solver", "basis")
     if task.timeline.continuous and sum(part.solver != "gaussian" for part in parts) > 1:
@@ -45,13 +43,8 @@ def is_second_best(view: JointView, task: Task) -> bool:
     return has_normal_sum(view)
 
 
-def _parts(view: JointView, task: Task) -> list[JoinedSegment]:
-    """A ladder follows a segment's states, so one whose laws depend on them is simulated where it can be."""
-    return parts_of(view, replace(task, simulation=replace(task.simulation, is_asked=True)), SOLVERS)
-
-
 def solve(view: JointView, task: Task) -> Solution:
-    parts = _parts(view, task)
+    parts = simulated_parts(view, task)
     if len(parts) == 1 or task.timeline.continuous:
         return added(parts, view.dependence.copula, task)
     with np.errstate(all="ignore"):

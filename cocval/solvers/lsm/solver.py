@@ -53,6 +53,10 @@ def check(view: MarkovView, task: Task) -> None:
     problems.raise_any()
 
 
+def is_second_best(view: MarkovView, task: Task) -> bool:
+    return view.is_rough
+
+
 @contextmanager
 def simulating(view: MarkovView, task: Task) -> Iterator[tuple[Run, Executor]]:
     """The finished run, with its threads still at hand."""

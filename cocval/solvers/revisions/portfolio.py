@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache, cached_property
 
 import numpy as np
@@ -17,10 +18,10 @@ from cocval.rules.rule import Charge
 from cocval.solvers.choice import prepare
 from cocval.solvers.revisions import single
 from cocval.solvers.revisions.joining import Bands, Joined, join, limited_liability_value
-from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of
+from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of, simulated_parts
 from cocval.solvers.solution import PartShares, Shares, Solution, Task, any_of, by_review
 from cocval.solvers.unfolding import Independent
-from cocval.views import ReviewLaws
+from cocval.views import ReviewLaws, Unavailable
 
 _SOLVERS = ("lattice", "ar1", "revisions", "gaussian")
 """Of the segments."""
@@ -30,6 +31,8 @@ _FEW_MEMBERS = 6
 """More have twice the points."""
 _MOST_CELLS = 1 << 22
 """Points times segments at one review, which bounds the memory."""
+_MOST_IN_LUMPS = 0.3
+"""Of the segments' sds. A few lives with death cover can be 5% out where they are all the risk."""
 _ON_POINTS = "the segments' laws are joined on a fixed set of the copula's points"
 
 
@@ -39,8 +42,31 @@ def check(view: JointView, task: Task) -> None:
 
 
 def is_second_best(view: JointView, task: Task) -> bool:
-    is_doubtful = any(part.choice.is_second_best for part in _parts(view, task))
-    return has_normal_sum(view) or is_doubtful or task.simulation.is_asked
+    if has_normal_sum(view) or task.simulation.is_asked:
+        return True
+    parts = _parts(view, task)
+    doubted = {index for index, part in enumerate(parts) if part.choice.is_second_best} | _weighty_lumps(view, parts)
+    try:
+        simulated = simulated_parts(view, task) if doubted else []
+    except Unavailable:
+        return False
+    return any(simulated[index].solver != "revisions" for index in doubted)
+
+
+def _weighty_lumps(view: JointView, parts: Sequence[JoinedSegment]) -> set[int]:
+    """The segments whose states matter to the portfolio, if any do."""
+    lumpy = {
+        index
+        for index, part in enumerate(parts)
+        if part.solver in ("lattice", "revisions") and view.views[index].by("revisions_view").is_lumpy
+    }
+    if not lumpy or len(parts) == 1:
+        return set()
+    sizes = np.zeros(len(parts))
+    for index, (part, views) in enumerate(zip(parts, view.views, strict=True)):
+        with suppress(Unavailable):
+            sizes[index] = np.sqrt(part.task.timeline.sum_known(views.by("gaussian_view").variances)).sum()
+    return lumpy if sizes[list(lumpy)].sum() > _MOST_IN_LUMPS * sizes.sum() else set()
 
 
 def _parts(view: JointView, task: Task) -> list[JoinedSegment]:
@@ -163,7 +189,10 @@ class _Reviews:
         if len(laws) < 2:
             return self._of_one(review, laws)
         owners, pieces, copula = self._pieces(review, laws)
-        members = [_diversified(piece, float(kept[owner])) for owner, piece in zip(owners, pieces, strict=True)]
+        members = [
+            _diversified(piece, float(kept[owner]), self.unfoldings[owner].state_factor(review))
+            for owner, piece in zip(owners, pieces, strict=True)
+        ]
         # Counting from the end keeps a review's points when the portfolio is a year older.
         points, shift = self._points(review, len(members)), task.timeline.reviews - review
         return _by_segment(join(members, copula, task.rules[review], task.measures, points, shift), owners, len(kept))
@@ -175,14 +204,16 @@ class _Reviews:
         """
         segments, copula = np.array(list(laws)), self.dependence.copula
         shared = self.dependence.shared[review] if self.dependence.shared else np.zeros((len(copula.correlation), 0))
-        sharing = [index for index in laws if shared[index].any()]
+        sharing = [index for index in laws if shared[index].any() and laws[index].pieces]
         is_apart = copula.df is None and np.count_nonzero(copula.correlation[sharing]) == len(sharing)
         if len(sharing) < 2 or not is_apart:
             return segments, list(laws.values()), self.dependence.at(review).among(segments)
-        pieces = {index: split() for index in sharing if (split := laws[index].pieces)}
-        directions, correlation = unit_vectors(shared[list(pieces)].T), np.eye(len(laws) + len(pieces))
+        directions, correlation = unit_vectors(shared[sharing].T), np.eye(len(laws) + len(sharing))
         correlation[: len(laws), : len(laws)] = copula.among(segments).correlation
-        correlation[len(laws) :, len(laws) :] = directions.T @ directions
+        correlation[len(laws) :, len(laws) :] = between = directions.T @ directions
+        sds = np.linalg.norm(shared[sharing], axis=1) * self.alone.sds[sharing, review]
+        own_parts = sds * np.sign(between @ sds) / np.maximum(np.abs(between @ sds), sds)
+        pieces = {at: split(part) for at, part in zip(sharing, own_parts, strict=True) if (split := laws[at].pieces)}
         own = [pieces[index][0] if index in pieces else whole for index, whole in laws.items()]
         return np.array([*laws, *pieces]), own + [common for _, common in pieces.values()], Copula(correlation)
 
@@ -207,9 +238,14 @@ class _Reviews:
         return _by_segment(joined, np.array([index]), len(alone.parts))
 
 
-def _diversified(laws: ReviewLaws, kept: float) -> ReviewLaws:
-    """Where only this part of a change in the segment's own later margin reaches the portfolio's."""
-    revision, loss, *_ = laws
+def _diversified(laws: ReviewLaws, kept: float, state_factor: float) -> ReviewLaws:
+    """Where only this part of a change in the segment's own later margin reaches the portfolio's.
+
+    The spread of its states changes its own margin by a factor. That is a matter of its variance, so less is kept.
+    """
+    revision, loss = laws.revision, laws.loss
+    if state_factor != 1:
+        loss = loss.times(1 + abs(kept) * (state_factor - 1))
     if not kept or loss is revision:
         return ReviewLaws(revision, revision)
     if loss.distribution is revision.distribution:

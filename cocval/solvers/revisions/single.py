@@ -57,7 +57,8 @@ def solve(view: RevisionsView, task: Task) -> Solution:
         unfolding=Independent(
             [revision.distribution for revision in revisions],
             np.array([revision.weight for revision in revisions]),
-            None if view.is_independent else list(map(_typical, reviews, task.rules, charges.margin)),
+            None if view.is_independent else reviews,
+            list(map(_state_factor, reviews, task.rules, charges.margin)),
         ),
     )
 
@@ -101,17 +102,9 @@ def _expected_risks(review: ReviewLaws, task: Task) -> Array:
     return _over_states(figures, review.states.revisions, review.states.chances)
 
 
-def _typical(review: ReviewLaws, rule: Rule, margin: float) -> ReviewLaws:
-    """One law for all states, as a copula needs it, with about the margin that they have on average."""
-    if review.states is None or not (own := float(_charge(review.loss, rule).margin)):
-        return review
-    factor = float(np.clip(margin / own, 0, 2))
-
-    def scaled(laws: ReviewLaws) -> ReviewLaws:
-        pieces = laws.pieces
-        return ReviewLaws(laws.revision, laws.loss.times(factor), None, pieces and (lambda: [*map(scaled, pieces())]))
-
-    return scaled(review)
+def _state_factor(review: ReviewLaws, rule: Rule, margin: float) -> float:
+    own = review.states and float(_charge(review.loss, rule).margin)
+    return float(np.clip(margin / own, 0, 2)) if own else 1.0
 
 
 def _percentile_by_review(revisions: Sequence[Term], amount: float) -> Array:
