@@ -101,7 +101,7 @@ def _meeting(
     rows = {(part.segment, part.origin): row for row, part in enumerate(parts)}
     for name, origins in [(None, result.origins), *((segment.name, segment.origins) for segment in result.segments)]:
         if origins and None not in (shares := list(map(share_of, origins))):
-            places = [rows[name, origin.name] for origin in origins]
+            places = [rows[name, origin.origin] for origin in origins]
             own_pattern = _in_proportion(np.abs(met[places].sum(axis=0))[:, None]).T
             met[places] += (np.array(shares) - met[places].sum(axis=1))[:, None] * own_pattern
     return met
