@@ -44,7 +44,7 @@ class FactorStep(NamedTuple):
     """Times z squared. It stands for the skew that the step adds to its sum with the deaths and lapses."""
 
     def law(self, own_part: float = 1.0) -> Term:
-        """With the totals' variance. The book has this part of all that rests on the shock, and needs that much bend."""
+        """With the totals' variance. A book with this part of all that rests on the shock has that part of the bend."""
         if not np.ptp(self.totals):
             return Term(0.0, NOTHING)
         plain = self.totals - self.totals.mean()
@@ -61,7 +61,7 @@ class Distortion:
         """Of the log factors, indexed [factor, year]."""
         self.covariances = np.zeros((4, years, years))
         self.margins = np.zeros((2, years, groups))
-        """The parts of the margin that move in step with the expected deaths, and with the expected lapses."""
+        """The margin's derivatives by the logarithm of the expected deaths, and of the expected lapses."""
 
     def add_shock(self, moves: Array, mean: float, variance: float) -> None:
         self.means += mean * moves
@@ -121,10 +121,11 @@ class FactorRisk:
             stayed, insured = _lasting(groups.lapse_forces, multiples, covariances, 0 * sides + LAPSE, lapse_stakes)
         payments, expenses, on_death, on_lapse = self._amounts
         paid = payments + expenses * (multiples[EXPENSE] - 1)
-        if distortion:
-            deaths, lapses = distortion.margins.transpose(0, 2, 1)[:, :, None]
-            paid = paid + deaths * multiples[sides] + lapses * multiples[LAPSE]
         totals = insured * (alive * paid + (alive - survived) * on_death) + survived * (insured - stayed) * on_lapse
+        if distortion:
+            # A margin goes with the square root of the number who are expected to leave.
+            deaths, lapses = 2 * distortion.margins.transpose(0, 2, 1)[:, :, None]
+            totals += np.sqrt(insured * alive) * (deaths * np.sqrt(multiples[sides]) + lapses * np.sqrt(multiples[LAPSE]))
         return np.asarray(totals.sum(axis=(0, 2)))
 
     @cached_property

@@ -23,6 +23,8 @@ from cocval.views import Pricing, ReviewLaws, RevisionsView, States, Unfolded
 
 _MOST_CARRIED = 0.5
 """The most by which the later margin may scale a review's deaths and lapses. Beyond it, the lives are followed."""
+_LAST_LIFE = 0.5
+"""With fewer expected, a review's margin is too small, and too far from a multiple of its sd, to be carried back."""
 _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
 _WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
@@ -33,6 +35,8 @@ _LEAST_NET_RISK = 0.15
 """Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
 _Z = 2.5758293035489
 """At this many sds, the normal that stands in for a factor's step meets its true law."""
+_MOST_SCALE = 2.0
+"""Of that normal. More arises only at ages that next to no one is expected to reach."""
 
 
 @frozen
@@ -86,8 +90,10 @@ class LifeRevisions:
             (sd, direction), (mean, spread) = risk.direction(years), pricing.tilt(review)
             part = smooth[0].variance / whole
             distortion.add_shock(risk.moves(years), mean * part**0.5, 1 + part * (spread - 1))
+            if self._decrements.lives @ self._decrements.alive_at(span.start) < _LAST_LIFE:
+                continue
             # A margin goes with the sd, and so with half of any rise in the variance.
-            per_variance = float(pricing.margin(review, loss.law)) / whole
+            per_variance = float(pricing.margin(review, revision.law)) / whole
             by_chance = (
                 per_variance * own**2 / 2 * np.array([grouped.death_variances, grouped.lapse_variances])[:, review]
             )
@@ -111,7 +117,7 @@ class LifeRevisions:
         for span, laws in zip(self._spans, factors, strict=True):
             sd, direction = risk.direction(years := self._years(span))
             expected = np.tensordot(loadings[..., years], direction, ((0, 2), (0, 1))) if sd else 0 * followed.lives
-            scales = (float(law.law.quantile(0.995)) / (_Z * sd) if sd else 0.0 for law in laws)
+            scales = (min(float(law.law.quantile(0.995)) / (_Z * sd), _MOST_SCALE) if sd else 0.0 for law in laws)
             exposures = ratio(expected, followed.alive_at(span.start))
             shocks.append(SharedShock(exposures, sd - float(expected @ followed.lives), *scales))
         return by_state(followed, rest, self._spans, shocks, pricing)

@@ -70,7 +70,7 @@ class Simulation:
         """The best estimate of what is left, and its slope in each mortality factor, which drives the margin."""
         value, slopes = np.zeros(()), []
         for factor in np.unique(self._mortality_factors).tolist():
-            cohorts = np.flatnonzero(self._mortality_factors == factor)
+            cohorts = np.flatnonzero(self._mortality_factors == factor).tolist()
             reserve, slope, curvature = (
                 sum(each[period, cohort] * state[self.names[cohort]] for cohort in cohorts) for each in self._per_life
             )

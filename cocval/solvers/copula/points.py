@@ -89,7 +89,7 @@ class Scores:
         """
         copula, loadings, groups = self.copula, self.loadings, self._groups(probed, reach)
         edges = 2 * np.rint(np.cumsum([0, *(group.share for group in groups)]) * draws / 2).astype(np.intp)
-        placed = [(group, *edges[g : g + 2]) for g, group in enumerate(groups) if edges[g + 1] > edges[g]]
+        placed = [(group, edges[g], edges[g + 1]) for g, group in enumerate(groups) if edges[g + 1] > edges[g]]
         normals = np.empty((loadings.shape[1] + copula.extra_normals, paths, draws))
         normals[1:] = lattice_normals(len(normals) - 1, paths, draws, random) if len(normals) > 1 else 0
         for group, first, end in placed:

@@ -76,7 +76,7 @@ def join(
     apart = _apart(copula)
     joined = np.delete(np.arange(len(members)), apart[1:])
     # The sum of those that are apart takes the place of the first of them.
-    laws = [_added([members[at] for at in apart]) if index in apart else members[index] for index in joined]
+    laws = [_added([members[at] for at in apart]) if index in apart else members[index] for index in joined.tolist()]
     outcomes, weights = _outcomes(laws, copula.among(joined), rule, points, shift)
     variances = np.array([member.revision.variance for member in members])
     moments, unseen = second_moments(
