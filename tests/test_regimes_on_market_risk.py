@@ -106,3 +106,28 @@ def test_the_deflators_of_paths_are_scaled_in_each_period():
     assert result.regimes[0].best_estimate == pytest.approx(100 * (1.06 ** -(np.arange(1, 7) / 4)).sum())
     assert result.best_estimate == pytest.approx(100 * deflators.mean(axis=0).sum())
     assert "twice" in refused(model, discount={"rate": 0.06})
+
+
+def test_a_small_mortality_risk_is_not_lost_beside_a_large_market_risk():
+    """Deaths cost only the gap between two guarantees, while a maturity guarantee on every life follows the markets."""
+    index, lives, rates = {"start": 100, "drift": 0, "volatility": 0.1}, 2000, death_rate(np.array([70, 71]))
+    model = GUARANTEE | {"horizon": 2, "cohorts": [{"lives": lives, "age": 70}], "fund": index, "correlation": 0}
+    model |= {"death_guarantee": 100, "maturity_guarantee": 110, "assets_per_policy": 1}
+    random, paths = np.random.default_rng(0), 1_000_000
+    first, second = 100 * np.exp(0.1 * random.standard_normal((2, paths)) - 0.005).cumprod(axis=0)
+    assets = 100 * np.exp(0.2 * random.standard_normal(paths) - 0.02)
+
+    def forward(floor):
+        d = np.log(first / floor) / 0.1 + 0.05
+        return first * stats.norm.cdf(d) + floor * stats.norm.cdf(0.1 - d)
+
+    reserve = (rates[1] * forward(100) + (1 - rates[1]) * forward(110) - assets) / 1.05**2
+    alive = random.binomial(lives, 1 - rates[0], paths)
+    opening = (lives * (1 - rates[0]) - alive) * ((np.maximum(first, 100) - assets) / 1.05 - reserve)
+    closing = (random.binomial(alive, rates[1]) - alive * rates[1]) * (
+        np.maximum(second, 100) - np.maximum(second, 110)
+    )
+    solver = {"tolerance": 0.02, "outer": 1024}
+    result = valued(model, discount={"rate": 0.05}, regimes=["solvency2", percentile(0.9)], solver=solver)
+    assert result.regimes[0].opening_capital == pytest.approx(np.quantile(opening, 0.995), rel=0.02)
+    assert result.regimes[1].margin == pytest.approx(np.quantile(opening + closing / 1.05**2, 0.9), rel=0.03)

@@ -16,6 +16,8 @@ from cocval.solvers.solution import Solution
 from cocval.specification import Specification
 
 T = TypeVar("T")
+_REGIMES_TOLERANCE = 0.01
+"""The default for a run whose own margin is never shown. Its SCRs gain little from the work that a tighter one takes."""
 
 
 @frozen
@@ -36,7 +38,10 @@ class Solved:
         """The same valuation with a review each year, and without the market risk that can be hedged."""
         if self.spec.hedged or not any(own.regimes_hedge for own in self.spec.model.outline.by_segment.values()):
             return self.yearly
-        return _solve_yearly(replace(self.spec, hedged=True))
+        settings = self.spec.simulation
+        if "tolerance" not in self.spec.simulation_keys:
+            settings = replace(settings, tolerance=_REGIMES_TOLERANCE)
+        return _solve_yearly(replace(self.spec, hedged=True, simulation=settings))
 
     def once(self, work: Callable[["Solved"], T]) -> T:
         """What `work` makes of this valuation, kept for the next time."""

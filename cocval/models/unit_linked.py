@@ -76,7 +76,59 @@ class UnitLinkedModel(PaymentModel):
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         view = super().markov_view(viewpoint)
-        return replace(view, hedgeable=(0, 1)) if self.terms.hedgeable or viewpoint.hedged else view
+        if not (self.terms.hedgeable or viewpoint.hedged):
+            return view
+        view, timeline = replace(view, hedgeable=(0, 1)), viewpoint.timeline
+        # Over a review of several years, the hedge would also follow the later years' markets.
+        if viewpoint.when_paid or len(set(timeline.known_in.tolist())) < self.periods:
+            return view
+        return self._deaths_alone(view, viewpoint.worth.due(timeline))
+
+    def _deaths_alone(self, whole: MarkovView, weights: Array) -> MarkovView:
+        """The same value from each year's hedged revision, paid at once: unexpected deaths times their sums at risk.
+
+        What markets do to the best estimate can be a thousand times as large, and the error of fitting it would swamp
+        this. The view stays hedgeable, since markets also move the later margin.
+        """
+        expected, names = whole.payments, self._names
+        assert expected is not None
+
+        def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
+            closing, _ = whole.step(period, state, shocks)
+            at_risk, payment = self._sums_at_risk(period, closing, weights), expected[period]
+            for name, rate, own in zip(names, self.death_rates[:, period], at_risk, strict=True):
+                payment = payment + (state[name] * (1 - rate) - closing[name]) * own
+            return closing, payment
+
+        def features(period: int, state: State) -> Sequence[Array]:
+            """Rough sds of the revisions to come, from the markets' spread of a sum at risk and its present size."""
+            rates, alive = self.death_rates[:, period:], np.array([state[name] for name in names])
+            deaths = np.sqrt((rates * (1 - rates)).mean(axis=1) @ alive)
+            terms, fund, assets, left = self.terms, state["fund"], state["assets"], self.periods - period
+            death, death_exposed = terms.fund.floored(fund, terms.death_guarantee, 1)
+            maturity, maturity_exposed = terms.fund.floored(fund, terms.maturity_guarantee, left)
+            sold = terms.assets_per_policy * assets * np.exp(terms.assets.drift * np.array([[1], [left]]))
+            gap = weights[period] * (death - sold[0]) - weights[-1] * (maturity - sold[1])
+            spread = terms.fund.volatility * (weights[period] * death_exposed - weights[-1] * maturity_exposed)
+            return [deaths * own for own in (np.hypot(gap, spread), gap, np.abs(spread), maturity, sold[1])]
+
+        return replace(whole, step=step, features=features, defers_surprises=True)
+
+    def _sums_at_risk(self, period: int, closing: State, weights: Array) -> Array:
+        """By cohort, at present value: what a death in this period costs beyond the survivor's best estimate."""
+        terms, last = self.terms, self.periods - 1
+
+        def cost(floor: float, paid_in: int) -> Array:
+            years, fund = paid_in - period, closing["fund"]
+            benefit = terms.fund.floored(fund, floor, years)[0] if years else np.maximum(fund, floor)
+            sold = terms.assets_per_policy * np.exp(terms.assets.drift * years) * closing["assets"]
+            return np.asarray(weights[paid_in] * (benefit - sold))
+
+        reserves = np.multiply.outer(np.ones(len(self.lives)), cost(terms.maturity_guarantee, last))
+        for later in range(last, period, -1):
+            rates = self.death_rates[:, later].reshape(-1, *[1] * (reserves.ndim - 1))
+            reserves += rates * (cost(terms.death_guarantee, later) - reserves)
+        return np.asarray(cost(terms.death_guarantee, period) - reserves)
 
     def process(self, timeline: Timeline, observe: Observe) -> MarkovView:
         require_full_observation(observe)
