@@ -131,3 +131,12 @@ def test_a_small_mortality_risk_is_not_lost_beside_a_large_market_risk():
     result = valued(model, discount={"rate": 0.05}, regimes=["solvency2", percentile(0.9)], solver=solver)
     assert result.regimes[0].opening_capital == pytest.approx(np.quantile(opening, 0.995), rel=0.02)
     assert result.regimes[1].margin == pytest.approx(np.quantile(opening + closing / 1.05**2, 0.9), rel=0.03)
+
+
+def test_market_instruments_leave_the_regimes_of_unit_linked_as_they_are():
+    replication = {"instruments": {"units": "fund"}, "weights": [10_000]}
+    found = cocval.replicate(
+        {"model": GUARANTEE, "regimes": ["solvency2"], "solver": ROUGH, "replication": replication}
+    )
+    assert found.after.margin < 0.6 * found.before.margin
+    assert found.after.regimes[0].margin == pytest.approx(found.before.regimes[0].margin)

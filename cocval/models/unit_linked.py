@@ -78,7 +78,7 @@ class UnitLinkedModel(PaymentModel):
         view = super().markov_view(viewpoint)
         if not (self.terms.hedgeable or viewpoint.hedged):
             return view
-        view, timeline = replace(view, hedgeable=(0, 1)), viewpoint.timeline
+        view, timeline = replace(view, hedgeable=(0, 1), hedged_names=("t", "fund", "assets")), viewpoint.timeline
         # Over a review of several years, the hedge would also follow the later years' markets.
         if viewpoint.when_paid or len(set(timeline.known_in.tolist())) < self.periods:
             return view

@@ -237,6 +237,8 @@ class MarkovView:
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
     hedgeable: Sequence[int] = ()
     """The shocks whose risk alone needs no capital."""
+    hedged_names: Collection[str] = ()
+    """Those of `quoted` that no other shock moves, as far as the model can tell."""
     approximation: str | None = None
     parts: Parts | None = None
     """Those of a normal model that is like it."""

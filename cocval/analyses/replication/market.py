@@ -67,6 +67,9 @@ class Rest(Model):
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         market = Market.of(self.liability, self.instruments, viewpoint)
+        named = {name for instrument in self.instruments for name in instrument.names}
+        if market.view.hedgeable and self.holdings[0] and named <= set(market.view.hedged_names):
+            return market.view  # the regimes' own hedge undoes these instruments
 
         def step(period: int, state: State, shocks: Array) -> tuple[State, Array]:
             closing, flows = market.step(period, state, shocks)
