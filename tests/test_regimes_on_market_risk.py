@@ -6,6 +6,7 @@ from scipy import stats
 from support import MAKEHAM, NORMAL, R, W, codes, death_rate, markov, refused, valued
 
 import cocval
+from cocval.analyses.replication.replicate import replicate
 
 TWO = {"market": NORMAL, "e": NORMAL}
 ROUGH = {"tolerance": 0.01, "outer": 256, "inner": 128}
@@ -135,8 +136,8 @@ def test_a_small_mortality_risk_is_not_lost_beside_a_large_market_risk():
 
 def test_market_instruments_leave_the_regimes_of_unit_linked_as_they_are():
     replication = {"instruments": {"units": "fund"}, "weights": [10_000]}
-    found = cocval.replicate(
-        {"model": GUARANTEE, "regimes": ["solvency2"], "solver": ROUGH, "replication": replication}
+    found = replicate(
+        cocval.load({"model": GUARANTEE, "regimes": ["solvency2"], "solver": ROUGH, "replication": replication})
     )
     assert found.after.margin < 0.6 * found.before.margin
     assert found.after.regimes[0].margin == pytest.approx(found.before.regimes[0].margin)

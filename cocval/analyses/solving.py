@@ -17,7 +17,7 @@ from cocval.specification import Specification
 
 T = TypeVar("T")
 _REGIMES_TOLERANCE = 0.01
-"""The default for a run whose own margin is never shown. Its SCRs gain little from the work that a tighter one takes."""
+"""The default for a run whose own margin is never shown. Its SCRs gain little from a tighter one."""
 
 
 @frozen
