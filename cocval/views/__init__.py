@@ -242,6 +242,8 @@ class MarkovView:
     """Whether each shock is used as a normal, and so can have a price of risk. None if the model names no shocks."""
     hedgeable: Sequence[int] = ()
     """The shocks whose risk alone needs no capital."""
+    hedged_names: Collection[str] = ()
+    """Those of `quoted` that no other shock moves, as far as the model can tell."""
     approximation: str | None = None
     is_rough: bool = False
     """Whether the step itself may put the margin over 2% out."""
