@@ -72,6 +72,17 @@ def test_a_large_book_has_the_margin_of_its_factor(cohorts, level, trend):
     assert result.margin == pytest.approx(under_the_distorted_law(cohorts, level, trend), rel=0.02)
 
 
+@pytest.mark.parametrize("kind", [pensions(0, 45, deferment=20), cover(0, 72)])
+def test_whole_life_under_a_trend_counts_the_oldest_ages_and_no_more(kind):
+    def margin(lives, term):
+        return valued(book([kind | {"lives": lives, "term": term}], trend_volatility=0.004), discount=DISCOUNT).margin
+
+    truth = under_the_distorted_law([kind | {"lives": MANY, "term": 129 - kind["age"]}], 0, 0.004)
+    assert margin(MANY, None) == pytest.approx(truth, rel=0.015)
+    assert margin(400, None) == pytest.approx(margin(400, 129 - kind["age"]), rel=0.005)
+    assert 1 < margin(400, None) / (truth * 400 / MANY) < 4
+
+
 def test_deaths_beside_a_factor_have_their_mixed_law():
     normals, weights = np.polynomial.hermite_e.hermegauss(40)
     rates, deaths = 1 - (1 - death_rate(60)) ** np.exp(0.15 * normals - 0.15**2 / 2), np.arange(400)

@@ -8,7 +8,7 @@ A bad year also raises the later margin. A rule's value is an expectation under 
 loss is the same expected total with the later shocks given that law's mean and variance.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +22,8 @@ from cocval.models.life.groups import Groups, from_each_step
 
 _NODES = np.array([-2.856970013872806, -1.355626179974266, 0, 1.355626179974266, 2.856970013872806])
 """Gauss and Hermite's. The total is worked out at these z, and is a polynomial between them."""
-_LATER_NODES, _LATER_CHANCES = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
-"""Also theirs, for the later shocks."""
+_NARROW, _FEW_NODES, _MANY_NODES = 0.15, 3, 9
+"""For the later shocks: so few nodes up to that typical sd of a log factor, and beyond it so many."""
 _MOST_BEND = 0.35
 """Of the revision's slope in z. More would add little skewness, once the variance is set right."""
 _LARGEST_VARIANCE = 30.0
@@ -35,6 +35,12 @@ def _from_nodes() -> Array:
     """Indexed [score, node]."""
     degree = len(_NODES) - 1
     return np.asarray(hermite_e.hermevander(SCORES, degree) @ np.linalg.inv(hermite_e.hermevander(_NODES, degree)))
+
+
+@cache
+def _later_nodes(is_wide: bool) -> tuple[Array, Array]:
+    nodes, weights = hermite_e.hermegauss(_MANY_NODES if is_wide else _FEW_NODES)
+    return nodes, weights / weights.sum()
 
 
 class FactorStep(NamedTuple):
@@ -113,19 +119,20 @@ class FactorRisk:
             logs += (distortion.means + np.diagonal(distortion.covariances, 0, 1, 2) / 2)[:, None]
         # From here on, arrays broadcast to [group, node, year].
         multiples, sides = np.exp(np.minimum(logs, _LARGEST_VARIANCE)), self._mortality_factors
-        death_stakes = np.abs(groups.death_slopes) @ (sides[:, None] == np.arange(4))
-        survived, alive = _lasting(groups.death_forces, multiples, covariances, sides, death_stakes.T)
+        lasting = partial(_lasting, multiples, covariances, self.log_sd > _NARROW)
+        survived, alive = lasting(groups.death_forces, sides, groups.death_slopes)
         stayed = insured = np.ones(())
         if self.volatilities.lapse:
-            lapse_stakes = np.tile(np.abs(groups.lapse_slopes).sum(axis=1), (4, 1))
-            stayed, insured = _lasting(groups.lapse_forces, multiples, covariances, 0 * sides + LAPSE, lapse_stakes)
+            stayed, insured = lasting(groups.lapse_forces, np.full_like(sides, LAPSE), groups.lapse_slopes)
         payments, expenses, on_death, on_lapse = self._amounts
         paid = payments + expenses * (multiples[EXPENSE] - 1)
         totals = insured * (alive * paid + (alive - survived) * on_death) + survived * (insured - stayed) * on_lapse
         if distortion:
             # A margin goes with the square root of the number who are expected to leave.
             deaths, lapses = 2 * distortion.margins.transpose(0, 2, 1)[:, :, None]
-            totals += np.sqrt(insured * alive) * (deaths * np.sqrt(multiples[sides]) + lapses * np.sqrt(multiples[LAPSE]))
+            totals += np.sqrt(insured * alive) * (
+                deaths * np.sqrt(multiples[sides]) + lapses * np.sqrt(multiples[LAPSE])
+            )
         return np.asarray(totals.sum(axis=(0, 2)))
 
     @cached_property
@@ -152,6 +159,7 @@ class FactorRisk:
     def _covariances(self) -> Array:
         return np.asarray((self._paths @ self._paths.swapaxes(2, 3)).sum(axis=0))
 
+    @cached_property
     def log_sd(self) -> float:
         """Of the widest log factor, averaged over the years by what rests on it."""
         groups, sds = self.groups, np.sqrt(np.diagonal(self._covariances, 0, 1, 2))
@@ -160,24 +168,34 @@ class FactorRisk:
 
 
 def _lasting(
-    forces: Array, multiples: Array, covariances: Array, factors: Indices, stakes: Array
+    multiples: Array, covariances: Array, is_wide: bool, forces: Array, factors: Indices, slopes: Array
 ) -> tuple[Array, Array]:
     """Each group's expected size over its size at factors of 1: at each year's end, and at its start.
 
-    `factors` has each group's factor. `multiples`, `covariances` and `stakes` start with [factor], and the last say
-    how much rests on each year.
+    `multiples` and `covariances` start with [factor], and `factors` has each group's.
     """
-    closing = np.empty((forces.shape[1], *multiples.shape[1:]))
-    for factor in set(factors.tolist()):
-        own, covariance = forces.T[factors == factor, None, None], covariances[factor]
+    (nodes, chances), closing = _later_nodes(is_wide), np.ones((len(factors), *multiples.shape[1:]))
+    # Where the factors are narrow, the groups on one factor can share the work.
+    batches = np.arange(len(factors)) if is_wide else factors
+    for chosen in (np.flatnonzero(batches == batch) for batch in set(batches.tolist())):
+        factor, stakes = factors[chosen[0]], np.abs(slopes[:, chosen]).sum(axis=1)
+        if not (years := len(np.trim_zeros(stakes, "b"))):
+            continue
+        own, covariance = forces.T[chosen, None, None, :years], covariances[factor, :years, :years]
         # Most of what is unknown lies in one direction, which the nodes follow. The inverse Gaussian takes the rest.
-        along = covariance @ stakes[factor]
-        along = ratio(along, np.sqrt(np.maximum(along @ stakes[factor], 0)))
+        along = covariance @ stakes[:years]
+        along = ratio(along, np.sqrt(np.maximum(along @ stakes[:years], 0)))
         relative = np.expm1((covariance - np.outer(along, along)).clip(max=_LARGEST_VARIANCE))
-        means = own * (multiples[factor][:, None] * np.exp(along * (_LATER_NODES[:, None] - along / 2)))
-        pairs = means.reshape(-1, len(along)) @ (2 * np.triu(relative, 1) + np.diag(np.diag(relative)))
+        means = own * (multiples[factor, :, None, :years] * np.exp(along * (nodes[:, None] - along / 2)))
+        pairs = means.reshape(-1, years) @ (relative * _counted(years))
         mean, variance = means.cumsum(axis=3), (means * pairs.reshape(means.shape)).cumsum(axis=3)
         # The Laplace transform, at 1, of an inverse Gaussian.
         lasting = np.exp(own.cumsum(axis=3) - 2 * mean / (1 + np.sqrt(1 + 2 * ratio(np.maximum(variance, 0), mean))))
-        closing[factors == factor] = _LATER_CHANCES @ lasting
+        closing[chosen] = (chances @ lasting)[..., np.minimum(np.arange(closing.shape[2]), years - 1)]
     return closing, np.concatenate([np.ones_like(closing[..., :1]), closing[..., :-1]], axis=2)
+
+
+@lru_cache(maxsize=32)
+def _counted(years: int) -> Array:
+    """How often each covariance counts in the variance of a running sum, as the later of its years is added."""
+    return np.asarray(2 * np.tri(years).T - np.eye(years))

@@ -18,9 +18,6 @@ _YEARS_OF_AGE = 6
 _MOST_AGE_GROUPS = 10
 _LEAST_FORCE = 1e-6
 """The step divides by a group's forces, and is linear in the factor where they are this small."""
-SPENT = 1e-12
-"""The share of a group's risk below which it has run off. A bad trend keeps many alive to such ages, so 1e-7 would take
-several per cent off the margin."""
 
 
 class Groups(NamedTuple):
@@ -65,8 +62,6 @@ class GroupedBook:
         """From each period's step, in order."""
         starts = np.flatnonzero(np.diff(steps, prepend=-1))
         groups = Groups._make(np.add.reduceat(figures, starts) for figures in self.groups)
-        # Far beyond the expected lifetime, a small fall in mortality multiplies a size of next to nothing without end.
-        groups.death_forces[groups.weights <= SPENT * groups.weights[0]] = 0
         return groups._replace(
             death_forces=np.maximum(groups.death_forces, _LEAST_FORCE),
             lapse_forces=np.maximum(groups.lapse_forces, _LEAST_FORCE),

@@ -15,7 +15,7 @@ from cocval.frozen import frozen
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Discounts
 from cocval.models.life.factors import Volatilities, multiples
-from cocval.models.life.groups import SPENT, GroupedBook, Groups, from_each_step, weighted
+from cocval.models.life.groups import GroupedBook, Groups, from_each_step, weighted
 from cocval.models.life.moments import Moments
 from cocval.models.life.outlook import Outlook
 from cocval.views import MarkovView, State
@@ -172,9 +172,8 @@ class LargeBook:
 
     @cached_property
     def _is_spent(self) -> Mask:
-        """Where so little of a group's risk is left that its size is settled and no longer followed."""
-        weights = np.pad(self._groups.weights, [(0, 1), (0, 0)])
-        return np.asarray(weights <= SPENT * weights[0])
+        """Where none of a group's risk is left, so that its size is settled and no longer followed."""
+        return np.asarray(np.pad(self._groups.weights, [(0, 1), (0, 0)]) <= 0)
 
     @cached_property
     def _outlook(self) -> Outlook:

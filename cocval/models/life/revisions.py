@@ -27,8 +27,9 @@ _LAST_LIFE = 0.5
 """With fewer expected, a review's margin is too small, and too far from a multiple of its sd, to be carried back."""
 _SAME_NEWS = 0.02
 """Where the payments show each review's sd to within this, seeing them is as good as seeing everything."""
-_WIDEST_FACTOR, _STEEP_TREND, _WIDEST_IF_STEEP = 0.45, 0.0075, 0.25
-"""The typical sd of a log factor up to which the margin is within 2%; and the same beyond that trend step."""
+_WIDEST_FACTOR, _WIDEST_IF_STEEP = 0.8, 0.25
+"""The typical sd of a log factor up to which the margin is within about 2%; and the same where a step is steep."""
+_STEEP_LEVEL, _STEEP_TREND = 0.15, 0.007
 _MOST_CROSS_SKEW = 0.2
 """Of a review's revision. Beyond it, few deaths or lapses beside a wide step are over 2% out."""
 _LEAST_NET_RISK = 0.15
@@ -138,14 +139,14 @@ class LifeRevisions:
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
         net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
         cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
-        widest = _WIDEST_IF_STEEP if self.volatilities.trend > _STEEP_TREND else _WIDEST_FACTOR
+        is_steep = self.volatilities.trend > _STEEP_TREND or self.volatilities.mortality > _STEEP_LEVEL
         # A factor that moves the deaths' own variance skews their sum with it, by about this third cumulant.
         steps, groups = self.volatilities, risk.groups
         third = (
             3 * np.sqrt(net) * (steps.mortality * groups.death_variances + steps.lapse * groups.lapse_variances).sum(1)
         )
         skewed = ratio(third, chance + net).sum() > _MOST_CROSS_SKEW * np.sqrt(chance + net).sum()
-        return bool(cancel or skewed) or risk.log_sd() > widest
+        return bool(cancel or skewed) or risk.log_sd > (_WIDEST_IF_STEEP if is_steep else _WIDEST_FACTOR)
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""
