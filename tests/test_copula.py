@@ -194,7 +194,7 @@ def test_in_continuous_time_a_diffusion_adds_only_its_expectation():
 @pytest.mark.parametrize(
     ("model", "sections", "words"),
     [
-        (joined(GAUSSIAN, CLAIMS) | {"correlation": 0}, {}, "cannot go with dependence"),
+        (joined(GAUSSIAN, CLAIMS) | {"correlation": 0}, {}, "short for dependence"),
         (joined(GAUSSIAN, CLAIMS) | {"dependence": {"copula": "student_t", "correlation": 0}}, {}, "add df"),
         (joined(GAUSSIAN, CLAIMS) | {"dependence": {"df": 4, "correlation": 0}}, {}, "remove df"),
         (joined(GAUSSIAN, CLAIMS, CLAIMS, correlation=-0.9), {}, "model.dependence.correlation"),
@@ -202,9 +202,9 @@ def test_in_continuous_time_a_diffusion_adds_only_its_expectation():
         (joined(CLAIMS, CLAIMS), {"filtration": {"reviews_per_year": "continuous"}}, "one compound segment"),
         (joined(GAUSSIAN, fund(1, 0.2, 2)), {"filtration": {"ahead": 1}}, "in its own year"),
         (joined(GAUSSIAN, CLAIMS), {"cost_of_capital": {"price_of_risk": 0.1}}, "not a price of risk"),
-        (joined(GAUSSIAN, CLAIMS, df=4), {"solver": {"type": "gaussian"}}, "use the solver copula"),
+        (joined(GAUSSIAN, CLAIMS, df=4), {"solver": {"type": "gaussian"}}, "use the solver revisions or copula"),
         (joined(GAUSSIAN, markov(2, ["x = log(e)"], "x")), {}, "model.segments.1.model.step"),
-        (joined(GAUSSIAN, fund(1, 0.2, 2)), {"filtration": {"observe": "payments"}}, "no solver can value line 1"),
+        (joined(GAUSSIAN, fund(1, 0.2, 2)), {"filtration": {"observe": "payments"}}, "no solver for line 1"),
     ],
 )
 def test_refusals(model, sections, words):
@@ -219,8 +219,8 @@ def test_a_segments_failed_simulation_gives_no_figure(monkeypatch):
 
 
 def test_a_normal_portfolio_that_is_poor_names_the_remedy():
-    (warning,) = valued({"type": "portfolio", "segments": joined(GAUSSIAN, CLAIMS)["segments"]}).warnings
-    assert warning.code == "poor_gaussian_approximation" and "dependence" in warning.message
+    (warning,) = valued(joined(GAUSSIAN, CLAIMS), solver={"type": "gaussian"}).warnings
+    assert warning.code == "poor_gaussian_approximation" and "--solver revisions" in warning.message
 
 
 def test_the_commands_take_it(run):

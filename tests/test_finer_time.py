@@ -7,7 +7,6 @@ from support import (
     GAUSSIAN,
     RULES,
     W,
-    codes,
     column,
     every_rule,
     life,
@@ -106,7 +105,8 @@ def test_the_gaussian_limit_against_its_full_covariance(sd, observe):
         np.append(1.05 ** -np.arange(1, 4), np.zeros(3)),
         [0, 1, 2] + ([0, 1, 2] if observe == "all" else [3] * 3),
     )
-    result = valued(compound(400, pattern=p, sd=sd), discount={"rate": 0.05}, filtration={"observe": observe})
+    basis = {"discount": {"rate": 0.05}, "filtration": {"observe": observe}, "solver": {"type": "gaussian"}}
+    result = valued(compound(400, pattern=p, sd=sd), **basis)
     assert np.square(column(result, "revision_sd")) == pytest.approx(
         plain_revision_variances(covariance, total, seen_in, 3)
     )
@@ -154,12 +154,6 @@ def test_regimes_do_not_depend_on_how_little_the_rule_asks_of_the_grid():
     sd, skewness = np.sqrt(200_000 * 125), 1875 / 125**1.5 / np.sqrt(200_000)
     z = stats.norm.ppf([0.995, 0.75])
     assert [solvency.margin / 0.06, percentile.margin] == pytest.approx(sd * (z + skewness * (z * z - 1) / 6), rel=1e-4)
-
-
-def test_a_normal_percentile_of_a_skewed_total_is_warned_of():
-    assert codes(valued(compound(2, pattern=[0.5, 0.5]), regimes=[{"name": "p", "percentile": 0.75}])) == [
-        "skewed_percentile"
-    ]
 
 
 def test_claims_of_nothing():

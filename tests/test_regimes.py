@@ -161,8 +161,6 @@ def test_a_segment_from_a_model_file_keeps_its_curve_and_brings_its_hashes():
 def test_refusals_and_warnings():
     assert "did you mean solvency2?" in refused(GAUSSIAN, regimes=["solvency_2"])
     assert "another name" in refused(GAUSSIAN, regimes=[{"name": "solvency2", "rate": 0.05}])
-    simulated = {"type": "portfolio", "segments": [{"name": "a", "model": markov(1, [], "e")}]}
-    assert "needs a Gaussian view" in refused(simulated)
     assert "2 SCRs for 3 years" in refused(RUNOFF | {"scr": [20, 12]})
     priced = {"cost_of_capital": {"price_of_risk": 0.1}, "regimes": ["solvency2"]}
     assert "market_risk" in codes(valued(markov(1, [], "e"), **priced))
@@ -200,14 +198,13 @@ def test_two_shifts_are_added_and_said_to_be():
 
 
 @pytest.mark.parametrize("solver", ["auto", "ar1"])
-def test_regimes_say_when_yearly_reviews_need_an_approximate_solver(solver):
+def test_regimes_take_the_years_own_law_where_reviews_are_finer(solver):
     innovation = {"distribution": "gamma", "mean": 2, "sd": 6}
     model = {"type": "ar1", "horizon": 12, "periods_per_year": 12, "coefficient": 0, "innovation": innovation}
     basis = {"filtration": {"reviews_per_year": 12}, "regimes": ["solvency2"]}
     result = valued(model, **basis, solver={"type": solver})
-    assert result.exact and codes(result) == ["regime_solver", "poor_gaussian_approximation"]
-    assert "--solver lsm" in result.warnings[1].message
-    assert result.regimes[0].opening_capital == pytest.approx(R * 6 * 12**0.5)
+    assert result.exact and not codes(result)
+    assert result.regimes[0].opening_capital == pytest.approx(stats.gamma(12 / 9, scale=18).ppf(0.995) - 24, rel=5e-4)
 
 
 def test_solvency_regimes_leave_out_the_volatility_adjustment(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import GAUSSIAN, RULES, W, codes, column, every_rule, life, plain_revision_variances, refused, valued
+from support import GAUSSIAN, RULES, W, column, every_rule, life, plain_revision_variances, refused, valued
 
 seeds, rules = st.integers(0, 10**6), st.sampled_from(list(RULES.values()))
 
@@ -164,8 +164,8 @@ def test_a_solver_that_cannot_honour_a_filtration_names_one_that_can():
     }
     ahead = {"filtration": {"ahead": 1}}
     for model, solver in [(skewed, "ar1"), (life(100, 3, death_benefit=1), "lattice")]:
-        assert "use the solver gaussian or lsm" in refused(model, **ahead, solver={"type": solver})
-        assert {"solver_passed_over", "poor_gaussian_approximation"} <= set(codes(valued(model, **ahead)))
+        assert "use the solver revisions or" in refused(model, **ahead, solver={"type": solver})
+        assert valued(model, **ahead).solver == "revisions"
     hidden_deaths = life(100, 3, maturity_benefit=1)
     assert "gaussian" in refused(hidden_deaths, filtration={"observe": "payments"}, solver={"type": "lattice"})
 
@@ -191,6 +191,7 @@ def test_the_gaussian_solver_knows_its_own_error(lives, benefit):
 @pytest.mark.parametrize(("age", "term", "benefit"), [(50, 12, "death_benefit"), (60, 10, "annuity")])
 def test_the_gaussian_solver_knows_what_a_mortality_factor_adds(age, term, benefit):
     model = life(1e6, term, age, **{benefit: 1}) | {"mortality_volatility": 0.05, "simulate": "factors"}
-    normal, simulated = valued(model), valued(model, solver={"type": "lsm", "outer": 256, "inner": 128})
+    normal = valued(model, solver={"type": "gaussian"})
+    simulated = valued(model, solver={"type": "lsm", "outer": 256, "inner": 128})
     (told,) = re.findall(r"by about (\d+)%", " ".join(warning.message for warning in normal.warnings))
     assert int(told) == pytest.approx(100 * abs(normal.margin / simulated.margin - 1), abs=1)

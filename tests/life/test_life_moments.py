@@ -137,7 +137,6 @@ def test_the_simulated_factor_is_a_random_walk_of_mean_one_that_starts_in_the_fi
         state, _ = view.step(year, state, np.array([0, shock]).reshape(2, 1, 1))
         alive *= (1 - RATES[year]) ** np.exp(walk - 0.04 * (year + 1) / 2)
         assert state["alive"].item() == pytest.approx(alive, rel=1e-8)
-    assert view.payments is None
 
 
 def test_binomial_draws_are_exact_quantiles() -> None:

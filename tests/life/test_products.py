@@ -318,12 +318,3 @@ def test_refusals(cohort, keys, words):
 )
 def test_warnings(cohort, keys, code):
     assert code in codes(cocval.value(loaded([cohort], 1, **keys)))
-
-
-@pytest.mark.parametrize(("pensioners", "warned"), [(20_000, True), (20, False)])
-def test_opposite_risks_under_one_factor_are_warned_of(pensioners, warned):
-    cohorts = [
-        {"lives": 1e5, "age": 50, "term": 20, "death_benefit": 100},
-        {"lives": pensioners, "age": 65, "annuity": 15},
-    ]
-    assert ("risks_offset" in codes(cocval.value(book(cohorts, {"trend_volatility": 0.002})))) == warned

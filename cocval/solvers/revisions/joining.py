@@ -36,9 +36,10 @@ class Bands(NamedTuple):
     """Indexed [member, band]: its mean there."""
 
     def given(self, likelihood: Callable[[Array], Array]) -> Array:
-        """Each member's expectation, where the sum's outcomes are reweighted by this function of them."""
-        weights = self.chances * likelihood(self.amounts.sum(axis=0))
-        return np.asarray(self.amounts @ weights / (weights.sum() or 1))
+        """Two rows: each member's mean, and its covariance with the sum, whose outcomes are reweighted by this."""
+        weights = self.chances * likelihood(sums := self.amounts.sum(axis=0))
+        weights /= weights.sum() or 1
+        return np.array([self.amounts @ weights, self.amounts @ (weights * (sums - weights @ sums))])
 
 
 class Joined(NamedTuple):

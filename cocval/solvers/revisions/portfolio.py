@@ -126,8 +126,12 @@ def _unfoldings(view: JointView, alone: Alone) -> Iterator[Independent]:
 def _percentile_shares(reviews: Sequence[Joined], amount: float) -> Array:
     """Indexed [segment, review]: each revision's expectation, given that their total is this amount."""
     likelihoods = given_total([own.revision for own in reviews], amount)
-    found = np.column_stack([own.bands.given(given) for own, given in zip(reviews, likelihoods, strict=True)])
-    return adding_up(found.ravel(), amount).reshape(found.shape)
+    means, covariances = np.dstack([own.bands.given(given) for own, given in zip(reviews, likelihoods, strict=True)])
+    # The outcomes near the amount miss it a little. Each revision makes up for that as it moves with the total.
+    gap, variance = amount - means.sum(), covariances.sum()
+    if variance > gap**2:
+        means += gap * covariances / variance
+    return adding_up(means.ravel(), amount).reshape(means.shape)
 
 
 @frozen
