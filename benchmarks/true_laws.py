@@ -1,20 +1,26 @@
-"""What the true laws cost: each job at default settings, against the same file with Mack's law and the normal one.
+"""The solver `revisions`: its time against Mack's law and the normal one, and its error against brute force.
 
-Usage: python benchmarks/true_laws.py, on an otherwise idle machine, after `pip install ".[benchmark]"`.
-Prints Markdown rows.
+Usage: python benchmarks/true_laws.py [speed] [accuracy], on an otherwise idle machine, after
+`pip install ".[benchmark]"`. Prints Markdown rows.
 """
 
 import json
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import made_up
+import numpy as np
 import yaml
-from harness import EXAMPLES, chainladder_data, cocval, in_turn, model_file
+from baselines.plain_life import INTEREST, over_every_state, under_the_distorted_law
+from harness import EXAMPLES, MAKEHAM, chainladder_data, cocval, in_turn, model_file
 from run import term_book
+from scipy import stats
+
+import cocval as library
 
 
 def as_normal(path: Path) -> Path:
@@ -55,8 +61,77 @@ def measure(title: str, command: str, files: list[Path]) -> None:
     print(f"| {title} | {default.seconds:.2f} s | {normal.seconds:.2f} s | {default.seconds / normal.seconds:.2f} |")
 
 
-if __name__ == "__main__":
+def speed() -> None:
     print("| Job | Default | As normal | Ratio |\n|---|---:|---:|---:|")
     with tempfile.TemporaryDirectory() as scratch:
         for job in jobs(Path(scratch)):
             measure(*job)
+
+
+def life_margin(cohorts: list[Any], solver: str = "revisions", **keys: float) -> float:
+    model = {"type": "life", "mortality": MAKEHAM, "cohorts": cohorts, **keys}
+    return library.value({"model": model, "discount": {"rate": INTEREST}, "solver": {"type": solver}}).margin
+
+
+def random_cohort(random: np.random.Generator, lives: int, longest: int) -> dict[str, Any]:
+    amount, term = float(random.lognormal()), int(random.integers(3, longest))
+    if random.random() < 0.5:
+        return {"lives": lives, "age": int(random.integers(60, 85)), "term": term, "annuity": amount}
+    return {"lives": lives, "age": int(random.integers(30, 65)), "term": term, "death_benefit": 10 * amount}
+
+
+def large_book(random: np.random.Generator, kind: str) -> list[dict[str, Any]]:
+    cohorts = []
+    for age in random.integers(30, 90 if kind == "annuities" else 65, 8).tolist():
+        benefit = {"annuity": 1, "deferment": max(65 - age, 0)} if kind == "annuities" else {"death_benefit": 1}
+        cohorts.append({"lives": 10**9, "age": age, "term": 25 if kind == "term" else 120 - age, **benefit})
+    return cohorts
+
+
+def gammas_margin(shape: float, count: int, correlation: float) -> float:
+    """Of a year's sum under the Gaussian copula. Given their one common shock, the amounts are added by transform."""
+    cells, step = 1 << 17, 0.005
+    scores = stats.norm.isf(stats.gamma.sf((np.arange(cells // 8) + 0.5) * step, shape))
+    shocks, weights = np.polynomial.hermite_e.hermegauss(150)
+    given = np.diff(stats.norm.cdf(scores, correlation**0.5 * shocks[:, None], (1 - correlation) ** 0.5), prepend=0)
+    chances = np.fft.irfft(weights @ np.fft.rfft(given, cells) ** count) / weights.sum()
+    amounts = step * np.arange(cells)
+    assets = np.interp(0.995, chances.cumsum(), amounts + step / 2)
+    return float(assets - chances @ np.maximum(assets - amounts, 0) / 1.06 - chances @ amounts)
+
+
+def portfolio_error(shape: float, count: int, correlation: float) -> float:
+    law = {"distribution": "gamma", "mean": shape, "sd": shape**0.5}
+    own = {"type": "ar1", "horizon": 1, "coefficient": 0, "innovation": law}
+    segments = [{"name": f"line {number}", "model": own} for number in range(count)]
+    result = library.value({"model": {"type": "portfolio", "segments": segments, "correlation": correlation}})
+    return result.margin / gammas_margin(shape, count, correlation) - 1
+
+
+def accuracy() -> None:
+    def row(models: str, errors: list[float]) -> None:
+        print(
+            f"| {models} | {len(errors)} | {np.median(np.abs(errors)):.2%} | {max(errors, key=abs):+.2%} |", flush=True
+        )
+
+    print("| Models | Count | Median error | Worst |\n|---|---:|---:|---:|")
+    random = np.random.default_rng(11)
+    for least, most in (10, 100), (100, 10_000):
+        books = [[random_cohort(random, int(least * (most / least) ** random.random()), 30)] for _ in range(60)]
+        errors = [life_margin(book) / life_margin(book, "lattice") - 1 for book in books]
+        row(f"One cohort of {least} to {most:,} lives", errors)
+    books = [[random_cohort(random, int(random.integers(2, 12)), 15) for _ in range(3)] for _ in range(20)]
+    row("Three cohorts of 2 to 11 lives", [life_margin(book) / over_every_state(book) - 1 for book in books])
+    for trend in 0.003, 0.006:
+        books = [large_book(random, kind) for kind in ("annuities", "term", "whole life") for _ in range(5)]
+        steps = {"mortality_volatility": 0.02, "trend_volatility": trend}
+        errors = [life_margin(book, **steps) / under_the_distorted_law(book, 0.02, trend) - 1 for book in books]
+        row(f"Large books, with a trend step of {trend:.1%}", errors)
+    for counts in (2, 3, 5), (10, 30, 100):
+        cases = [(shape, count, rho) for shape in (0.2, 2) for count in counts for rho in (0, 0.1, 0.25, 0.5)]
+        row(f"Portfolios of {counts[0]} to {counts[-1]} skewed segments", [portfolio_error(*case) for case in cases])
+
+
+if __name__ == "__main__":
+    for group in sys.argv[1:] or ["speed", "accuracy"]:
+        {"speed": speed, "accuracy": accuracy}[group]()

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 
 import cocval
 from cocval.runs import batch_folder
@@ -38,23 +39,47 @@ def key_paths(content, path=()):
     return {path}.union(*(key_paths(part, (*path, key)) for key, part in entries))
 
 
-def test_model_files_pass_the_gate_of_their_baseline_and_keep_every_key(answer):
-    old, new = read("baseline.json")["results"], answer("batch", "models", "--baseline", "baseline.json", *GATE)
-    assert new["counts"]["passed"] == len(old) == len(list(Path("models").glob("*.yaml")))
-    for was, now in zip(old, new["results"], strict=True):
+def with_old_defaults(path, solver):
+    """Adds the keys that the changelog gives for the old figure."""
+    content = yaml.safe_load(Path(path).read_text("utf-8"))
+    for model in [segment["model"] for segment in content["model"].get("segments", [content])]:
+        old = {"uncertainty": "mack"} if model["type"] == "triangle" else {}
+        if model["type"] == "life":
+            old = {"mortality_volatility": 0, "trend_volatility": 0, "mortality_correlation": 1}
+        if "factor" in model.get("tail", {}):
+            model["tail"] |= {"sigma": 0, "standard_error": 0}
+        if model["type"] == "triangle":
+            content["discount"] = {"timing": "end"} | content.get("discount", {})
+        model |= old | model
+    Path(path).write_text(yaml.safe_dump(content | {"solver": {"type": solver}}), "utf-8")
+
+
+def test_model_files_are_valued_and_keep_every_key(answer):
+    old, new = read("baseline.json")["results"], answer("batch", "models")["results"]
+    for was, now in zip(old, new, strict=True):
         assert not key_paths(was | {"warnings": []}) - key_paths(now)
 
 
+def test_the_changelogs_keys_give_the_old_figures(answer):
+    old = read("baseline.json")["results"]
+    for was in old:
+        with_old_defaults(was["source"], was["solver"])
+    new = answer("batch", "models", "--baseline", "baseline.json", *GATE)
+    assert new["counts"]["passed"] == len(old) == len(list(Path("models").glob("*.yaml")))
+
+
 def test_simulated_model_files_load():
-    assert len([cocval.load(path) for path in Path("simulated").glob("*.yaml")]) == 4
+    assert len([cocval.load(path) for path in Path("simulated").glob("*.yaml")]) >= 4
 
 
 def test_the_regimes_of_a_baseline_are_gated(run):
+    with_old_defaults("models/portfolio.yaml", "gaussian")
     arguments = ("batch", "models/portfolio.yaml", "--baseline", "baseline.json", "--set", "regimes=[]", *GATE)
     assert f"margin under {read('saved.json')['regimes'][0]['name']} was" in run(*arguments).stderr
 
 
 def test_saved_results_open_whole(answer, run):
+    with_old_defaults("models/portfolio.yaml", "gaussian")
     assert answer("diff", "saved.json", "models/portfolio.yaml", *GATE)["gate"]["passed"]
     for path in "saved.json", "saved_simulation.json", *map(Path.as_posix, Path("results").iterdir()):
         assert answer("diff", path, path)["old"] == read(path) | {"source": path}

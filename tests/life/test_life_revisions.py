@@ -1,10 +1,14 @@
 """A life book's own laws, against the lattice and brute force. The books are made up."""
 
+import sys
+
 import numpy as np
 import pytest
-from plain_recursion import INTEREST, over_every_state, under_the_distorted_law
 from scipy import stats
 from support import EXAMPLES, MAKEHAM, chosen_solver, codes, death_rate, life, valued
+
+sys.path.append(str(EXAMPLES.parent / "benchmarks" / "baselines"))
+from plain_life import INTEREST, over_every_state, under_the_distorted_law
 
 DISCOUNT = {"rate": INTEREST}
 TABLE = {"table": str(EXAMPLES / "life_book_mortality.csv"), "column": "male"}

@@ -2,9 +2,13 @@
 
 import numpy as np
 from scipy import stats
-from support import death_rate
 
 INTEREST = 0.02
+
+
+def death_rate(age):
+    """Under Makeham's law with a = 0.001, b = 0.000012 and c = 0.101314."""
+    return 1 - np.exp(-0.001 - 0.000012 / 0.101314 * np.exp(0.101314 * age) * np.expm1(0.101314))
 
 
 def over_every_state(cohorts):
