@@ -90,7 +90,7 @@ def large_book(random: np.random.Generator, kind: str) -> list[dict[str, Any]]:
 
 def gammas_margin(shape: float, count: int, correlation: float) -> float:
     """Of a year's sum under the Gaussian copula. Given their one common shock, the amounts are added by transform."""
-    cells, step = 1 << 17, 0.005
+    cells, step = 1 << 17, 0.005 * max(1, count * shape / 40)
     scores = stats.norm.isf(stats.gamma.sf((np.arange(cells // 8) + 0.5) * step, shape))
     shocks, weights = np.polynomial.hermite_e.hermegauss(150)
     given = np.diff(stats.norm.cdf(scores, correlation**0.5 * shocks[:, None], (1 - correlation) ** 0.5), prepend=0)
@@ -110,9 +110,8 @@ def portfolio_error(shape: float, count: int, correlation: float) -> float:
 
 def accuracy() -> None:
     def row(models: str, errors: list[float]) -> None:
-        print(
-            f"| {models} | {len(errors)} | {np.median(np.abs(errors)):.2%} | {max(errors, key=abs):+.2%} |", flush=True
-        )
+        typical, worst = np.median(np.abs(errors)), max(errors, key=abs)
+        print(f"| {models} | {len(errors)} | {typical:.2%} | {worst:+.2%} |", flush=True)
 
     print("| Models | Count | Median error | Worst |\n|---|---:|---:|---:|")
     random = np.random.default_rng(11)
@@ -125,7 +124,9 @@ def accuracy() -> None:
     for trend in 0.003, 0.006:
         books = [large_book(random, kind) for kind in ("annuities", "term", "whole life") for _ in range(5)]
         steps = {"mortality_volatility": 0.02, "trend_volatility": trend}
-        errors = [life_margin(book, **steps) / under_the_distorted_law(book, 0.02, trend) - 1 for book in books]
+        errors = [
+            life_margin(book, **steps) / under_the_distorted_law(book, 0.02, trend, 1 << 16) - 1 for book in books
+        ]
         row(f"Large books, with a trend step of {trend:.1%}", errors)
     for counts in (2, 3, 5), (10, 30, 100):
         cases = [(shape, count, rho) for shape in (0.2, 2) for count in counts for rho in (0, 0.1, 0.25, 0.5)]

@@ -176,13 +176,9 @@ def test_it_is_the_same_as_a_portfolios_only_segment(file):
         return
     portfolio = {"model": {"type": "portfolio", "segments": [{"name": "only", "file": str(file)}]}}
     settings = {"discount.rate": "2%"}
-    try:
-        alone = value(cocval.load(file, settings | {"solver.type": "gaussian"}))
-    except cocval.InputError:
-        with pytest.raises(cocval.InputError, match=r"a segment needs a Gaussian view.*dependence"):
-            value(cocval.load(portfolio))
-        return
-    together = value(cocval.load(portfolio, settings))
+    if cocval.check(file).files[0]["solver"] in ("lsm", "paths"):
+        return  # the next test takes these
+    alone, together = value(cocval.load(file, settings)), value(cocval.load(portfolio, settings))
     assert figures(together) == pytest.approx(figures(alone))
     assert together.details["segments"]["only"].items() >= alone.details.items()
 

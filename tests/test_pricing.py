@@ -180,4 +180,4 @@ def test_the_mortality_factor_of_a_large_book_has_a_price():
         "cohorts": [{"lives": lives, "age": 50, "term": 1, "death_benefit": 1}],
     }
     result = valued(model, cost_of_capital={"price_of_risk": price}, solver={"type": "lsm"})
-    assert result.value == pytest.approx(paid(R) - capital, abs=0.005 * result.margin)
+    assert result.margin == pytest.approx(paid(R) - capital - stats.norm.expect(paid, lb=-9, ub=9), rel=0.005)

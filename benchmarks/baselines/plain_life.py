@@ -40,7 +40,7 @@ def _outcomes(cohort, year, alive):
     return alive - deaths - lapses, chances, in_term * paid / (1 + INTEREST) ** (year + 1)
 
 
-def under_the_distorted_law(cohorts, level_step, trend_step):
+def under_the_distorted_law(cohorts, level_step, trend_step, paths=4096):
     """For so many lives that only the factor matters, and a book that one direction of it hurts.
 
     The rule is then an expectation in which each year's adverse shock is capped at its 99.5% point, and is there with
@@ -65,7 +65,7 @@ def under_the_distorted_law(cohorts, level_step, trend_step):
     nudges = 1e-3 * np.eye(2 * len(years))
     slopes = (totals(nudges) - totals(-nudges)).reshape(2, -1)
     level, trend = slopes / np.linalg.norm(slopes, axis=0).clip(min=1e-300)
-    ranks, others = np.hsplit(stats.qmc.Sobol(2 * len(years), rng=1).random(4096) + 1e-10, 2)
+    ranks, others = np.hsplit(stats.qmc.Sobol(2 * len(years), rng=1).random(paths) + 1e-10, 2)
 
     def expected(adverse, across):
         return totals(np.hstack([adverse * level - across * trend, adverse * trend + across * level])).mean()

@@ -56,6 +56,7 @@ def _sizes(tables: Sequence[Tabulated]) -> tuple[float, float, list[float]]:
     ).T
     body = float(np.linalg.norm(np.maximum(high - low, np.abs(median))))
     extent = max(float(np.linalg.norm(np.maximum(worst - median, median - best))), body)
+    extent = extent or max(float(np.abs(table.amounts).max()) for table in tables) or 1.0
     return extent, body or extent, median.tolist()
 
 

@@ -102,7 +102,8 @@ def checks(book: Any, section: str = "Margin") -> dict[str, float]:
 
 def margins(report: Report) -> dict[str, float]:
     regimes = {regime["name"]: regime["margin"] for regime in report.data["regimes"]}
-    return {"Gaussian margin": report.data["margin"]} | regimes
+    own = "Gaussian margin" if report.data["solver"] == "gaussian" else "Margin of the revisions"
+    return {own: report.data["margin"]} | regimes
 
 
 def write_models(folder: Path) -> None:

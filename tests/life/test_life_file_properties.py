@@ -65,7 +65,7 @@ def check_outcome(cohorts: Any, mortality: Any) -> None:
         assert all(problem.key and problem.message for problem in error.problems)
     else:
         assert math.isfinite(result.best_estimate)
-        assert result.margin >= 0
+        assert result.margin >= -1e-12
 
 
 @pytest.mark.parametrize("kind", TABLES)

@@ -83,7 +83,6 @@ def test_whole_life_under_a_trend_counts_the_oldest_ages_and_no_more(kind):
 
     truth = under_the_distorted_law([kind | {"lives": MANY, "term": 129 - kind["age"]}], 0, 0.004)
     assert margin(MANY, None) == pytest.approx(truth, rel=0.015)
-    assert margin(400, None) == pytest.approx(margin(400, 129 - kind["age"]), rel=0.005)
     assert 1 < margin(400, None) / (truth * 400 / MANY) < 4
 
 

@@ -20,7 +20,8 @@ from cocval.models.life.decrements import Decrements
 from cocval.views import Pricing, States
 
 _FEW = 25
-"""Where the risk rests on more lives than this, on average, the expected path is within about 0.5%."""
+"""Where the risk rests on more lives than this, on average, the expected path is within about 1%."""
+_FEW_KINDS = 6
 _MOST_FOLLOWED, _LARGEST_FOLLOWED = 32, 2000
 """Kinds of life, and lives in one. The size of a larger cohort is as good as certain."""
 _STATES_IN_ALL, _LEAST_STATES, _MOST_STATES = 3000, 16, 256
@@ -31,20 +32,26 @@ _SDS, _LARGEST_EVENTS = 6, 2.5
 _REMOTE = 1e-7
 
 
-def lives_to_follow(decrements: Decrements, factor_variances: Array, periods_per_year: int) -> Indices:
-    """The kinds of life that carry the risk, and none if it is spread widely enough. Variances are by year."""
+def lives_to_follow(decrements: Decrements, factor_variances: Array, periods_per_year: int) -> tuple[Indices, bool]:
+    """The kinds of life whose numbers matter, and whether that is since the risk rests on few lives.
+
+    Variances are by year.
+    """
     starts = np.arange(0, len(decrements.alive), periods_per_year)
-    each = np.add.reduceat(decrements.variances(), starts)
+    each, shared = np.add.reduceat(decrements.variances(), starts), factor_variances[: len(starts)]
     expected = decrements.lives * decrements.alive[starts]
-    whole = (expected * each).sum(axis=1) + factor_variances[: len(starts)]
+    whole = (expected * each).sum(axis=1) + shared
     # A year's squared shares of the variance add up to one over the number of lives that it rests on.
     squares = expected * ratio(each, whole[:, None]) ** 2
     concentration = np.sqrt(whole) @ (squares / np.maximum(squares.sum(axis=1, keepdims=True), 1))
     can = (decrements.lives % 1 == 0) & (decrements.lives <= _LARGEST_FOLLOWED) & (concentration > 0)
-    if _FEW * concentration[can].sum() <= np.sqrt(whole).sum():
-        return np.empty(0, np.intp)
+    is_thin = bool(_FEW * concentration[can].sum() > np.sqrt(whole).sum())
+    # With few amounts and no factor to smooth them, a quantile moves in steps, and one death may decide which it is on.
+    is_stepped = len(can) <= _FEW_KINDS and len(starts) > 1 and not shared.any()
+    if not (is_thin or is_stepped):
+        return np.empty(0, np.intp), False
     weightiest = np.argsort(-concentration * can, kind="stable")[: min(_MOST_FOLLOWED, int(can.sum()))]
-    return np.sort(weightiest)
+    return np.sort(weightiest), is_thin
 
 
 @frozen

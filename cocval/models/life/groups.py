@@ -46,9 +46,11 @@ class GroupedBook:
     """By group: 1 where it follows the annuitants' own factor, and otherwise 0."""
 
     @classmethod
-    def of(cls, book: Book, discounts: Discounts, volatilities: Volatilities) -> "GroupedBook":
+    def of(cls, book: Book, discounts: Discounts, volatilities: Volatilities, finer: int = 1) -> "GroupedBook":
+        """With so many times the usual groups by age."""
         ages, span = book.members.ages, float(np.ptp(book.members.ages)) + 1
-        bands = ((ages - ages.min()) / span * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)).astype(np.intp)
+        count = finer * min(np.ceil(span / _YEARS_OF_AGE), _MOST_AGE_GROUPS)
+        bands = ((ages - ages.min()) / span * count).astype(np.intp)
         lapsing, apart = (book.policies.lapses > 0) & bool(volatilities.lapse), book.policies.has_annuity
         kinds, group_of = np.unique(4 * bands + 2 * lapsing + (apart & volatilities.is_split), return_inverse=True)
         sums = np.zeros((len(Groups._fields), book.periods, len(kinds)))

@@ -30,6 +30,8 @@ _SAME_NEWS = 0.02
 _WIDEST_FACTOR, _WIDEST_IF_STEEP = 0.8, 0.25
 """The typical sd of a log factor up to which the margin is within about 2%; and the same where a step is steep."""
 _STEEP_LEVEL, _STEEP_TREND = 0.15, 0.007
+_USUAL_TREND, _FINER = 0.0035, 4
+"""Beyond that step, unlike ages in one group would put whole-life cover over 2% out, so it has more groups."""
 _MOST_CROSS_SKEW = 0.2
 """Of a review's revision. Beyond it, few deaths or lapses beside a wide step are over 2% out."""
 _LEAST_NET_RISK = 0.15
@@ -51,7 +53,8 @@ class LifeRevisions:
     """By period, where only the payments are seen."""
 
     def view(self, payments: Array) -> RevisionsView:
-        if len(self._followed):
+        followed, is_thin = self._following
+        if len(followed):
             assumed = ["the margin to come is taken as a sum over the lives that are left"]
         else:
             assumed = ["each review's deaths and lapses have the law that they have on the expected path"]
@@ -59,7 +62,7 @@ class LifeRevisions:
             assumed.append("the factors act on groups of cohorts by age, in one adverse direction at each review")
         if self._seen is not None:
             assumed.append("the laws are scaled to what the payments reveal")
-        is_lumpy = self.timeline.reviews > 1 and bool((self._decrements.costs[..., self._followed] > 0).any())
+        is_lumpy = is_thin and self.timeline.reviews > 1 and bool((self._decrements.costs[..., followed] > 0).any())
         return RevisionsView(
             payments,
             self._unfold,
@@ -101,7 +104,7 @@ class LifeRevisions:
             distortion.margins[:, span.start // self.book.periods_per_year] += by_chance
             by_factors = np.tensordot(risk.loadings[..., years], direction, ((0, 2), (0, 1)))
             later = later + by_chance.sum(axis=0) + per_variance * common**2 * sd * by_factors
-        states = self._states(factors[::-1], pricing) if len(self._followed) else [None] * len(reviews)
+        states = self._states(factors[::-1], pricing) if len(self._following[0]) else [None] * len(reviews)
         return Unfolded([own._replace(states=s) for own, s in zip(reviews[::-1], states, strict=True)], self._total)
 
     def _total(self) -> Term:
@@ -110,7 +113,7 @@ class LifeRevisions:
         return chance.plus(1.0, self._factor_risk.steps(slice(None), None)[0].law())
 
     def _states(self, factors: Sequence[Sequence[Term]], pricing: Pricing) -> Sequence[States | None]:
-        everyone, kinds, risk = self._decrements, self._followed, self._factor_risk
+        everyone, kinds, risk = self._decrements, self._following[0], self._factor_risk
         followed, rest = everyone.take(kinds), everyone.take(np.delete(np.arange(len(everyone.lives)), kinds))
         slopes = slopes_by_kind(self._projection)[..., kinds]
         loadings = self.volatilities.loadings(slopes.swapaxes(1, 2), self.book.periods_per_year)
@@ -180,15 +183,16 @@ class LifeRevisions:
         return Decrements.of(self._projection)
 
     @cached_property
-    def _followed(self) -> Indices:
+    def _following(self) -> tuple[Indices, bool]:
         if self._seen is not None:
-            return np.empty(0, np.intp)
+            return np.empty(0, np.intp), False
         shared = self._by_year(self.moments.factor_variances)
         return lives_to_follow(self._decrements, shared, self.book.periods_per_year)
 
     @cached_property
     def _grouped(self) -> GroupedBook:
-        return GroupedBook.of(self.book.condensed, self.discounts, self.volatilities)
+        finer = _FINER if self.volatilities.trend > _USUAL_TREND else 1
+        return GroupedBook.of(self.book.condensed, self.discounts, self.volatilities, finer)
 
     @cached_property
     def _factor_risk(self) -> FactorRisk:

@@ -58,7 +58,7 @@ def _live_sheets(book: Sheets, data: Mapping[str, Any], valuation: Valuation | N
     if data["solver"] == "gaussian":
         check, sds = gaussian.write_gaussian(book, data)
         margins.append(check)
-    elif data["solver"] == "revisions" and data["origins"]:
+    elif data["solver"] == "revisions":
         margins.append(revisions.write_revisions(book, data))
     if data["scr"]:
         check, scrs = standard_formula.write_standard_formula(book, data["scr"])

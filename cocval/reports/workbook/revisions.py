@@ -1,4 +1,4 @@
-"""The sheet that re-performs a triangle's margin from the law of its revisions."""
+"""The sheet that re-performs a margin from the laws of its revisions."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,19 +12,19 @@ NAME = "Revisions"
 _HEADINGS = ["From year", "Step, in years", "Yearly rate", "Step rate", "r", "L", "w", "Revision sd", "Margin released"]
 _METHOD = (
     "For a revision with an sd of 1, r is the required assets, and L is what the investor's surplus is worth beyond r. "
-    "Both are constants, since the law has no spreadsheet formula; neither depends on the rate. Then "
+    "Both are constants, since the law has no spreadsheet formula. Then "
     "w = r - (r + L) / (1 + step rate). A step of d years has the rate (1 + rate)^d - 1."
 )
+_LATER_MARGINS = " Where the later margin moves with a revision, r and L hold that too, so another rate is approximate."
 
 
 def write_revisions(book: Sheets, data: Mapping[str, Any]) -> Check:
-    """For revisions that are independent, so that no later margin moves with them."""
     periods, given = data["periods"], data["inputs"]["cost_of_capital"]["rate"]
     reported, sds = periods[0]["margin"], [period["revision_sd"] for period in periods]
     sheet, amount = book.sheet(NAME, live.widths(len(_HEADINGS), [reported, *sds])), live.amount_format(reported, sds)
     sheet.line("The margin of the revisions", "title")
     sheet.line(f"Margin = sum of w x revision sd. The sds come from the model, at present value. {live.KEY}", "note")
-    sheet.line(_METHOD, "note")
+    sheet.line(_METHOD + _LATER_MARGINS * (not data["origins"]), "note")
     sheet.down()
     level_rate = None if isinstance(given, list) else sheet.labelled("Rate", given, RATE, "Yearly.")
     sheet.down()
