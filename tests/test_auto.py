@@ -44,3 +44,10 @@ def test_where_only_a_poor_normal_law_is_left_it_refuses(tmp_path):
     even, skewed = ({"type": "portfolio", "segments": [{"name": "runs", "model": own}]} for own in (even, skewed))
     assert valued(even, **early).margin == pytest.approx(W * (2**0.5 + 1), rel=0.05)
     assert "solver: {type: gaussian}" in refused(skewed, **early)
+
+
+def test_sums_with_no_variance_keep_their_mean():
+    law = {"distribution": "pareto", "shape": 1.7, "scale": 1}
+    result = valued(gammas(1, 8, 4) | {"innovation": law}, regimes=[{"name": "p", "percentile": 0.75}])
+    totals = np.random.default_rng(0).pareto(1.7, (400_000, 8)).sum(axis=1) + 8
+    assert result.regimes[0].margin + result.best_estimate == pytest.approx(np.quantile(totals, 0.75), rel=0.005)

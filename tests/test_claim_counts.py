@@ -85,3 +85,15 @@ def test_a_count_with_poissons_sd_is_poisson():
 def test_nothing_kept_costs_nothing(sd, keys):
     result = valued(compound(8, sd, [0.6, 0, 0.4]) | keys, regimes=["solvency2", {"name": "p", "percentile": 0.9}])
     assert [result.best_estimate, result.margin, *(own.margin for own in result.regimes)] == [0] * 4
+
+
+def test_a_count_that_may_use_up_its_trials():
+    result = valued(compound(0.3, 0.21**0.5, [0.5, 0.5]), **SHORTFALL)
+    assert result.margin == pytest.approx(two_years(0.3, 0.21**0.5, 0.5, SHORTFALL), rel=0.02)
+
+
+@pytest.mark.parametrize("sd", [None, 0.1])
+def test_a_value_that_lies_on_an_atom_has_its_confidence(sd):
+    result = valued(compound(0.003, sd, [0.5, 0.5]))
+    nothing = np.exp(-0.003) if sd is None else count_law(0.003, sd)[0]
+    assert result.value == pytest.approx(0, abs=0.01) and result.confidence_level == pytest.approx(nothing, abs=1e-4)

@@ -125,3 +125,25 @@ def test_life_is_apart_from_other_business_unless_stated():
 def test_a_segment_that_needs_simulating_has_the_portfolio_simulated():
     model = portfolio(TRIANGLE | {"uncertainty": "gamma"}, GAUSSIAN)
     assert chosen_solver(model) == "copula"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        life(40_000, 20, death_benefit=1e5) | {"mortality_volatility": 0.02, "trend_volatility": 0.003},
+        life(2, 30, age=70, annuity=1e4),
+        CLAIMS | {"severity": {"distribution": "pareto", "shape": 1.5, "scale": 1e3}, "pattern": [0.5, 0.5]},
+        CLAIMS | {"count": {"mean": 30, "sd": 25}, "pattern": [0.25] * 4},
+    ],
+    ids=["trend", "two lives", "no variance", "uncertain frequency"],
+)
+def test_a_trifling_segment_moves_no_percentile(model):
+    regimes = [{"name": f"p{level}", "percentile": level} for level in (0.75, 0.995)]
+    trifle = {"type": "gaussian", "mean": [1, 1], "sd": 0.01}
+    beside = valued(portfolio(model, trifle, correlation=0), regimes=regimes)
+    assert figures(beside) == pytest.approx(figures(valued(model, regimes=regimes)), rel=0.005)
+
+
+def test_a_normal_portfolio_of_life_books_knows_its_error_as_one_book_does():
+    half = life(20_000, 20, death_benefit=1) | {"mortality_volatility": 0.02, "trend_volatility": 0.003}
+    assert codes(valued(portfolio(half, half), solver={"type": "gaussian"})) == ["poor_gaussian_approximation"]

@@ -25,6 +25,7 @@ RARE_SCORE = 3.1
 _HEADROOM = 2.5
 """The first reach over those outcomes, so that a normal law needs no second grid."""
 _TRACE = 1e-9
+_BLURRED_CELLS = 24
 _COARSER, _MOST_GRIDS = 8, 12
 
 
@@ -116,6 +117,7 @@ def table_of(spectrum_on: Callable[[Grid], Spectrum], grid: Grid, variance: floa
     tails = np.maximum.accumulate(tails.clip(0, 1)[::-1])[::-1]
     kept = slice(max(int(np.argmax(tails < 1 - _TRACE)) - 1, 0), np.count_nonzero(tails > _TRACE))
     amounts, tails = amounts[kept], tails[kept]
-    shortfall = spectrum.cut_off[1] + chances[middles < amounts[0]] @ (amounts[0] - middles[middles < amounts[0]])
-    excess = spectrum.cut_off[2] + chances[middles > amounts[-1]] @ (middles[middles > amounts[-1]] - amounts[-1])
+    # An end that lies within a few of the last grid's cells has nothing beyond it but that grid's blur.
+    outside = np.maximum([amounts[0] - middles, middles - amounts[-1]], 0) @ chances
+    shortfall, excess = spectrum.cut_off[1:] + outside * (np.abs(amounts[[0, -1]]) > _BLURRED_CELLS * grid.step)
     return with_ends(amounts, tails, shortfall if tails[0] < 1 - _TRACE / 1000 else 0.0, excess, variance)

@@ -118,7 +118,7 @@ class Count:
         excess = (self.variance - self.mean) / self.mean**2 if self.mean else 0.0
         if abs(excess * self.mean) < 1e-9:
             return 0.0
-        return excess if excess > 0 else -1 / math.ceil(-1 / excess - 1e-6)
+        return excess if excess > 0 else -1 / max(math.ceil(-1 / excess - 1e-6), 1)
 
     def nodes(self, most: int) -> tuple[Array, Array]:
         """Gauss's: counts that need not be whole, and chances under which they have the count's first moments."""
@@ -144,8 +144,10 @@ def random_sum(count: Count, claims: Sequence[tuple[float, Tabulated]]) -> Term:
     largest = max(float(np.abs(law.upper_quantile(np.array([rare, 1 - rare]))).max()) for _, law in claims)
     squares = chances @ [law.cells[1] @ np.minimum(law.cells[0] ** 2, largest**2) for _, law in claims]
     ordinary = count.mean * squares + max(contagion, 0) * (count.mean * mean) ** 2 or count.mean * mean**2
-    # A negative binomial's tail falls off exponentially, on this scale.
-    tail = max(contagion, 0) * count.mean * abs(mean) * -math.log(RARE)
+    # A negative binomial's tail falls off exponentially, on this scale, from the chance of any claim.
+    scale = max(contagion, 0) * count.mean
+    any_claim = -math.expm1(-math.log1p(scale) / contagion) if scale else 0.0
+    tail = scale * abs(mean) * math.log(max(any_claim / RARE, 1))
     extent = (largest + RARE_SCORE * math.sqrt(ordinary) + tail) or math.sqrt(variance)
     # Splitting a claim between two cells adds step^2 / 6 to its square, or step times its size if that is less.
     allowed = _BLUR * min(ordinary, variance) / count.mean
@@ -180,8 +182,12 @@ class Deferred:
     find: Callable[[], Term]
 
     @cached_property
+    def term(self) -> Term:
+        return self.find()
+
+    @cached_property
     def _law(self) -> Law:
-        return self.find().law
+        return self.term.law
 
     @property
     def mean(self) -> Array:
@@ -195,6 +201,9 @@ class Deferred:
         return self._law.quantile(level)
 
     def exceedance(self, threshold: Array) -> Array:
+        weight, table = self.term
+        if weight > 0 and isinstance(table, Tabulated) and not np.ndim(threshold):
+            return table.exceedance(np.asarray(table.past_any_atom(float(threshold / weight + table.expectation()))))
         return self._law.exceedance(threshold)
 
     def excess(self, threshold: Array) -> Array:

@@ -43,6 +43,12 @@ class Tabulated(Continuous):
         return cls(np.concatenate([values[:1], values, values[-1:]]), np.concatenate([[1], middles, [0]]), variance)
 
     @classmethod
+    def of_atoms(cls, values: Array, weights: Array, variance: float | None = None) -> "Tabulated":
+        """From ascending outcomes and their chances."""
+        tails = np.append(remaining(weights), 0).repeat(2)[1:-1]
+        return cls(values.repeat(2), tails / tails[0], variance)
+
+    @classmethod
     def of_normal(cls, amounts: Array) -> "Tabulated":
         """The law of a smooth function of a standard normal, from its values at the `SCORES`."""
         order = np.argsort(amounts, kind="stable")
@@ -85,6 +91,13 @@ class Tabulated(Continuous):
 
     def from_normal(self, normals: Array) -> Array:
         return np.asarray(np.interp(normals, self._scores, self.amounts))
+
+    def past_any_atom(self, amount: float) -> float:
+        """A grid spreads an atom over a cell or two. An amount that falls there is taken to have reached it."""
+        at = int(np.searchsorted(self.amounts, amount))
+        places = np.clip(at + np.array([-12, -3, 2, 11]), 0, len(self.amounts) - 1)
+        before, near, after = -np.diff(self.tails[places])
+        return max(float(self.amounts[places[2]]), amount) if near > 20 * (before + after) else amount
 
     def slice_means(self, edges: Array) -> Array:
         """The mean of the law between each two of these ascending chances of more, so from the worst slice down."""
@@ -185,8 +198,7 @@ def _tabulated(law: Distribution) -> Tabulated:
     if isinstance(law, Discrete):
         values, chances = law.outcomes()
         order = np.argsort(values)
-        tails = np.append(remaining(chances[order]), 0).repeat(2)[1:-1]
-        return Tabulated(values[order].repeat(2), tails / tails[0], variance)
+        return Tabulated.of_atoms(values[order], chances[order], variance)
     if not variance:
         return Tabulated(np.full(2, law.expectation()), NOTHING.tails)
     assert isinstance(law, Continuous)

@@ -210,5 +210,5 @@ def _independent_terms(alone: Alone, of_diffusions: float) -> list[Term]:
     terms = [Term(float(np.sqrt(of_diffusions)), STANDARD)]
     for part, own in zip(alone.parts, alone.solutions, strict=True):
         if part.solver != "gaussian" and own.total and isinstance(own.total[0], Deferred):
-            terms.append(own.total[0].find())
+            terms.append(own.total[0].term)
     return terms

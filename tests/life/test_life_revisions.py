@@ -157,3 +157,11 @@ def test_auto_simulates_a_book_whose_factor_is_too_wide_for_its_laws():
     assert list(map(chosen_solver, books)) == ["revisions", "lsm"]
     few = (book([cover(300, 60, term=2)], mortality_volatility=step) for step in (0.05, 0.3))
     assert list(map(chosen_solver, few)) == ["revisions", "lsm"]
+
+
+def test_auto_simulates_a_book_whose_adverse_direction_turns():
+    steps, lapsing = {"mortality_volatility": 0.02, "trend_volatility": 0.003}, cover(10**5, 35, term=35, lapse=0.08)
+    books = [book([lapsing | {"premium": 0.005}], **steps, lapse_volatility=step) for step in (0.005, 0.15)]
+    opposite = [cover(20_000, 50, 10, term=20), pensions(5000, 70, term=40)]
+    books += [book(opposite, **steps, mortality_correlation=correlation) for correlation in (0, 1)]
+    assert list(map(chosen_solver, books)) == ["revisions", "lsm"] * 2

@@ -24,6 +24,8 @@ _MOST_MIXED = 48
 """The claims of more steps are put in so many runs, each with its mean weight."""
 _STEADY_LEVEL, _FEW_LEVELS, _MANY_LEVELS = 0.1, 2, 5
 """Up to that sd of the level, so few levels stand for it. Beyond, so many."""
+_NO_LEVEL = 1e-6
+"""What rounding leaves where a binomial count has used up its trials."""
 _ADVERSE = 2.5
 """In sds, before its skew: the count at which the later margin's rise is measured, since that rise is curved."""
 
@@ -92,7 +94,8 @@ class Claims:
         if (sd := abs(step) * np.sqrt(max(so_far.variance, 0))) < 1e-6:
             return np.empty(0), np.empty(0)
         counts, chances = so_far.nodes(_FEW_LEVELS if sd < _STEADY_LEVEL else _MANY_LEVELS)
-        return (1 + step * (counts - expected)).clip(min=0), chances
+        levels = 1 + step * (counts - expected)
+        return levels * (levels > _NO_LEVEL), chances
 
     def _laws(self, span: range, level: float, later_slope: float, scale: float) -> ReviewLaws:
         usual = self._expected(span)

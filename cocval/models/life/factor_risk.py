@@ -97,7 +97,7 @@ class FactorRisk:
 
     def moves(self, years: slice) -> Array:
         """Indexed [factor, year]: what a unit of z in these years does to the log factors."""
-        return np.asarray(np.tensordot(self._paths[..., years], self.direction(years)[1], ((0, 3), (0, 1))))
+        return np.asarray(np.tensordot(self.paths[..., years], self.direction(years)[1], ((0, 3), (0, 1))))
 
     def steps(self, years: slice, *distortions: Distortion | None) -> list[FactorStep]:
         """What these years' shocks do to the best estimate, for None, and to the value, for a distortion."""
@@ -105,7 +105,7 @@ class FactorRisk:
         if not sd:
             return [FactorStep(0 * _NODES, 0.0)] * len(distortions)
         # Deaths vary more where more are expected. That skews their sum with the factors, as this bend does.
-        groups, by_group = self.groups, moves[self._mortality_factors].T
+        groups, by_group = self.groups, moves[self.mortality_factors].T
         growth = (groups.death_variances * by_group + groups.lapse_variances * moves[LAPSE, :, None])[years].sum()
         bend = np.clip(growth / sd / 2, -_MOST_BEND * sd, _MOST_BEND * sd)
         return [FactorStep(self._expected_totals(moves, distortion), bend) for distortion in distortions]
@@ -118,13 +118,13 @@ class FactorRisk:
             covariances += distortion.covariances
             logs += (distortion.means + np.diagonal(distortion.covariances, 0, 1, 2) / 2)[:, None]
         # From here on, arrays broadcast to [group, node, year].
-        multiples, sides = np.exp(np.minimum(logs, _LARGEST_VARIANCE)), self._mortality_factors
+        multiples, sides = np.exp(np.minimum(logs, _LARGEST_VARIANCE)), self.mortality_factors
         lasting = partial(_lasting, multiples, covariances, self.log_sd > _NARROW)
         survived, alive = lasting(groups.death_forces, sides, groups.death_slopes)
         stayed = insured = np.ones(())
         if self.volatilities.lapse:
             stayed, insured = lasting(groups.lapse_forces, np.full_like(sides, LAPSE), groups.lapse_slopes)
-        payments, expenses, on_death, on_lapse = self._amounts
+        payments, expenses, on_death, on_lapse = self.amounts
         paid = payments + expenses * (multiples[EXPENSE] - 1)
         totals = insured * (alive * paid + (alive - survived) * on_death) + survived * (insured - stayed) * on_lapse
         if distortion:
@@ -136,7 +136,7 @@ class FactorRisk:
         return np.asarray(totals.sum(axis=(0, 2)))
 
     @cached_property
-    def _amounts(self) -> Array:
+    def amounts(self) -> Array:
         """The payments and the expenses; and what is paid for those who die, and lapse, beyond the expected.
 
         Those give up their part of what is left, V, and are paid so that the revision has its slope S: S / force + V.
@@ -146,18 +146,18 @@ class FactorRisk:
         return np.array([groups.payments, groups.expenses, *leaving]).transpose(0, 2, 1)[:, :, None]
 
     @cached_property
-    def _mortality_factors(self) -> Indices:
+    def mortality_factors(self) -> Indices:
         return np.where(self.on_annuitants, ANNUITANTS, MORTALITY)
 
     @cached_property
-    def _paths(self) -> Array:
+    def paths(self) -> Array:
         """Indexed [shock, factor, year, year of the shock]: each log factor's loadings."""
         years = len(self.groups.payments)
         return self.volatilities.loadings(np.eye(4 * years).reshape(4, years, 4, years).transpose(2, 0, 1, 3), 1)
 
     @cached_property
     def _covariances(self) -> Array:
-        return np.asarray((self._paths @ self._paths.swapaxes(2, 3)).sum(axis=0))
+        return np.asarray((self.paths @ self.paths.swapaxes(2, 3)).sum(axis=0))
 
     @cached_property
     def log_sd(self) -> float:

@@ -18,6 +18,7 @@ from cocval.models.life.few_lives import SharedShock, by_state, lives_to_follow
 from cocval.models.life.groups import GroupedBook
 from cocval.models.life.moments import Moments
 from cocval.models.life.projection import Projection
+from cocval.models.life.turning import missed_share
 from cocval.timeline import Timeline
 from cocval.views import Pricing, ReviewLaws, RevisionsView, States, Unfolded
 
@@ -34,8 +35,8 @@ _USUAL_TREND, _FINER = 0.0035, 4
 """Beyond that step, unlike ages in one group would put whole-life cover over 2% out, so it has more groups."""
 _MOST_CROSS_SKEW = 0.2
 """Of a review's revision. Beyond it, few deaths or lapses beside a wide step are over 2% out."""
-_LEAST_NET_RISK = 0.15
-"""Of the factors' risk on the groups apart. Where less is left, the adverse direction depends on the state."""
+_MOST_MISSED = 0.006
+"""Of the sds, across the adverse direction. Against simulation, the margin then misses up to three times as much."""
 _Z = 2.5758293035489
 """At this many sds, the normal that stands in for a factor's step meets its true law."""
 _MOST_SCALE = 2.0
@@ -136,20 +137,21 @@ class LifeRevisions:
         return (seen / of_chance) ** 0.5 if of_chance else 0.0, 0.0
 
     def _is_doubtful(self) -> bool:
-        """Where the cohorts' risks all but cancel, or the factors step or spread too widely."""
-        if not self.volatilities.steps:
+        """Where the factors step or spread too widely, or their adverse direction turns too far."""
+        steps = self.volatilities
+        if not steps.steps:
             return False
         risk, chance = self._factor_risk, self._by_year(self.moments.chance_variances)
-        net, gross = ((own**2).sum(axis=0) for own in (risk.loadings.sum(axis=1), np.abs(risk.loadings).sum(axis=1)))
-        cancel = np.sqrt(chance + net).sum() < _LEAST_NET_RISK * np.sqrt(gross).sum()
-        is_steep = self.volatilities.trend > _STEEP_TREND or self.volatilities.mortality > _STEEP_LEVEL
+        shared, groups = (risk.loadings.sum(axis=1) ** 2).sum(axis=0), risk.groups
         # A factor that moves the deaths' own variance skews their sum with it, by about this third cumulant.
-        steps, groups = self.volatilities, risk.groups
-        third = (
-            3 * np.sqrt(net) * (steps.mortality * groups.death_variances + steps.lapse * groups.lapse_variances).sum(1)
+        growth = (steps.mortality * groups.death_variances + steps.lapse * groups.lapse_variances).sum(axis=1)
+        third, whole = 3 * np.sqrt(shared) * growth, chance + shared
+        is_steep = steps.trend > _STEEP_TREND or steps.mortality > _STEEP_LEVEL
+        return (
+            risk.log_sd > (_WIDEST_IF_STEEP if is_steep else _WIDEST_FACTOR)
+            or bool(ratio(third, whole).sum() > _MOST_CROSS_SKEW * np.sqrt(whole).sum())
+            or missed_share(risk, chance) > _MOST_MISSED
         )
-        skewed = ratio(third, chance + net).sum() > _MOST_CROSS_SKEW * np.sqrt(chance + net).sum()
-        return bool(cancel or skewed) or risk.log_sd > (_WIDEST_IF_STEEP if is_steep else _WIDEST_FACTOR)
 
     def _years(self, span: range) -> slice:
         """Those whose factors step within these periods."""

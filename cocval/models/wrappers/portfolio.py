@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cocval.arrays import Array, Mask, padded
+from cocval.arrays import Array, Mask, padded, ratio
 from cocval.economy.worth import CashFlow
 from cocval.exhibits import Column, Exhibit
 from cocval.frozen import frozen
@@ -141,12 +141,19 @@ class PortfolioModel(Model):
         covariances = joint.dependence.covariances(np.sqrt(variances))
         total = np.maximum(covariances.sum(axis=0), 0)
         approximate = [segment.name for segment, view in parts if view.approximation]
-        # Rough, as if the segments were skewed independently: it only judges the approximation.
-        higher = [[by_period(s, row) for row in view.cumulants[1:]] for s, view in parts if view.cumulants is not None]
+        # Rough, since it only judges the approximation: the sum moves by this much with each segment's revision.
+        slopes, higher, missed = ratio(covariances, variances), [], np.zeros((2, len(total)))
+        for (segment, view), slope, own in zip(parts, slopes, covariances, strict=True):
+            if view.cumulants is not None:
+                higher.append([slope**power * by_period(segment, view.cumulants[power - 1]) for power in (2, 3)])
+            if view.missed is not None:
+                carried, spread = (slope * by_period(segment, row) for row in view.missed)
+                missed += [carried * np.sqrt(ratio(slope * own, total)), spread]
         return GaussianView(
             total,
             f"the revisions of {', '.join(approximate)} are taken as normal" if approximate else None,
             np.vstack([total, np.sum(higher, axis=0)]) if higher else None,
+            missed=missed,
             payments=payments.sum(axis=0),
             segments=SegmentsView(
                 [s.name for s in self.segments],

@@ -5,6 +5,7 @@ over the slice of probability that its rank and weight give it. So every amount 
 the mean of its far tail, and the points err only in which outcomes meet. Independent amounts need no points.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -23,7 +24,9 @@ from cocval.solvers.copula.points import Scores
 from cocval.solvers.copula.review import Sum, second_moments
 from cocval.views import ReviewLaws
 
-_LEAST_APART = 3
+MOST_CELLS = 1 << 22
+"""Points times members, which bounds the memory."""
+_LEAST_POINTS, _LEAST_APART = 1 << 10, 3
 _BANDS = 256
 """The points are kept in so many bands of their sum, for the shares of a percentile."""
 
@@ -100,12 +103,33 @@ def join(
         charge=Charge(*np.array(charge)[:, 0]),
         default_option=limited_liability_value(rule, loss, assets),
         shares=adding_up(losses @ rule.sensitivity(loss, assets)[0], charge.margin[0]),
-        revision=Term(1.0, Tabulated.of_points(revision.values[0], revision.weights[0], sd**2)),
+        revision=Term(1.0, Tabulated.of_atoms(revision.values[0], revision.weights[0], sd**2)),
         sd=sd,
         covariances=covariances,
         risk_shares=np.reshape(risk_shares, (len(measures), len(members))).T,
         bands=_bands(revisions, revision.weights[0]),
     )
+
+
+def gathered(joined: Joined, owners: Indices, segments: int) -> Joined:
+    """With an entry for every segment, from the segment of each member."""
+
+    def added(figures: Array) -> Array:
+        sums = np.zeros((segments, *figures.shape[1:]))
+        np.add.at(sums, owners, figures)
+        return sums
+
+    return joined._replace(
+        shares=added(joined.shares),
+        covariances=added(joined.covariances),
+        risk_shares=added(joined.risk_shares),
+        bands=joined.bands._replace(amounts=added(joined.bands.amounts)),
+    )
+
+
+def power_of_two(points: float) -> int:
+    """About so many, and enough to join any members."""
+    return 1 << round(math.log2(max(points, _LEAST_POINTS)))
 
 
 def _apart(copula: Copula) -> Indices:

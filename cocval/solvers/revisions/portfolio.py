@@ -1,6 +1,5 @@
 """A portfolio whose segments each have a law for each review: the rule on the law of their sum."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -8,16 +7,25 @@ from functools import cache, cached_property
 import numpy as np
 
 from cocval import progress
-from cocval.arrays import Array, Indices, adding_up, ratio, unit_vectors
+from cocval.arrays import Array, Indices, ratio, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula, Dependence
-from cocval.laws.sums import Deferred, given_total, summed
+from cocval.laws.sums import Deferred
 from cocval.laws.tabulated import NOTHING, Tabulated, Term
 from cocval.models.model import JointView
 from cocval.rules.rule import Charge
 from cocval.solvers.choice import prepare
 from cocval.solvers.revisions import single
-from cocval.solvers.revisions.joining import Bands, Joined, join, limited_liability_value
+from cocval.solvers.revisions.joining import (
+    MOST_CELLS,
+    Bands,
+    Joined,
+    gathered,
+    join,
+    limited_liability_value,
+    power_of_two,
+)
+from cocval.solvers.revisions.total import Total
 from cocval.solvers.segments import Alone, JoinedSegment, added, has_normal_sum, parts_of, simulated_parts
 from cocval.solvers.solution import PartShares, Shares, Solution, Task, any_of, by_review
 from cocval.solvers.unfolding import Independent
@@ -25,12 +33,10 @@ from cocval.views import ReviewLaws, Unavailable
 
 _SOLVERS = ("lattice", "ar1", "revisions", "gaussian")
 """Of the segments."""
-_POINTS, _LEAST_POINTS, _FIRST_POINTS = 1 << 16, 1 << 10, 1 << 14
-"""In all, shared among the reviews by their risk; at each; and at the first, whose capital is a figure of its own."""
+_POINTS, _FIRST_POINTS = 1 << 16, 1 << 14
+"""In all, shared among the reviews by their risk; and at least at the first, whose capital is a figure of its own."""
 _FEW_MEMBERS = 6
 """More have twice the points."""
-_MOST_CELLS = 1 << 22
-"""Points times segments at one review, which bounds the memory."""
 _MOST_IN_LUMPS = 0.3
 """Of the segments' sds. A few lives with death cover can be 5% out where they are all the risk."""
 _ON_POINTS = "the segments' laws are joined on a fixed set of the copula's points"
@@ -78,13 +84,15 @@ def solve(view: JointView, task: Task) -> Solution:
     if len(parts) == 1:
         return added(parts, view.dependence.copula, task)
     alone = Alone(parts, [part.solve_as_set() for part in parts], task)
-    reviews = _Reviews(alone, list(_unfoldings(view, alone)), view.dependence).joined()
+    unfoldings = list(_unfoldings(view, alone))
+    reviews = _Reviews(alone, unfoldings, view.dependence).joined()
     charges, revisions = by_review([own.charge for own in reviews]), [own.revision for own in reviews]
     margins, covariances, risks = (
         np.stack([getattr(own, name) for own in reviews], axis=-1) for name in ("shares", "covariances", "risk_shares")
     )
-    total, sds = Deferred(lambda: summed(revisions)), np.array([own.sd for own in reviews])
-    by_segment = cache(lambda level: _percentile_shares(reviews, float(total.quantile(level))))
+    sds, whole = np.array([own.sd for own in reviews]), Total(alone, unfoldings, view.dependence, reviews)
+    total = Deferred(whole.law)
+    by_segment = cache(lambda level: whole.shares(float(total.quantile(level))))
 
     def percentile(level: float) -> tuple[Array, Array]:
         return np.array([own.total_law.quantile(level) for own in alone.solutions]), by_segment(level).sum(axis=1)
@@ -121,17 +129,6 @@ def _unfoldings(view: JointView, alone: Alone) -> Iterator[Independent]:
         found = prepare("revisions", views, part.task).solve(part.task) if part.solver == "lattice" else own
         assert isinstance(found.unfolding, Independent)
         yield found.unfolding
-
-
-def _percentile_shares(reviews: Sequence[Joined], amount: float) -> Array:
-    """Indexed [segment, review]: each revision's expectation, given that their total is this amount."""
-    likelihoods = given_total([own.revision for own in reviews], amount)
-    means, covariances = np.dstack([own.bands.given(given) for own, given in zip(reviews, likelihoods, strict=True)])
-    # The outcomes near the amount miss it a little. Each revision makes up for that as it moves with the total.
-    gap, variance = amount - means.sum(), covariances.sum()
-    if variance > gap**2:
-        means += gap * covariances / variance
-    return adding_up(means.ravel(), amount).reshape(means.shape)
 
 
 @frozen
@@ -186,7 +183,7 @@ class _Reviews:
         kind = self._kinds[review][0]
         wanted = max(_POINTS * self._stakes[kind], _FIRST_POINTS * (kind == self._kinds[0][0]))
         wanted *= 1 + (members > _FEW_MEMBERS)
-        return 1 << round(math.log2(max(min(wanted, _MOST_CELLS / members), _LEAST_POINTS)))
+        return power_of_two(min(wanted, MOST_CELLS / members))
 
     def _join(self, review: int, kept: Array) -> Joined:
         task, laws = self.alone.task, self._laws(review)
@@ -199,7 +196,7 @@ class _Reviews:
         ]
         # Counting from the end keeps a review's points when the portfolio is a year older.
         points, shift = self._points(review, len(members)), task.timeline.reviews - review
-        return _by_segment(join(members, copula, task.rules[review], task.measures, points, shift), owners, len(kept))
+        return gathered(join(members, copula, task.rules[review], task.measures, points, shift), owners, len(kept))
 
     def _pieces(self, review: int, laws: dict[int, ReviewLaws]) -> tuple[Indices, list[ReviewLaws], Copula]:
         """The amounts to join, with the segment of each, and their copula.
@@ -239,7 +236,7 @@ class _Reviews:
             risk_shares=alone.risks[[index], :, review],
             bands=Bands(chances, outcomes[None]),
         )
-        return _by_segment(joined, np.array([index]), len(alone.parts))
+        return gathered(joined, np.array([index]), len(alone.parts))
 
 
 def _diversified(laws: ReviewLaws, kept: float, state_factor: float) -> ReviewLaws:
@@ -258,17 +255,3 @@ def _diversified(laws: ReviewLaws, kept: float, state_factor: float) -> ReviewLa
     own = revision.table()
     blend = np.maximum.accumulate(own.amounts + kept * (loss.table().upper_quantile(own.tails) - own.amounts))
     return ReviewLaws(revision, Term(1.0, Tabulated(blend, own.tails)))
-
-
-def _by_segment(joined: Joined, owners: Indices, segments: int) -> Joined:
-    def gathered(figures: Array) -> Array:
-        sums = np.zeros((segments, *figures.shape[1:]))
-        np.add.at(sums, owners, figures)
-        return sums
-
-    return joined._replace(
-        shares=gathered(joined.shares),
-        covariances=gathered(joined.covariances),
-        risk_shares=gathered(joined.risk_shares),
-        bands=joined.bands._replace(amounts=gathered(joined.bands.amounts)),
-    )

@@ -1,0 +1,84 @@
+"""The law of a portfolio's total payment, and the segments' shares of its percentiles.
+
+Where every segment's revisions are independent, the total is the sum of the reviews' laws. A life book's are only
+uncorrelated, and their sum would miss its skew. Then each segment's total keeps its own law, and those are joined by
+the copula that the reviews' copulas add up to.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cocval.arrays import Array, adding_up, unit_vectors
+from cocval.frozen import frozen
+from cocval.laws.copula import Copula, Dependence
+from cocval.laws.sums import Deferred, given_total, summed
+from cocval.laws.tabulated import Term
+from cocval.solvers.revisions.joining import MOST_CELLS, Joined, gathered, join, power_of_two
+from cocval.solvers.segments import Alone
+from cocval.solvers.unfolding import Independent
+from cocval.views import ReviewLaws
+
+_POINTS = 1 << 15
+_MOST_DF = 1000
+
+
+@frozen
+class Total:
+    """Less the best estimate, at present value."""
+
+    alone: Alone
+    unfoldings: Sequence[Independent]
+    dependence: Dependence
+    reviews: Sequence[Joined]
+
+    def law(self) -> Term:
+        return summed([own.revision for own in self._independent])
+
+    def shares(self, amount: float) -> Array:
+        """Indexed [segment, review]: each revision's expectation, given that the total is this amount."""
+        likelihoods = given_total([own.revision for own in self._independent], amount)
+        pairs = zip(self._independent, likelihoods, strict=True)
+        means, covariances = np.dstack([own.bands.given(likelihood) for own, likelihood in pairs])
+        # The outcomes near the amount miss it a little. Each revision makes up for that as it moves with the total.
+        gap, variance = amount - means.sum(), covariances.sum()
+        if variance > gap**2:
+            means += gap * covariances / variance
+        means = adding_up(means.ravel(), amount).reshape(means.shape)
+        return means if means.shape == self._sizes.shape else means * unit_vectors(self._sizes.T).T ** 2
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Indexed [segment, review]: the sds, or for a segment that has none, what goes with them."""
+        sds = self.alone.sds
+        return np.where(np.isfinite(sds).all(axis=1, keepdims=True), sds, np.abs(self.alone.charges[:, 0]))
+
+    @cached_property
+    def _independent(self) -> Sequence[Joined]:
+        """The amounts that add up to the total."""
+        if len(self.reviews) == 1 or not any(own.typical for own in self.unfoldings):
+            return self.reviews
+        totals = list(map(self._own_total, range(len(self.unfoldings))))
+        if not len(risky := np.flatnonzero([own.variance for own in totals])):
+            return self.reviews
+        members, rule = [ReviewLaws(totals[at], totals[at]) for at in risky.tolist()], self.alone.task.rules[0]
+        points = power_of_two(min(_POINTS, MOST_CELLS / len(members)))
+        return [gathered(join(members, self._copula().among(risky), rule, (), points, 0), risky, len(totals))]
+
+    def _own_total(self, segment: int) -> Term:
+        law, own = self.alone.solutions[segment].total_law, self.unfoldings[segment]
+        return law.term if isinstance(law, Deferred) else summed([own.at(at).revision for at in range(len(own.laws))])
+
+    def _copula(self) -> Copula:
+        copula, profiles = self.dependence.copula, unit_vectors(self._sizes.T)
+        if self.dependence.shared:
+            correlation = sum(
+                self.dependence.at(at).correlation * np.outer(own, own) for at, own in enumerate(profiles)
+            )
+        else:
+            correlation = copula.correlation * (profiles.T @ profiles)
+        # Extreme years come together, but over a run-off they are diluted, as a kurtosis is.
+        variances = (self._sizes**2).sum(axis=0)
+        reviews = variances.sum() ** 2 / ((variances**2).sum() or 1)
+        return Copula(np.asarray(correlation), copula.df and min(round(copula.df * max(reviews, 1), 1), _MOST_DF))
