@@ -11,11 +11,13 @@ from cocval.frozen import frozen
 from cocval.problems import InputError, Notice
 from cocval.result import Valuation
 from cocval.rules.regimes import ALWAYS_COMPARED, SOLVENCY_2, CostOfCapitalRegime
+from cocval.solvers.names import SIMULATIONS
+from cocval.solvers.segments import simulated_parts
 from cocval.specification import Specification
 
 _BRIDGE = "the rule's own measure"
-_EFFORT_BESIDE_EXACT = 0.04
-"""A few seconds' work, where the simulation is only a check on an exact solver."""
+_EFFORT_OF_A_CHECK = 0.04
+"""A few seconds' work, where the simulation is only a check on a solver that needs none."""
 
 
 @frozen
@@ -57,10 +59,13 @@ def _solvers(solved: Solved) -> tuple[list[Method], list[Notice]]:
     spec, methods, doubts = solved.spec, list[Method](), []
     for name in solvers_for(spec):
         exact = next((method.name for method in methods if method.exact), None)
-        brief = name in ("lsm", "nested") and name != solved.choice.name and exact and not spec.simulation.outer
-        settings = (
-            replace(spec.simulation, effort=_EFFORT_BESIDE_EXACT, may_be_rough=True) if brief else spec.simulation
-        )
+        reason = f"{exact} is exact" if exact else "it only checks revisions"
+        is_check = name in SIMULATIONS and name != solved.choice.name and not spec.simulation.outer
+        brief = is_check and (exact or solved.choice.name == "revisions")
+        if brief and name == "copula" and _simulates_segments(spec):
+            methods.append(Method(name, "solver", None, "its segments take long to simulate; --solver copula runs it"))
+            continue
+        settings = replace(spec.simulation, effort=_EFFORT_OF_A_CHECK, may_be_rough=True) if brief else spec.simulation
         try:
             other = (
                 solved
@@ -73,11 +78,15 @@ def _solvers(solved: Solved) -> tuple[list[Method], list[Notice]]:
         solution = other.solution
         error_size = solution.simulated.standard_error if solution.simulated else None
         margin = float(solution.charges.margin.sum())
-        remark = f"work limited, since {exact} is exact" if brief else None
+        remark = f"work limited, since {reason}" if brief else None
         methods.append(Method(name, "solver", margin, remark, solution.approximation is None, error_size))
         if solution.simulated and other is not solved:
             doubts += [replace(notice, message=f"{name}: {notice.message}") for notice in solution.notices]
     return methods, doubts
+
+
+def _simulates_segments(spec: Specification) -> bool:
+    return any(part.is_simulated for part in simulated_parts(spec.model.joint_view(spec.viewpoint), spec.task()))
 
 
 def _with_gap(method: Method, reference: Method) -> Method:

@@ -78,12 +78,13 @@ def test_a_large_book_has_the_margin_of_its_factor(cohorts, level, trend):
 
 @pytest.mark.parametrize("kind", [pensions(0, 45, deferment=20), cover(0, 72)])
 def test_whole_life_under_a_trend_counts_the_oldest_ages_and_no_more(kind):
-    def margin(lives, term):
-        return valued(book([kind | {"lives": lives, "term": term}], trend_volatility=0.004), discount=DISCOUNT).margin
+    def margin(lives):
+        model = book([kind | {"lives": lives, "term": None}], trend_volatility=0.004)
+        return valued(model, discount=DISCOUNT, solver={"type": "revisions"}).margin / lives
 
-    truth = under_the_distorted_law([kind | {"lives": MANY, "term": 129 - kind["age"]}], 0, 0.004)
-    assert margin(MANY, None) == pytest.approx(truth, rel=0.015)
-    assert 1 < margin(400, None) / (truth * 400 / MANY) < 4
+    truth = under_the_distorted_law([kind | {"lives": MANY, "term": 129 - kind["age"]}], 0, 0.004) / MANY
+    assert margin(MANY) == pytest.approx(truth, rel=0.015)
+    assert margin(MANY) < margin(400) < 4 * truth
 
 
 def test_deaths_beside_a_factor_have_their_mixed_law():

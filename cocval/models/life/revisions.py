@@ -35,8 +35,8 @@ _USUAL_TREND, _FINER = 0.0035, 4
 """Beyond that step, unlike ages in one group would put whole-life cover over 2% out, so it has more groups."""
 _MOST_CROSS_SKEW = 0.2
 """Of a review's revision. Beyond it, few deaths or lapses beside a wide step are over 2% out."""
-_MOST_MISSED = 0.006
-"""Of the sds, across the adverse direction. Against simulation, the margin then misses up to three times as much."""
+_MOST_MISSED = 0.005
+"""Of the sds, across the adverse direction. Against simulation, the margin then misses up to four times as much."""
 _Z = 2.5758293035489
 """At this many sds, the normal that stands in for a factor's step meets its true law."""
 _MOST_SCALE = 2.0
