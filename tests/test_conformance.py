@@ -38,6 +38,7 @@ SHORTER = {
     "ar_garch": {"horizon": 2},
 }
 NEWCOMER = "awards"
+SLOW_KINDS = ("unit_linked", "scenarios")
 """The model that docs/architecture.md adds."""
 MEASURE_KEYS = {
     "var": {"level": 0.9},
@@ -80,7 +81,9 @@ def add_newcomer(folder, monkeypatch):
     return folder / f"{NEWCOMER}.yaml"
 
 
-@pytest.fixture(params=[*MODELS, NEWCOMER])
+@pytest.fixture(
+    params=[pytest.param(kind, marks=[pytest.mark.slow] * (kind in SLOW_KINDS)) for kind in [*MODELS, NEWCOMER]]
+)
 def file(request, run, tmp_path, monkeypatch):
     """The kind's example, with the plainest basis, in the working folder beside its data."""
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
@@ -183,6 +186,7 @@ def test_it_is_the_same_as_a_portfolios_only_segment(file):
     assert together.details["segments"]["only"].items() >= alone.details.items()
 
 
+@pytest.mark.slow
 def test_it_keeps_its_law_beside_itself_under_a_copula(file):
     if content_of(file)["model"]["type"] == "portfolio":
         return
@@ -201,6 +205,7 @@ def test_it_keeps_its_law_beside_itself_under_a_copula(file):
     )
 
 
+@pytest.mark.slow
 def test_workers_give_what_one_process_does(run, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     files = [plain_file(example_of(kind), f"plain_{kind}.yaml") for kind in MODELS]

@@ -148,6 +148,7 @@ def test_each_key_in_turn(name, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_mutated_examples(path, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
     content = {key: value for key, value in cocval.load(path.name).inputs.items() if key not in ("files", "model_file")}

@@ -75,6 +75,7 @@ def test_a_segment_alone_or_beside_its_twin_keeps_its_own_figures(model):
     assert shares(twins) == pytest.approx([alone.margin] * 2, rel=0.005)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_simulation_that_a_stated_tolerance_asks_for():
     model = joined(TRIANGLE | {"share": 1e-4}, CLAIMS | {"pattern": [0.6, 0.4]}, GAUSSIAN, correlation=0.3, df=5)
     quick, simulated = (valued(model, regimes=REGIMES, solver=solver) for solver in ({}, {"tolerance": 0.004}))

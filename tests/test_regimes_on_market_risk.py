@@ -26,6 +26,7 @@ def in_portfolio(model):
 
 
 @pytest.mark.parametrize("wrapped", [dict, in_portfolio])
+@pytest.mark.slow
 def test_percentiles_and_levels_follow_the_skewed_risk_that_the_hedge_leaves(wrapped):
     shocks = {"market": NORMAL, "e": {"distribution": "gamma", "mean": 10, "sd": 10}}
     model = markov(3, ["x = x + 100 * market"], "x + e", shocks=shocks, hedgeable=["market"])
@@ -35,6 +36,7 @@ def test_percentiles_and_levels_follow_the_skewed_risk_that_the_hedge_leaves(wra
     assert result.total_sd == pytest.approx(total.std(), rel=0.01) and not result.warnings
 
 
+@pytest.mark.slow
 def test_a_percentile_keeps_what_markets_do_to_the_size_of_other_risks():
     model = markov(3, ["f = f * exp(0.4 * market - 0.08)"], "f * (4 + e)", {"f": 1}, TWO, hedgeable=["market"])
     market, own = np.random.default_rng(0).standard_normal((2, 3, 1_000_000))
@@ -109,6 +111,7 @@ def test_the_deflators_of_paths_are_scaled_in_each_period():
     assert "twice" in refused(model, discount={"rate": 0.06})
 
 
+@pytest.mark.slow
 def test_a_small_mortality_risk_is_not_lost_beside_a_large_market_risk():
     """Deaths cost only the gap between two guarantees, while a maturity guarantee on every life follows the markets."""
     index, lives, rates = {"start": 100, "drift": 0, "volatility": 0.1}, 2000, death_rate(np.array([70, 71]))

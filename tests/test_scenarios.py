@@ -53,6 +53,7 @@ def test_skewed_scenarios_keep_their_law(scenarios):
     assert result.regimes[0].margin == pytest.approx(np.quantile(totals, 0.75) - totals.mean(), rel=0.002)
 
 
+@pytest.mark.slow
 def test_an_old_payment_still_tells_of_later_ones(scenarios):
     loadings = np.eye(14)
     loadings[11:, 2] = 3
@@ -66,6 +67,7 @@ def test_a_stop_loss_covers_scenarios(scenarios):
     assert result.best_estimate == pytest.approx(np.minimum(payments.sum(axis=1), 205).mean())
 
 
+@pytest.mark.slow
 def test_a_segment_of_scenarios_is_valued_as_it_is_alone(scenarios):
     def portfolio(model):
         segments = [{"name": "engine", "model": model}, {"name": "other", "model": GAUSSIAN}]
