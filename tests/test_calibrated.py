@@ -136,6 +136,7 @@ def test_the_gaussian_solver_keeps_the_width_and_warns():
     assert "poor_gaussian_approximation" in [warning.code for warning in result.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observe", ["all", "payments"])
 def test_a_stop_loss(observe):
     model, sections = triangle(4), {"filtration": {"observe": observe}}

@@ -139,6 +139,7 @@ def test_a_single_simulated_segment_keeps_its_own_figures():
     assert [share.margin for share in result.segments[0].regimes] == pytest.approx([r.margin for r in alone.regimes])
 
 
+@pytest.mark.slow
 def test_the_standard_error_and_the_bias_are_those_found_over_seeds():
     half, exact = life(300, 2, 60, death_benefit=1), valued(life(600, 2, 60, death_benefit=1)).margin
     results = [valued(joined(half, half), solver=SMALL | {"seed": seed, "inner": 128}) for seed in range(6)]

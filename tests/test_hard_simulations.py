@@ -22,6 +22,7 @@ def event(probability):
     return {"distribution": "binomial", "trials": 1, "probability": probability}
 
 
+@pytest.mark.slow
 def test_a_remote_layer():
     step, claims = ["before = x", "x = x + z"], {"z": {"distribution": "gamma", "mean": 100, "sd": 50}}
     result = valued(markov(4, step, "min(max(x, 750), 900) - min(max(before, 750), 900)", shocks=claims))
@@ -141,6 +142,7 @@ def test_a_table_for_a_run_of_survivors_gives_exact_quantiles():
         assert (binomial_from_normal(alive + more, np.asarray(rate), z) == expected).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_count_whose_law_follows_the_last_one(seed):
     counts, value, mean = np.arange(60.0), np.zeros(60), np.zeros(60)

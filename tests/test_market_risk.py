@@ -12,6 +12,7 @@ ROUGH = {"tolerance": 0.01, "outer": 256, "inner": 128}
 GRID = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_risk_that_is_only_added_by_a_hedgeable_shock_needs_no_capital(seed):
     model = markov(3, ["x = x + e", "y = y + 20 * market"], "x + y", {"x": 5, "y": 0}, TWO, hedgeable=["market"])
@@ -21,6 +22,7 @@ def test_risk_that_is_only_added_by_a_hedgeable_shock_needs_no_capital(seed):
     assert result.total_sd == pytest.approx(np.sqrt(14), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_hedgeable_shock_still_scales_the_other_risks(seed):
     model = markov(3, ["f = f * exp(0.3 * market - 0.045)"], "f * (4 + e)", {"f": 1}, TWO, hedgeable=["market"])
@@ -37,6 +39,7 @@ def test_a_full_hedge_leaves_no_margin_and_meets_its_tolerance():
     assert not {"simulation_error", "simulation_bias"} & set(codes(result))
 
 
+@pytest.mark.slow
 def test_a_hedged_guarantee_keeps_only_its_mortality_risk():
     index = {"start": 100, "drift": 0, "volatility": 0.2}
     model = {

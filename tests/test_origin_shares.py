@@ -23,6 +23,7 @@ def open_origins(result, regime=None):
     return [(origin if regime is None else origin.regimes[regime]).margin for origin in result.origins[-2:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["var", "es", "sd_unlimited"])
 def test_a_share_is_the_derivative_in_the_origins_size(rule, monkeypatch):
     sections = {"regimes": ["solvency2"], "discount": {"rate": 0.03}, "solver": {"outer": 320}, **RULES[rule]}

@@ -144,6 +144,7 @@ def test_the_simulated_search_passes_the_corners_of_a_peak():
     assert reached < 1.03 * least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", MATCHING)
 def test_formulas_replicate_like_the_closed_form(criterion):
     sections = PRICED | {"solver": {"tolerance": 0.01}}

@@ -51,6 +51,7 @@ def test_a_full_hedge_leaves_no_percentile():
     assert (result.regimes[0].margin, result.total_sd, result.confidence_level) == (0, 0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapped", [dict, in_portfolio])
 def test_regimes_on_unit_linked_charge_for_deaths_alone(wrapped):
     result = valued(wrapped(GUARANTEE), regimes=["solvency2", percentile(0.9)], solver=ROUGH)

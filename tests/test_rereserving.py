@@ -108,6 +108,7 @@ def test_the_best_estimate_is_the_chain_ladders_and_is_kept_on_average(keys):
             assert drawn.mean() == pytest.approx(mean, abs=4 * drawn.std() / len(drawn) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sections",
     [{}, {"filtration": {"ahead": 1}}, {"regimes": ["solvency2", {"name": "p75", "percentile": 0.75}]}],

@@ -50,6 +50,7 @@ def on_a_grid(horizon, payment, rate=0.06):
     return value[120] - best[120]
 
 
+@pytest.mark.slow
 @every_rule
 def test_every_rule_agrees_with_the_ar1_formula(rule):
     innovation = {"distribution": "lognormal", "mean": 10, "sd": 4}
@@ -61,6 +62,7 @@ def test_every_rule_agrees_with_the_ar1_formula(rule):
     assert not simulated.exact and not simulated.warnings
 
 
+@pytest.mark.slow
 def test_discrete_deaths_agree_with_the_lattice():
     model, basis = life(300, 5, 65, death_benefit=1), {"regimes": ["solvency2", "sst"]}
     exact, simulated = valued(model, **basis), valued(model, **basis, solver=LSM)
@@ -124,6 +126,7 @@ def test_unit_linked_meets_the_papers_fit_and_its_own_closed_form():
     assert all(period.validation_noise < period.rmse_value / 2 for period in found.periods)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "payment", "rate"),
     [

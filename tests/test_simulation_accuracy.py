@@ -39,6 +39,7 @@ def catastrophe(chance, spread=0):
     return markov(2, [], f"500 * hit * exp({spread} * e)", {}, {"hit": count(1, chance), "e": NORMAL})
 
 
+@pytest.mark.slow
 @seeds(8)
 def test_a_quantile_among_a_catastrophes_sizes(seed):
     cover = MODELS["catastrophe_cover"]

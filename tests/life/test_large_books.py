@@ -63,6 +63,7 @@ def test_unlike_cohorts_have_the_gaussian_revisions_to_first_order(reviews):
     assert len(view.quiet) == 16 - 4 * reviews
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "sections"),
     [(FACTORS, {"cost_of_capital": {"price_of_risk": 0.2}}), ({"periods_per_year": 2}, {}), (FACTORS, {})],

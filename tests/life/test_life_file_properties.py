@@ -68,6 +68,7 @@ def check_outcome(cohorts: Any, mortality: Any) -> None:
         assert result.margin >= -1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TABLES)
 @SEEDED
 @given(edits=EDITS)
