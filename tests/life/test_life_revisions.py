@@ -73,7 +73,7 @@ def test_a_small_book_has_the_margin_of_the_recursion_over_every_state(cohorts):
 def test_a_large_book_has_the_margin_of_its_factor(cohorts, level, trend):
     result = valued(book(cohorts, mortality_volatility=level, trend_volatility=trend), discount=DISCOUNT)
     assert result.solver == "revisions"
-    assert result.margin == pytest.approx(under_the_distorted_law(cohorts, level, trend), rel=0.02)
+    assert result.margin == pytest.approx(under_the_distorted_law(cohorts, level, trend), rel=0.015)
 
 
 @pytest.mark.parametrize("kind", [pensions(0, 45, deferment=20), cover(0, 72)])
@@ -133,7 +133,7 @@ def test_annuities_and_death_cover_have_factors_with_a_correlation_of_a_quarter(
     one, other = (valued(book([cohort], mortality_volatility=0.2), **normal).margin for cohort in cohorts)
     for stated, correlation in ({}, 0.25), ({"mortality_correlation": 1}, 1), ({"mortality_correlation": -0.5}, -0.5):
         margin = valued(book(cohorts, mortality_volatility=0.2, **stated), **normal).margin
-        assert margin == pytest.approx((one**2 + other**2 - 2 * correlation * one * other) ** 0.5, rel=2e-4)
+        assert margin == pytest.approx((one**2 + other**2 - 2 * correlation * one * other) ** 0.5, rel=1e-4)
 
 
 def test_a_table_is_uncertain_unless_its_steps_are_stated_or_the_lattice_is_asked_for():
