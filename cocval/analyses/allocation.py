@@ -23,7 +23,7 @@ from cocval.laws.normal import STANDARD_NORMAL
 from cocval.result import RegimeMargin, Segment, SegmentShare
 from cocval.rules.measures import each_year
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, lognormal_level
-from cocval.solvers.gaussian import normal_charge
+from cocval.rules.rule import normal_charge
 from cocval.solvers.solution import Shares
 from cocval.timeline import Timeline
 from cocval.views import SegmentsView

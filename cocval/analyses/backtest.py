@@ -11,7 +11,7 @@ from cocval.frozen import frozen
 from cocval.laws import special
 from cocval.laws.law import Law
 from cocval.laws.normal import centred_normal
-from cocval.models.model import Hindsight, JointView, Viewpoint
+from cocval.models.model import Hindsight, Viewpoint
 from cocval.rules.measures import percent
 from cocval.solvers.lsm.points import lattice_normals
 from cocval.timeline import Timeline
@@ -48,8 +48,7 @@ def place(hindsight: Hindsight, seed: int) -> Placing:
     return _in_law(centred_normal(float(np.sqrt(model.gaussian_view(viewpoint).variances[0]))), revision)
 
 
-def _first_revision(view: RevisionsView | JointView) -> Law:
-    assert isinstance(view, RevisionsView), "a portfolio has no history"
+def _first_revision(view: RevisionsView) -> Law:
     no_margins = Pricing(lambda review, loss: np.zeros(()), lambda review: (0.0, 1.0))
     return view.unfold(no_margins).reviews[0].revision.law
 

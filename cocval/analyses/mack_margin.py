@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cocval.solvers.gaussian import normal_charge
+from cocval.rules.rule import normal_charge
 from cocval.specification import Specification
 
 

@@ -16,8 +16,8 @@ from cocval.analyses.valuation import step_rates
 from cocval.arrays import remaining
 from cocval.frozen import frozen
 from cocval.rules.regimes import SOLVENCY_2
+from cocval.rules.rule import normal_charge
 from cocval.rules.utilities import Expectation
-from cocval.solvers.gaussian import normal_charge
 from cocval.views import Unavailable
 
 

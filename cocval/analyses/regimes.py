@@ -9,7 +9,6 @@ import numpy as np
 from cocval.analyses.solving import Solved
 from cocval.arrays import Array
 from cocval.laws.law import Law
-from cocval.laws.normal import centred_normal
 from cocval.result import RegimeMargin, RegimeTerm
 from cocval.rules.measures import ByYear, RiskMeasure
 from cocval.rules.regimes import CostOfCapitalRegime, PercentileRegime, Regime, lognormal_level
@@ -31,7 +30,7 @@ def total_law(solution: Solution) -> tuple[Law, Literal["exact", "convolved", "n
         return solution.total
     if np.isinf(solution.total_sd):
         return None
-    return centred_normal(solution.total_sd), "normal" if solution.total_sd else "exact"
+    return solution.total_law, "normal" if solution.total_sd else "exact"
 
 
 def confidence_level(solution: Solution, margin: float) -> float | None:

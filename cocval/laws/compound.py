@@ -15,12 +15,12 @@ import numpy as np
 
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
-from cocval.laws.continuous import Continuous
+from cocval.laws.continuous import NO_LOSS, Continuous
 from cocval.laws.discrete import Discrete
 from cocval.laws.distribution import Distribution
 from cocval.laws.law import Law
 from cocval.laws.normal import normal_cdf, normal_quantile
-from cocval.laws.points import PROBABILITY_ROUNDING, Points
+from cocval.laws.points import PROBABILITY_ROUNDING
 from cocval.laws.sums import Count, random_sum
 from cocval.laws.tabulated import Tabulated, tabulate
 
@@ -56,7 +56,7 @@ class CompoundPoisson(Distribution):
     def refinements(self, weight: float) -> Iterator[Law]:
         """For a weight of 0 or more."""
         if weight == 0 or self.cumulants()[0] == 0:
-            yield Points(np.zeros(1), np.ones(1))
+            yield NO_LOSS
         else:
             yield from (_OnGrid(self, cells, weight) for cells in _CELLS)
 

@@ -14,7 +14,7 @@ from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.grid import RARE, RARE_SCORE, Grid, Spectrum, cells_for, first_grid, table_of
 from cocval.laws.sums import summed
-from cocval.laws.tabulated import NOTHING, SCORES, Tabulated, Term
+from cocval.laws.tabulated import NO_RISK, SCORES, Tabulated, Term
 
 _MANY_EVENTS = 1000
 """With so many, one event is about 1% of a 99.5% point, and four cumulants give the law."""
@@ -69,7 +69,7 @@ class EventSum:
     def term(self) -> Term:
         second, third, fourth, moments = self._cumulants
         if not self.variance:
-            return Term(0.0, NOTHING)
+            return NO_RISK
         if second**2 > _MANY_EVENTS * moments:
             return _expanded(self.variance, third / second**1.5, fourth / second**2)
         return _scaled(_on_grid(self.events, _TOTAL_WORK if self.is_total else _WORK), self.variance)

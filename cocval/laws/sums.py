@@ -11,7 +11,7 @@ from cocval.frozen import frozen
 from cocval.laws.grid import RARE, RARE_SCORE, Grid, Spectrum, cells_for, first_grid, table_of
 from cocval.laws.law import Law
 from cocval.laws.normal import STANDARD, Normal
-from cocval.laws.tabulated import NOTHING, Tabulated, Term
+from cocval.laws.tabulated import NO_RISK, Tabulated, Term
 
 _MOST_AT_ONCE = 64
 """Each term's place on a grid blurs the sum a little, so more are added up in stages."""
@@ -138,7 +138,7 @@ def random_sum(count: Count, claims: Sequence[tuple[float, Tabulated]]) -> Term:
     mean = float(chances @ means)
     of_claims = count.mean * float(chances[chances > 0] @ (variances + (means - mean) ** 2)[chances > 0])
     if not (count.mean and (variance := of_claims + count.variance * mean**2)):
-        return Term(0.0, NOTHING)
+        return NO_RISK
 
     rare = min(RARE / count.mean, 0.1)
     largest = max(float(np.abs(law.upper_quantile(np.array([rare, 1 - rare]))).max()) for _, law in claims)

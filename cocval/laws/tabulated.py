@@ -37,12 +37,6 @@ class Tabulated(Continuous):
     """Where it is known better than the table shows it. It may be infinite."""
 
     @classmethod
-    def of_points(cls, values: Array, weights: Array, variance: float | None = None) -> "Tabulated":
-        """From ascending points that stand for a continuous law, each in the middle of its weight."""
-        middles = np.minimum(remaining(weights) - weights / 2, 1)
-        return cls(np.concatenate([values[:1], values, values[-1:]]), np.concatenate([[1], middles, [0]]), variance)
-
-    @classmethod
     def of_atoms(cls, values: Array, weights: Array, variance: float | None = None) -> "Tabulated":
         """From ascending outcomes and their chances."""
         tails = np.append(remaining(weights), 0).repeat(2)[1:-1]
@@ -52,7 +46,10 @@ class Tabulated(Continuous):
     def of_normal(cls, amounts: Array) -> "Tabulated":
         """The law of a smooth function of a standard normal, from its values at the `SCORES`."""
         order = np.argsort(amounts, kind="stable")
-        return cls.of_points(amounts[order], SCORE_CHANCES[order])
+        values, chances = amounts[order], SCORE_CHANCES[order]
+        # Each value lies in the middle of its chance.
+        middles = np.minimum(remaining(chances) - chances / 2, 1)
+        return cls(np.concatenate([values[:1], values, values[-1:]]), np.concatenate([[1], middles, [0]]))
 
     def expectation(self) -> Array:
         return self._mean
@@ -176,6 +173,9 @@ class Term(NamedTuple):
         if self.weight > 0:
             return Tabulated(amounts, own.tails, self.variance)
         return Tabulated(amounts[::-1], 1 - own.tails[::-1], self.variance)
+
+
+NO_RISK = Term(0.0, NOTHING)
 
 
 @runtime_checkable

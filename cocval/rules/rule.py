@@ -4,6 +4,7 @@ R = risk measure of Y,    C = U((R - Y)+) / (1 + rate),    V = R - C
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from cocval.arrays import Array
 from cocval.frozen import frozen
 from cocval.laws.law import Law
+from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import Points
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.utilities import Utility
@@ -98,3 +100,9 @@ class Rule:
     def unlimited(self) -> "Rule | None":
         """The same rule without the option to default, if the utility allows that."""
         return replace(self, limited_liability=False) if self.utility.takes_losses else None
+
+
+@lru_cache(maxsize=4096)
+def normal_charge(rule: Rule) -> Charge:
+    """The rule's charge for a standard normal loss."""
+    return rule.assess(STANDARD_NORMAL)[1]

@@ -8,6 +8,7 @@ from importlib import import_module
 from cocval.frozen import frozen
 from cocval.models.model import Model, Viewpoint, Views
 from cocval.problems import InputError, refusal
+from cocval.solvers.normal_fit import misfit
 from cocval.solvers.solution import Solution, Task
 from cocval.views import NotOffered, Unavailable
 
@@ -75,13 +76,10 @@ def best_of(names: Iterable[str], views: Views, task: Task) -> Choice:
         if not choice.is_second_best:
             return choice
         fallback = fallback or choice
-    if fallback and fallback.name == "gaussian":
-        from cocval.solvers.normal_fit import misfit
-
-        if finding := misfit(views.by("gaussian_view"), task):
-            raise NoSolver(refused | {"gaussian": Unavailable(finding)})
     if fallback is None:
         raise NoSolver(refused)
+    if fallback.name == "gaussian" and (finding := misfit(views.by("gaussian_view"), task)):
+        raise NoSolver(refused | {"gaussian": Unavailable(finding)})
     return fallback
 
 

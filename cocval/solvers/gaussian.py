@@ -4,7 +4,6 @@ s_t is the sd of the revision during review t, and w_t is the rule's value of a 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -13,19 +12,13 @@ from cocval.arrays import Array
 from cocval.laws.normal import STANDARD, STANDARD_NORMAL, centred_normal, shifted_normal
 from cocval.problems import Notice
 from cocval.rules.pricing import KEY as PRICE_KEY
-from cocval.rules.rule import Charge, Rule, Terms
+from cocval.rules.rule import Charge, Rule, Terms, normal_charge
 from cocval.solvers.normal_fit import misfit
 from cocval.solvers.solution import Solution, Task, any_of, by_review, default_option
 from cocval.solvers.unfolding import Independent
 from cocval.views import GaussianView, Unavailable
 
 POOR_APPROXIMATION = "poor_gaussian_approximation"
-
-
-@lru_cache(maxsize=4096)
-def normal_charge(rule: Rule) -> Charge:
-    """The rule's charge for a standard normal loss."""
-    return rule.assess(STANDARD_NORMAL)[1]
 
 
 def _normal_charges(rules: Sequence[Rule]) -> Charge:

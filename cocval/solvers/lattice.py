@@ -22,8 +22,7 @@ from cocval.laws.points import Points, SharedPoints
 from cocval.laws.sums import Deferred
 from cocval.laws.tabulated import Term
 from cocval.rules.measures import RiskMeasure
-from cocval.rules.rule import Charge, Rule
-from cocval.solvers.gaussian import normal_charge
+from cocval.rules.rule import Charge, Rule, normal_charge
 from cocval.solvers.solution import Solution, Task, by_review
 from cocval.solvers.threads import thread_pool
 from cocval.solvers.unfolding import Branches, Branching

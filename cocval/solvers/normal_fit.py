@@ -1,11 +1,10 @@
 """How far the normal law's margin is from the true one, judged by the revisions' first four cumulants."""
 
-from functools import cache
-
 import numpy as np
 
-from cocval.laws.normal import STANDARD_NORMAL, normal_density
+from cocval.laws.normal import normal_density
 from cocval.laws.points import Sample
+from cocval.rules.rule import normal_charge
 from cocval.solvers.solution import Task
 from cocval.views import GaussianView
 
@@ -18,7 +17,7 @@ def misfit(view: GaussianView, task: Task) -> str | None:
     sds = np.sqrt(task.timeline.sum_known(view.variances))
     if view.cumulants is None or not sds.any():
         return None
-    normal_margins = np.array(list(map(cache(lambda rule: rule.assess(STANDARD_NORMAL)[1].margin), task.rules)))
+    normal_margins = np.array([normal_charge(rule).margin for rule in task.rules])
     second, third, fourth = (task.timeline.sum_known(row) for row in view.cumulants)
     scale = np.sqrt(np.where(second > 0, second, 1))
     losses = list(map(_unit_loss, third / scale**3, fourth / scale**4))

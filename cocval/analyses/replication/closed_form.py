@@ -8,7 +8,7 @@ from cocval.analyses.replication.weights import Hedge, Objective, best_weights, 
 from cocval.arrays import Array
 from cocval.laws.normal import STANDARD_NORMAL
 from cocval.models.gaussian import GaussianModel
-from cocval.solvers.gaussian import normal_charge
+from cocval.rules.rule import normal_charge
 from cocval.specification import CAPITAL_CRITERIA, HedgePlan, Specification
 
 

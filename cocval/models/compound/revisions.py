@@ -16,7 +16,7 @@ from cocval.arrays import Array, remaining
 from cocval.frozen import frozen
 from cocval.laws.distribution import Distribution
 from cocval.laws.sums import Count, random_sum
-from cocval.laws.tabulated import NOTHING, Tabulated, Term, tabulate
+from cocval.laws.tabulated import NO_RISK, Tabulated, Term, tabulate
 from cocval.timeline import Timeline
 from cocval.views import Pricing, ReviewLaws, RevisionsView, States, Unfolded
 
@@ -68,7 +68,7 @@ class Claims:
         for review, span in reversed(list(enumerate(spans))):
             progress.report("Adding up the claims", len(spans) - review, len(spans))
             if not self.shares[span.start : span.stop].any():
-                reviews.append(ReviewLaws(Term(0.0, NOTHING), Term(0.0, NOTHING)))
+                reviews.append(ReviewLaws(NO_RISK, NO_RISK))
                 continue
             levels, chances = self._levels(self._expected(range(span.start)))
             *by_level, usual = (self._laws(span, level, later_slope, scales[review]) for level in [*levels, 1.0])

@@ -16,7 +16,7 @@ from numpy.polynomial import hermite_e
 
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
-from cocval.laws.tabulated import NOTHING, SCORE_CHANCES, SCORES, Tabulated, Term
+from cocval.laws.tabulated import NO_RISK, SCORE_CHANCES, SCORES, Tabulated, Term
 from cocval.models.life.factors import ANNUITANTS, EXPENSE, LAPSE, MORTALITY, Volatilities
 from cocval.models.life.groups import Groups, from_each_step
 
@@ -52,7 +52,7 @@ class FactorStep(NamedTuple):
     def law(self, own_part: float = 1.0) -> Term:
         """With the totals' variance. A book with this part of all that rests on the shock has that part of the bend."""
         if not np.ptp(self.totals):
-            return Term(0.0, NOTHING)
+            return NO_RISK
         plain = self.totals - self.totals.mean()
         law = Tabulated.of_normal(_from_nodes() @ (plain + own_part * self.bend * _NODES**2))
         amounts = _from_nodes() @ plain

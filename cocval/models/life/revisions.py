@@ -8,7 +8,7 @@ import numpy as np
 from cocval.arrays import Array, Indices, ratio
 from cocval.frozen import frozen
 from cocval.laws.events import EventSum
-from cocval.laws.tabulated import NOTHING, Term
+from cocval.laws.tabulated import NO_RISK, Term
 from cocval.models.life.book import Book
 from cocval.models.life.contracts import Contracts, Discounts
 from cocval.models.life.decrements import Decrements, slopes_by_kind
@@ -82,7 +82,7 @@ class LifeRevisions:
             chance, steps = EventSum(self._decrements.events(span), variance), risk.steps(years, None, distortion)
             factors.append(shared := [step.law() for step in steps])
             if not span:
-                reviews.append(ReviewLaws(Term(0.0, NOTHING), Term(0.0, NOTHING)))
+                reviews.append(ReviewLaws(NO_RISK, NO_RISK))
                 continue
             # Those who leave take their part of the later margin with them.
             carried = np.clip(ratio(grouped.covariances[review] @ later, variance), -_MOST_CARRIED, _MOST_CARRIED)

@@ -14,7 +14,8 @@ import numpy as np
 from cocval.arrays import Array, normalised
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula
-from cocval.laws.normal import normal_cdf, normal_density
+from cocval.laws.normal import STANDARD_NORMAL, normal_cdf, normal_density
+from cocval.rules.rule import Rule
 from cocval.solvers.copula.cliffs import PROBES, cliff_edges
 from cocval.solvers.lsm.points import lattice_normals, turn
 from cocval.views.conditioning import square_root
@@ -54,6 +55,11 @@ _WIDE = _Spread(((1.0, 0.0, 1.3),))
 
 def _tail(reach: float) -> _Spread:
     return _Spread(((0.7, reach, 0.7), (0.3, reach + 0.5, 1.9)))
+
+
+def reach_of(rule: Rule) -> float:
+    """How many sds out its risk measure looks. It is rounded, so that like rules share a table."""
+    return round(float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
 
 
 class _Group(NamedTuple):

@@ -16,11 +16,10 @@ from cocval import progress
 from cocval.arrays import Array, Indices
 from cocval.frozen import frozen
 from cocval.laws.copula import Dependence
-from cocval.rules.rule import Charge
+from cocval.rules.rule import Charge, normal_charge
 from cocval.solvers.copula.ladder import NODES, Rung, importance, ladder
 from cocval.solvers.copula.points import Scores
 from cocval.solvers.copula.review import JointReview, Later, Losses
-from cocval.solvers.gaussian import normal_charge
 from cocval.solvers.lsm.points import spread_picks
 from cocval.solvers.lsm.process import random_stream
 from cocval.solvers.solution import Solution, Task

@@ -7,12 +7,11 @@ import numpy as np
 
 from cocval.arrays import Array, Indices, normalised
 from cocval.frozen import frozen
-from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.points import flat_order
 from cocval.rules.rule import Rule
 from cocval.solvers.copula.cliffs import PROBES, cliff_edges, cliff_scores, with_exact_chances
 from cocval.solvers.copula.ladder import Rung
-from cocval.solvers.copula.points import Scores
+from cocval.solvers.copula.points import Scores, reach_of
 from cocval.solvers.lsm.points import SteppedSample, even_then_odd
 
 _MOST_SLOPE = 20
@@ -162,7 +161,7 @@ class JointReview:
         paths, pairs = nodes.shape[1], list(zip(rungs, nodes, strict=True))
         probes = np.broadcast_to(PROBES, (paths, len(PROBES)))
         probed = np.array([rung.revisions(own, probes) for rung, own in pairs])
-        reach = round(float(np.clip(self.rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
+        reach = reach_of(self.rule)
         scores, weights = self.scores.weighted(probed.mean(axis=1), reach, paths, draws, random)
         edges = cliff_edges(probed, reach)
         if steep := np.flatnonzero(np.isfinite(edges).any(axis=1)).tolist():

@@ -14,13 +14,12 @@ import numpy as np
 from cocval.arrays import Array, Indices, adding_up, ratio
 from cocval.laws.copula import Copula
 from cocval.laws.law import Law
-from cocval.laws.normal import STANDARD_NORMAL
 from cocval.laws.sums import summed, terms_given
 from cocval.laws.tabulated import Tabulated, Term
 from cocval.rules.measures import RiskMeasure
 from cocval.rules.rule import Charge, Rule
 from cocval.solvers.copula.cliffs import PROBES
-from cocval.solvers.copula.points import Scores
+from cocval.solvers.copula.points import Scores, reach_of
 from cocval.solvers.copula.review import Sum, second_moments
 from cocval.views import ReviewLaws
 
@@ -149,7 +148,7 @@ def _outcomes(
 ) -> tuple[Array, Array]:
     """Indexed [revision or loss, member, point], and the points' weights."""
     tables = [member.revision.table() for member in members]
-    reach = round(float(np.clip(rule.measure.required_assets(STANDARD_NORMAL), 1, 5.5)), 1)
+    reach = reach_of(rule)
     probed = np.array([table.from_normal(PROBES) for table in tables])
     scores, (weights,) = Scores(copula).weighted(probed, reach, 1, points, np.random.default_rng(shift))
     revisions, losses = outcomes = np.empty((2, len(members), points))

@@ -11,7 +11,7 @@ from cocval.arrays import Array, Indices, ratio, unit_vectors
 from cocval.frozen import frozen
 from cocval.laws.copula import Copula, Dependence
 from cocval.laws.sums import Deferred
-from cocval.laws.tabulated import NOTHING, Tabulated, Term
+from cocval.laws.tabulated import NO_RISK, Tabulated, Term
 from cocval.models.model import JointView
 from cocval.rules.rule import Charge
 from cocval.solvers.choice import prepare
@@ -222,7 +222,7 @@ class _Reviews:
         """A review at which no more than one segment has any risk. Its own figures stand."""
         alone, rule = self.alone, self.alone.task.rules[review]
         index = next(iter(laws), 0)
-        revision = laws[index].revision if laws else Term(0.0, NOTHING)
+        revision = laws[index].revision if laws else NO_RISK
         charge, sd = Charge(*alone.charges[index, :, review]), float(alone.sds[index, review])
         table = revision.table()
         (outcomes, chances), law = table.cells, table.revision(1.0)
