@@ -38,8 +38,7 @@ class GammaModel(ClaimsModel):
         return [*super().notices(), *too_skewed(self.linear)]
 
     def revisions(self, timeline: Timeline, weights: Array, observe: Observe) -> Revisions:
-        reason = "the gamma model has no Gaussian form (in a portfolio, join it by `dependence`)"
-        raise Unavailable(reason, "model", "uncertainty")
+        raise Unavailable("the gamma model has no Gaussian form", "model", "uncertainty")
 
     def markov_view(self, viewpoint: Viewpoint) -> MarkovView:
         return self.guided_view(viewpoint).markov
